@@ -1,0 +1,22 @@
+"""Tieline's library: load a network, plan it, simulate it. The names below are its public surface."""
+
+from dispatch.control.plan import Plan
+from dispatch.control.request import Hold, Options, State
+from dispatch.errors import Fault, InputError, LimitError, TielineError
+from dispatch.forecast import Forecast
+from dispatch.network.document import Network
+from dispatch.network.validation import parse_network
+
+__all__ = [
+    "Fault",
+    "Forecast",
+    "Hold",
+    "InputError",
+    "LimitError",
+    "Network",
+    "Options",
+    "Plan",
+    "State",
+    "TielineError",
+    "parse_network",
+]

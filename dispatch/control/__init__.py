@@ -1,0 +1,1 @@
+"""The receding horizon: state, planning, audit and explanations. No input or output happens here."""

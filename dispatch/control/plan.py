@@ -1,0 +1,92 @@
+"""A plan, as users get it. Each list has one value per step."""
+
+from datetime import datetime, timedelta
+from typing import Literal
+
+from pydantic import BaseModel, Field
+from typing_extensions import TypedDict
+
+Status = Literal["optimal", "degraded", "failed"]
+
+
+class PlanWarning(BaseModel):
+    """Something that the plan missed or assumed; in a failed plan, why it failed."""
+
+    code: str
+    subject: str
+    """The asset, bus, line or series concerned, or else the network."""
+    time: datetime
+    """The first step concerned."""
+    message: str
+    binding: list[str] = Field(default_factory=list)
+    """The ids of the lines and assets whose limits cause it."""
+
+
+class Reason(TypedDict):
+    """Why a set point is what it is."""
+
+    code: str
+    text: str
+
+
+class Residuals(BaseModel):
+    """How exact the plan is."""
+
+    primal: float = 0.0
+    """The largest disagreement on a tie line's flow, in the network's unit."""
+    dual: float = 0.0
+    """The largest disagreement on a tie line's price."""
+    balance: float = 0.0
+    """The largest imbalance at a bus, as the audit found it."""
+
+
+class Convergence(BaseModel):
+    """How the rounds went."""
+
+    primal: list[float] = Field(default_factory=list)
+    """One value per round, like `dual`."""
+    dual: list[float] = Field(default_factory=list)
+    ties: dict[str, float] = Field(default_factory=dict)
+    """The last mismatch on each tie line, at its worst step."""
+
+
+class Plan(BaseModel):
+    """Set points over a horizon. A `failed` plan has none, and its warnings say why."""
+
+    network: str
+    start: datetime
+    step_minutes: int
+    steps: int = 0
+    unit: str
+    currency: str | None = None
+    status: Status
+    method: str
+    """The method that produced the plan: `central` after a fallback."""
+    rounds: int = 0
+    lost_messages: int = 0
+    workers: int = 1
+    fixed_directions: int = 0
+    cost: float | None = None
+    """Money over the horizon, free of `shed_price` and `energy_value`."""
+    step_cost: list[float] = Field(default_factory=list)
+    residuals: Residuals = Field(default_factory=Residuals)
+    power: dict[str, list[float]] = Field(default_factory=dict)
+    load: dict[str, list[float]] = Field(default_factory=dict)
+    """What each load was expected to draw, before any of it is dropped."""
+    soc: dict[str, list[float]] = Field(default_factory=dict)
+    """At each step's end."""
+    flow: dict[str, list[float]] = Field(default_factory=dict)
+    price: dict[str, list[float | None]] = Field(default_factory=dict)
+    unserved: dict[str, list[float]] = Field(default_factory=dict)
+    surplus: dict[str, list[float]] = Field(default_factory=dict)
+    voltage: dict[str, list[float]] | None = Field(default=None, exclude_if=lambda value: value is None)
+    reactive: dict[str, list[float]] | None = Field(default=None, exclude_if=lambda value: value is None)
+    losses: list[float] | None = Field(default=None, exclude_if=lambda value: value is None)
+    reasons: dict[str, list[Reason]] = Field(default_factory=dict)
+    """For each entry of `power` and of `unserved`."""
+    warnings: list[PlanWarning] = Field(default_factory=list)
+    convergence: Convergence = Field(default_factory=Convergence)
+
+    def time(self, step: int) -> datetime:
+        """The start of a step; `time(steps)` is the plan's end."""
+        return self.start + step * timedelta(minutes=self.step_minutes)

@@ -1,0 +1,1 @@
+"""The network document, its validation and its areas."""

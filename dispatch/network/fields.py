@@ -1,0 +1,61 @@
+"""The kinds of value in a network document."""
+
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
+
+MAX_MAGNITUDE = 1e15
+
+
+class Part(BaseModel):
+    """Any object of a document: immutable, finite, and with no unknown fields."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, serialize_by_alias=True)
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"must be a number, not {str(value).lower()}")
+    return value
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+
+def _printable(text: str) -> str:
+    if not text.strip() or any(ord(char) < 0x20 or 0xD800 <= ord(char) <= 0xDFFF for char in text):
+        raise ValueError("must be visible text, with no control characters")
+    return text
+
+
+def _in_range(value: float) -> float:
+    if abs(value) > MAX_MAGNITUDE:
+        raise ValueError(f"must lie within ±{MAX_MAGNITUDE:g}")
+    return value
+
+
+_numeric = (BeforeValidator(_not_boolean), AfterValidator(_in_range))
+
+Name = Annotated[str, Field(min_length=1, max_length=200), BeforeValidator(_as_text), AfterValidator(_printable)]
+Number = Annotated[float, *_numeric]
+NonNegative = Annotated[float, Field(ge=0), *_numeric]
+Positive = Annotated[float, Field(gt=0), *_numeric]
+Fraction = Annotated[float, Field(ge=0, le=1), *_numeric]
+Share = Annotated[float, Field(gt=0, le=1), *_numeric]
+Count = Annotated[int, Field(ge=1), *_numeric]
+
+
+class Series(Part):
+    """A value that follows a forecast series, multiplied by `scale`."""
+
+    series: Name
+    scale: Number = 1.0
+
+
+QUANTITY_TAGS = ("<number>", "<series>")
+
+Quantity = Annotated[
+    Annotated[Number, Tag("<number>")] | Annotated[Series, Tag("<series>")],
+    Discriminator(lambda value: "<series>" if isinstance(value, dict | Series) else "<number>"),
+]

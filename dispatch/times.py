@@ -1,0 +1,54 @@
+"""Instants, zones and the step grid. Steps are half-open and aligned to UTC."""
+
+import re
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from dispatch.errors import InputError
+
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+YEARS = range(1900, 2200)
+
+_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
+
+
+def parse_zone(name: str) -> tzinfo:
+    """A zone from its IANA name or from a fixed offset such as `+10:00`."""
+    name = name.strip()
+    if name.upper() in ("UTC", "Z", "GMT"):
+        return UTC
+    try:
+        if offset := _OFFSET.fullmatch(name):
+            sign, hours, minutes = offset.groups()
+            return timezone(int(f"{sign}1") * timedelta(hours=int(hours), minutes=int(minutes or 0)))
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(
+            f"unknown time zone {name!r}: give a name such as Europe/Berlin, or an offset such as +10:00"
+        ) from None
+
+
+def to_utc(time: datetime | str, zone: str = "UTC") -> datetime:
+    """An instant in UTC. A time with no offset is read in `zone`, and refused where a clock change blurs it."""
+    if isinstance(time, str):
+        try:
+            time = datetime.fromisoformat(time.strip())
+        except ValueError:
+            raise InputError(f"{time!r} is not a time: write it like 2026-06-01T07:00:00Z") from None
+    if time.year not in YEARS:
+        raise InputError(f"{time.isoformat()} is outside the years {YEARS[0]} to {YEARS[-1]}")
+    if time.tzinfo is None:
+        time = time.replace(tzinfo=parse_zone(zone))
+        if time.replace(fold=0).utcoffset() != time.replace(fold=1).utcoffset():
+            raise InputError(f"{time:%Y-%m-%d %H:%M} falls in a clock change in {zone}: give its UTC offset")
+    return time.astimezone(UTC)
+
+
+def step_start(time: datetime, step_minutes: int) -> datetime:
+    """The start of the step that holds `time`."""
+    return (time - (time - EPOCH) % timedelta(minutes=step_minutes)).astimezone(UTC)
+
+
+def format_time(time: datetime) -> str:
+    """`2026-06-01T07:00:00Z`."""
+    return time.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
