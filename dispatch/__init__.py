@@ -4,6 +4,8 @@ from dispatch.control.plan import Plan
 from dispatch.control.request import Hold, Options, State
 from dispatch.errors import Fault, InputError, LimitError, TielineError
 from dispatch.forecast import Forecast
+from dispatch.formats.forecasts import ReadOptions, read_forecast
+from dispatch.formats.networks import load_network
 from dispatch.network.document import Network
 from dispatch.network.validation import parse_network
 
@@ -16,7 +18,10 @@ __all__ = [
     "Network",
     "Options",
     "Plan",
+    "ReadOptions",
     "State",
     "TielineError",
+    "load_network",
     "parse_network",
+    "read_forecast",
 ]

@@ -1,0 +1,77 @@
+"""`tieline import`: another tool's network as a network document."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+import yaml
+
+from dispatch.errors import InputError
+from dispatch.formats.files import read_bytes
+from dispatch.formats.networks import ImportOptions, import_network
+from dispatch.formats.networks.options import DcModel
+from dispatch.network.document import ASSET_KINDS, FlowModel, Network
+
+
+def _flag(field: str, **settings: Any) -> Any:
+    return typer.Option(help=ImportOptions.model_fields[field].description, **settings)
+
+
+def command(
+    file: Annotated[Path, typer.Argument(help="A MATPOWER case, pandapower JSON, or a network document.")],
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "--output", "-o", help="Where to write, as JSON or .yaml. Default: standard output."),
+    ] = None,
+    name: Annotated[str | None, _flag("name")] = None,
+    areas: Annotated[int | None, _flag("areas", min=1, metavar="N")] = None,
+    flow_model: Annotated[FlowModel | None, _flag("flow_model")] = None,
+    dc_model: Annotated[DcModel | None, _flag("dc_model")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="With -o, print the summary as JSON.")] = False,
+) -> None:
+    """Turn a MATPOWER or pandapower file into a network document, and list what is left out."""
+    options = ImportOptions(name=name, areas=areas, flow_model=flow_model, dc_model=dc_model)
+    imported = import_network(read_bytes(file), options)
+    document, counts = imported.network.to_document(), _counts(imported.network)
+    if out is None:
+        typer.echo(_json_text(document), nl=False)
+    else:
+        _write(document, out)
+    if as_json and out:
+        typer.echo(json.dumps({"name": imported.network.name, **counts, "left_out": imported.left_out}))
+        return
+    sizes = ", ".join(f"{kind.replace('_', ' ')} {count:,}" for kind, count in counts.items() if count)
+    for line in (f"{imported.network.name}: {sizes}", *(f"left out: {item}" for item in imported.left_out)):
+        typer.echo(line, err=out is None)
+
+
+def _counts(network: Network) -> dict[str, int]:
+    areas = network.bus_areas()
+    return {
+        **{kind: len(getattr(network, kind)) for kind in ("buses", "lines", *ASSET_KINDS)},
+        "areas": len(set(areas.values())),
+        "tie_lines": sum(areas[line.from_bus] != areas[line.to_bus] for line in network.lines),
+    }
+
+
+def _write(document: dict[str, Any], out: Path) -> None:
+    if out.suffix.lower() in (".yaml", ".yml"):
+        text = yaml.safe_dump(document, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)
+    else:
+        text = _json_text(document)
+    try:
+        out.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"cannot write {out}: {error.strerror}") from None
+
+
+def _json_text(document: dict[str, Any]) -> str:
+    """One object to a line, so that the file can be edited and compared."""
+
+    def value(item: Any) -> str:
+        if isinstance(item, list) and item:
+            return "[\n" + ",\n".join(f"    {json.dumps(part)}" for part in item) + "\n  ]"
+        return json.dumps(item)
+
+    return "{\n" + ",\n".join(f"  {json.dumps(key)}: {value(item)}" for key, item in document.items()) + "\n}\n"

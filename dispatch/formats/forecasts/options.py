@@ -1,0 +1,42 @@
+"""What a user can say about a forecast file, where the file itself does not."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Stamps = Literal["start", "end"]
+PowerUnit = Literal["kW", "MW"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+DecimalMark = Literal["point", "comma"]
+
+
+class ReadOptions(BaseModel):
+    """Each field is also a flag of the command line and a query parameter of the upload route."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    timezone: str | None = Field(
+        None,
+        description="Zone of times that give none, such as Europe/Berlin or +10:00. "
+        "Default: the one the file names, else the network's, else UTC.",
+    )
+    stamps: Stamps | None = Field(
+        None, description="Whether a time names its step's start or end. Default: what the header says, else start."
+    )
+    unit: PowerUnit | None = Field(
+        None,
+        description="Columns that name another unit are converted to this one, and columns that name none are taken "
+        "to be in it. A network then gets them in its own unit.",
+    )
+    step_minutes: int | None = Field(
+        None,
+        ge=1,
+        le=1440,
+        description="Average or hold the values onto steps of this length. Also the length of a lone or irregular row.",
+    )
+    columns: dict[str, str] = Field(default_factory=dict, description="The series that a column feeds, by its header.")
+    time_column: str | None = Field(None, description="Header of the column that holds the time, if several could.")
+    date_order: DateOrder | None = Field(None, description="Order of day, month and year in dates such as 01/02/26.")
+    decimal: DecimalMark | None = Field(None, description="The decimal mark, for numbers such as 1,234.")
+    encoding: str | None = Field(None, description="Encoding of a text file that is not Unicode, such as cp1250.")
+    sheet: str | None = Field(None, description="The sheet of a workbook, or the list in a JSON file, to read.")
