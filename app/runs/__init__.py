@@ -1,0 +1,1 @@
+"""From a step that falls due to a stored plan: schedule, queue, solver processes."""

@@ -1,0 +1,88 @@
+"""Everything that one run is planned from. The solver gets exactly this, so a download replays the run."""
+
+import base64
+import math
+from collections.abc import Mapping
+from datetime import timedelta
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import AwareDatetime, Field, ValidationError, field_serializer, field_validator
+
+import dispatch
+from dispatch import Fault, Forecast, Hold, InputError, Network, Options, Plan, State
+from dispatch.network.fields import Part
+
+FORMAT = "tieline-run"
+
+
+class ForecastData(Part):
+    """A forecast in its JSON form. A null is a gap."""
+
+    start: AwareDatetime
+    step_minutes: int = Field(ge=1, le=1440)
+    series: dict[str, list[float | None]]
+
+    @classmethod
+    def of(cls, forecast: Forecast) -> Self:
+        series = {
+            name: [None if math.isnan(value) else value for value in values.tolist()]
+            for name, values in forecast.series.items()
+        }
+        return cls(start=forecast.start, step_minutes=forecast.step // timedelta(minutes=1), series=series)
+
+    def forecast(self) -> Forecast:
+        series = {name: np.array(values, dtype=float) for name, values in self.series.items()}
+        return Forecast(self.start, timedelta(minutes=self.step_minutes), series)
+
+
+class RunInputs(Part):
+    """A run's exact inputs. `tieline solve FILE` replays them."""
+
+    format: Literal["tieline-run"] = "tieline-run"
+    start: AwareDatetime
+    options: Options = Options()
+    state: State = State()
+    holds: tuple[Hold, ...] = ()
+    forecast: ForecastData | None = None
+    warm_start: str | None = Field(None, description="In base64.")
+    network: Network
+
+    @field_validator("warm_start")
+    @classmethod
+    def _is_base64(cls, text: str | None) -> str | None:
+        base64.b64decode(text or "", validate=True)
+        return text
+
+    @field_serializer("network")
+    def _as_written(self, network: Network) -> Any:
+        return network.to_document()
+
+    @classmethod
+    def parse(cls, data: Any) -> Self:
+        """The inputs in a decoded file. Raises `InputError` with every fault."""
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            raise _input_error("the run's inputs are not valid", error) from None
+
+    def planner(self, overrides: Mapping[str, Any] | None = None) -> "dispatch.Planner":
+        """A planner for these inputs. `overrides` are fields of `Options`."""
+        try:
+            options = Options.model_validate(self.options.model_dump() | dict(overrides or {}))
+        except ValidationError as error:
+            raise _input_error("the options are not valid", error) from None
+        return dispatch.Planner(self.network, options, base64.b64decode(self.warm_start) if self.warm_start else None)
+
+    def plan_with(self, planner: "dispatch.Planner") -> Plan:
+        return planner.plan(self.forecast.forecast() if self.forecast else None, self.start, self.state, self.holds)
+
+    def solve(self, overrides: Mapping[str, Any] | None = None) -> Plan:
+        """The plan that these inputs give."""
+        with self.planner(overrides) as planner:
+            return self.plan_with(planner)
+
+
+def _input_error(message: str, error: ValidationError) -> InputError:
+    faults = [Fault(fault["msg"], field=".".join(map(str, fault["loc"])) or None) for fault in error.errors()]
+    return InputError(message, faults)
