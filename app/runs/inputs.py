@@ -13,8 +13,6 @@ import dispatch
 from dispatch import Fault, Forecast, Hold, InputError, Network, Options, Plan, State
 from dispatch.network.fields import Part
 
-FORMAT = "tieline-run"
-
 
 class ForecastData(Part):
     """A forecast in its JSON form. A null is a gap."""
@@ -36,8 +34,8 @@ class ForecastData(Part):
         return Forecast(self.start, timedelta(minutes=self.step_minutes), series)
 
 
-class RunInputs(Part):
-    """A run's exact inputs. `tieline solve FILE` replays them."""
+class Circumstances(Part):
+    """A run's inputs but for the network, which is stored once for all the runs of its version."""
 
     format: Literal["tieline-run"] = "tieline-run"
     start: AwareDatetime
@@ -46,13 +44,18 @@ class RunInputs(Part):
     holds: tuple[Hold, ...] = ()
     forecast: ForecastData | None = None
     warm_start: str | None = Field(None, description="In base64.")
-    network: Network
 
     @field_validator("warm_start")
     @classmethod
     def _is_base64(cls, text: str | None) -> str | None:
         base64.b64decode(text or "", validate=True)
         return text
+
+
+class RunInputs(Circumstances):
+    """A run's exact inputs. `tieline solve FILE` replays them."""
+
+    network: Network
 
     @field_serializer("network")
     def _as_written(self, network: Network) -> Any:

@@ -1,0 +1,45 @@
+"""Kinds of value that several routes take."""
+
+import re
+from datetime import datetime
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model
+
+from app.store.tables import NetworkRow
+from dispatch.times import to_utc
+
+_LOST_PLUS = re.compile(r"(?<=:\d\d) (?=\d\d(:?\d\d)?$)|(?<=\.\d{3}) (?=\d\d:\d\d$)|(?<=\.\d{6}) (?=\d\d:\d\d$)")
+
+
+def _time(value: Any) -> datetime:
+    """ISO 8601 only, since a number could count seconds or milliseconds. In a URL, a plus sign arrives as a space."""
+    if isinstance(value, datetime):
+        return value
+    try:
+        return datetime.fromisoformat(_LOST_PLUS.sub("+", value.strip().upper()))
+    except (ValueError, AttributeError):
+        raise ValueError("must be a time such as 2026-06-01T07:00:00Z") from None
+
+
+Time = Annotated[datetime, BeforeValidator(_time)]
+"""With no offset, it is in the network's zone."""
+
+
+def instant(time: datetime | None, network: NetworkRow, default: datetime) -> datetime:
+    return default if time is None else to_utc(time, network.overview["timezone"])
+
+
+class UploadOptions(BaseModel):
+    """The query of an upload. An unknown parameter is refused: a mistyped `dry_run` must not store anything."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    dry_run: bool = Field(False, description="Check the file and say what was understood, but store nothing.")
+
+
+def query_model(options: type[BaseModel], without: str, **more: Any) -> type[UploadOptions]:
+    """`UploadOptions` with a reader's options, so that the route and the command line cannot drift apart."""
+    fields: dict[str, Any] = {name: (field.annotation, field) for name, field in options.model_fields.items()}
+    del fields[without]
+    return create_model(f"{options.__name__}Query", __base__=UploadOptions, **fields, **more)

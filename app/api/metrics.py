@@ -1,0 +1,86 @@
+"""Prometheus metrics. They are read from the database, so they survive a restart and any worker can give them."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+from prometheus_client import CollectorRegistry, Metric, ProcessCollector, generate_latest
+from prometheus_client.registry import Collector
+
+from app.api.context import Context
+from app.api.status import NetworkStatus, network_status
+from app.store import networks
+from app.store.tables import NetworkRow
+
+MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+_HELP = {
+    "plan_age_seconds": "Time since the plan in force was made. +Inf when no plan covers the present step.",
+    "plan_status": "1 for the status of the plan in force: optimal, degraded or none.",
+    "plan_stale": "1 when the plan in force was made for an earlier step.",
+    "plan_remaining_seconds": "Time until the plan in force runs out.",
+    "plan_unserved_energy": "Load that the plan in force leaves unserved over its horizon, in unit-hours.",
+    "run_status": "1 for the status of the last run, what-ifs aside.",
+    "run_rounds": "Rounds of the last run.",
+    "run_residual": "Residuals of the last run.",
+    "run_solve_seconds": "Solve time of the last run.",
+    "run_fallback": "1 when the central solve took over in the last run.",
+    "runs_pending": "Runs that are queued or running.",
+    "runs_total": "Runs finished.",
+    "runs_failed_total": "Runs that failed.",
+    "missed_steps_total": "Steps that passed with no run.",
+    "paused": "1 while the schedule is paused.",
+    "scheduler_stalled": "1 when the scheduler of the process that answered has stalled.",
+}
+Sample = tuple[str, dict[str, str], float]
+
+
+class _Samples(Collector):
+    def __init__(self, samples: list[Sample]) -> None:
+        self._samples = samples
+
+    def collect(self) -> Iterator[Metric]:
+        for name, text in _HELP.items():
+            kind = "counter" if name.endswith("_total") else "gauge"
+            metric = Metric(f"tieline_{name.removesuffix('_total')}", text, kind)
+            for _, labels, value in (sample for sample in self._samples if sample[0] == name):
+                metric.add_sample(f"tieline_{name}", labels, float(value))
+            yield metric
+
+
+def exposition(context: Context, only: str | None) -> bytes:
+    service = context.service
+    samples: list[Sample] = [("scheduler_stalled", {}, context.scheduler.stalled)]
+    with service.database.read() as session:
+        for row in networks.every(session, only):
+            own = _network(row, network_status(service, session, row), service.clock())
+            samples += [(name, {"network": row.name, **labels}, value) for name, labels, value in own]
+    registry = CollectorRegistry()
+    registry.register(_Samples(samples))
+    ProcessCollector(registry=registry)
+    return generate_latest(registry)
+
+
+def _network(row: NetworkRow, status: NetworkStatus, now: datetime) -> Iterator[Sample]:
+    plan, last = status.plan, status.last_run
+    made = plan.run.finished_at if plan else None
+    yield "plan_age_seconds", {}, (now - made).total_seconds() if made else float("inf")
+    yield "plan_remaining_seconds", {}, (plan.covers_until - now).total_seconds() if plan else 0
+    yield "plan_stale", {}, bool(plan and plan.stale)
+    yield (
+        "plan_unserved_energy",
+        {"unit": f"{plan.run.unit if plan else row.unit}h"},
+        plan.run.unserved_energy if plan else 0,
+    )
+    for name in ("optimal", "degraded", "none"):
+        yield "plan_status", {"status": name}, name == (plan.run.status if plan else "none")
+    if last:
+        yield from (("run_status", {"status": name}, name == last.status) for name in ("optimal", "degraded", "failed"))
+        yield from (("run_residual", {"kind": kind}, value) for kind, value in last.residuals)
+        yield "run_rounds", {}, last.rounds
+        yield "run_solve_seconds", {}, last.solve_seconds or 0
+        yield "run_fallback", {}, any(warning.code == "fallback_central" for warning in last.warnings)
+    yield "runs_pending", {}, status.pending_runs
+    yield "runs_total", {}, row.finished_runs
+    yield "runs_failed_total", {}, row.failed_runs
+    yield "missed_steps_total", {}, row.missed_steps
+    yield "paused", {}, row.paused

@@ -1,0 +1,104 @@
+"""Every error as `application/problem+json` (RFC 9457)."""
+
+import difflib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, Field
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+from starlette.routing import Route
+
+from app.errors import ServiceError
+from dispatch import Fault, InputError
+
+MEDIA_TYPE = "application/problem+json"
+_MAX_FAULTS = 1_000
+_FAULTS_IN_DETAIL = 3
+
+
+class ProblemFault(BaseModel):
+    """One thing wrong with the input, and its place."""
+
+    message: str
+    object: str | None = Field(description="The list or part that holds it, such as `generators` or `query`.")
+    id: str | None
+    field: str | None
+
+
+class Problem(BaseModel):
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str
+    errors: list[ProblemFault] = Field([], description="Every fault, where there can be several.")
+
+
+def problem(
+    status: int, detail: str, faults: Sequence[Fault] = (), headers: Mapping[str, str] | None = None
+) -> Response:
+    if faults:
+        more = f"; and {len(faults) - _FAULTS_IN_DETAIL} more" if len(faults) > _FAULTS_IN_DETAIL else ""
+        detail = f"{detail}: {'; '.join(map(str, faults[:_FAULTS_IN_DETAIL]))}{more}"
+    errors = [
+        ProblemFault.model_validate({name: text and _encodable(str(text)) for name, text in asdict(fault).items()})
+        for fault in faults[:_MAX_FAULTS]
+    ]
+    body = Problem(title=HTTPStatus(status).phrase, status=status, detail=_encodable(detail), errors=errors)
+    return Response(
+        body.model_dump_json(), status, {"X-Content-Type-Options": "nosniff", **(headers or {})}, MEDIA_TYPE
+    )
+
+
+def handle_errors(app: FastAPI) -> None:
+    for kind in (ServiceError, InputError, RequestValidationError, HTTPException, ClientDisconnect, Exception):
+        app.add_exception_handler(kind, _reply)
+
+
+async def _reply(request: Request, error: Exception) -> Response:
+    if isinstance(error, ServiceError):
+        return problem(error.status, str(error), headers=error.headers)
+    if isinstance(error, InputError):
+        return problem(422, error.message, error.faults)
+    if isinstance(error, RequestValidationError):
+        return problem(422, "the request is not valid", list(_faults(request, error.errors()[:_MAX_FAULTS])))
+    if isinstance(error, HTTPException) and error.status_code == 405:
+        allowed = ", ".join(sorted(_methods(request))) or (error.headers or {}).get("Allow", "GET")
+        return problem(405, f"this path takes {allowed}", headers={"Allow": allowed})
+    if isinstance(error, HTTPException):
+        detail = "there is no such path; /docs lists them" if error.status_code == 404 else error.detail
+        return problem(error.status_code, detail, headers=error.headers)
+    if isinstance(error, ClientDisconnect):
+        return problem(400, "the body was cut off, and nothing was stored")
+    return problem(500, "the service met an error that it did not expect; its log has the details")
+
+
+def _faults(request: Request, errors: Sequence[Any]) -> Iterator[Fault]:
+    for count, error in enumerate(errors):
+        place, *path = map(str, error["loc"])
+        message = error["msg"].removeprefix("Value error, ").replace("Input should", "must")
+        if error["type"] == "extra_forbidden":
+            nearest = difflib.get_close_matches(path[-1][:200], _fields(request), 1) if count < 20 else []
+            message = "is unknown" + (f"; did you mean {nearest[0]!r}?" if nearest else "")
+        yield Fault(message, place, None, ".".join(path)[:400] or None)
+
+
+def _fields(request: Request) -> list[str]:
+    dependant = request.scope["route"].dependant
+    models = [field.field_info.annotation for field in (*dependant.query_params, *dependant.body_params)]
+    return [name for model in models for name in getattr(model, "model_fields", ())]
+
+
+def _methods(request: Request) -> set[str]:
+    routes = (route for route in request.app.routes if isinstance(route, Route))
+    return {
+        method for route in routes if route.path_regex.match(request.scope["path"]) for method in route.methods or ()
+    }
+
+
+def _encodable(text: str) -> str:
+    return text.encode(errors="backslashreplace").decode()

@@ -1,0 +1,144 @@
+"""What the assets did, where they stand, and operators' orders for them."""
+
+from datetime import datetime
+from typing import Annotated
+
+from fastapi import Query, Request
+from pydantic import BaseModel, ConfigDict, Field
+from sqlalchemy import select
+
+from app.api import replies
+from app.api.context import MAX_ID, KeyId, NetworkName, RowId, TheService
+from app.api.fields import Time
+from app.api.routing import FORECASTER, network_router
+from app.store import holds, measurements, state
+from app.store.tables import MeasurementRow, NetworkRow
+from dispatch import State
+from dispatch.network.fields import Fraction, Name, Number, Part
+from dispatch.times import step_start
+
+router = network_router("assets")
+
+_PAUSED = "the network is paused, so its set points stay as they are until a run is asked for or it is resumed"
+
+
+class NewMeasurement(Part):
+    time: Time | None = Field(None, description="Default: now.")
+    soc: dict[Name, Fraction] = Field({}, description="State of charge by battery, 0 to 1.")
+    power: dict[Name, Number] = Field({}, description="Output by asset, positive into the network.")
+
+
+class Measurement(BaseModel):
+    model_config = ConfigDict(from_attributes=True)
+
+    id: int
+    time: datetime
+    unit: str
+    soc: dict[str, float]
+    power: dict[str, float]
+    created_at: datetime
+    key_id: int | None
+
+
+class MeasurementStored(Measurement):
+    notes: list[str] = Field([], description="What the sender should know.")
+
+
+class MeasurementPage(BaseModel):
+    items: list[Measurement]
+    next: str | None = Field(description="The path and query of the next page.")
+
+
+class StepState(State):
+    time: datetime = Field(description="The start of the present step.")
+    unit: str
+
+
+class NewHold(Part):
+    asset: Name
+    start: Time | None = Field(None, description="Default: now. Every step that overlaps the window is held whole.")
+    end: Time | None = Field(None, description="Default: until it is released.")
+    power: Number | None = Field(None, description="The set point, or a load's draw. Default: out of service.")
+    note: Name | None = None
+
+
+class PlacedHold(BaseModel):
+    model_config = ConfigDict(from_attributes=True)
+
+    id: int
+    asset: str
+    start: datetime
+    end: datetime | None
+    power: float | None = Field(description="Null: out of service.")
+    unit: str
+    note: str | None
+    created_at: datetime
+    key_id: int | None
+
+
+class HoldStored(PlacedHold):
+    notes: list[str] = Field([], description="What the operator should know.")
+
+
+class HoldList(BaseModel):
+    items: list[PlacedHold]
+
+
+@router.post("/measurements", status_code=201, openapi_extra=FORECASTER)
+def store_measurement(name: NetworkName, body: NewMeasurement, service: TheService, key_id: KeyId) -> MeasurementStored:
+    """Replace the state of some assets as of a time, and have the present step planned again."""
+    with service.change(name, key_id) as change:
+        row, notes = measurements.store(change, body.time, body.soc, body.power)
+        return MeasurementStored.model_validate(row).model_copy(update={"notes": notes + _notes(change.network)})
+
+
+@router.get("/measurements")
+def list_measurements(
+    name: NetworkName,
+    request: Request,
+    service: TheService,
+    before: Annotated[int, Query(ge=0, le=MAX_ID, description="Only measurements with a lower id.")] = MAX_ID,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+) -> MeasurementPage:
+    """The measurements that are kept, the last to arrive first."""
+    with service.view(name) as (session, network):
+        query = select(MeasurementRow).where(MeasurementRow.network_id == network.id, MeasurementRow.id < before)
+        rows = session.scalars(query.order_by(MeasurementRow.id.desc()).limit(limit + 1))
+        items = [Measurement.model_validate(row) for row in rows]
+    following = replies.next_page(request, before=items[limit - 1].id) if len(items) > limit else None
+    return MeasurementPage(items=items[:limit], next=following)
+
+
+@router.get("/state")
+def get_state(name: NetworkName, service: TheService) -> StepState:
+    """The state from which a run would plan the present step."""
+    with service.change(name) as change:
+        start = step_start(change.now, change.network.step_minutes)
+        return StepState(**dict(state.starting_state(change, start)), time=start, unit=change.network.unit)
+
+
+@router.post("/holds", status_code=201)
+def place_hold(name: NetworkName, body: NewHold, service: TheService, key_id: KeyId) -> HoldStored:
+    """Take an asset out of service, or hold it at a value, for a time. Of several holds for one step, the last wins."""
+    with service.change(name, key_id) as change:
+        row = holds.place(change, body.asset, body.start, body.end, body.power, body.note)
+        return HoldStored.model_validate(row).model_copy(update={"notes": _notes(change.network)})
+
+
+@router.get("/holds")
+def list_holds(name: NetworkName, service: TheService) -> HoldList:
+    """The holds that bear on the present step or a later one, oldest first."""
+    with service.view(name) as (session, network):
+        rows = holds.lasting_past(session, network, step_start(service.clock(), network.step_minutes))
+        return HoldList(items=[PlacedHold.model_validate(row) for row in rows])
+
+
+@router.delete("/holds/{id}", status_code=204)
+def release_hold(name: NetworkName, id: RowId, service: TheService, key_id: KeyId) -> None:
+    """End a hold now."""
+    with service.change(name, key_id) as change:
+        holds.release(change, id)
+
+
+def _notes(network: NetworkRow) -> list[str]:
+    return [_PAUSED] if network.paused else []

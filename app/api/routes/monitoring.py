@@ -1,0 +1,70 @@
+"""The service itself: its health, its metrics, and who is calling."""
+
+from datetime import datetime
+from importlib.metadata import version
+from typing import Literal
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse
+from pydantic import BaseModel, Field
+
+from app.api import metrics, replies
+from app.api.access import Caller
+from app.api.context import TheContext, TheService
+from app.api.routing import GuardedRoute, refusals
+from app.errors import UnavailableError
+from app.runs.scheduler import STALLED_SECONDS
+from app.store import keys
+
+VERSION = version("tieline")
+
+probes = APIRouter(tags=["service"])
+router = APIRouter(tags=["service"], route_class=GuardedRoute)
+
+
+class Health(BaseModel):
+    status: Literal["ok"] = "ok"
+
+
+class Readiness(Health):
+    needs_key: bool = Field(description="Whether the API asks for a key.")
+
+
+class Me(Caller):
+    """The caller. A `viewer` reads, a `forecaster` also uploads forecasts and measurements, an `operator` does all."""
+
+    now: datetime = Field(description="The service's clock.")
+    release: str = Field(description="Tieline's version.")
+
+
+@probes.get("/healthz")
+async def health() -> Health:
+    """The process answers. It needs no key."""
+    return Health()
+
+
+@probes.get("/readyz", responses=refusals(UnavailableError))
+def readiness(context: TheContext) -> Readiness:
+    """The database answers and the scheduler is running. It needs no key."""
+    try:
+        with context.service.database.read() as session:
+            needs_key = keys.ever_made(session)
+    except UnavailableError:
+        raise UnavailableError("the database is away") from None  # the cause may name its host, and anyone may ask
+    if context.stopping.is_set():
+        raise UnavailableError("the service is stopping")
+    if context.scheduler.stalled:
+        raise UnavailableError(f"the scheduler has not got through its work in the last {STALLED_SECONDS} seconds")
+    return Readiness(needs_key=needs_key)
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def get_metrics(request: Request, context: TheContext) -> Response:
+    """Prometheus metrics of the networks that the key may see. Every worker gives the same."""
+    return Response(metrics.exposition(context, request.state.caller.network), media_type=metrics.MEDIA_TYPE)
+
+
+@router.get(f"{replies.PREFIX}/me")
+async def get_me(request: Request, service: TheService) -> Me:
+    """Who the key is, and what it may do."""
+    return Me(**dict(request.state.caller), now=service.clock(), release=VERSION)

@@ -1,0 +1,153 @@
+"""The set points that were, are and will be in force."""
+
+from collections.abc import Collection, Iterator
+from datetime import datetime, timedelta
+from typing import Annotated, Any, Literal
+
+from fastapi import Query, Request, Response
+from pydantic import BaseModel, Field
+
+from app.api import replies
+from app.api.context import NetworkName, TheService
+from app.api.fields import Time, instant
+from app.api.routing import PolledRoute, network_router
+from app.errors import NotFoundError
+from app.store import networks, runs, set_points
+from app.store.step import Step
+from app.store.tables import SetPointsRow
+from dispatch import InputError, Network
+from dispatch.formats.export import csv_text
+from dispatch.times import format_time, step_start
+
+router = network_router("set points", PolledRoute)
+history = network_router("set points")
+
+_BY_ASSET = ("power", "shed", "reactive", "load", "soc", "reasons")
+_KINDS = {"generators": "generator", "storage": "storage", "grids": "grid", "renewables": "renewable", "loads": "load"}
+_COLUMNS = (
+    "time valid_until asset kind area bus power shed reactive unit soc price reason_code reason run_id status stale"
+)
+
+
+class Origin(BaseModel):
+    time: datetime = Field(description="The step's start.")
+    valid_until: datetime = Field(description="The step's end.")
+    unit: str
+    run_id: int
+    version: int
+    status: Literal["optimal", "degraded"]
+    stale: bool = Field(description="The plan was made for an earlier step.")
+
+
+class PastSetPoints(Step, Origin):
+    """One step, from the last plan that was in force during it."""
+
+
+class SetPoints(PastSetPoints):
+    """What the assets are to do in one step."""
+
+    outdated: bool = Field(description="A forecast, measurement, hold or version has changed since the plan was made.")
+
+
+class History(BaseModel):
+    items: list[PastSetPoints]
+    next: str | None = Field(description="The path and query of the next page.")
+
+
+@router.get("/setpoints", response_model=SetPoints, responses=replies.OR_CSV)
+def get_set_points(
+    name: NetworkName,
+    service: TheService,
+    as_csv: replies.WantsCsv,
+    at: Annotated[Time | None, Query(description="A time in the step. Default: now.")] = None,
+    area: Annotated[list[str] | None, Query(description="Only this area's assets. It may be repeated.")] = None,
+    asset: Annotated[list[str] | None, Query(description="Only this asset. It may be repeated.")] = None,
+) -> Response:
+    """One step's set points and their reasons, from the applied, usable plan with the latest start that covers it."""
+    with service.view(name) as (session, network):
+        now = service.clock()
+        time = instant(at, network, now)
+        row = set_points.covering(session, network, time)
+        if row is None:
+            last = runs.last_finished(session, network, apply=True)
+            causes = (
+                [warning["message"] for warning in last.summary["warnings"]] if last and last.status == "failed" else []
+            )
+            cause = f"; the last run failed: {causes[0]}" if causes else "; it is paused" * network.paused
+            step = format_time(step_start(time, network.step_minutes))
+            raise NotFoundError(f"no plan of network {name!r} covers the step at {step}{cause}")
+        outdated = row.revision < network.revision and now < row.step_end
+        points = SetPoints(**_fields(row), outdated=outdated)
+        document = networks.document(session, network, row.version) if as_csv or area or asset else None
+    if document and (area or asset):
+        points = _only(points, document, area or (), asset or ())
+    if document and as_csv:
+        text = csv_text(_COLUMNS.split(), _rows(points, document))
+        return replies.csv_reply(text, name, "setpoints", f"{points.time:%Y%m%dT%H%MZ}")
+    return replies.json_reply(points.model_dump_json())
+
+
+@history.get("/history", response_model=History)
+def get_history(
+    name: NetworkName,
+    request: Request,
+    service: TheService,
+    start: Annotated[Time | None, Query(description="Default: a day before `end`.")] = None,
+    end: Annotated[Time | None, Query(description="Default: the start of the present step. It may lie ahead.")] = None,
+    reasons: Annotated[bool, Query(description="Include reasons and warnings.")] = False,
+    limit: Annotated[int, Query(ge=1, le=3000, description="A page of a large network may end sooner.")] = 500,
+) -> Response:
+    """The applied set points of each step, oldest first, with load, state of charge, prices and cost.
+
+    A step that no plan covered is absent. These are kept longer than the runs they came from.
+    """
+    with service.view(name) as (session, network):
+        until = instant(end, network, step_start(service.clock(), network.step_minutes))
+        since = instant(start, network, until - timedelta(days=1))
+        if start and end and until < since:
+            raise InputError("`end` is before `start`")
+        items: list[bytes] = []
+        size = 0
+        for row in set_points.last_of_each_step(session, network, since, until, limit + 1):
+            if len(items) == limit or size > replies.PAGE_BYTES:
+                return replies.page(
+                    items, replies.next_page(request, start=row.since.isoformat(), end=until.isoformat())
+                )
+            left_out = set() if reasons else {"reasons", "warnings"}
+            items.append(PastSetPoints(**_fields(row)).model_dump_json(exclude=left_out).encode())
+            size += len(items[-1])
+    return replies.page(items, None)
+
+
+def _fields(row: SetPointsRow) -> dict[str, Any]:
+    origin = {name: getattr(row, name) for name in Origin.model_fields if name != "valid_until"}
+    return dict(Step.unpacked(row.data)) | origin | {"valid_until": row.step_end}
+
+
+def _only(points: SetPoints, document: Network, areas: Collection[str], assets: Collection[str]) -> SetPoints:
+    area_of, bus_of = document.bus_areas(), {asset.id: asset.bus for _, asset in document.assets()}
+    for kind, asked, known in (("area", areas, set(area_of.values())), ("asset", assets, bus_of)):
+        if unknown := [name for name in asked if name not in known]:
+            raise NotFoundError(f"the plan in force has no {kind} {unknown[0]!r}")
+    kept = {name for name in assets or bus_of if not areas or area_of[bus_of[name]] in areas}
+    buses = {bus_of[name] for name in kept} if assets else {bus for bus in area_of if area_of[bus] in areas}
+    wanted = dict.fromkeys(_BY_ASSET, kept) | {"price": buses}
+    tables = {field: table for field in wanted if (table := getattr(points, field))}
+    narrowed = {
+        field: {key: value for key, value in table.items() if key in wanted[field]} for field, table in tables.items()
+    }
+    return points.model_copy(update=narrowed)
+
+
+def _rows(points: SetPoints, document: Network) -> Iterator[list[object]]:
+    areas = document.bus_areas()
+    for kind, asset in document.assets():
+        if asset.id in points.power or asset.id in points.shed:
+            reason = points.reasons.get(asset.id)
+            yield [
+                *(points.time, points.valid_until, asset.id, _KINDS[kind], areas[asset.bus], asset.bus),
+                *(points.power.get(asset.id), points.shed.get(asset.id), (points.reactive or {}).get(asset.id)),
+                *(points.unit, points.soc.get(asset.id), points.price.get(asset.bus)),
+                *((reason["code"], reason["text"]) if reason else (None, None)),
+                *(points.run_id, points.status, points.stale),
+            ]

@@ -1,0 +1,78 @@
+"""Runs, as the API shows them."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import BaseModel, Field
+from sqlalchemy.orm import Session
+
+from app.runs.lifecycle import Trigger, failed_plan
+from app.runs.outcome import BRIEF_WARNINGS
+from app.store import codec, runs
+from app.store.tables import NetworkRow, RunRow
+from dispatch import Plan
+from dispatch.control.plan import PlanWarning, Residuals
+
+RunStatus = Literal["queued", "running", "optimal", "degraded", "failed"]
+
+
+class RunFacts(BaseModel):
+    """What a run has beside its plan."""
+
+    id: int
+    trigger: Trigger
+    version: int = Field(description="The version of the network that it used.")
+    apply: bool = Field(description="False for a what-if.")
+    applied: bool = Field(description="Whether its set points were put in force.")
+    missed_steps: int = Field(description="On the record of an outage: the steps from `start` that had no run.")
+    attempts: int = Field(description="More than 1 if it was taken over from a process that was lost.")
+    key_id: int | None
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    queue_seconds: float | None
+    solve_seconds: float | None
+    warning_count: int = 0
+    unserved_energy: float = Field(0.0, description="Over the horizon, in unit-hours.")
+
+
+class RunBrief(RunFacts):
+    """A run without its series."""
+
+    network: str
+    start: datetime
+    step_minutes: int
+    steps: int = 0
+    unit: str
+    currency: str | None = None
+    status: RunStatus
+    method: str
+    rounds: int = 0
+    lost_messages: int = 0
+    workers: int = 1
+    cost: float | None = None
+    residuals: Residuals = Residuals()
+    warnings: list[PlanWarning] = Field([], description=f"The first {BRIEF_WARNINGS}.")
+
+
+class Run(Plan, RunFacts):
+    """A plan, and how it came about. Until the run has finished, the plan is empty."""
+
+    status: RunStatus  # type: ignore[assignment]
+
+
+def brief(network: NetworkRow, run: RunRow) -> RunBrief:
+    columns = {name: getattr(run, name) for name in RunBrief.model_fields if hasattr(RunRow, name)}
+    waited = None if run.started_at is None else (run.started_at - run.created_at).total_seconds()
+    known = {"network": network.name, "method": run.method or network.overview["method"], "queue_seconds": waited}
+    return RunBrief.model_validate(columns | known | run.summary)
+
+
+def whole(session: Session, network: NetworkRow, run: RunRow) -> bytes:
+    """The JSON of a `Run`. The stored plan is passed on without being parsed."""
+    facts = brief(network, run).model_dump_json(include=set(RunFacts.model_fields)).encode()
+    if run.status in runs.PENDING:
+        return codec.joined(
+            facts, failed_plan(network, run).model_copy(update={"status": run.status}).model_dump_json().encode()
+        )
+    return codec.joined(facts, runs.part(session, run, "plan"))

@@ -1,0 +1,62 @@
+"""A finished run, packed for the store. The solver's process does this work, which keeps it from the API's."""
+
+import json
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from app.store import codec
+from app.store.step import Step
+from dispatch import Plan
+
+BRIEF_WARNINGS = 20
+_BRIEF = {"method", "steps", "rounds", "lost_messages", "workers", "cost", "currency", "residuals", "warnings"}
+_HUGE = 1e300
+
+
+@dataclass(frozen=True)
+class Outcome:
+    status: str
+    summary: dict[str, Any]
+    """What lists and metrics show."""
+    parts: dict[str, bytes]
+    steps: list[bytes]
+    warm_start: bytes | None = None
+    seconds: float | None = None
+
+    @staticmethod
+    def of(plan: Plan, warm_start: bytes | None = None, seconds: float | None = None) -> "Outcome":
+        plan = _with_finite_residuals(plan)
+        brief = plan.model_copy(update={"warnings": plan.warnings[:BRIEF_WARNINGS]})
+        summary = json.loads(brief.model_dump_json(include=_BRIEF))
+        summary["warning_count"] = len(plan.warnings)
+        summary["unserved_energy"] = sum(map(sum, plan.unserved.values())) * plan.step_minutes / 60
+        parts = {"plan": plan.model_dump_json(), "convergence": plan.convergence.model_dump_json()}
+        steps = [] if plan.status == "failed" else [Step.of(plan, at).packed() for at in range(plan.steps)]
+        packed = {name: codec.pack_text(text) for name, text in parts.items()}
+        return Outcome(plan.status, summary, packed, steps, warm_start, seconds)
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a run has no plan at all, not even a failed one."""
+
+    code: str
+    message: str
+    transient: bool = False
+    """The same inputs may well succeed on another try."""
+    traceback: str | None = None
+
+
+def _with_finite_residuals(plan: Plan) -> Plan:
+    """A method that diverged may leave residuals that JSON cannot hold."""
+
+    def finite(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {name: finite(item) for name, item in value.items()}
+        if isinstance(value, list):
+            return [finite(item) for item in value]
+        return _HUGE if isinstance(value, float) and not math.isfinite(value) else value
+
+    parts = {"residuals": plan.residuals, "convergence": plan.convergence}
+    return plan.model_copy(update={name: type(part)(**finite(part.model_dump())) for name, part in parts.items()})

@@ -1,0 +1,214 @@
+"""Takes runs from the queue and sees each through, on a thread of its own. Every process of the service has one.
+
+A claim is a lease that its holder keeps renewing. When a lease runs out, any process puts the run back in the queue.
+"""
+
+import logging
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+
+from sqlalchemy import select, update
+
+from app.errors import UnavailableError
+from app.runs import lifecycle, schedule
+from app.runs.outcome import Failure, Outcome
+from app.runs.solvers import Solvers
+from app.service import Service
+from app.store import runs
+from app.store.change import Change
+from app.store.tables import RunRow
+from dispatch import TielineError
+
+log = logging.getLogger(__name__)
+
+PATIENCE = timedelta(seconds=5)
+"""After this long a solve no longer keeps other networks' runs, or its own network's next step, waiting."""
+OVERFLOW = 4
+"""Slow solves included, there are at most this many times `solvers` processes."""
+STORE_SECONDS = 10
+"""How long a finished plan waits for a database that is away."""
+
+
+@dataclass(frozen=True)
+class Claim:
+    network_id: int
+    run_id: int
+    attempt: int
+    apply: bool
+    since: datetime
+    thread: threading.Thread = field(compare=False)
+
+
+class _LostError(Exception):
+    """The run was taken over, or deleted with its network."""
+
+
+class Runner:
+    def __init__(self, service: Service) -> None:
+        self._service, self._settings = service, service.settings
+        self._lease = timedelta(seconds=service.settings.lease_seconds)
+        self._lock = threading.Lock()
+        self._claims: dict[int, Claim] = {}
+        self._stopping = threading.Event()
+        self.solvers = Solvers(service.settings.solvers)
+
+    def take_work(self) -> None:
+        """Requeue the runs whose holder is gone, and start those whose turn it is."""
+        with self._lock:
+            with self._service.database.read() as session:
+                pending = list(session.scalars(select(RunRow).where(RunRow.status.in_(runs.PENDING))))
+            now = self._service.clock()
+            by_network: dict[int, list[RunRow]] = {}
+            for run in sorted(pending, key=_urgency):
+                by_network.setdefault(run.network_id, []).append(run)
+            for network_id, own in by_network.items():
+                if self._stopping.is_set():
+                    return
+                if any(self._abandoned(run, now) for run in own) or self._next(own, now):
+                    self._advance(network_id)
+
+    def wake(self) -> None:
+        """The same, for one who need not know if it fails: the scheduler will try again."""
+        with suppress(UnavailableError):
+            self.take_work()
+
+    def renew_leases(self) -> None:
+        for claim in list(self._claims.values()):
+            with self._service.database.write() as session:
+                held = update(RunRow).filter_by(id=claim.run_id, attempts=claim.attempt, status="running")
+                session.execute(held.values(lease_until=self._service.clock() + self._lease))
+
+    def close(self) -> None:
+        """Stop the solves under way, and leave their runs in the queue for the next process."""
+        with self._lock:
+            self._stopping.set()
+        self.solvers.close()
+        for claim in list(self._claims.values()):
+            claim.thread.join()
+
+    def _abandoned(self, run: RunRow, now: datetime) -> bool:
+        return run.lease_until is not None and run.lease_until < now and run.id not in self._claims
+
+    def _next(self, own: Sequence[RunRow], now: datetime) -> RunRow | None:
+        """Of one network's runs. Those that apply go one at a time, so each starts from what the last one left."""
+        running = [run for run in own if run.status == "running"]
+        for run in sorted((run for run in own if run.status == "queued"), key=_urgency):
+            ahead = [other for other in running if other.apply == run.apply]
+            if run.trigger == "schedule":
+                ahead = [other for other in ahead if now - (other.started_at or now) < PATIENCE]
+            if not ahead and self._has_room(run, now):
+                return run
+        return None
+
+    def _has_room(self, run: RunRow, now: datetime) -> bool:
+        claims, limit = list(self._claims.values()), self._settings.solvers
+        if not run.apply:
+            return len(claims) < limit
+        fresh = sum(claim.apply and now - claim.since < PATIENCE for claim in claims)
+        return fresh < limit and len(claims) < OVERFLOW * limit
+
+    def _advance(self, network_id: int) -> None:
+        with self._service.change_by_id(network_id, wait=False) as change:
+            if change is None:
+                return
+            for run in runs.pending(change.session, change.network):
+                if self._abandoned(run, change.now):
+                    log.warning("taking over a run", extra={"network": change.network.name, "run": run.id})
+                    lifecycle.give_back(change, self._settings, run)
+                if run.status == "queued" and run.trigger == "schedule" and run.step_end <= change.now:
+                    schedule.record_missed(change, self._settings, run)
+            chosen = self._next(runs.pending(change.session, change.network), change.now)
+            if chosen is None:
+                return
+            lifecycle.claim(change, chosen, self._lease)
+        thread = threading.Thread(target=self._see_through, args=(chosen.id,), name=f"run-{chosen.id}", daemon=True)
+        self._claims[chosen.id] = Claim(network_id, chosen.id, chosen.attempts, chosen.apply, change.now, thread)
+        try:
+            thread.start()
+        except RuntimeError:
+            del self._claims[chosen.id]  # so that its lease runs out
+            raise
+
+    def _see_through(self, run_id: int) -> None:
+        claim = self._claims[run_id]
+        try:
+            self._store(claim, self._solve(claim))
+        except _LostError:
+            log.info("a run is no longer this process's", extra={"run": run_id})
+        except Exception:
+            log.exception("a run was left for its lease to run out", extra={"run": run_id})
+        finally:
+            with self._lock:
+                del self._claims[run_id]
+        if not self._stopping.is_set():
+            self.wake()
+
+    @contextmanager
+    def _holding(self, claim: Claim) -> Iterator[tuple[Change, RunRow]]:
+        with self._service.change_by_id(claim.network_id) as change:
+            run = change.session.get(RunRow, claim.run_id) if change else None
+            if change is None or run is None or run.status != "running" or run.attempts != claim.attempt:
+                raise _LostError
+            yield change, run
+
+    def _solve(self, claim: Claim) -> Outcome | Failure:
+        try:
+            with self._holding(claim) as (change, run):
+                job = lifecycle.prepare(change, self._settings, run)
+        except _LostError:
+            raise
+        except Exception as error:
+            return _failure(error, "its inputs could not be gathered")
+        return self.solvers.solve(job.inputs, job.timeout)
+
+    def _store(self, claim: Claim, result: Outcome | Failure) -> None:
+        """Wait for a database that is away. If it stays away, what is stored in the end is why the run failed."""
+        deadline = time.monotonic() + STORE_SECONDS
+        while True:
+            try:
+                with self._holding(claim) as (change, run):
+                    if self._stopping.is_set() and isinstance(result, Failure):
+                        lifecycle.give_back(change, self._settings, run)
+                        return
+                    lifecycle.finish(change, self._settings, run, result)
+                _log(change, run, result)
+                return
+            except UnavailableError as error:
+                if isinstance(result, Outcome) and time.monotonic() > deadline:
+                    result = _failure(error, "its plan could not be stored")
+                if self._stopping.wait(0.5):
+                    raise
+            except _LostError:
+                raise
+            except Exception as error:
+                if isinstance(result, Failure):
+                    raise
+                result = _failure(error, "its plan could not be stored")
+
+
+def _urgency(run: RunRow) -> tuple[bool, bool, int]:
+    """What-ifs come last, and no queue of manual runs holds up the schedule."""
+    return not run.apply, run.trigger == "manual", run.id
+
+
+def _failure(error: Exception, what: str) -> Failure:
+    if isinstance(error, UnavailableError):
+        return Failure("database_failed", f"{what}: {error}", transient=True)
+    if isinstance(error, TielineError):
+        return Failure("cannot_plan", f"{what}: {error}")
+    log.exception(what)
+    return Failure("internal_error", f"{what}: {type(error).__name__}; the service's log has the details")
+
+
+def _log(change: Change, run: RunRow, result: Outcome | Failure) -> None:
+    fields = {name: getattr(run, name) for name in ("trigger", "start", "status", "applied", "solve_seconds")}
+    fields |= {"network": change.network.name, "run": run.id, "rounds": run.summary["rounds"]}
+    if run.status == "failed":
+        fields["cause"] = "; ".join(warning["message"] for warning in run.summary["warnings"])
+    if isinstance(result, Failure) and result.traceback:
+        fields["traceback"] = result.traceback
+    log.log(logging.WARNING if run.status == "failed" else logging.INFO, "run finished", extra=fields)

@@ -1,0 +1,136 @@
+"""When a network is planned: shortly before each of its steps, and after a burst of changes.
+
+All of it is worked out in UTC from the network's row, under its lock. So any number of processes can ask at any time,
+and a clock change means nothing.
+"""
+
+from datetime import datetime, timedelta
+
+from sqlalchemy import exists, select
+
+from app.runs import lifecycle
+from app.runs.outcome import Failure
+from app.settings import Settings
+from app.store import runs, set_points
+from app.store.change import Change
+from app.store.tables import NetworkRow, RunRow
+from dispatch.times import format_time, step_start
+
+LONGEST_BURST = 10
+"""In debounce times. Changes that never pause still get their run."""
+
+
+def next_run(network: NetworkRow, settings: Settings) -> datetime:
+    """When the next scheduled run is due: early enough to be ready, going by the last one."""
+    usual = min(timedelta(seconds=settings.lead_seconds), network.step / 2)
+    needed = min(timedelta(seconds=1.5 * network.latency_seconds), 0.9 * network.step)
+    return network.scheduled_through + network.step - max(usual, needed)
+
+
+def is_due(network: NetworkRow, settings: Settings, now: datetime) -> bool:
+    """Whether `catch_up` has anything to do. It needs no lock."""
+    if network.paused:
+        return False
+    return now >= next_run(network, settings) or _clock_went_back(network, now) or _burst_over(network, settings, now)
+
+
+def catch_up(change: Change, settings: Settings) -> None:
+    """Queue whatever is due."""
+    network = change.network
+    if network.paused:
+        return
+    present = step_start(change.now, network.step_minutes)
+    if _clock_went_back(network, change.now):
+        network.scheduled_through = present - network.step
+    if (missed := (present - network.scheduled_through) // network.step - 1) > 0:
+        _record_missed(change, settings, network.scheduled_through + network.step, missed)
+    if network.scheduled_through < present:
+        _schedule(change, present)
+    if _burst_over(network, settings, change.now):
+        _answer_burst(change, present)
+    if network.scheduled_through == present and change.now >= next_run(network, settings):
+        _schedule(change, present + network.step)
+
+
+def plan_if_unplanned(change: Change) -> None:
+    """At start-up: a step whose run failed, or that never had one, is not left without a plan of its own."""
+    network = change.network
+    present = step_start(change.now, network.step_minutes)
+    if network.paused or network.scheduled_through < present or _coming(change, present):
+        return
+    in_force = set_points.covering(change.session, network, change.now)
+    if in_force is None or in_force.stale:
+        _schedule(change, present)
+
+
+def set_paused(change: Change, paused: bool) -> None:
+    """While paused, only manual runs are made. The steps that pass are not missed ones."""
+    network = change.network
+    if paused == network.paused:
+        return
+    network.paused = paused
+    if not paused:
+        before = step_start(change.now, network.step_minutes) - network.step
+        network.scheduled_through = max(network.scheduled_through, before)
+        change.ask_for_replan()
+    change.record("pause" if paused else "resume")
+
+
+def _clock_went_back(network: NetworkRow, now: datetime) -> bool:
+    """A clock that was once far ahead must not silence the schedule until that time comes again."""
+    return network.scheduled_through > now + 2 * network.step
+
+
+def _burst_over(network: NetworkRow, settings: Settings, now: datetime) -> bool:
+    if network.first_change is None or network.last_change is None:
+        return False
+    quiet = timedelta(seconds=settings.debounce_seconds)
+    return abs(now - network.last_change) >= quiet or now - network.first_change >= LONGEST_BURST * quiet
+
+
+def _answer_burst(change: Change, present: datetime) -> None:
+    coming = _coming(change, present)
+    if coming and all(run.trigger == "manual" for run in coming):
+        return  # if one of them is applied it settles the burst, and if none is, the burst is still here
+    if not coming:
+        lifecycle.enqueue(change, "update", present)
+    change.network.first_change = change.network.last_change = None
+
+
+def _coming(change: Change, start: datetime) -> list[RunRow]:
+    """The runs that will plan this step from the present inputs."""
+    return [
+        run
+        for run in runs.pending(change.session, change.network)
+        if run.apply and run.start == start and (run.status == "queued" or run.revision == change.network.revision)
+    ]
+
+
+def _schedule(change: Change, start: datetime) -> None:
+    if _was_scheduled(change, start):
+        lifecycle.replan(change, start)
+    else:
+        lifecycle.enqueue(change, "schedule", start)
+    change.network.scheduled_through = max(change.network.scheduled_through, start)
+
+
+def _was_scheduled(change: Change, start: datetime) -> bool:
+    own = exists().where(RunRow.network_id == change.network.id, RunRow.scheduled_step == start)
+    return bool(change.session.scalar(select(own)))
+
+
+def _record_missed(change: Change, settings: Settings, first: datetime, count: int) -> None:
+    """One failed run stands for all the steps of an outage."""
+    network = change.network
+    run = lifecycle.enqueue(change, "update" if _was_scheduled(change, first) else "schedule", first)
+    record_missed(change, settings, run, count)
+    network.scheduled_through = first + (count - 1) * network.step
+
+
+def record_missed(change: Change, settings: Settings, run: RunRow, count: int = 1) -> None:
+    """End a run whose step, and the `count - 1` after it, passed with no plan made."""
+    run.missed_steps = count
+    change.network.missed_steps += count
+    span = f"from {format_time(run.start)} to {format_time(run.start + count * (run.step_end - run.start))}"
+    message = f"{count:,} step{'s' * (count > 1)} {span} passed with no run: the service was down or behind"
+    lifecycle.finish(change, settings, run, Failure("missed_steps", message))

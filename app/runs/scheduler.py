@@ -1,0 +1,101 @@
+"""The service's background work, on APScheduler. Its jobs only look at the database, so none is lost by being late."""
+
+import logging
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+
+from apscheduler.schedulers.background import BackgroundScheduler
+
+from app.errors import UnavailableError
+from app.runs import schedule
+from app.runs.runner import Runner
+from app.service import Service
+from app.store import networks, retention
+from app.store.change import Change
+from app.store.tables import NetworkRow
+
+log = logging.getLogger(__name__)
+
+TICK_SECONDS = 0.25
+RETENTION_SECONDS = 60
+STALLED_SECONDS = 15
+_REPEAT_SECONDS = 30  # between two log lines on the same trouble
+
+
+class Scheduler:
+    def __init__(self, service: Service) -> None:
+        self._service = service
+        self._jobs = BackgroundScheduler(timezone=UTC, job_defaults={"coalesce": True, "misfire_grace_time": None})
+        self._last_tick: float | None = None
+        self._logged: dict[str, float] = {}
+        self._starting = True
+        self.runner = Runner(service)
+
+    def start(self) -> None:
+        self.runner.solvers.warm_up()
+        self._guarded(self.tick)  # so that the service is ready when it first answers
+        self.every(TICK_SECONDS, self.tick)
+        self.every(self._service.settings.lease_seconds / 4, self.runner.renew_leases)
+        self.every(RETENTION_SECONDS, self.prune)
+        self._jobs.start()
+
+    def every(self, seconds: float, job: Callable[[], None]) -> None:
+        """Do `job` now and then again and again. An error is logged, and stops nothing."""
+        self._jobs.add_job(self._guarded, "interval", args=(job,), seconds=seconds, next_run_time=datetime.now(UTC))
+
+    def close(self) -> None:
+        if self._jobs.running:
+            self._jobs.shutdown()
+        self.runner.close()
+
+    @property
+    def stalled(self) -> bool:
+        """Whether no tick has got through lately, or none at all."""
+        return self._last_tick is None or time.monotonic() - self._last_tick > STALLED_SECONDS
+
+    def tick(self) -> None:
+        """Queue what is due, and start what is queued."""
+        settings = self._service.settings
+        if self._starting:
+            self._for_each(lambda _: True, schedule.plan_if_unplanned)
+            self._starting = False
+        self._for_each(
+            lambda row: schedule.is_due(row, settings, self._service.clock()),
+            lambda change: schedule.catch_up(change, settings),
+        )
+        self.runner.take_work()
+        self._last_tick = time.monotonic()
+
+    def prune(self) -> None:
+        settings = self._service.settings
+        self._for_each(lambda _: True, lambda change: retention.prune(change, settings))
+        with self._service.database.write() as session:
+            retention.prune_journal(session, settings, self._service.clock())
+
+    def _for_each(self, wanted: Callable[[NetworkRow], bool], work: Callable[[Change], None]) -> None:
+        """A transaction for each network, so that one that is locked or in trouble holds up no other."""
+        with self._service.database.read() as session:
+            rows = networks.every(session)
+        for row in filter(wanted, rows):
+            try:
+                with self._service.change_by_id(row.id, wait=False) as change:
+                    if change:
+                        work(change)
+            except UnavailableError:
+                raise
+            except Exception as error:
+                self._report(error, network=row.name)
+
+    def _guarded(self, job: Callable[[], None]) -> None:
+        try:
+            job()
+        except Exception as error:
+            self._report(error)
+
+    def _report(self, error: Exception, **fields: str) -> None:
+        now, trouble = time.monotonic(), f"{type(error)}{fields}"
+        if now - self._logged.get(trouble, now - _REPEAT_SECONDS) >= _REPEAT_SECONDS:
+            self._logged[trouble] = now
+            unexpected = None if isinstance(error, UnavailableError) else error
+            log.error("background work failed", exc_info=unexpected, extra={"cause": str(error), **fields})

@@ -1,0 +1,120 @@
+"""The processes that solve. One that crashes or hangs takes nothing with it but its own run."""
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+
+from app.runs.outcome import Failure, Outcome
+
+REUSE_SECONDS = 30
+"""A solve that took longer was large, and its process is ended to give the memory back."""
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_SECRETS = ("TIELINE_FIRST_KEY", "TIELINE_DATABASE")
+
+
+class Solver:
+    """One process, which solves one run at a time."""
+
+    def __init__(self) -> None:
+        inherited = {name: value for name, value in os.environ.items() if name not in _SECRETS}
+        # It imports from where this process does, and not from a folder `app` that the working directory may hold.
+        environment = _ONE_THREAD | inherited | {"PYTHONPATH": os.pathsep.join(sys.path)}
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "app.runs.worker"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=environment,
+            start_new_session=True,  # so Ctrl-C reaches the service alone, and `kill` reaches this one's children
+        )
+
+    def solve(self, inputs: bytes, timeout: float) -> Outcome | Failure:
+        assert self.process.stdin and self.process.stdout
+        began = time.monotonic()
+        alarm = threading.Timer(timeout, self.kill)
+        alarm.start()
+        try:
+            pickle.dump(inputs, self.process.stdin)
+            self.process.stdin.flush()
+            outcome: Outcome | Failure = pickle.load(self.process.stdout)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            self.close()
+            if time.monotonic() - began >= timeout:
+                return Failure("solver_timeout", f"the solver gave no answer in {timeout:g} s and was stopped", True)
+            code = self.process.returncode
+            cause = f"signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"exit code {code}"
+            return Failure("solver_crashed", f"the solver's process ended with {cause}", transient=True)
+        finally:
+            alarm.cancel()
+        if time.monotonic() - began > min(REUSE_SECONDS, timeout):
+            self.close()
+        return outcome
+
+    @property
+    def alive(self) -> bool:
+        return self.process.poll() is None
+
+    def kill(self) -> None:
+        if self.process.returncode is None:  # once it is reaped, its id may be another's
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self.process.pid, signal.SIGKILL) if hasattr(os, "killpg") else self.process.kill()
+
+    def close(self) -> None:
+        self.kill()
+        with suppress(OSError), self.process:
+            pass
+        self.process.wait()
+
+
+class Solvers:
+    """Starts as many processes as are asked for at once, and keeps up to `kept` of them for later runs."""
+
+    def __init__(self, kept: int) -> None:
+        self._kept = kept
+        self._lock = threading.Lock()
+        self._closed = False
+        self.idle: list[Solver] = []
+        self.busy: set[Solver] = set()
+
+    def warm_up(self) -> None:
+        """Start one now, so that the first run does not wait for its imports."""
+        with self._lock:
+            self.idle.append(Solver())
+
+    def solve(self, inputs: bytes, timeout: float) -> Outcome | Failure:
+        try:
+            solver = self._take()
+        except OSError as error:
+            return Failure("solver_crashed", f"the solver's process could not start: {error}", transient=True)
+        try:
+            return solver.solve(inputs, timeout)
+        finally:
+            with self._lock:
+                self.busy.discard(solver)
+                if solver.alive and not self._closed and len(self.idle) < self._kept:
+                    self.idle.append(solver)
+                else:
+                    solver.close()
+
+    def close(self) -> None:
+        """End them all. A solve under way returns as a crash."""
+        with self._lock:
+            self._closed = True
+            for solver in self.busy:
+                solver.kill()
+            while self.idle:
+                self.idle.pop().close()
+
+    def _take(self) -> Solver:
+        with self._lock:
+            if self._closed:
+                raise OSError("the service is stopping")
+            while self.idle and not self.idle[-1].alive:
+                self.idle.pop().close()
+            solver = self.idle.pop() if self.idle else Solver()
+            self.busy.add(solver)
+            return solver

@@ -1,0 +1,59 @@
+"""A solver's process. It reads runs' inputs on standard input and writes their outcomes on standard output."""
+
+import json
+import os
+import pickle
+import queue
+import signal
+import sys
+import threading
+import time
+import traceback
+from typing import BinaryIO
+
+from app.runs.inputs import RunInputs
+from app.runs.outcome import Failure, Outcome
+from dispatch import TielineError
+
+
+def solve(inputs: bytes) -> Outcome | Failure:
+    """The outcome of a run, from the JSON of its `RunInputs`."""
+    try:
+        run = RunInputs.parse(json.loads(inputs))
+        began = time.perf_counter()
+        with run.planner() as planner:
+            plan, warm_start = run.plan_with(planner), planner.warm_start()
+        return Outcome.of(plan, warm_start, time.perf_counter() - began)
+    except TielineError as error:
+        return Failure("cannot_plan", str(error))
+    except MemoryError:
+        return Failure("solver_crashed", "the solver ran out of memory", transient=True)
+    except Exception as error:
+        message = f"the solver stopped on an error: {type(error).__name__}: {error}"
+        return Failure("solver_error", message, traceback=traceback.format_exc())
+
+
+def _listen(source: BinaryIO, jobs: queue.SimpleQueue[bytes]) -> None:
+    """The pipe closes when the service ends, however it ends. This process and its own then end too, mid-solve."""
+    try:
+        while True:
+            jobs.put(pickle.load(source))
+    finally:
+        if hasattr(os, "killpg") and os.getpgrp() == os.getpid():
+            os.killpg(os.getpid(), signal.SIGKILL)
+        os._exit(0)
+
+
+def main() -> None:
+    replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # whatever a solver prints must not reach the pipe
+    jobs: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    source = os.fdopen(os.dup(sys.stdin.fileno()), "rb")
+    threading.Thread(target=_listen, args=(source, jobs), daemon=True).start()
+    while True:
+        pickle.dump(solve(jobs.get()), replies)
+        replies.flush()
+
+
+if __name__ == "__main__":
+    main()

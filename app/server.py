@@ -1,0 +1,127 @@
+"""Running the service: its socket, its workers, and how they start and stop."""
+
+import multiprocessing
+import signal
+import socket
+import threading
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
+from contextlib import asynccontextmanager, contextmanager
+from functools import partial
+from types import FrameType
+
+import uvicorn
+from fastapi import FastAPI
+from starlette.concurrency import run_in_threadpool
+from uvicorn.supervisors import Multiprocess
+
+from app.api.access import HOW_TO_MAKE_A_KEY, is_loopback
+from app.api.application import create_app
+from app.api.context import Context
+from app.api.memo import Memo
+from app.logs import configure_logs
+from app.runs.scheduler import Scheduler
+from app.service import Service, open_service
+from app.settings import Settings
+from app.store import keys
+from dispatch import InputError, TielineError
+
+Chore = tuple[float, Callable[[Service], None]]
+"""Further background work, after the seconds between its turns."""
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_GRACE_SECONDS = 10
+
+
+def check_exposure(service: Service) -> None:
+    """Refuse to listen beyond loopback with no key."""
+    with service.database.read() as session:
+        if not is_loopback(service.settings.host) and not keys.ever_made(session):
+            raise InputError(
+                f"the database {service.database} has no API key, so the service will not listen on "
+                f"{service.settings.host}: {HOW_TO_MAKE_A_KEY}"
+            )
+
+
+@contextmanager
+def listening(settings: Settings) -> Iterator[socket.socket]:
+    """The bound socket. It takes no connection until `run` is ready for them."""
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    # asyncio turns Nagle's algorithm off only if the protocol is named, and with it on a reply waits 40 ms.
+    with socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP) as bound:
+        bound.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            bound.bind((settings.host, settings.port))
+        except (OSError, TypeError) as error:
+            cause = getattr(error, "strerror", error)
+            raise InputError(f"cannot listen on {settings.host}, port {settings.port}: {cause}") from None
+        yield bound
+
+
+def address(bound: socket.socket) -> str:
+    host, port = bound.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def run(settings: Settings, bound: socket.socket, chores: Sequence[Chore] = ()) -> None:
+    """Serve until SIGTERM or Ctrl-C."""
+    config = uvicorn.Config(
+        partial(_worker_app, settings, chores),
+        factory=True,
+        workers=settings.workers,
+        lifespan="on",
+        ws="none",
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        timeout_graceful_shutdown=_GRACE_SECONDS,
+        timeout_worker_healthcheck=60,
+    )
+    if settings.workers > 1:
+        Multiprocess(config, sockets=[bound]).run()
+        return
+    server = uvicorn.Server(config)
+    for number in _STOP_SIGNALS:  # uvicorn raises the signal again when it has stopped, which would be an unclean exit
+        signal.signal(number, server.handle_exit)
+    server.run(sockets=[bound])
+    if not server.started:
+        raise TielineError("the service could not start; the log above says why")
+
+
+def _worker_app(settings: Settings, chores: Sequence[Chore]) -> FastAPI:
+    configure_logs(settings)
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        with open_service(settings) as service:
+            context = app.state.context = Context(service, Scheduler(service), Memo(service.database))
+            _note_stop_signals(context.stopping)
+            context.scheduler.start()
+            context.scheduler.every(1, _stop_if_orphaned)
+            for seconds, chore in chores:
+                context.scheduler.every(seconds, partial(chore, service))
+            try:
+                yield
+            finally:
+                await run_in_threadpool(context.scheduler.close)
+
+    return create_app(lifespan)
+
+
+def _note_stop_signals(stopping: threading.Event) -> None:
+    """uvicorn waits for open streams before it tells the application to stop, so they must hear of it sooner."""
+    handlers = {number: signal.getsignal(number) for number in _STOP_SIGNALS}
+
+    def note(number: int, frame: FrameType | None) -> None:
+        stopping.set()
+        if callable(handler := handlers[signal.Signals(number)]):
+            handler(number, frame)
+
+    for number in _STOP_SIGNALS:
+        signal.signal(number, note)
+
+
+def _stop_if_orphaned() -> None:
+    """A worker whose supervisor was killed would otherwise keep the port from the next one."""
+    supervisor = multiprocessing.parent_process()
+    if supervisor and not supervisor.is_alive():
+        signal.raise_signal(signal.SIGTERM)

@@ -1,0 +1,62 @@
+"""What every part of the service shares: its settings, its database and its clock."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from app.clock import Clock, system_clock
+from app.settings import Settings
+from app.store import keys, networks
+from app.store.change import Change
+from app.store.database import Database
+from app.store.migrate import migrate
+from app.store.tables import NetworkRow
+from dispatch import Network
+
+
+@dataclass(frozen=True)
+class Service:
+    settings: Settings
+    database: Database
+    clock: Clock = system_clock
+
+    @contextmanager
+    def change(self, name: str, key_id: int | None = None) -> Iterator[Change]:
+        """One transaction that writes to a network."""
+        with self.database.write() as session:
+            yield Change(session, networks.find(session, name, lock=True), self.clock(), key_id)
+
+    @contextmanager
+    def change_or_create(self, network: Network, key_id: int | None = None) -> Iterator[Change]:
+        """The same, for a network that may be new."""
+        with self.database.write() as session:
+            yield Change(session, networks.reserve(session, network, self.clock), self.clock(), key_id)
+
+    @contextmanager
+    def change_by_id(self, network_id: int, *, wait: bool = True) -> Iterator[Change | None]:
+        """The service's own transaction. None if the network is gone, or if it is locked and `wait` is off."""
+        with self.database.write() as session:
+            row = session.scalar(select(NetworkRow).filter_by(id=network_id).with_for_update(skip_locked=not wait))
+            yield row and Change(session, row, self.clock())
+
+    @contextmanager
+    def view(self, name: str) -> Iterator[tuple[Session, NetworkRow]]:
+        """One consistent view of a network."""
+        with self.database.read() as session:
+            yield session, networks.find(session, name)
+
+
+@contextmanager
+def open_service(settings: Settings, clock: Clock = system_clock) -> Iterator[Service]:
+    """The service on a database that is brought up to date, and given its first key if the settings hold one."""
+    database = Database(settings.database)
+    try:
+        migrate(database)
+        if settings.first_key:
+            keys.adopt_first(database, clock(), settings.first_key.get_secret_value())
+        yield Service(settings, database, clock)
+    finally:
+        database.close()

@@ -1,0 +1,142 @@
+"""Forecasts, merged as they arrive: the newest upload wins step by step, and its gaps erase nothing.
+
+They are kept under the unit that the network had. A series may be a power, a price or a profile that the document
+scales, so no rule could convert it safely when the unit changes.
+"""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+from sqlalchemy import ColumnElement, delete, func, select
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.orm import Session
+
+from app.errors import NotFoundError
+from app.store import codec
+from app.store.change import Change
+from app.store.tables import ForecastRow, NetworkRow
+from dispatch import Forecast, LimitError
+from dispatch.arrays import Floats
+from dispatch.times import step_start
+
+DAY = timedelta(days=1)
+DAY_MINUTES = 1440
+MAX_UPLOAD_DAYS = 500_000
+"""Series times days in one upload."""
+MAX_READ_VALUES = 20_000_000
+
+
+@dataclass(frozen=True)
+class Upload:
+    """A forecast cut into the days that have a value, so that the lock is held only to write them."""
+
+    days: dict[tuple[datetime, str], Floats]
+
+    @staticmethod
+    def of(forecast: Forecast, step_minutes: int) -> "Upload":
+        forecast = forecast.resample(step_minutes)
+        first = step_start(forecast.start, DAY_MINUTES)
+        count = -((first - forecast.end) // DAY)
+        if count * len(forecast.series) > MAX_UPLOAD_DAYS:
+            raise LimitError(
+                f"{len(forecast.series):,} series over {count:,} days pass the limit of {MAX_UPLOAD_DAYS:,} "
+                "for their product: send the forecast in parts"
+            )
+        days = {}
+        for name, values in forecast.window(first, forecast.step, count * (DAY // forecast.step)).series.items():
+            table = values.reshape(count, DAY // forecast.step)
+            days |= {(first + int(at) * DAY, name): table[at] for at in np.flatnonzero(~np.isnan(table).all(axis=1))}
+        return Upload(days)
+
+
+def store(change: Change, upload: Upload) -> None:
+    session, network = change.session, change.network
+    if not upload.days:
+        return
+    first, last = min(upload.days)[0], max(upload.days)[0]
+    before = {(day, name): values for day, name, values in _days(session, network, first, last + DAY)}
+    shared = {"network_id": network.id, "unit": network.unit, "updated_at": change.now}
+    rows = [
+        shared | {"day": day, "series": name, "data": codec.pack_floats(_overlay(before.get((day, name)), values))}
+        for (day, name), values in upload.days.items()
+    ]
+    insert = (sqlite.insert if session.get_bind().dialect.name == "sqlite" else postgresql.insert)(ForecastRow)
+    newest = {"data": insert.excluded.data, "updated_at": insert.excluded.updated_at}
+    keys = ["network_id", "unit", "day", "series"]
+    session.connection().execute(insert.on_conflict_do_update(index_elements=keys, set_=newest), rows)
+    change.inputs_changed()
+    names = {name for _, name in upload.days}
+    change.record("store_forecast", series=len(names), first_day=f"{first:%F}", last_day=f"{last:%F}")
+
+
+def load(
+    session: Session, network: NetworkRow, start: datetime, end: datetime, series: Collection[str] | None = None
+) -> Forecast:
+    """The stored values of the steps that overlap `start` to `end`, on the network's present step."""
+    start = step_start(start, network.step_minutes)
+    steps = max(0, -((start - end) // network.step))
+    merged: dict[str, Floats] = {}
+    for day, name, values in _days(session, network, step_start(start, DAY_MINUTES), end):
+        if series is not None and name not in series:
+            continue
+        if name not in merged:
+            if steps * (len(merged) + 1) > MAX_READ_VALUES:
+                raise LimitError(f"the forecast has over {MAX_READ_VALUES:,} values there: ask for a shorter time")
+            merged[name] = np.full(steps, np.nan)
+        own = Forecast(day, DAY / len(values), {name: values})
+        first, last = max(0, (day - start) // network.step), min(steps, (day + DAY - start) // network.step)
+        window = own.window(start + first * network.step, network.step, max(0, last - first))
+        merged[name][first:last] = window.series[name]
+    return Forecast(start, network.step, dict(sorted(merged.items())))
+
+
+def stored_days(session: Session, network: NetworkRow) -> tuple[datetime, datetime] | None:
+    """From the start of the first day that has a value to the end of the last."""
+    first, last = session.execute(
+        select(func.min(ForecastRow.day), func.max(ForecastRow.day)).where(*_visible(network))
+    ).one()
+    return None if first is None else (first, last + DAY)
+
+
+def trimmed(forecast: Forecast, *, head: bool, tail: bool) -> Forecast:
+    """Without the steps, at the ends named, in which no series has a value."""
+    known = np.flatnonzero(np.any([~np.isnan(values) for values in forecast.series.values()], axis=0))
+    if not len(known):
+        return forecast
+    first, last = int(known[0]) if head else 0, int(known[-1]) + 1 if tail else forecast.steps
+    return forecast.window(forecast.start + first * forecast.step, forecast.step, last - first)
+
+
+def remove(change: Change, series: Sequence[str]) -> None:
+    """Delete whole series. If one is unknown, none is deleted."""
+    own = ForecastRow.network_id == change.network.id
+    stored = set(change.session.scalars(select(ForecastRow.series).where(own).distinct()))
+    if unknown := [name for name in series if name not in stored]:
+        raise NotFoundError(f"network {change.network.name!r} has no forecast of {', '.join(map(repr, unknown))}")
+    change.session.execute(delete(ForecastRow).where(own, ForecastRow.series.in_(series)))
+    change.inputs_changed()
+    change.record("delete_forecast", series=list(series))
+
+
+def _visible(network: NetworkRow) -> tuple[ColumnElement[bool], ...]:
+    return ForecastRow.network_id == network.id, ForecastRow.unit == network.unit
+
+
+def _days(
+    session: Session, network: NetworkRow, start: datetime, end: datetime
+) -> Iterator[tuple[datetime, str, Floats]]:
+    query = select(ForecastRow.day, ForecastRow.series, ForecastRow.data)
+    rows = session.execute(query.where(*_visible(network), ForecastRow.day >= start, ForecastRow.day < end)).all()
+    return ((day, name, codec.unpack_floats(data)) for day, name, data in rows)
+
+
+def _overlay(old: Floats | None, new: Floats) -> Floats:
+    """One day with `new` over `old`, on a step fine enough for both."""
+    if old is None or not np.isnan(new).any():
+        return new
+    steps = math.lcm(len(old), len(new))
+    old, new = np.repeat(old, steps // len(old)), np.repeat(new, steps // len(new))
+    return np.where(np.isnan(new), old, new)

@@ -1,0 +1,87 @@
+"""Measurements of state of charge and output."""
+
+import difflib
+from collections.abc import Collection, Iterator, Mapping
+from datetime import datetime, timedelta
+
+from sqlalchemy import delete
+
+from app.store import networks
+from app.store.change import Change
+from app.store.tables import CheckpointRow, MeasurementRow
+from dispatch import Fault, InputError, Network
+from dispatch.times import format_time, step_start, to_utc
+
+CLOCK_SKEW = timedelta(minutes=1)
+"""How far a sender's clock may run ahead of the service's."""
+_SUGGESTION_LIMIT = 20  # finding the nearest name is slow
+
+
+def store(
+    change: Change, time: datetime | None, soc: Mapping[str, float], power: Mapping[str, float]
+) -> tuple[MeasurementRow, list[str]]:
+    """Store one measurement, whole or not at all. Also gives what the sender should know."""
+    network = change.network
+    document = networks.document(change.session, network)
+    time = to_utc(time, document.timezone) if time else change.now
+    faults = [
+        *_time_faults(change, time),
+        *unknown_ids("soc", soc, {battery.id for battery in document.storage}, "storage"),
+        *unknown_ids("power", power, {asset.id for _, asset in document.assets()}, "asset"),
+    ]
+    if not soc and not power:
+        faults.append(Fault("give at least one value under `soc` or `power`"))
+    if faults:
+        raise InputError("the measurement was not stored", faults)
+    row = MeasurementRow(
+        network_id=network.id,
+        time=time,
+        created_at=change.now,
+        key_id=change.key_id,
+        unit=network.unit,
+        soc=dict(soc),
+        power=dict(power),
+    )
+    change.session.add(row)
+    change.session.flush()
+    change.session.execute(
+        delete(CheckpointRow).where(CheckpointRow.network_id == network.id, CheckpointRow.time > time)
+    )
+    change.inputs_changed()
+    change.record("store_measurement", measurement=row.id)
+    notes = list(_power_notes(document, power))
+    if time > change.now + CLOCK_SKEW:
+        notes.append(
+            f"it is dated ahead of the service's clock ({format_time(change.now)}), and counts from its own time"
+        )
+    return row, notes
+
+
+def unknown_ids(place: str, given: Collection[str], known: Collection[str], kind: str) -> Iterator[Fault]:
+    """A fault for each id that the network does not have."""
+    for count, name in enumerate(name for name in given if name not in known):
+        nearest = difflib.get_close_matches(name, known, n=1) if count < _SUGGESTION_LIMIT else []
+        hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
+        yield Fault(f"the network has no {kind} {name!r}{hint}", place, name)
+
+
+def _time_faults(change: Change, time: datetime) -> Iterator[Fault]:
+    network = change.network
+    # Stored, a value with the wrong time zone would silently replace a truer state hours later.
+    if time > step_start(change.now, network.step_minutes) + network.step + CLOCK_SKEW:
+        message = (
+            f"{format_time(time)} is in the future (it is {format_time(change.now)}): check the clock and its zone"
+        )
+        yield Fault(message, field="time")
+    if network.pruned_before and time < network.pruned_before:
+        message = f"{format_time(time)} is too old: state is kept from {format_time(network.pruned_before)}"
+        yield Fault(message, field="time")
+
+
+def _power_notes(document: Network, power: Mapping[str, float]) -> Iterator[str]:
+    generators = {generator.id: generator for generator in document.generators}
+    if others := [name for name in power if name not in generators]:
+        yield f"only a generator's output enters a plan, so that of {', '.join(map(repr, others))} is just kept"
+    for name, generator in generators.items():
+        if name in power and isinstance(generator.max, float) and power[name] > 2 * abs(generator.max):
+            yield f"{name!r} is measured at {power[name]:g}, over twice its max of {generator.max:g} {document.unit}"

@@ -1,0 +1,138 @@
+"""Networks and their versions."""
+
+from functools import lru_cache
+from typing import Any
+
+from sqlalchemy import delete, exists, select
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.orm import Session
+
+from app.clock import Clock
+from app.errors import NotFoundError
+from app.store import codec
+from app.store.change import Change
+from app.store.tables import ForecastRow, HoldRow, NetworkRow, VersionRow
+from dispatch import Network, parse_network
+from dispatch.times import step_start
+
+
+def find(session: Session, name: str, *, lock: bool = False) -> NetworkRow:
+    query = select(NetworkRow).where(NetworkRow.name == name)
+    row = session.scalar(query.with_for_update() if lock else query)
+    if row is None:
+        raise NotFoundError(f"there is no network {name!r}")
+    return row
+
+
+def every(session: Session, only: str | None = None) -> list[NetworkRow]:
+    """All networks, or just the one that a key is limited to."""
+    query = select(NetworkRow) if only is None else select(NetworkRow).where(NetworkRow.name == only)
+    return sorted(session.scalars(query), key=lambda row: row.name)
+
+
+def packed_document(session: Session, network: NetworkRow, version: int | None = None) -> bytes:
+    row = session.get(VersionRow, (network.id, version or network.version))
+    if row is None:
+        raise NotFoundError(f"network {network.name!r} has no version {version}, or no longer keeps it")
+    return row.document
+
+
+def document(session: Session, network: NetworkRow, version: int | None = None) -> Network:
+    """A version of the network; by default the current one."""
+    return parsed(packed_document(session, network, version))
+
+
+@lru_cache(maxsize=64)
+def parsed(packed: bytes) -> Network:
+    """Cached by content, so it cannot go stale."""
+    return parse_network(codec.unpack(packed))
+
+
+def pack(network: Network) -> bytes:
+    """It is read back once, so that nothing is stored that cannot be, and so that the first run finds it parsed."""
+    packed = codec.pack(network.to_document())
+    parsed(packed)
+    return packed
+
+
+def overview(network: Network) -> dict[str, Any]:
+    """The few facts that lists show."""
+    return {
+        "currency": network.currency,
+        "timezone": network.timezone,
+        "horizon": network.horizon,
+        "flow_model": network.flow_model,
+        "method": network.solver.method,
+        "buses": len(network.buses),
+        "lines": len(network.lines),
+        "areas": len(set(network.bus_areas().values())),
+        "assets": sum(1 for _ in network.assets()),
+    }
+
+
+def reserve(session: Session, network: Network, clock: Clock) -> NetworkRow:
+    """The locked row of a network, made at version 0 if it is new. Two first uploads at once get the same row."""
+    now = clock()
+    insert = sqlite.insert if session.get_bind().dialect.name == "sqlite" else postgresql.insert
+    blank = insert(NetworkRow).values(
+        name=network.name,
+        version=0,
+        updated_at=now,
+        unit=network.unit,
+        step_minutes=network.step_minutes,
+        overview={},
+        scheduled_through=step_start(now, network.step_minutes),
+        seeds={"soc": {}, "power": {}},
+    )
+    # An update, though it changes nothing, locks the row against being deleted before it is read.
+    session.execute(blank.on_conflict_do_update(index_elements=["name"], set_={"name": network.name}))
+    return find(session, network.name, lock=True)
+
+
+def consequences(session: Session, row: NetworkRow, network: Network) -> list[str]:
+    """What an operator should know before `network` replaces the current version."""
+    if row.version == 0:
+        return []
+    notes = []
+    if network.unit != row.unit:
+        notes.append(f"the unit changes from {row.unit} to {network.unit}: measured outputs and holds are converted")
+        if session.scalar(select(exists().where(ForecastRow.network_id == row.id, ForecastRow.unit == row.unit))):
+            notes.append(f"the forecasts stored under {row.unit} are set aside: upload them again")
+    before = {battery.id: battery.soc_initial for battery in document(session, row).storage}
+    notes += [
+        f"{battery.id!r} keeps its state of charge, since soc_initial seeds it only once: post a measurement to set it"
+        for battery in network.storage
+        if battery.id in row.seeds["soc"] and before.get(battery.id) != battery.soc_initial
+    ]
+    return notes + [f"the hold on {hold.asset!r} ends with its asset" for hold in _orphans(session, row, network)]
+
+
+def store(change: Change, network: Network, packed: bytes) -> None:
+    """Make `network` the current version. An asset that leaves the document is forgotten."""
+    session, row = change.session, change.network
+    for hold in _orphans(session, row, network):
+        session.delete(hold)
+    kept = {"soc": {part.id for part in network.storage}, "power": {part.id for part in network.generators}}
+    row.seeds = {kind: {name: seed for name, seed in row.seeds[kind].items() if name in kept[kind]} for kind in kept}
+    if network.step_minutes != row.step_minutes:
+        row.scheduled_through = step_start(change.now, network.step_minutes)
+    row.version += 1
+    row.updated_at, row.unit, row.step_minutes = change.now, network.unit, network.step_minutes
+    row.overview, row.warm_start = overview(network), None
+    session.add(
+        VersionRow(network_id=row.id, version=row.version, created_at=change.now, key_id=change.key_id, document=packed)
+    )
+    change.inputs_changed()
+    change.record("store_network", version=row.version)
+
+
+def remove(change: Change) -> None:
+    """Delete a network and all that it has, except its lines in the journal."""
+    change.record("delete_network", version=change.network.version)
+    change.session.execute(delete(NetworkRow).where(NetworkRow.id == change.network.id))
+
+
+def _orphans(session: Session, row: NetworkRow, network: Network) -> list[HoldRow]:
+    assets = {asset.id for _, asset in network.assets()}
+    holds = session.scalars(select(HoldRow).where(HoldRow.network_id == row.id))
+    return [hold for hold in holds if hold.asset not in assets]

@@ -1,0 +1,85 @@
+"""What is deleted when, so that the database's size levels off. What is in force, and state, are never lost."""
+
+from datetime import datetime, timedelta
+
+from sqlalchemy import ColumnElement, delete, func, select
+from sqlalchemy.orm import Session
+
+from app.settings import Settings
+from app.store import set_points, state
+from app.store.change import Change
+from app.store.forecasts import DAY
+from app.store.tables import (
+    CheckpointRow,
+    ForecastRow,
+    HoldRow,
+    MeasurementRow,
+    RunRow,
+    SetPointsRow,
+    VersionRow,
+    WriteRow,
+)
+from dispatch.forecast import LOOKBACK
+from dispatch.times import EPOCH, step_start
+
+BATCH = 200
+"""Runs deleted in one transaction, which keeps it short after a setting is lowered."""
+
+
+def limit_runs(change: Change, settings: Settings) -> None:
+    """Keep no more than `retention_runs`."""
+    if (surplus := change.network.finished_runs - settings.retention_runs) > 0:
+        _delete_runs(change, RunRow.sequence <= surplus)
+
+
+def prune(change: Change, settings: Settings) -> None:
+    session, network = change.session, change.network
+    recent = change.now - timedelta(days=settings.retention_days)
+    historic = min(recent, change.now - timedelta(days=settings.history_days))
+    limit_runs(change, settings)
+    _delete_runs(change, (RunRow.finished_at < recent) & (RunRow.sequence < network.finished_runs))
+    session.execute(delete(HoldRow).where(HoldRow.network_id == network.id, HoldRow.end < recent))
+    unused = ForecastRow.day < min(recent, change.now - LOOKBACK) - DAY, ForecastRow.updated_at < recent
+    session.execute(delete(ForecastRow).where(ForecastRow.network_id == network.id, *unused))
+
+    checkpoints = select(func.max(CheckpointRow.time)).where(CheckpointRow.network_id == network.id)
+    present = step_start(change.now, network.step_minutes)
+    if (session.scalar(checkpoints) or present - DAY) <= present - DAY:
+        state.starting_state(change, present)  # it leaves a checkpoint, which a paused network would never get
+    if base := session.scalar(checkpoints.where(CheckpointRow.time <= recent)):
+        _prune_before(change, base, min(base, historic))
+
+
+def prune_journal(session: Session, settings: Settings, now: datetime) -> None:
+    session.execute(delete(WriteRow).where(WriteRow.time < now - timedelta(days=settings.history_days)))
+
+
+def _delete_runs(change: Change, which: ColumnElement[bool]) -> None:
+    network_id = change.network.id
+    in_force = select(SetPointsRow.run_id).where(SetPointsRow.network_id == network_id, SetPointsRow.until > change.now)
+    old = select(RunRow.id).where(RunRow.network_id == network_id, which, RunRow.id.not_in(in_force)).limit(BATCH)
+    if ids := list(change.session.scalars(old)):
+        change.session.execute(delete(RunRow).where(RunRow.id.in_(ids)))
+
+
+def _prune_before(change: Change, base: datetime, historic: datetime) -> None:
+    """The checkpoint at `base` stands for everything before it."""
+    session, network = change.session, change.network
+    previous, network.pruned_before = network.pruned_before, base
+    for table in (CheckpointRow, MeasurementRow):
+        session.execute(delete(table).where(table.network_id == network.id, table.time < base))
+
+    own = SetPointsRow.network_id == network.id
+    unseen = SetPointsRow.until > (previous or EPOCH), SetPointsRow.until <= base
+    session.execute(delete(SetPointsRow).where(own, *unseen, set_points.was_replaced()))
+    session.execute(delete(SetPointsRow).where(own, SetPointsRow.until <= historic))
+
+    versions = VersionRow.network_id == network.id
+    current_then = session.scalar(
+        select(func.max(VersionRow.version)).where(versions, VersionRow.created_at < historic)
+    )
+    oldest_used = session.scalar(select(func.min(RunRow.version)).where(RunRow.network_id == network.id))
+    if current_then:
+        session.execute(
+            delete(VersionRow).where(versions, VersionRow.version < min(current_then, oldest_used or current_then))
+        )
