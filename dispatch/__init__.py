@@ -1,6 +1,7 @@
 """Tieline's library: load a network, plan it, simulate it. The names below are its public surface."""
 
 from dispatch.control.plan import Plan
+from dispatch.control.planner import Planner, plan
 from dispatch.control.request import Hold, Options, State
 from dispatch.errors import Fault, InputError, LimitError, TielineError
 from dispatch.forecast import Forecast
@@ -18,10 +19,12 @@ __all__ = [
     "Network",
     "Options",
     "Plan",
+    "Planner",
     "ReadOptions",
     "State",
     "TielineError",
     "load_network",
     "parse_network",
+    "plan",
     "read_forecast",
 ]

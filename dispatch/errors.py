@@ -43,9 +43,9 @@ class LimitError(InputError):
 class PlanningError(TielineError):
     """No plan can be made. A planner reports it as a `failed` plan, with this code and subject."""
 
-    def __init__(self, code: str, subject: str, message: str, step: int = 0) -> None:
-        super().__init__(code, subject, message, step)
-        self.code, self.subject, self.message, self.step = code, subject, message, step
+    def __init__(self, code: str, subject: str, message: str, step: int = 0, binding: tuple[str, ...] = ()) -> None:
+        super().__init__(code, subject, message, step, binding)
+        self.code, self.subject, self.message, self.step, self.binding = code, subject, message, step, binding
 
     def __str__(self) -> str:
         return self.message

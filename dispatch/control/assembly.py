@@ -1,0 +1,55 @@
+"""From an audited schedule to the fields of a plan."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from dispatch.arrays import Floats
+from dispatch.control.directions import fixed_directions
+from dispatch.control.misses import Misses
+from dispatch.control.notes import Note
+from dispatch.control.prices import prices_of
+from dispatch.control.priorities import Result
+from dispatch.control.reasons import Reasons
+from dispatch.control.schedule import Schedule
+
+
+def plan_fields(
+    result: Result, schedule: Schedule, times: Sequence[datetime] | None
+) -> tuple[dict[str, Any], list[Note]]:
+    """The plan's numbers, and what it misses. With the steps' local `times`, each set point gets its reason."""
+    horizon = result.problem.horizon
+    topology, prices, misses = horizon.topology, prices_of(result), Misses(result, schedule)
+    step_cost = horizon.hours * sum(
+        fleet.hourly_cost(schedule.power[fleet.kind]).sum(axis=0) for fleet in horizon.sources
+    )
+    unknown = np.isnan(prices.bus)
+    fields = {
+        "steps": horizon.steps,
+        "fixed_directions": fixed_directions(horizon),
+        "cost": float(np.sum(step_cost)),
+        "step_cost": np.asarray(step_cost).tolist(),
+        "power": {
+            name: values
+            for fleet in horizon.sources
+            for name, values in by_id(fleet.ids, schedule.power[fleet.kind]).items()
+        },
+        "load": by_id(horizon.loads.ids, horizon.loads.power),
+        "soc": by_id(horizon.batteries.ids, schedule.soc[:, 1:]),
+        "flow": by_id(topology.lines, schedule.flow),
+        "price": by_id(topology.buses, np.where(unknown, np.array(None), prices.bus) if unknown.any() else prices.bus),
+        "unserved": _where_any(horizon.loads.ids, schedule.dropped),
+        "surplus": _where_any(topology.buses, schedule.surplus),
+        "reasons": Reasons(horizon, schedule, prices, times).of_all(misses) if times else {},
+    }
+    return fields, misses.notes()
+
+
+def by_id(ids: Sequence[str], values: Floats) -> dict[str, list[float]]:
+    return dict(zip(ids, values.tolist(), strict=True))
+
+
+def _where_any(ids: Sequence[str], values: Floats) -> dict[str, list[float]]:
+    return {ids[at]: values[at].tolist() for at in values.any(axis=1).nonzero()[0]}

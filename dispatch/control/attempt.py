@@ -1,0 +1,56 @@
+"""One method's try at a plan, from the model to the audit."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from dispatch.control.audit import Audit, audit
+from dispatch.control.causes import conflict
+from dispatch.control.directions import solve_possible
+from dispatch.control.priorities import Result, solve_in_order
+from dispatch.control.schedule import Schedule, schedule_of
+from dispatch.errors import PlanningError
+from dispatch.methods.method import Method, Run
+from dispatch.model.horizon import Horizon
+from dispatch.model.problem import formulate
+from dispatch.model.program import InfeasibleError
+from dispatch.solvers.interior import SolverError
+
+_STRICTNESS = (1.0, 5.0, 50.0, 1000.0)
+"""Where the audit finds more imbalance than the residuals showed, the rounds go on to these tighter tolerances."""
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A schedule that keeps every hard limit."""
+
+    result: Result
+    schedule: Schedule
+    audit: Audit
+    rounds: int
+
+    @property
+    def exact(self) -> bool:
+        """Whether it is balanced, and known to be the optimum."""
+        return self.result.agreed and not self.audit.imbalance
+
+
+def attempt(horizon: Horizon, method: Method, run: Run) -> Attempt:
+    """Raises `PlanningError` if no schedule that is safe to serve comes of it."""
+    name = horizon.topology.network.name
+    for strictness in _STRICTNESS:
+        try:
+            result = solve_possible(horizon, partial(solve_in_order, method=method, run=run, strictness=strictness))
+        except (InfeasibleError, SolverError) as error:
+            cause = str(error) or "it found the limits in conflict, but no such limits could be named"
+            raise conflict(formulate(horizon)) or PlanningError(
+                "solver_failed", name, f"the solver failed: {cause}"
+            ) from None
+        if result.solution is None:
+            raise PlanningError("no_answer", name, f"an area gave no answer in {len(run.primal):,} rounds")
+        schedule = schedule_of(result.problem, result.solution.x)
+        found = audit(horizon, schedule)
+        if not (found.imbalance and result.agreed and run.primal and run.goes_on()):
+            break
+    if found.breach:
+        raise PlanningError(found.breach.code, found.breach.subject, found.breach.message, found.breach.step)
+    return Attempt(result, schedule, found, len(run.primal))

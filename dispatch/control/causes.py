@@ -1,0 +1,106 @@
+"""The limits behind a miss, or behind a run that has no plan, read from the multipliers."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from dispatch.arrays import Indices
+from dispatch.control.prices import linked_rows
+from dispatch.control.priorities import BINDS
+from dispatch.errors import PlanningError
+from dispatch.model.problem import Problem
+from dispatch.model.program import InfeasibleError, Program, Solution
+from dispatch.solvers.exact import solve_exactly
+from dispatch.solvers.interior import SolverError
+
+MAX_NAMED = 6
+MAX_LISTED = 100
+
+Limits = dict[str, str]
+"""By id, what to call that object's limit."""
+
+
+class Causes:
+    """The limits that bind in `stage`, a solution that minimises one kind of miss and nothing else."""
+
+    def __init__(self, problem: Problem, stage: Solution) -> None:
+        self._problem, matrix = problem, problem.program.matrix
+        width = matrix.shape[1]
+        self._binds = np.abs(stage.reduced[:width]) > BINDS
+        # Only rows in which power is scarce carry a cause from one place to another.
+        self._scarce = (sparse.diags((np.abs(stage.dual) > BINDS) * 1.0) @ matrix).tocsc()
+        self._scarce.eliminate_zeros()
+        labels = linked_rows(self._scarce, ~self._binds)
+        self._column_label = labels[matrix.shape[0] :]
+        self._entry_label = labels[self._scarce.indices]
+        self._entry_column = np.repeat(np.arange(width), np.diff(self._scarce.indptr))
+        self._found: dict[int, Limits] = {}
+
+    def of(self, column: int) -> Limits:
+        """The limits that keep one variable of the miss from being smaller."""
+        entries = self._entry_label[self._scarce.indptr[column] : self._scarce.indptr[column + 1]]
+        limits: Limits = {}
+        for label in entries.tolist():
+            if label not in self._found:
+                self._found[label] = self._named(self._entry_column[self._entry_label == label])
+            limits |= self._found[label]
+        return limits
+
+    def everywhere(self) -> Limits:
+        """All the limits that bind."""
+        return self._named(self._entry_column)
+
+    def _named(self, columns: Indices) -> Limits:
+        columns, limits = np.unique(columns[self._binds[columns]]), {}
+        # Lines first, and a battery's energy before its power: they say the most.
+        for block, (ids, wording) in reversed(list(self._problem.limits.items())):
+            own = self._problem.columns[block]
+            if own.size:
+                chosen = columns[(columns >= own.flat[0]) & (columns <= own.flat[-1])]
+                for at in np.unique((chosen - own.flat[0]) // (own.size // len(own))).tolist():
+                    if len(limits) < MAX_LISTED:
+                        limits.setdefault(ids[at], wording)
+        return limits
+
+
+def listed(limits: Limits) -> str:
+    """`1-2 (line limit), dg1 (output limit) and 3 more`."""
+    return _some(f"{name} ({wording})" for name, wording in limits.items())
+
+
+def _some(names: Iterable[str]) -> str:
+    items = list(names)
+    return ", ".join(items[:MAX_NAMED]) + (f" and {len(items) - MAX_NAMED} more" if len(items) > MAX_NAMED else "")
+
+
+def conflict(problem: Problem) -> PlanningError | None:
+    """The limits that no plan can meet together, or None if none are found."""
+    try:
+        solution = solve_exactly(_with_slack(problem.program))
+    except (InfeasibleError, SolverError):
+        return None
+    slack = solution.x[len(problem.program.low) :].reshape(2, -1).sum(axis=0)
+    if slack.max() < 1e-6:
+        return None
+    limits = Causes(problem, solution).everywhere()
+    scarce = np.abs(solution.dual[problem.rows["balance"]]).max(axis=0) > BINDS
+    subject = next(iter(limits), problem.horizon.topology.network.name)
+    message = f"no plan can meet these limits together: {listed(limits) or 'those of the flow model'}"
+    return PlanningError("infeasible", subject, message, int(scarce.argmax()), tuple(limits))
+
+
+def _with_slack(program: Program) -> Program:
+    """Minimise how far the equations are missed, within all bounds."""
+    height, width = program.matrix.shape
+    identity, zeros = sparse.identity(height, format="csc"), np.zeros(2 * height)
+    return replace(
+        program,
+        linear=np.concatenate([np.zeros(width), zeros + 1]),
+        curvature=np.zeros(width + 2 * height),
+        low=np.concatenate([program.low, zeros]),
+        high=np.concatenate([program.high, zeros + np.inf]),
+        money=np.zeros(width + 2 * height, bool),
+        matrix=sparse.hstack([program.matrix, identity, -identity], format="csc"),
+    )

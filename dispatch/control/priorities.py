@@ -1,0 +1,101 @@
+"""Meet the priorities in their order, and then spend the least.
+
+An ordinary day takes one solve, in which each miss has a high price: if nothing is missed, that is the optimum,
+whatever the price was. Otherwise each priority is minimised by itself, with no money in the objective, and then
+locked in. So the order never rests on one penalty being large enough.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from dispatch.methods.method import Goal, Method, Run
+from dispatch.model.problem import PRIORITIES, Problem
+from dispatch.model.program import Program, Solution
+
+NOISE = 1e-7
+"""A scaled miss below this is none."""
+BINDS = 1e-4
+"""The least multiplier, in units of a miss per unit of power, at which a limit counts as its cause."""
+BALANCE = 1e-4
+"""The imbalance allowed at a bus, as a share of the peak load or generation."""
+PENALTY = 10.0
+"""The price of the lightest miss in the first solve, in dearest prices."""
+_GAP = 4e-4
+_PRICE_AGREEMENT = 1e-3
+
+
+@dataclass(frozen=True)
+class Result:
+    """`program` is the one that `solution` solves, with the priorities locked in and no penalty left."""
+
+    problem: Problem
+    program: Program
+    solution: Solution | None
+    agreed: bool
+    stages: dict[str, Solution] = field(default_factory=dict)
+    """For each priority that is missed, the solution whose multipliers say why."""
+
+    def missed(self, priority: str) -> float:
+        """The total of a priority's misses, scaled."""
+        assert self.solution
+        return float(self.solution.x[self.problem.misses(priority)].sum())
+
+
+def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float = 1.0) -> Result:
+    """`strictness` divides the tolerances."""
+    program, horizon = problem.program, problem.horizon
+    misses = {priority: problem.misses(priority) for priority in PRIORITIES}
+    goal = _cost_goal(problem, strictness)
+    priced, high = program.linear.copy(), program.high.copy()
+    for rank, columns in enumerate(reversed(misses.values()), 1):
+        priced[columns] += rank * PENALTY * horizon.dearest_price / horizon.scale.price
+        high[columns] = 0.0
+    first = method.solve(replace(program, linear=priced), goal, run)
+    as_priced = Result(problem, replace(program, high=high), first.solution, first.agreed)
+    latest = first.solution
+    if not (first.agreed and latest) or all(latest.x[columns].max(initial=0.0) < NOISE for columns in misses.values()):
+        return as_priced
+
+    stages = {}
+    for priority, columns in misses.items():
+        if latest.x[columns].max(initial=0.0) >= NOISE:
+            linear = np.zeros(len(priced))
+            linear[columns] = 1.0
+            alone = replace(program, linear=linear, curvature=np.zeros(len(linear)))
+            outcome = method.solve(alone, Goal(priority, goal.balance / 10, BINDS / 10, np.inf, 1.0), run)
+            if not (outcome.agreed and outcome.solution):
+                return replace(as_priced, agreed=False)
+            latest = outcome.solution
+        low, high = program.low.copy(), program.high.copy()
+        if latest.x[columns].max(initial=0.0) < NOISE:
+            high[columns] = 0.0
+        elif program.cones:  # whose best points are not marked out by bounds alone
+            stages[priority] = latest
+            high[columns] = np.minimum(high[columns], latest.x[columns] + NOISE / 2)
+        else:
+            # The best points of a linear program are those that keep each bound with a multiplier.
+            stages[priority] = latest
+            binds = np.abs(latest.reduced) > np.maximum(BINDS, program.room(latest.x))
+            at_low, at_high = binds & (latest.reduced > 0), binds & (latest.reduced < 0)
+            high[at_low], low[at_high] = low[at_low], high[at_high]
+        program = replace(program, low=low, high=high)
+
+    # Of two steps that could bear the same miss, spare the present one: the forecast for the other may yet change.
+    linear = program.linear.copy()
+    for name in ("unserved.loads", "surplus.buses"):
+        linear[problem.columns[name][:, 0]] += 4 * horizon.batteries.idle_preference / horizon.scale.price
+    program = replace(program, linear=linear)
+    last = method.solve(program, replace(goal, name="cost within priorities"), run)
+    return Result(problem, program, last.solution, True, stages) if last.agreed else replace(as_priced, agreed=False)
+
+
+def _cost_goal(problem: Problem, strictness: float) -> Goal:
+    horizon = problem.horizon
+    scale, batteries = horizon.scale, horizon.batteries
+    power = (horizon.peak_load or horizon.typical_power) / scale.power
+    price = _PRICE_AGREEMENT
+    if not (batteries.quadratic > 0).all():  # then only the preference for idling may set a battery's power
+        price = min(price, batteries.idle_preference / scale.price / 2)
+    least_money = 1e-3 * power * horizon.steps
+    return Goal("cost", 0.9 * BALANCE * power / strictness, price / strictness, _GAP / strictness, least_money)

@@ -1,0 +1,219 @@
+"""A code and a sentence for each set point. A sentence compares two numbers only where the comparison is true."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from datetime import datetime
+from functools import cache
+
+import numpy as np
+
+from dispatch.control.causes import listed
+from dispatch.control.misses import Misses
+from dispatch.control.notes import figure
+from dispatch.control.plan import Reason
+from dispatch.control.prices import Prices
+from dispatch.control.schedule import Schedule
+from dispatch.model.assets.fleet import Sources
+from dispatch.model.horizon import Horizon
+
+Why = tuple[str, str]
+_NEAR = 1e-5
+_SAME_PRICE = 2e-3
+
+
+class Reasons:
+    """`times` are the steps' starts in the network's zone."""
+
+    def __init__(self, horizon: Horizon, schedule: Schedule, prices: Prices, times: Sequence[datetime]) -> None:
+        self._horizon, self._schedule, self._prices, self._times = horizon, schedule, prices, times
+        self._near = _NEAR * horizon.scale.power
+        self._same = _SAME_PRICE * horizon.scale.price
+        self._figure = cache(figure)
+
+    def of_all(self, misses: Misses) -> dict[str, list[Reason]]:
+        """For each source, and each load of which some is dropped."""
+        horizon, reasons = self._horizon, {}
+        rules: tuple[Callable[[int], Iterator[Why]], ...] = self._generator, self._battery, self._grid, self._renewable
+        for fleet, rule in zip(horizon.sources, rules, strict=True):
+            for at, name in enumerate(fleet.ids):
+                reasons[name] = [Reason(code=code, text=text) for code, text in self._ordered(fleet, at, rule(at))]
+        for at in self._schedule.dropped.any(axis=1).nonzero()[0].tolist():
+            reasons[horizon.loads.ids[at]] = [Reason(code=code, text=text) for code, text in self._load(at, misses)]
+        return reasons
+
+    def _ordered(self, fleet: Sources, at: int, reasons: Iterator[Why]) -> Iterator[Why]:
+        for why, out, held in zip(reasons, fleet.out_of_service[at].tolist(), fleet.held[at].tolist(), strict=True):
+            if out:
+                yield "out_of_service", "out of service, by an operator's order"
+            elif not math.isnan(held):
+                yield "held", f"held by an operator's order for {figure(held)} {self._horizon.topology.network.unit}"
+            else:
+                yield why
+
+    def _steps(self, fleet: Sources, at: int) -> Iterator[tuple[int, tuple[float, ...]]]:
+        """Power, its lower and upper limit, and the bus price: infinite in a shortage, and minus that in a surplus."""
+        bus = fleet.bus[at]
+        scarcity = self._prices.scarcity[bus]
+        price = np.where(scarcity == 0, self._prices.bus[bus], np.copysign(np.inf, scarcity))
+        table = np.stack([self._schedule.power[fleet.kind][at], fleet.low[at], fleet.high[at], price], axis=1)
+        return enumerate(table.tolist())
+
+    def _against(self, own: str, cost: float, price: float) -> str:
+        """`its cost 0.12 is under the bus price 0.21`."""
+        if math.isinf(price):
+            return "power is short here" if price > 0 else "there is too much power here"
+        if math.isnan(price):
+            return "nothing else at this bus can move"
+        relation = "equals" if abs(cost - price) <= self._same else "is under" if cost < price else "is above"
+        return f"{own} {self._figure(cost)} {relation} the bus price {self._figure(price)}"
+
+    def _generator(self, at: int) -> Iterator[Why]:
+        units, near = self._horizon.generators, self._near
+        output = self._schedule.power[units.kind][at]
+        below, above = (units.marginal_cost_of(at, output + shift).tolist() for shift in (-near, near))
+        change = np.diff(output, prepend=units.initial[at], append=np.nan)
+        ramping = (np.abs(change) >= units.ramp[at] - near).tolist()
+        for step, (power, low, high, price) in self._steps(units, at):
+            if high - low <= near:
+                yield (
+                    "fixed",
+                    "unavailable: its limit is zero" if abs(high) <= near else "fixed: its limits leave no choice",
+                )
+            elif power >= high - near and not price < below[step] - self._same:
+                yield "at_maximum", f"at maximum: {self._against('its cost', below[step], price)}"
+            elif power <= low + near and not price > above[step] + self._same:
+                state = "at minimum" if low else "off"
+                yield "at_minimum", f"{state}: {self._against('its cost', above[step], price)}"
+            elif not below[step] - self._same <= price <= above[step] + self._same and any(ramping[step : step + 2]):
+                way = "up" if change[step] > 0 else "down"
+                text = (
+                    f"ramping {way} as fast as it can" if ramping[step] else "placed to ramp in time for the next step"
+                )
+                yield "ramp_limited", f"{text}: {self._against('its cost', (below[step] + above[step]) / 2, price)}"
+            elif at in units.points and above[step] > below[step] + self._same:
+                costs = f"{figure(below[step])} to {figure(above[step])}"
+                yield "at_breakpoint", f"at a corner of its cost curve, where its cost rises from {costs}"
+            else:
+                yield (
+                    "marginal",
+                    f"following the load: {self._against('its cost', (below[step] + above[step]) / 2, price)}",
+                )
+
+    def _battery(self, at: int) -> Iterator[Why]:
+        batteries, near = self._horizon.batteries, self._near
+        soc, worth = self._schedule.soc[at].tolist(), self._prices.stored[at].tolist()
+        floor, ceiling = batteries.soc_min[at, 0], batteries.soc_max[at, 0]
+        steps = list(self._steps(batteries, at))
+        for step, (power, low, high, price) in steps:
+            if power < -near:
+                state = "charging at full power" if power <= low + near else "charging"
+                if soc[step] < floor - _NEAR:
+                    yield "recovering", f"{state}: it is under its floor of {100 * floor:.4g} %"
+                else:
+                    yield "charging", f"{state} {self._purpose(at, steps[step:], soc)}"
+            elif power > near:
+                state = "discharging at full power" if power >= high - near else "discharging"
+                if soc[step] > ceiling + _NEAR:
+                    yield "recovering", f"{state}: it is over its ceiling of {100 * ceiling:.4g} %"
+                elif price < 0:
+                    yield "discharging", f"{state}, to make room for power that must be taken later"
+                else:
+                    yield "discharging", f"{state}: {self._worth(worth[step], price)}"
+            elif soc[step + 1] <= floor + _NEAR and not price < 0:
+                yield (
+                    "empty",
+                    f"idle: it has nothing above its floor of {100 * floor:.4g} %, and {self._no_gain(price)}",
+                )
+            elif soc[step + 1] >= ceiling - _NEAR and price != math.inf:
+                yield "full", "idle: it is full, and discharging now would gain nothing"
+            elif batteries.no_charge[at, step] or batteries.no_discharge[at, step]:
+                yield "direction_fixed", "idle: it could gain only by charging and discharging at once"
+            elif math.isfinite(price):
+                yield "idle", f"idle: at the bus price {self._figure(price)}, neither charging nor discharging pays"
+            else:
+                yield "idle", "idle: moving now would only shift the shortage or surplus to another step"
+
+    def _no_gain(self, price: float) -> str:
+        return f"charging at {self._figure(price)} does not pay" if math.isfinite(price) else "no power is spare"
+
+    def _worth(self, worth: float, price: float) -> str:
+        if math.isfinite(price) and not math.isfinite(worth):
+            return f"the bus price is {self._figure(price)}"
+        if math.isfinite(price) and abs(worth) <= self._same:
+            return f"the bus price is {self._figure(price)}, and the horizon has no better use for its energy"
+        return self._against("its stored energy's worth", worth, price)
+
+    def _purpose(self, at: int, steps: Sequence[tuple[int, Sequence[float]]], soc: Sequence[float]) -> str:
+        """Why a battery charges in the first of `steps`: the dearest step of its next spell of discharging, if any."""
+        batteries = self._horizon.batteries
+        now, (*_, price) = steps[0]
+        if price == -math.inf:
+            return "to take up power that has nowhere else to go"
+        if price < 0:
+            return f"because the bus price is negative, {self._figure(price)}"
+        best, best_price = None, -math.inf
+        for step, (power, _, _, later) in steps[1:]:
+            if power > self._near and later > best_price:
+                best, best_price = step, later
+            elif power < -self._near and best is not None:
+                break
+        if best is not None and best_price >= price:
+            time = self._times[best]
+            when = f"{time:%H:%M}" if time.date() == self._times[now].date() else f"{time:%a %H:%M}"
+            then = "power is short" if math.isinf(best_price) else f"the price is {self._figure(best_price)}"
+            return f"now for {when}, when {then}"
+        if soc[-1] <= batteries.soc_final[at, 0] + _NEAR:
+            return f"to reach its target of {100 * batteries.soc_final[at, 0]:.4g} % at the horizon's end"
+        if batteries.energy_value[at, 0] > 0:
+            return f"because energy left at the end is worth {figure(batteries.energy_value[at, 0])}"
+        if batteries.kept[at, 0] < 1:
+            return "to make up for what it loses by itself"
+        return "now, for use later in the horizon"
+
+    def _grid(self, at: int) -> Iterator[Why]:
+        grids, near = self._horizon.grids, self._near
+        slope = 2 * grids.quadratic[at] * self._schedule.power[grids.kind][at]
+        buying, selling = (grids.import_price[at] + slope).tolist(), (grids.export_price[at] + slope).tolist()
+        for step, (power, low, high, price) in self._steps(grids, at):
+            if high - low <= near:
+                yield "fixed", "unavailable: its limits are zero"
+            elif power > near:
+                code, state = ("at_maximum", "importing at its limit") if power >= high - near else ("importing",) * 2
+                yield code, f"{state}: {self._against('its price', buying[step], price)}"
+            elif power < -near:
+                code, state = ("at_minimum", "exporting at its limit") if power <= low + near else ("exporting",) * 2
+                yield code, f"{state}: {self._against('its price', selling[step], price)}"
+            elif grids.direction[at, step]:
+                yield "direction_fixed", "idle: it could gain only by importing and exporting at once"
+            elif high > near:
+                yield "idle", f"idle: {self._against('its import price', buying[step], price)}"
+            else:
+                yield "idle", f"idle: it cannot import, and {self._against('its export price', selling[step], price)}"
+
+    def _renewable(self, at: int) -> Iterator[Why]:
+        plants, near = self._horizon.renewables, self._near
+        for _, (power, _, high, price) in self._steps(plants, at):
+            if high <= 0:
+                yield "unavailable", "no power is available"
+            elif not plants.curtailable[at, 0]:
+                yield "fixed", "all that is available: it cannot be curtailed"
+            elif power >= high - near:
+                yield "at_maximum", "all that is available: it costs nothing"
+            else:
+                negative = -math.inf < price < -self._same
+                cause = f"the bus price is negative, {self._figure(price)}" if negative else "no more can be used"
+                yield "curtailed", f"curtailed from {figure(high)} {self._horizon.topology.network.unit}: {cause}"
+
+    def _load(self, at: int, misses: Misses) -> Iterator[Why]:
+        loads = self._horizon.loads
+        for step, dropped in enumerate(self._schedule.dropped[at].tolist()):
+            if not dropped:
+                yield "served", "served in full"
+            elif loads.flexible[at, step]:
+                price = (
+                    np.inf if self._prices.scarcity[loads.bus[at], step] > 0 else self._prices.bus[loads.bus[at], step]
+                )
+                yield "shed", f"dropped: {self._against('its shed price', loads.shed_price[at, 0], price)}"
+            else:
+                limits = misses.limits("unserved.loads", at, step)
+                yield "unserved", f"cannot be served: limited by {listed(limits)}" if limits else "cannot be served"

@@ -1,0 +1,57 @@
+"""A solution as set points in the network's unit: what equipment would be told to do."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dispatch.arrays import Floats
+from dispatch.control.priorities import NOISE
+from dispatch.model.assets.storage import Batteries
+from dispatch.model.problem import Problem
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Arrays with a row per object and a column per step."""
+
+    power: dict[str, Floats]
+    """By kind of source."""
+    soc: Floats
+    """With the start in the first column."""
+    flow: Floats
+    dropped: Floats
+    surplus: Floats
+
+
+def schedule_of(problem: Problem, x: Floats) -> Schedule:
+    """The solver's last digits are cut off, and never leave a set point past a limit."""
+    horizon = problem.horizon
+    decimals = 8 - int(np.ceil(np.log10(horizon.scale.power)))
+
+    def tidy(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
+        return np.minimum(np.maximum(values.round(decimals), low), high) + 0.0
+
+    def miss(values: Floats, most: Floats | float) -> Floats:
+        return tidy(np.where(values < NOISE * horizon.scale.power, 0.0, values), 0.0, most)
+
+    power = {fleet.kind: tidy(problem.power(x, fleet.kind), fleet.low, fleet.high) for fleet in horizon.sources}
+    power["storage"], soc = _within_bounds(horizon.batteries, power["storage"])
+    flow = tidy(problem.values(x, "flow"), horizon.dc.low, horizon.dc.high)
+    dropped = miss(problem.power(x, "loads"), np.maximum(horizon.loads.power, 0.0))
+    return Schedule(power, soc, flow, dropped, miss(problem.values(x, "surplus.buses"), np.inf))
+
+
+def _within_bounds(batteries: Batteries, power: Floats) -> tuple[Floats, Floats]:
+    """The power, cut back wherever it would take a battery out of its bounds or further out, and the SoC."""
+    soc = batteries.soc(np.maximum(-power, 0.0), np.maximum(power, 0.0))
+    if not ((power > 0) & (soc[:, 1:] < batteries.soc_min) | (power < 0) & (soc[:, 1:] > batteries.soc_max)).any():
+        return power, soc
+    power = power.copy()
+    for step in range(power.shape[1]):
+        resting, now = batteries.kept * soc[:, step : step + 1], power[:, step : step + 1]
+        lowest, highest = np.minimum(resting, batteries.soc_min), np.maximum(resting, batteries.soc_max)
+        least = (resting - highest) * batteries.full / batteries.charge_efficiency
+        now[:] = np.clip(now, least, (resting - lowest) * batteries.full * batteries.discharge_efficiency) + 0.0
+        gain = batteries.gain(np.maximum(-now, 0.0), np.maximum(now, 0.0))
+        soc[:, step + 1 : step + 2] = np.clip(resting + gain, lowest, highest)
+    return power, soc

@@ -1,0 +1,1 @@
+"""Where areas run, and how messages between them travel or get lost."""

@@ -1,0 +1,31 @@
+"""What a method may ask of the place where its areas run."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from dispatch.arrays import Floats, Mask
+from dispatch.model.program import Solution
+from dispatch.model.split import AreaProgram
+
+
+class Engine(Protocol):
+    """Areas are numbered by their place in the list last loaded. Arrays over ends run area after area."""
+
+    @property
+    def workers(self) -> int:
+        """How many processes hold areas."""
+
+    def load(self, areas: Sequence[AreaProgram]) -> None:
+        """Hand each area its program, in place of any earlier one."""
+
+    def solve(self, slope: Floats, weight: Floats, awake: Mask) -> tuple[Floats, Mask]:
+        """`AreaGroup.solve`, and which areas answered. The values of the others mean nothing."""
+
+    def money(self) -> float:
+        """`AreaGroup.money`, added up over all areas."""
+
+    def solutions(self) -> list[Solution | None]:
+        """The solution behind each area's latest answer, or None where that is not to be had."""
+
+    def close(self) -> None:
+        """Release whatever the engine started."""

@@ -1,0 +1,32 @@
+"""All areas in this process."""
+
+from collections.abc import Sequence
+
+from dispatch.arrays import Floats, Mask
+from dispatch.model.program import Solution
+from dispatch.model.split import AreaProgram
+from dispatch.solvers.group import AreaGroup
+
+
+class LocalEngine:
+    """See `Engine`."""
+
+    workers = 1
+
+    def __init__(self) -> None:
+        self._group = AreaGroup()
+
+    def load(self, areas: Sequence[AreaProgram]) -> None:
+        self._group.load(areas)
+
+    def solve(self, slope: Floats, weight: Floats, awake: Mask) -> tuple[Floats, Mask]:
+        return self._group.solve(slope, weight, awake), awake
+
+    def money(self) -> float:
+        return self._group.money()
+
+    def solutions(self) -> list[Solution | None]:
+        return self._group.solutions()
+
+    def close(self) -> None:
+        self._group = AreaGroup()

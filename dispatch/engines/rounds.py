@@ -1,0 +1,97 @@
+"""A round: one solve in each area, and one exchange between neighbours over links that may fail."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dispatch.arrays import Floats, Indices, Mask
+from dispatch.engines.engine import Engine
+from dispatch.model.program import Program, Solution
+from dispatch.model.split import Split
+
+
+@dataclass(frozen=True)
+class Losses:
+    """Simulated faults: the chances, in each round, that a link is down, a message is lost, an area sleeps."""
+
+    link: float
+    message: float
+    area: float
+    random: np.random.Generator
+
+    def awake(self, areas: int) -> Mask:
+        """Which areas take part in a round."""
+        return self.random.random(areas) >= self.area if self.area else np.ones(areas, bool)
+
+    def arrived(self, links: Indices, present: Mask) -> Mask:
+        """For each of a link's two areas (the rows of `links`), whether it gets the other's message."""
+        arrived = present[links] & present[links[::-1]]
+        if self.link:
+            arrived &= self.random.random(arrived.shape[1]) >= self.link
+        if self.message:
+            arrived &= self.random.random(arrived.shape) >= self.message
+        return arrived
+
+
+@dataclass(frozen=True)
+class Round:
+    """Arrays over ends."""
+
+    values: Floats
+    """Each end's latest value: from an earlier round where its area did not solve, and 0 before its first."""
+    solved: Mask
+    """Whether the end's area solved in this round."""
+    heard: Mask
+    """Whether the end got the other end's message of this round."""
+    lost: int
+    """How many messages between areas did not arrive."""
+
+
+class Areas:
+    """The areas of a program, at work on an engine."""
+
+    def __init__(self, program: Program, split: Split, engine: Engine, losses: Losses) -> None:
+        self.program, self.split, self._engine, self._losses = program, split, engine, losses
+        engine.load(split.areas(program))
+        count = len(split.ends)
+        pairs, self.link_of = np.unique(split.end_area[0] * count + split.end_area[1], return_inverse=True)
+        self.links = np.stack(np.divmod(pairs, count))
+        """The two areas of each link. `link_of` gives each boundary variable's link."""
+        self._order = np.concatenate(split.ends)
+        self._values = np.zeros(split.end_area.shape)
+        self._answered = np.zeros(count, bool)
+        self._has_neighbours = np.bincount(self.links.ravel(), minlength=count) > 0
+
+    @property
+    def all_answered(self) -> bool:
+        """Whether every area has solved at least once."""
+        return bool(self._answered.all())
+
+    def round(self, slope: Floats, weight: Floats) -> Round:
+        """Each area minimises its cost plus `slope*v + weight*v^2 / 2` over its ends `v`, and tells its neighbours."""
+        awake = (self._has_neighbours | ~self._answered) & self._losses.awake(len(self._answered))
+        values = np.empty(self._values.size)
+        values[self._order], solved = self._engine.solve(slope.ravel()[self._order], weight.ravel()[self._order], awake)
+        self._answered |= solved
+        ends_solved = solved[self.split.end_area]
+        self._values = np.where(ends_solved, values.reshape(self._values.shape), self._values)
+        return self._exchange(solved, ends_solved)
+
+    def resend(self) -> Round:
+        """A round in which the areas keep their solutions, and send their last messages again."""
+        present = self._answered & self._losses.awake(len(self._answered))
+        return self._exchange(present, np.zeros(self._values.shape, bool))
+
+    def _exchange(self, present: Mask, solved: Mask) -> Round:
+        arrived = self._losses.arrived(self.links, present)
+        return Round(self._values, solved, arrived[:, self.link_of], arrived.size - int(arrived.sum()))
+
+    def money(self) -> float:
+        """The money that changes hands: one scalar, gathered from the areas."""
+        return self._engine.money()
+
+    def solution(self) -> Solution | None:
+        """The areas' latest solutions as one, or None while an area has none."""
+        solutions = self._engine.solutions()
+        present = [solution for solution in solutions if solution is not None]
+        return self.split.join(present) if len(present) == len(solutions) else None

@@ -1,0 +1,12 @@
+"""The whole network in one solve."""
+
+from dispatch.methods.method import Goal, Method, Outcome, Run
+from dispatch.model.program import Program
+from dispatch.solvers.exact import solve_exactly
+
+
+class Central(Method):
+    """The same program as the areas share, with its borders ignored. It takes no rounds."""
+
+    def solve(self, program: Program, goal: Goal, run: Run) -> Outcome:
+        return Outcome(solve_exactly(program), agreed=True)

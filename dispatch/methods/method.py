@@ -1,0 +1,104 @@
+"""What every method is given, and what it gives back."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from dispatch.arrays import Floats
+from dispatch.engines.engine import Engine
+from dispatch.engines.rounds import Areas, Losses
+from dispatch.model.program import Program, Solution
+from dispatch.model.split import Split
+from dispatch.network.document import Network
+
+
+@dataclass(frozen=True)
+class Goal:
+    """When a program counts as solved. All is in the program's own, scaled, units."""
+
+    name: str
+    """Which of a plan's objectives this is. Programs of one name have much the same prices."""
+    balance: float
+    """The most that a row may miss by."""
+    price: float
+    """The most that the two ends of a boundary variable may differ in price."""
+    gap: float
+    """The most that the objective may be off by, as a share of the money that changes hands. It may be infinite."""
+    least_money: float
+    """A floor under that money, so that a plan which costs nothing can end."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Not agreeing is no exception: `solution` is then the latest, or None if some area never gave one."""
+
+    solution: Solution | None
+    agreed: bool
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """Where the rounds start or ended: arrays over ends. `price` is the slope of the end's own area's cost."""
+
+    value: Floats
+    price: Floats
+    penalty: Floats
+
+
+@dataclass
+class Run:
+    """One plan's allowance of rounds and time, and the record of its rounds. A plan may solve several programs."""
+
+    max_rounds: int
+    deadline: float
+    """On the clock of `time.monotonic`."""
+    losses: Losses
+    agreements: dict[str, Agreement] = field(default_factory=dict)
+    """The warm start, by `Goal.name`. A method puts back what it ends with."""
+    primal: list[float] = field(default_factory=list)
+    dual: list[float] = field(default_factory=list)
+    lost: int = 0
+    mismatch: Floats = field(default_factory=lambda: np.empty(0))
+    """Of each boundary variable, after the last round."""
+
+    def goes_on(self) -> bool:
+        """Whether another round is allowed."""
+        return len(self.primal) < self.max_rounds and time.monotonic() < self.deadline
+
+    def record(self, primal: float, dual: float, lost: int) -> None:
+        """Count a round."""
+        self.primal.append(primal)
+        self.dual.append(dual)
+        self.lost += lost
+
+
+class Method(ABC):
+    """Lives as long as its planner. Raises `InputError` if it does not suit the network."""
+
+    max_rounds: ClassVar[int] = 10_000
+    """Unless the document or the options say otherwise."""
+
+    def __init__(self, network: Network, engine: Engine) -> None:
+        self.network, self.engine = network, engine
+        self.split: Split | None = None
+
+    def bus_areas(self) -> Mapping[str, str]:
+        """The area in which this method puts each bus."""
+        return self.network.bus_areas()
+
+    @abstractmethod
+    def solve(self, program: Program, goal: Goal, run: Run) -> Outcome:
+        """Raises `InfeasibleError` or `SolverError`."""
+
+    def areas(self, program: Program, run: Run) -> Areas:
+        """The program's areas, loaded onto the engine."""
+        if not (self.split and self.split.fits(program)):
+            self.split = Split(program, self._area_names())
+        return Areas(program, self.split, self.engine, run.losses)
+
+    def _area_names(self) -> Sequence[str]:
+        return list(dict.fromkeys(self.bus_areas().values()))

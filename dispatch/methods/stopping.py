@@ -1,0 +1,36 @@
+"""Whether the areas agree. Each figure is a sum or a maximum of what the ends of the tie lines work out."""
+
+import numpy as np
+
+from dispatch.arrays import Floats
+from dispatch.engines.rounds import Areas
+from dispatch.methods.method import Goal
+
+_REACH = 3.0
+"""How far, in typical powers of an area, a boundary variable with no near bound is taken to be from its optimum."""
+
+
+class Stop:
+    """The test on the primal and the dual residual."""
+
+    def __init__(self, areas: Areas, goal: Goal) -> None:
+        self._areas, self._goal = areas, goal
+        shared = areas.split.shared
+        self._low, self._high = areas.program.low[shared], areas.program.high[shared]
+
+    def met(self, value: Floats, price: Floats, known: Floats | float = 1.0) -> bool:
+        """`value` and `price` are over ends, as in `Agreement`. Variables where `known` is 0 are left out.
+
+        Each end's price is a slope of its area's convex cost, so the objective is off by no more than the worth of
+        the mismatch, plus the difference in price times the distance to the optimum.
+        """
+        goal = self._goal
+        primal, dual = (value[0] - value[1]) * known, (price[0] + price[1]) * known
+        if np.abs(dual).max(initial=0.0) > goal.price or not self._areas.all_answered:
+            return False
+        if np.abs(self._areas.split.coupling @ primal).max(initial=0.0) > goal.balance:
+            return False
+        mean = (value[0] + value[1]) / 2
+        reach = np.minimum(np.where(dual > 0, mean - self._low, self._high - mean), _REACH + np.abs(mean))
+        gap = np.abs(primal) @ np.abs(price[0] - price[1]) / 2 + np.abs(dual) @ reach
+        return bool(gap <= goal.gap * goal.least_money or gap <= goal.gap * self._areas.money())

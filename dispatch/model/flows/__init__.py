@@ -1,0 +1,1 @@
+"""The flow models: what each asks of the lines, beyond their limits."""
