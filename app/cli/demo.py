@@ -16,10 +16,8 @@ def command(
     history: Annotated[int, typer.Option(min=0, max=96, metavar="STEPS", help="Past steps to solve first.")] = 12,
 ) -> None:
     """Serve the 69-bus example on today's clock, on loopback. Its database is deleted when it stops."""
-    from rich.console import Console
-    from rich.progress import Progress
-
     from app import demo, server
+    from app.cli.output import progress
     from app.logs import configure_logs
     from app.service import open_service
     from app.settings import load_settings
@@ -30,9 +28,8 @@ def command(
         settings = load_settings(host="127.0.0.1", port=port, database=database, workers=1, log_format="text")
         configure_logs(settings)
         with server.listening(settings) as bound:
-            with open_service(settings) as service, Progress(console=Console(stderr=True), transient=True) as bar:
-                task = bar.add_task("Planning the last hours", total=history + 1)
-                demo.seed(service, history, lambda: bar.advance(task))
+            with open_service(settings) as service, progress("Planning the last hours", history + 1) as bar:
+                demo.seed(service, history, bar.advance)
             url = server.address(bound)
             typer.echo(f"Dashboard:  {url}\nAPI:        {url}/docs")
             typer.echo(f"Set points: {url}/api/v1/networks/{demo.NAME}/setpoints\nStop with Ctrl-C.")

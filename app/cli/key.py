@@ -42,10 +42,7 @@ def create(
 @group.command("list")
 def list_(database: DatabaseOption = None, as_json: JsonOption = False) -> None:
     """List the keys, revoked ones too."""
-    from rich.console import Console
-    from rich.table import Table
-
-    from app.cli.text import printable
+    from app.cli.output import table
     from app.store import keys
 
     with _transaction(database) as (session, _):
@@ -55,10 +52,8 @@ def list_(database: DatabaseOption = None, as_json: JsonOption = False) -> None:
     elif not rows:
         typer.echo("No key has been made, so the service is open on loopback.")
     else:
-        table = Table(*(name.removesuffix("_at") for name in rows[0]), box=None)
-        for row in rows:
-            table.add_row(*(printable(str(value or "-")) for value in row.values()))
-        Console(markup=False, emoji=False, highlight=False, width=1000).print(table)
+        header = [name.removesuffix("_at") for name in rows[0]]
+        table("API keys", header, ([value or "-" for value in row.values()] for row in rows))
 
 
 @group.command("revoke")

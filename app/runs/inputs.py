@@ -9,8 +9,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import AwareDatetime, Field, ValidationError, field_serializer, field_validator
 
-import dispatch
-from dispatch import Fault, Forecast, Hold, InputError, Network, Options, Plan, State
+from dispatch import Fault, Forecast, Hold, InputError, Network, Options, Plan, Planner, State
 from dispatch.network.fields import Part
 
 
@@ -69,15 +68,15 @@ class RunInputs(Circumstances):
         except ValidationError as error:
             raise _input_error("the run's inputs are not valid", error) from None
 
-    def planner(self, overrides: Mapping[str, Any] | None = None) -> "dispatch.Planner":
+    def planner(self, overrides: Mapping[str, Any] | None = None) -> Planner:
         """A planner for these inputs. `overrides` are fields of `Options`."""
         try:
             options = Options.model_validate(self.options.model_dump() | dict(overrides or {}))
         except ValidationError as error:
             raise _input_error("the options are not valid", error) from None
-        return dispatch.Planner(self.network, options, base64.b64decode(self.warm_start) if self.warm_start else None)
+        return Planner(self.network, options, base64.b64decode(self.warm_start) if self.warm_start else None)
 
-    def plan_with(self, planner: "dispatch.Planner") -> Plan:
+    def plan_with(self, planner: Planner) -> Plan:
         return planner.plan(self.forecast.forecast() if self.forecast else None, self.start, self.state, self.holds)
 
     def solve(self, overrides: Mapping[str, Any] | None = None) -> Plan:

@@ -3,6 +3,7 @@
 A claim is a lease that its holder keeps renewing. When a lease runs out, any process puts the run back in the queue.
 """
 
+import itertools
 import logging
 import threading
 import time
@@ -22,6 +23,7 @@ from app.store import runs
 from app.store.change import Change
 from app.store.tables import RunRow
 from dispatch import TielineError
+from dispatch.times import format_time
 
 log = logging.getLogger(__name__)
 
@@ -168,7 +170,7 @@ class Runner:
     def _store(self, claim: Claim, result: Outcome | Failure) -> None:
         """Wait for a database that is away. If it stays away, what is stored in the end is why the run failed."""
         deadline = time.monotonic() + STORE_SECONDS
-        while True:
+        for tries in itertools.count():
             try:
                 with self._holding(claim) as (change, run):
                     if self._stopping.is_set() and isinstance(result, Failure):
@@ -180,6 +182,8 @@ class Runner:
             except UnavailableError as error:
                 if isinstance(result, Outcome) and time.monotonic() > deadline:
                     result = _failure(error, "its plan could not be stored")
+                if not tries:
+                    log.warning("a run waits for the database", extra={"run": claim.run_id, "cause": str(error)})
                 if self._stopping.wait(0.5):
                     raise
             except _LostError:
@@ -205,8 +209,13 @@ def _failure(error: Exception, what: str) -> Failure:
 
 
 def _log(change: Change, run: RunRow, result: Outcome | Failure) -> None:
-    fields = {name: getattr(run, name) for name in ("trigger", "start", "status", "applied", "solve_seconds")}
-    fields |= {"network": change.network.name, "run": run.id, "rounds": run.summary["rounds"]}
+    fields = {name: getattr(run, name) for name in ("trigger", "status", "applied", "solve_seconds")}
+    fields |= {
+        "network": change.network.name,
+        "run": run.id,
+        "start": format_time(run.start),
+        "rounds": run.summary["rounds"],
+    }
     if run.status == "failed":
         fields["cause"] = "; ".join(warning["message"] for warning in run.summary["warnings"])
     if isinstance(result, Failure) and result.traceback:

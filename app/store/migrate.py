@@ -1,5 +1,6 @@
 """Bring a database up to this release's format."""
 
+import threading
 from pathlib import Path
 
 from alembic import command
@@ -13,6 +14,7 @@ from app.store.database import Database, explained
 from dispatch.errors import InputError
 
 _ADVISORY_LOCK = int.from_bytes(b"tieline")
+_ALEMBIC = threading.Lock()  # it keeps the migration under way in module globals
 
 
 def alembic_config(connection: Connection | None = None) -> Config:
@@ -24,7 +26,7 @@ def alembic_config(connection: Connection | None = None) -> Config:
 
 def migrate(database: Database) -> None:
     """Apply what is missing, in one transaction. Of several processes that start together, one does the work."""
-    with explained(), database.engine.execution_options(writes=True).connect() as connection:
+    with _ALEMBIC, explained(), database.engine.execution_options(writes=True).connect() as connection:
         if database.is_sqlite:
             # Alembic alters a SQLite table by dropping it, which would cascade to the rows that refer to it.
             connection.connection.cursor().execute("PRAGMA foreign_keys = OFF")
