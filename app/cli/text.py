@@ -1,5 +1,6 @@
 """Users' text, made safe for a terminal."""
 
+import json
 import re
 import sys
 
@@ -15,3 +16,8 @@ def printable(text: str) -> str:
 def remark(text: str) -> None:
     """Tell the user something on standard error, which leaves standard output to the result."""
     print(printable(text), file=sys.stderr)
+
+
+def print_json(text: str) -> None:
+    """Print JSON in plain ASCII, which every terminal and every encoding leaves alone."""
+    print(text if text.isascii() and "\x7f" not in text else json.dumps(json.loads(text), separators=(",", ":")))

@@ -1,0 +1,184 @@
+"""A plan, for people. Long tables keep the rows that matter most, so that a large network fits a few screens."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from app.cli.output import say, table
+from dispatch import Network, Plan
+from dispatch.control.plan import PlanWarning
+from dispatch.formats import summary
+from dispatch.formats.figures import decimals, fixed
+from dispatch.formats.summary import clock, counted
+from dispatch.network.document import Asset
+
+MOST_SET_POINTS, MOST_STEPS, MOST_ROWS = 50, 96, 20
+STATUS_STYLES = {"optimal": "bold green", "degraded": "bold yellow", "failed": "bold red"}
+_AT_LIMIT = 0.9995
+
+Row = TypeVar("Row")
+
+
+def show_warnings(warnings: Sequence[PlanWarning], everything: bool = False) -> None:
+    """Where there are too many, every code is still shown once."""
+    seen: dict[str, int] = defaultdict(int)
+    rank = []
+    for warning in warnings:
+        rank.append(seen[warning.code])
+        seen[warning.code] += 1
+    shown, left_out = _foremost(range(len(warnings)), lambda at: -rank[at], None if everything else MOST_ROWS)
+    if warnings:
+        say()
+        say("Warnings", "bold")
+    for warning in (warnings[at] for at in shown):
+        repeats = f", in {counted(steps, 'step')}" if (steps := getattr(warning, "steps", 1)) > 1 else ""
+        say(f"{warning.code} ({warning.subject}, from {clock(warning.time)}{repeats}): {warning.message}", "yellow")
+    if left_out:
+        say(left_out, "dim")
+
+
+def _foremost(rows: Sequence[Row], weight: Callable[[Row], float], most: int | None) -> tuple[list[Row], str]:
+    """The weightiest rows in their own order, and a line about the rest."""
+    if most is None or len(rows) <= most:
+        return list(rows), ""
+    kept = sorted(sorted(range(len(rows)), key=lambda at: -weight(rows[at]))[:most])
+    return [rows[at] for at in kept], f"{len(rows) - most:,} more are not shown; --all shows them."
+
+
+class PlanView:
+    """Prints one plan."""
+
+    def __init__(self, network: Network, plan: Plan, everything: bool = False) -> None:
+        self.network, self.plan, self.everything = network, plan, everything
+        self.power_places = decimals(max(map(abs, row)) for row in (*plan.power.values(), *plan.unserved.values()))
+        self.price_places = decimals(price for row in plan.price.values() for price in row)
+
+    def show(self, assets: Sequence[str] = ()) -> None:
+        """The verdict comes last, where it stays on the screen. `assets` are shown step by step."""
+        plan = self.plan
+        if plan.status == "failed":
+            say(f"{plan.network}: failed, with no set points for {clock(plan.start)} UTC", STATUS_STYLES["failed"])
+            return
+        say(f"{plan.network}: {summary.span(plan)}", "bold")
+        if plan.steps > 1:
+            self._horizon()
+        self._set_points()
+        self._prices()
+        self._full_lines()
+        by_id = {asset.id: asset for _, asset in self.network.assets()}
+        for name in assets:
+            self._asset(by_id[name])
+        show_warnings(plan.warnings, self.everything)
+        self._verdict()
+
+    def _most(self, rows: int) -> int | None:
+        return None if self.everything else rows
+
+    def _horizon(self) -> None:
+        plan = self.plan
+        totals = summary.power_by_kind(self.network, plan)
+        places = decimals(np.abs(row).max() for row in totals.values())
+        columns = {label: [fixed(value, places) for value in row] for label, row in totals.items()}
+        if plan.soc:
+            columns["SoC"] = [f"{share:.0%}" for share in summary.stored_share(self.network, plan.soc)]
+        columns["Top price"] = [fixed(price, self.price_places) for price in summary.extremes(plan.price.values())[1]]
+        columns["Cost"] = [fixed(cost, max(decimals(plan.step_cost, 3), 2)) for cost in plan.step_cost]
+        shown, left_out = _foremost(range(plan.steps), lambda at: -at, self._most(MOST_STEPS))
+        rows = ([self._time(at), *(column[at] for column in columns.values())] for at in shown)
+        table(f"Over the horizon, in {plan.unit}", ["UTC", *columns], rows, left_out)
+
+    def _time(self, at: int) -> str:
+        beyond_a_day = self.plan.steps * self.plan.step_minutes > 24 * 60
+        return f"{self.plan.time(at):%m-%d %H:%M}" if beyond_a_day else f"{self.plan.time(at):%H:%M}"
+
+    def _set_points(self) -> None:
+        plan = self.plan
+        assets = [
+            asset for _, asset in self.network.assets() if asset.id in plan.power or plan.unserved.get(asset.id, [0])[0]
+        ]
+        shown, left_out = _foremost(
+            assets,
+            lambda asset: abs(plan.power[asset.id][0]) if asset.id in plan.power else np.inf,
+            self._most(MOST_SET_POINTS),
+        )
+        title = f"{'The largest set' if left_out else 'Set'} points for {plan.start:%H:%M} UTC"
+        self._asset_table(title, "Asset", [(asset.id, asset, 0) for asset in shown], left_out)
+
+    def _asset(self, asset: Asset) -> None:
+        entries = [(self._time(at), asset, at) for at in range(self.plan.steps)]
+        self._asset_table(f"{asset.id}, at bus {asset.bus}", "UTC", entries)
+
+    def _asset_table(self, title: str, first: str, entries: list[tuple[str, Asset, int]], left_out: str = "") -> None:
+        """A row for each label, asset and step. Columns that nothing fills are left out."""
+        plan, places = self.plan, self.power_places
+        reactive_unit = plan.unit.replace("W", "var")
+        columns: dict[str, tuple[dict[str, list], Callable]] = {
+            plan.unit: (plan.power, lambda power: fixed(power, places)),
+            reactive_unit: (plan.reactive or {}, lambda power: fixed(power, places)),
+            "Load": (plan.load, lambda power: fixed(power, places)),
+            "Unserved": (plan.unserved, lambda power: fixed(power, places)),
+            "SoC": (plan.soc, lambda share: f"{share:.1%}"),
+            "Price": ({asset.id: plan.price[asset.bus] for _, asset, _ in entries}, self._price),
+            "Reason": (plan.reasons, lambda reason: reason["text"]),
+        }
+        used = {name: pair for name, pair in columns.items() if any(asset.id in pair[0] for _, asset, _ in entries)}
+        rows = [
+            [label, *(write(values[asset.id][at]) if asset.id in values else "" for values, write in used.values())]
+            for label, asset, at in entries
+        ]
+        if rows:
+            table(title, [first, *used], rows, left_out)
+
+    def _price(self, price: float | None) -> str:
+        return fixed(price, self.price_places)
+
+    def _prices(self) -> None:
+        """By bus if they are few, and else by area."""
+        plan = self.plan
+        by_bus = self.everything or len(plan.price) <= MOST_ROWS
+        groups = defaultdict(list)
+        for bus, area in self.network.bus_areas().items():
+            groups[bus if by_bus else area].append(bus)
+        prices = {name: summary.extremes(plan.price[bus][:1] for bus in buses) for name, buses in groups.items()}
+        shown, left_out = _foremost(
+            list(groups), lambda name: float(np.nan_to_num(prices[name][1][0], nan=np.inf)), self._most(MOST_ROWS)
+        )
+        ends = slice(1 if by_bus else 2)
+        header = ["Bus", "Price"] if by_bus else ["Area", "Lowest", "Highest"]
+        rows = [[name, *(self._price(end[0]) for end in prices[name][ends])] for name in shown]
+        if plan.voltage:
+            header += ["Voltage"] if by_bus else ["Lowest voltage", "Highest voltage"]
+            for name, row in zip(shown, rows, strict=True):
+                voltages = summary.extremes(plan.voltage.get(bus, [None])[:1] for bus in groups[name])
+                row += [fixed(end[0], 4) for end in voltages[ends]]
+        table(f"Prices at {plan.start:%H:%M} UTC, {summary.price_unit(plan)}", header, rows, left_out)
+
+    def _full_lines(self) -> None:
+        plan, full = self.plan, []
+        for line in self.network.lines:
+            steps = [
+                at for at, flow in enumerate(plan.flow[line.id]) if line.limit and abs(flow) >= _AT_LIMIT * line.limit
+            ]
+            if steps:
+                full.append((line, steps))
+        shown, left_out = _foremost(full, lambda entry: len(entry[1]), self._most(MOST_ROWS))
+        rows = [
+            [line.id, fixed(plan.flow[line.id][steps[0]], self.power_places), self._time(steps[0]), len(steps)]
+            for line, steps in shown
+        ]
+        if rows:
+            table("Lines at their limit", ["Line", plan.unit, "From UTC", "Steps"], rows, left_out)
+
+    def _verdict(self) -> None:
+        plan = self.plan
+        how = plan.method
+        if any(warning.code == "fallback_central" for warning in plan.warnings):
+            how = f"the CENTRAL FALLBACK, after the areas did not agree in {counted(plan.rounds, 'round')}"
+        elif plan.rounds:
+            how += f" in {counted(plan.rounds, 'round')}"
+        how += f", with {counted(plan.lost_messages, 'message')} lost" if plan.lost_messages else ""
+        how += f", on {plan.workers} workers" if plan.workers > 1 else ""
+        say()
+        say(f"{plan.status}: cost {summary.priced(plan, plan.cost)}, by {how}", STATUS_STYLES[plan.status])

@@ -1,0 +1,76 @@
+"""Adding up the steps of a closed loop."""
+
+from collections.abc import Iterable
+
+from dispatch.backtest.outcome import Outcome
+from dispatch.backtest.result import Simulation, SimulationWarning
+from dispatch.backtest.scenario import Scenario
+from dispatch.control.plan import PlanWarning
+from dispatch.control.request import Options
+
+_SPARSE = ("unserved", "surplus")
+"""Groups that list only the ids that have any."""
+
+
+class Ledger:
+    """Builds a `Simulation` step by step."""
+
+    def __init__(self, scenario: Scenario, options: Options) -> None:
+        network = scenario.network
+        self.result = Simulation(
+            network=network.name,
+            start=scenario.start,
+            step_minutes=network.step_minutes,
+            unit=network.unit,
+            currency=network.currency,
+            method=options.method or network.solver.method,
+            horizon=options.horizon or network.horizon,
+        )
+        self._capacity = scenario.steps
+        self._shed_price = {load.id: load.shed_price for load in network.loads if load.shed_price is not None}
+        self._warnings: dict[tuple[str, str], SimulationWarning] = {}
+
+    def add(self, outcome: Outcome, stale: bool = False) -> None:
+        """Book one more applied step."""
+        result = self.result
+        for group, values in outcome.values.items():
+            rows = getattr(result, group)
+            for name, value in values.items():
+                if group not in _SPARSE:
+                    rows.setdefault(name, []).append(value)
+                elif value:
+                    if name not in rows:
+                        rows[name] = [0.0] * self._capacity
+                    rows[name][result.steps] = value
+        if outcome.losses is not None:
+            result.losses.append(outcome.losses)
+        result.step_cost.append(outcome.cost)
+        result.step_status.append("stale" if stale else "degraded" if outcome.warnings else "optimal")
+        result.steps += 1
+        self.warn(outcome.warnings)
+
+    def warn(self, warnings: Iterable[PlanWarning]) -> None:
+        """Keep the first of each code and subject, and count the steps that repeat it."""
+        for key, warning in {(warning.code, warning.subject): warning for warning in warnings}.items():
+            if key in self._warnings:
+                self._warnings[key].steps += 1
+            else:
+                self._warnings[key] = SimulationWarning(**warning.model_dump())
+
+    def close(self) -> Simulation:
+        """The result, with its totals."""
+        result, hours = self.result, self.result.step_minutes / 60
+        for row in (*result.unserved.values(), *result.surplus.values()):
+            del row[result.steps :]
+        unserved = {name: hours * sum(row) for name, row in result.unserved.items()}
+        shed = {name: energy for name, energy in unserved.items() if name in self._shed_price}
+        result.cost = sum(result.step_cost, 0.0)
+        result.unserved_energy, result.shed_energy = sum(unserved.values(), 0.0), sum(shed.values(), 0.0)
+        result.shed_cost = sum((self._shed_price[name] * energy for name, energy in shed.items()), 0.0)
+        result.surplus_energy = hours * sum(map(sum, result.surplus.values()))
+        result.warnings = list(self._warnings.values())
+        if result.steps < self._capacity:
+            result.status = "failed"
+        elif any(status != "optimal" for status in result.step_status):
+            result.status = "degraded"
+        return result

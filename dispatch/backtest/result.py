@@ -1,0 +1,111 @@
+"""A closed loop, as users get it. Each list has one value per applied step."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from dispatch.control.plan import Plan, PlanWarning, Status
+
+StepStatus = Literal["optimal", "degraded", "stale"]
+
+GROUPS = ("power", "soc", "load", "unserved", "surplus", "flow", "price", "reactive", "voltage")
+"""The results by id that a plan and a simulation share."""
+
+
+@dataclass(frozen=True)
+class Step:
+    """What `simulate` tells its `on_step`, once a step is over."""
+
+    index: int
+    steps: int
+    """How many steps were asked for."""
+    plan: Plan
+    """The plan made for this step, whole. It may have failed."""
+
+
+class SimulationWarning(PlanWarning):
+    """A warning as it first came up, and in how many steps it did."""
+
+    steps: int = 1
+
+
+class Yardstick(BaseModel):
+    """What the same steps cost when they are run another way."""
+
+    status: Status
+    cost: float | None = None
+    """Money spent."""
+    shed_cost: float = 0.0
+    """Flexible load that was dropped, at its `shed_price`."""
+    energy_adjustment: float = 0.0
+    """What it would cost to end with the simulation's stored energy; negative if more than that is left."""
+    comparable_cost: float | None = None
+    """The sum of the three, which compares with the simulation's `cost` plus `shed_cost`."""
+    unserved_energy: float = 0.0
+    shed_energy: float = 0.0
+    step_cost: list[float] = Field(default_factory=list)
+    note: str | None = None
+    """Why it failed, or how it was cut down."""
+
+
+class Yardsticks(BaseModel):
+    perfect_foresight: Yardstick
+    no_batteries: Yardstick
+
+
+class Simulation(BaseModel):
+    """What the applied steps came to. It is `failed` if it stopped early, and then holds the steps before that."""
+
+    network: str
+    start: datetime
+    step_minutes: int
+    unit: str
+    currency: str | None = None
+    method: str
+    """The method that was asked for; `fallbacks` counts the plans that it did not make."""
+    horizon: int
+    status: Status = "optimal"
+    steps: int = 0
+    cost: float = 0.0
+    """Money over the applied steps, free of `shed_price` and `energy_value`."""
+    planned_cost: float = 0.0
+    """What the plans expected those steps to cost."""
+    shed_cost: float = 0.0
+    """Flexible load that was dropped, at its `shed_price`."""
+    unserved_energy: float = 0.0
+    shed_energy: float = 0.0
+    """The part of `unserved_energy` that was flexible load."""
+    surplus_energy: float = 0.0
+    rounds: list[int] = Field(default_factory=list)
+    fallbacks: int = 0
+    failures: int = 0
+    """Plans that failed."""
+    lost_messages: int = 0
+    seconds: float = 0.0
+    """The time that the loop took, without the yardsticks."""
+    yardsticks: Yardsticks | None = None
+    warnings: list[SimulationWarning] = Field(default_factory=list)
+    step_status: list[StepStatus] = Field(default_factory=list)
+    """`stale` where the step's own plan failed and an earlier one was followed."""
+    step_cost: list[float] = Field(default_factory=list)
+    imbalance: list[float] = Field(default_factory=list)
+    """The largest imbalance at a bus in each plan that was followed."""
+    set_points: dict[str, list[float]] = Field(default_factory=dict)
+    """What the plans said, where `power` is what the assets did."""
+    power: dict[str, list[float]] = Field(default_factory=dict)
+    soc: dict[str, list[float]] = Field(default_factory=dict)
+    load: dict[str, list[float]] = Field(default_factory=dict)
+    unserved: dict[str, list[float]] = Field(default_factory=dict)
+    surplus: dict[str, list[float]] = Field(default_factory=dict)
+    flow: dict[str, list[float]] = Field(default_factory=dict)
+    price: dict[str, list[float | None]] = Field(default_factory=dict)
+    """As planned."""
+    reactive: dict[str, list[float]] = Field(default_factory=dict, exclude_if=lambda value: not value)
+    voltage: dict[str, list[float]] = Field(default_factory=dict, exclude_if=lambda value: not value)
+    losses: list[float] = Field(default_factory=list, exclude_if=lambda value: not value)
+
+    def time(self, step: int) -> datetime:
+        """The start of a step; `time(steps)` is the end."""
+        return self.start + step * timedelta(minutes=self.step_minutes)

@@ -1,0 +1,108 @@
+"""The steps that are simulated, what was expected of them, and what happened."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cached_property
+
+import numpy as np
+
+from dispatch.control.forecasts import forecast_window
+from dispatch.errors import InputError, LimitError, PlanningError
+from dispatch.forecast import Forecast
+from dispatch.network.document import Network
+from dispatch.times import YEARS, format_time, step_start, to_utc
+
+MAX_VALUES = 20_000_000
+"""Steps times buses, lines and assets: more than two years of the 69-bus example."""
+
+
+def size(network: Network) -> int:
+    """The number of buses, lines and assets."""
+    return len(network.buses) + len(network.lines) + sum(1 for _ in network.assets())
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """`expected` and `happened` begin at `start` and have the network's step."""
+
+    network: Network
+    forecast: Forecast | None
+    actuals: Forecast | None
+    start: datetime
+    steps: int
+
+    @property
+    def step(self) -> timedelta:
+        return timedelta(minutes=self.network.step_minutes)
+
+    @cached_property
+    def needed(self) -> dict[str, bool]:
+        """Each series that the network can use, and whether it needs it."""
+        needed: dict[str, bool] = {}
+        for _, _, use, required in self.network.series_uses():
+            needed[use.series] = required or needed.get(use.series, False)
+        return needed
+
+    @cached_property
+    def expected(self) -> Forecast:
+        """The forecast, with its gaps filled as the plans fill them. It ends where no plan can be made any more."""
+        try:
+            series = forecast_window(self.forecast, self.needed, self.start, self.step, self.steps).series
+        except PlanningError:  # which the first plan reports
+            series = {}
+        return Forecast(self.start, self.step, series).window(self.start, self.step, self.steps)
+
+    @cached_property
+    def measured(self) -> Forecast:
+        """The actuals that the network can use, gaps and all."""
+        series = self.actuals.window(self.start, self.step, self.steps).series if self.actuals else {}
+        return Forecast(self.start, self.step, {name: series[name] for name in self.needed if name in series})
+
+    @cached_property
+    def happened(self) -> Forecast:
+        """The actuals, and where they have no value, the forecast."""
+        series = dict(self.expected.series)
+        for name, values in self.measured.series.items():
+            series[name] = np.where(np.isnan(values), series.get(name, np.nan), values)
+        return Forecast(self.start, self.step, series)
+
+    def as_expected(self, at: int) -> bool:
+        """Whether the forecast of a step was exactly right."""
+        expected = self.expected.series
+        return all(
+            np.isnan(values[at]) or (name in expected and values[at] == expected[name][at])
+            for name, values in self.measured.series.items()
+        )
+
+
+def make_scenario(
+    network: Network,
+    forecast: Forecast | None,
+    actuals: Forecast | None,
+    start: datetime | str | None,
+    steps: int | None,
+) -> Scenario:
+    """By default, the steps that both the forecast and the actuals cover."""
+    given = {name: series for name, series in (("forecast", forecast), ("actuals", actuals)) if series}
+    if not given and (start is None or steps is None):
+        raise InputError("with no forecast, give both the start and the number of steps")
+    first = max(series.start for series in given.values()) if start is None else to_utc(start, network.timezone)
+    first, step = step_start(first, network.step_minutes), timedelta(minutes=network.step_minutes)
+    spans = " and ".join(
+        f"the {name} from {format_time(series.start)} to {format_time(series.end)}" for name, series in given.items()
+    )
+    if steps is None:
+        steps = -((first - min(series.end for series in given.values())) // step)
+        if steps < 1:
+            raise InputError(f"there is nothing to simulate from {format_time(first)}: given are {spans}")
+    if steps < 1:
+        raise InputError(f"the number of steps must be at least 1, not {steps}")
+    if steps * size(network) > MAX_VALUES:
+        raise LimitError(f"{steps:,} steps are too many: the limit for this network is {MAX_VALUES // size(network):,}")
+    if steps > (first.replace(year=YEARS[-1], month=12, day=31) - first) / step:
+        raise LimitError(f"{steps:,} steps from {format_time(first)} end after the year {YEARS[-1]}")
+    scenario = Scenario(network, forecast, actuals, first, steps)
+    if actuals and all(np.isnan(values).all() for values in scenario.measured.series.values()):
+        period = f"from {format_time(first)} to {format_time(first + steps * step)}"
+        raise InputError(f"the actuals have no value for any series of the network {period}: given are {spans}")
+    return scenario

@@ -1,0 +1,81 @@
+"""What the same steps would have cost with perfect foresight, and with no batteries."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dispatch.backtest.ledger import Ledger
+from dispatch.backtest.loop import closed_loop
+from dispatch.backtest.outcome import step_of
+from dispatch.backtest.result import Simulation, Yardstick, Yardsticks
+from dispatch.backtest.scenario import Scenario, size
+from dispatch.control.planner import Planner
+from dispatch.control.request import Options, State
+from dispatch.network.document import Network, Storage
+
+WINDOW_VALUES = 200_000
+"""Steps times buses, lines and assets in one plan with perfect foresight: nine days of the 69-bus example."""
+_SLACK = 1e-7
+"""Of the state of charge, so that a target which takes full power in every step survives rounding."""
+
+
+def measure_yardsticks(scenario: Scenario, simulation: Simulation) -> Yardsticks:
+    """Both yardsticks for a simulation that ran to its end. They are solved centrally."""
+    network, central = scenario.network, Options(method="central", horizon=simulation.horizon, explain=False)
+    window = max(WINDOW_VALUES // size(network), simulation.horizon)
+    foresight = _perfect_foresight(scenario, simulation, window)
+    bare = closed_loop(replace(scenario, network=network.model_copy(update={"storage": ()})), central)
+    prices = {unit.id: _mean_price(unit.bus, foresight, simulation, bare) for unit in network.storage}
+
+    def measure(run: Simulation, note: str | None = None) -> Yardstick:
+        if run.status == "failed":
+            return Yardstick(status="failed", note=run.warnings[-1].message)
+        adjustment = sum((prices[unit.id] * _energy_needed(unit, run, simulation) for unit in network.storage), 0.0)
+        shared = {"status", "cost", "shed_cost", "unserved_energy", "shed_energy", "step_cost"}
+        total = run.cost + run.shed_cost + adjustment
+        return Yardstick(
+            **run.model_dump(include=shared), energy_adjustment=adjustment, comparable_cost=total, note=note
+        )
+
+    note = f"sees {window:,} steps at a time" if window < scenario.steps else None
+    return Yardsticks(perfect_foresight=measure(foresight, note), no_batteries=measure(bare))
+
+
+def _perfect_foresight(scenario: Scenario, simulation: Simulation, window: int) -> Simulation:
+    """One plan a window, on what happened, after which no battery holds less than it did in the simulation."""
+    ledger, state = Ledger(scenario, Options()), State()
+    for first in range(0, scenario.steps, window):
+        steps = min(window, scenario.steps - first)
+        network = _ending_with(scenario.network, {name: row[first + steps - 1] for name, row in simulation.soc.items()})
+        with Planner(network, Options(method="central", horizon=steps, explain=False)) as planner:
+            plan = planner.plan(scenario.happened, simulation.time(first), state)
+        if plan.status == "failed":
+            ledger.warn(plan.warnings)
+            break
+        for at in range(plan.steps):
+            ledger.add(outcome := step_of(plan, at))
+        state = outcome.state
+    return ledger.close()
+
+
+def _ending_with(network: Network, soc: dict[str, float]) -> Network:
+    storage = tuple(
+        unit.model_copy(update={"soc_final": max(min(soc[unit.id], unit.soc_max) - _SLACK, 0.0), "energy_value": None})
+        for unit in network.storage
+    )
+    return network.model_copy(update={"storage": storage})
+
+
+def _energy_needed(unit: Storage, run: Simulation, simulation: Simulation) -> float:
+    """The energy at the bus that takes a battery from where `run` leaves it to where the simulation does."""
+    left = run.soc[unit.id][-1] if unit.id in run.soc else unit.soc_initial
+    energy = (simulation.soc[unit.id][-1] - left) * unit.capacity
+    return energy / unit.charge_efficiency if energy > 0 else energy * unit.discharge_efficiency
+
+
+def _mean_price(bus: str, *runs: Simulation) -> float:
+    """Over the steps that have a price, in the first run that has any."""
+    for run in runs:
+        if known := [price for price in run.price.get(bus, ()) if price is not None]:
+            return float(np.mean(known))
+    return 0.0

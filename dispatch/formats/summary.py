@@ -1,0 +1,133 @@
+"""A plan or a simulation in a few figures, for the terminal and the report alike."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
+
+import numpy as np
+
+from dispatch.arrays import Floats
+from dispatch.backtest.result import Simulation
+from dispatch.control.plan import Plan
+from dispatch.formats.figures import decimals, fixed, money
+from dispatch.network.document import Network
+
+SOURCES = {"generators": "Generators", "storage": "Batteries", "grids": "Grid", "renewables": "Renewables"}
+Rows = list[list[str]]
+
+
+def clock(time: datetime) -> str:
+    """`2026-06-01 07:00`, of a time in UTC."""
+    return f"{time:%Y-%m-%d %H:%M}"
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 step`, `1,200 steps`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def span(result: Plan | Simulation) -> str:
+    """Which steps a result covers."""
+    return f"{counted(result.steps, 'step')} of {counted(result.step_minutes, 'minute')} from {clock(result.start)} UTC"
+
+
+def priced(result: Plan | Simulation, amount: float | None) -> str:
+    """Money, with the currency if the network names one."""
+    return f"{money(amount)} {result.currency or ''}".rstrip()
+
+
+def price_unit(result: Plan | Simulation) -> str:
+    """`USD/kWh`."""
+    return f"{result.currency}/{result.unit}h" if result.currency else f"per {result.unit}h"
+
+
+def power_by_kind(network: Network, result: Plan | Simulation) -> dict[str, Floats]:
+    """The load, each kind of source, and what is unserved or surplus, in each step. What is absent is left out."""
+    groups = {"Load": list(result.load.values())}
+    groups |= {label: [result.power[asset.id] for asset in getattr(network, kind)] for kind, label in SOURCES.items()}
+    groups |= {"Unserved": list(result.unserved.values()), "Surplus": list(result.surplus.values())}
+    return {label: np.sum(rows, axis=0) for label, rows in groups.items() if rows}
+
+
+def extremes(rows: Iterable[Sequence[float | None]]) -> tuple[Floats, Floats]:
+    """The lowest and the highest value in each step, or NaN where there is none."""
+    table = np.array(list(rows), dtype=float)
+    return np.fmin.reduce(table), np.fmax.reduce(table)
+
+
+def stored_share(network: Network, soc: Mapping[str, Sequence[float]]) -> Floats:
+    """The state of charge of all batteries together."""
+    weights = [unit.capacity for unit in network.storage]
+    return np.average([soc[unit.id] for unit in network.storage], axis=0, weights=weights)
+
+
+def overview(result: Simulation) -> Iterator[list[str]]:
+    """A simulation's totals, each after its name."""
+
+    def energy(amount: float) -> str:
+        return f"{fixed(amount, decimals([amount]))} {result.unit}h"
+
+    yield ["Status", result.status]
+    yield ["Method", f"{result.method}, looking {counted(result.horizon, 'step')} ahead"]
+    yield ["Cost", priced(result, result.cost)]
+    if money(result.planned_cost) != money(result.cost):
+        yield ["Cost that the plans expected", priced(result, result.planned_cost)]
+    yield ["Unserved energy", energy(result.unserved_energy)]
+    if result.shed_energy:
+        yield ["Of that, flexible load", f"{energy(result.shed_energy)}, worth {priced(result, result.shed_cost)}"]
+    if result.surplus_energy:
+        yield ["Surplus energy", energy(result.surplus_energy)]
+    if any(result.rounds):
+        yield ["Rounds a step", f"{np.mean(result.rounds):,.1f} on average, {max(result.rounds):,} at most"]
+    if result.lost_messages:
+        yield ["Lost messages", f"{result.lost_messages:,}"]
+    if result.method != "central":
+        yield ["Fallbacks to the central solve", f"{result.fallbacks:,} of {counted(result.steps, 'step')}"]
+    if result.failures:
+        stale = counted(result.step_status.count("stale"), "step")
+        yield ["Failed plans", f"{result.failures:,}; an earlier plan was followed in {stale}"]
+    yield ["Time", f"{result.seconds:,.1f} s"]
+
+
+def energy_by_kind(network: Network, result: Simulation) -> tuple[list[str], Rows]:
+    """What each kind of asset gave to the network, and took from it."""
+    hours, energies = result.step_minutes / 60, {}
+    kinds = {label: getattr(network, kind) for kind, label in SOURCES.items()} | {"Loads": network.loads}
+    for label, assets in kinds.items():
+        if assets:
+            rows = [
+                result.power.get(asset.id) or np.subtract(result.unserved.get(asset.id, 0.0), result.load[asset.id])
+                for asset in assets
+            ]
+            energies[label] = hours * np.maximum(rows, 0.0).sum(), -hours * np.minimum(rows, 0.0).sum()
+    places = decimals((amount for pair in energies.values() for amount in pair), 5)
+    header = ["Assets", f"Gave, {result.unit}h", f"Took, {result.unit}h"]
+    return header, [[label, *(fixed(amount, places) for amount in pair)] for label, pair in energies.items()]
+
+
+def comparison(result: Simulation) -> tuple[list[str], Rows]:
+    """The cost beside the yardsticks."""
+    own = result.cost + result.shed_cost
+    rows = [["This simulation", money(result.cost), money(result.shed_cost), money(0.0), money(own), ""]]
+    unserved = [result.unserved_energy - result.shed_energy]
+    for name, other in result.yardsticks or ():
+        label = name.replace("_", " ").capitalize()
+        if other.status == "failed":
+            rows.append([f"{label} (failed)", *[money(None)] * 5])
+            unserved.append(np.nan)
+            continue
+        amounts = (other.cost, other.shed_cost, other.energy_adjustment, other.comparable_cost)
+        rows.append([label, *map(money, amounts), money(other.comparable_cost - own)])
+        unserved.append(other.unserved_energy - other.shed_energy)
+    header = ["Run", "Cost", "Shed load", "Stored energy", "Like for like", "Difference", f"Unserved, {result.unit}h"]
+    rows = [[*row, fixed(amount, decimals(unserved))] for row, amount in zip(rows, unserved, strict=True)]
+    unused = [at for at in (2, 6) if not any(row[at].strip("-0.") for row in rows)]
+    header, *rows = ([cell for at, cell in enumerate(row) if at not in unused] for row in (header, *rows))
+    return header, rows
+
+
+def comparison_notes(result: Simulation) -> Iterator[str]:
+    """How to read `comparison`."""
+    yield "Stored energy: what it would cost to end with as much in each battery as this simulation does."
+    for name, other in result.yardsticks or ():
+        if other.note:
+            yield f"{name.replace('_', ' ').capitalize()}: {other.note}."
