@@ -1,6 +1,8 @@
 # docker build -t tieline .
 # docker run -p 8000:8000 -v tieline:/data -e TIELINE_FIRST_KEY=... tieline
-FROM python:3.11-slim AS build
+
+# The full image has a compiler, which pymetis needs on ARM.
+FROM python:3.11 AS build
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY app app

@@ -34,9 +34,12 @@ EXTRAS_test := [test]
 EXTRAS_bench := [test,cluster,cases]
 EXTRAS_ci := [test,cluster,cases,postgres,ci]
 
+# The pinned versions have wheels for Python 3.11 to 3.14. A later Python takes the newest versions instead.
+PINS = $(shell $(PYTHON) -c 'import sys; print("--constraint constraints.txt" * (sys.version_info < (3, 15)))')
+
 .venv-%/ready: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=...")'
 	$(PYTHON) -m venv .venv-$*
 	.venv-$*/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
-		--constraint constraints.txt --editable ".$(EXTRAS_$*)"
+		$(PINS) --editable ".$(EXTRAS_$*)"
 	@touch $@
