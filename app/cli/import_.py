@@ -1,16 +1,19 @@
 """`tieline import`: another tool's network as a network document."""
 
 import json
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 import yaml
 
+from app.cli.text import printable
 from dispatch.errors import InputError
 from dispatch.formats.files import read_bytes
 from dispatch.formats.networks import ImportOptions, import_network
 from dispatch.formats.networks.options import DcModel
+from dispatch.formats.report import write_text
 from dispatch.network.document import ASSET_KINDS, FlowModel, Network
 
 
@@ -36,6 +39,8 @@ def command(
     document, counts = imported.network.to_document(), _counts(imported.network)
     if out is None:
         typer.echo(_json_text(document), nl=False)
+    elif os.path.exists(out) and out.samefile(file):
+        raise InputError(f"{out} is the file being imported: give -o another name, so that the original is kept")
     else:
         _write(document, out)
     if as_json and out:
@@ -43,7 +48,7 @@ def command(
         return
     sizes = ", ".join(f"{kind.replace('_', ' ')} {count:,}" for kind, count in counts.items() if count)
     for line in (f"{imported.network.name}: {sizes}", *(f"left out: {item}" for item in imported.left_out)):
-        typer.echo(line, err=out is None)
+        typer.echo(printable(line), err=out is None)
 
 
 def _counts(network: Network) -> dict[str, int]:
@@ -60,10 +65,7 @@ def _write(document: dict[str, Any], out: Path) -> None:
         text = yaml.safe_dump(document, sort_keys=False, default_flow_style=None, allow_unicode=True, width=120)
     else:
         text = _json_text(document)
-    try:
-        out.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"cannot write {out}: {error.strerror}") from None
+    write_text(out, text)
 
 
 def _json_text(document: dict[str, Any]) -> str:

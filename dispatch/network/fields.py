@@ -1,10 +1,14 @@
 """The kinds of value in a network document."""
 
+import re
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
 
 MAX_MAGNITUDE = 1e15
+MAX_NAME = 200
+
+_CONTROL = re.compile("[\\x00-\\x1f\\x7f-\\x9f\\ud800-\\udfff]")
 
 
 class Part(BaseModel):
@@ -24,7 +28,7 @@ def _as_text(value: Any) -> Any:
 
 
 def _printable(text: str) -> str:
-    if not text.strip() or any(ord(char) < 0x20 or 0xD800 <= ord(char) <= 0xDFFF for char in text):
+    if not text.strip() or _CONTROL.search(text):
         raise ValueError("must be visible text, with no control characters")
     return text
 
@@ -37,7 +41,7 @@ def _in_range(value: float) -> float:
 
 _numeric = (BeforeValidator(_not_boolean), AfterValidator(_in_range))
 
-Name = Annotated[str, Field(min_length=1, max_length=200), BeforeValidator(_as_text), AfterValidator(_printable)]
+Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME), BeforeValidator(_as_text), AfterValidator(_printable)]
 Number = Annotated[float, *_numeric]
 NonNegative = Annotated[float, Field(ge=0), *_numeric]
 Positive = Annotated[float, Field(gt=0), *_numeric]

@@ -2,14 +2,13 @@
 
 import difflib
 from collections.abc import Iterable, Iterator
-from functools import cache
 from itertools import pairwise
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import BaseModel, ConfigDict, TypeAdapter
+from pydantic import BaseModel
 
 from dispatch.errors import Fault, InputError
-from dispatch.network.document import Asset, Generator, GeneratorCost, Network, Storage
+from dispatch.network.document import SINGLE_AREA, Asset, Generator, GeneratorCost, Network, Storage
 from dispatch.times import parse_zone
 
 UNKNOWN: Any = object()
@@ -23,16 +22,7 @@ _ORDERED = (
     ("soc_final", "soc_max"),
     ("reactive_min", "reactive_max"),
 )
-_SUGGESTION_LIMIT = 500  # buses; beyond it, finding the nearest name is slow
-
-
-@cache
-def adapter(model: type[BaseModel], name: str) -> TypeAdapter[Any]:
-    """A validator for one field of a model."""
-    field = model.model_fields[name]
-    annotation: Any = Annotated[field.annotation, *field.metadata] if field.metadata else field.annotation
-    is_model = isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel)
-    return TypeAdapter(annotation, config=None if is_model else ConfigDict(allow_inf_nan=False))
+_SUGGESTION_LIMIT = 20_000  # buses times unknown names; beyond it, finding the nearest is slow
 
 
 def label(part: Any) -> str | None:
@@ -50,13 +40,12 @@ def faults(network: Network) -> Iterator[Fault]:
         for kind, part in group:
             for field, message in (*_order(part), *(_asset(part) if isinstance(part, Asset) else ())):
                 yield Fault(message, kind, label(part), field)
-    yield from _references(network)
-    yield from _areas(network)
+    if network.buses:  # with none, each reference would only repeat that fault
+        yield from _references(network)
+        yield from _areas(network)
 
 
 def _settings(network: Network) -> Iterator[Fault]:
-    if not network.buses:
-        yield Fault("needs at least one bus", "network", None, "buses")
     if network.step_minutes is not UNKNOWN and 1440 % network.step_minutes:
         yield Fault("must divide a day, such as 5, 15 or 60", "network", None, "step_minutes")
     if network.timezone is not UNKNOWN:
@@ -103,8 +92,9 @@ def _points_fault(cost: GeneratorCost) -> str | None:
     if any(right[0] <= left[0] for left, right in pairwise(cost.points)):
         return "the powers must rise from point to point"
     slopes = [(right[1] - left[1]) / (right[0] - left[0]) for left, right in pairwise(cost.points)]
+    rounding = 1e-9 * max(map(abs, slopes))
     for (power, _), (before, after) in zip(cost.points[1:], pairwise(slopes), strict=False):
-        if after < before - 1e-9 * abs(before):
+        if after < before - rounding:
             return f"must be convex, but the slope falls from {before:g} to {after:g} at {power:g}"
     return None
 
@@ -117,10 +107,14 @@ def _references(network: Network) -> Iterator[Fault]:
         if line.from_bus == line.to_bus and line.from_bus is not UNKNOWN:
             yield Fault(f"joins bus '{line.to_bus}' to itself", "lines", label(line), "to")
     unknown = [use for use in uses if use[3] is not UNKNOWN and use[3] not in buses]
-    suggest = max(len(buses), len(unknown)) <= _SUGGESTION_LIMIT
+    suggest = len(buses) * len(unknown) <= _SUGGESTION_LIMIT
+    spellings = {bus.strip().casefold(): bus for bus in sorted(buses)} if unknown else {}
     for kind, part, field, bus in unknown:
-        nearest = difflib.get_close_matches(bus, buses, n=1, cutoff=0.75) if suggest else []
-        hint = f"; did you mean '{nearest[0]}'?" if nearest else ""
+        plain = bus.strip().casefold()
+        nearest = (
+            [plain] if plain in spellings else difflib.get_close_matches(plain, spellings if suggest else (), 1, 0.75)
+        )
+        hint = f"; did you mean '{spellings[nearest[0]]}'?" if nearest else ""
         yield Fault(f"there is no bus '{bus}'{hint}", kind, label(part), field)
 
 
@@ -130,5 +124,5 @@ def _areas(network: Network) -> Iterator[Fault]:
         if named and bus.area is None:
             yield Fault("is missing, but other buses name an area", "buses", label(bus), "area")
     for area in network.areas:
-        if area.id is not UNKNOWN and area.id not in named:
+        if area.id is not UNKNOWN and UNKNOWN not in named and area.id not in (named or {SINGLE_AREA}):
             yield Fault("no bus names this area", "areas", area.id, "id")

@@ -1,18 +1,17 @@
 """Turn data into a network, or into the list of all its faults."""
 
-import difflib
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable, Mapping
+from functools import cache
+from itertools import islice
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ValidationError
-from pydantic_core import ErrorDetails
+from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from dispatch.errors import Fault, InputError, LimitError
 from dispatch.network import document, rules
 from dispatch.network.document import Network
-from dispatch.network.fields import QUANTITY_TAGS, Series
 from dispatch.network.flow_rules import flow_faults
-from dispatch.network.solver import Solver
+from dispatch.network.wording import field_path, message, shown
 
 MAX_BUSES = 100_000
 MAX_OBJECTS = 500_000
@@ -67,85 +66,71 @@ def checked(data: Any, build: Callable[[Any], _Checked]) -> _Checked:
     if objects > MAX_OBJECTS:
         raise _too_large(None, f"the network has {objects:,} objects; the limit is {MAX_OBJECTS:,}")
     # In YAML, a heading with nothing under it is null.
-    data = {key: value for key, value in data.items() if value is not None or key not in (*_LISTS, "solver")}
-    try:
-        network = build(data)
-    except ValidationError as error:
-        faults = [_fault(data, details) for details in error.errors()[:MAX_FAULTS]]
-        sound = _sound_parts(data, lists, error.errors())
-        faults += [*rules.faults(sound), *flow_faults(sound, whole=False)]
-    else:
+    settings = {key: value for key, value in data.items() if value is not None or key not in (*_LISTS, "solver")}
+    # Each object is checked by itself, so that a document full of faults is refused at the limit, not at its end.
+    settings |= {kind: () if kind in lists else None for kind in _LISTS if kind in settings}
+    faults: list[Fault] = []
+    network = _part(Network, settings, build, faults, "network", None)
+    if network.horizon is not rules.UNKNOWN:
         check_size(objects, network.horizon)
-        faults = list(rules.faults(network))
-        faults += flow_faults(network, whole=not faults)
-        if not faults:
-            return network
-    count = "1 fault" if len(faults) == 1 else f"{len(faults)} faults"
-    shown = f" or more; these are the first {MAX_FAULTS}" if len(faults) >= MAX_FAULTS else ""
-    raise InputError(f"the network document has {count}{shown}", faults[:MAX_FAULTS])
-
-
-def _too_large(field: str | None, message: str) -> LimitError:
-    return LimitError("the network is too large", [Fault(message, "network", None, field)])
-
-
-def _sound_parts(data: Mapping[str, Any], lists: Mapping[str, Any], errors: list[ErrorDetails]) -> Network:
-    """An unchecked network in which each faulty or missing field is `rules.UNKNOWN`."""
-    spoilt = {details["loc"][:3] if details["loc"][0] in lists else details["loc"][:1] for details in errors}
-
-    def salvage(model: type[BaseModel], item: Any, place: tuple[str | int, ...]) -> Any:
-        if isinstance(item, model):
-            return item
-        part = model.model_construct()
-        for name, field in model.model_fields.items():
-            key = field.alias or name
-            if not isinstance(item, Mapping) or (*place, key) in spoilt:
-                vars(part)[name] = rules.UNKNOWN
-            elif key in item and name not in _LISTS:
-                vars(part)[name] = rules.adapter(model, name).validate_python(item[key])
-        return part
-
-    network = salvage(Network, data, ())
+    if "buses" in lists and not lists["buses"]:
+        faults.append(Fault("needs at least one bus", "network", None, "buses"))
     for kind, model in _LISTS.items():
-        vars(network)[kind] = tuple(salvage(model, item, (kind, at)) for at, item in enumerate(lists.get(kind, ())))
+        vars(network)[kind] = tuple(
+            _part(model, item, model.model_validate, faults, kind, _name(item, at))
+            for at, item in enumerate(lists.get(kind, ()))
+        )
+    faults += islice(rules.faults(network), MAX_FAULTS)
+    faults += islice(flow_faults(network, whole=not faults), MAX_FAULTS)
+    if faults:
+        raise _refusal(faults)
     return network
 
 
-def _fault(data: Mapping[str, Any], details: ErrorDetails) -> Fault:
-    path = [part for part in details["loc"] if part not in QUANTITY_TAGS]
-    kind, name, model = "network", None, Network
-    if len(path) > 1 and path[0] in _LISTS and isinstance(path[1], int) and isinstance(data[path[0]], list | tuple):
-        kind, item = str(path[0]), data[path[0]][path[1]]
-        given = item.get("id") if isinstance(item, Mapping) else None
-        name = _shown(given) if isinstance(given, str | int | float) else f"#{path[1] + 1}"
-        return Fault(_message(details, _LISTS[kind], path[2:]), kind, name, _dotted(path[2:]))
-    return Fault(_message(details, model, path), kind, name, _dotted(path))
+def _too_large(field: str | None, cause: str) -> LimitError:
+    return LimitError("the network is too large", [Fault(cause, "network", None, field)])
 
 
-def _dotted(path: list[str | int]) -> str | None:
-    return _shown(".".join(map(str, path))) or None
+def _refusal(faults: list[Fault]) -> InputError:
+    count = "1 fault" if len(faults) == 1 else f"{len(faults)} faults"
+    if len(faults) >= MAX_FAULTS:
+        count = f"{MAX_FAULTS:,} faults or more; these are the first"
+    return InputError(f"the network document has {count}", faults[:MAX_FAULTS])
 
 
-def _shown(value: object) -> str:
-    return str(value)[:200].encode(errors="replace").decode()
+def _name(item: Any, at: int) -> str:
+    """An object's id, or else its place in its list."""
+    given = item.get("id") if isinstance(item, Mapping) else None
+    return shown(given) if isinstance(given, str | int | float) and given != "" else f"#{at + 1}"
 
 
-def _message(details: ErrorDetails, model: type[BaseModel], path: list[str | int]) -> str:
-    if details["type"] == "missing":
-        return "is required"
-    if details["type"] == "extra_forbidden":
-        known = list(_known_fields(model, path[:-1]))
-        nearest = difflib.get_close_matches(str(path[-1])[:200].lower(), known, n=1, cutoff=0.4)
-        return f"unknown field; did you mean '{nearest[0]}'?" if nearest else f"unknown field; use {', '.join(known)}"
-    wording = {"tuple_type": "must be a list", "model_type": "must be an object"}
-    text = wording.get(details["type"]) or details["msg"].removeprefix("Value error, ").replace("Input should", "must")
-    given = details["input"]
-    return text if isinstance(given, Mapping | list | tuple | bool) else f"{text} (got {_shown(repr(given))[:60]})"
+def _part(
+    model: type[BaseModel], item: Any, build: Callable[[Any], Any], faults: list[Fault], kind: str, name: str | None
+) -> Any:
+    """One object. If it is faulty, that is added to `faults`, and each faulty or missing field is `rules.UNKNOWN`."""
+    try:
+        return build(item)
+    except ValidationError as error:
+        if error.error_count() > 10 * MAX_FAULTS:  # even to list them would take long
+            raise _refusal([*faults, Fault(f"has {error.error_count():,} faults", kind, name)]) from None
+        errors = error.errors(include_url=False)
+    faults += (Fault(message(details, model), kind, name, field_path(details)) for details in errors[:MAX_FAULTS])
+    if len(faults) >= MAX_FAULTS:
+        raise _refusal(faults)
+    spoilt = {details["loc"][0] for details in errors if details["loc"]}
+    part = model.model_construct()
+    for attribute, field in model.model_fields.items():
+        key = field.alias or attribute
+        if not isinstance(item, Mapping) or key in spoilt:
+            vars(part)[attribute] = rules.UNKNOWN
+        elif key in item:
+            vars(part)[attribute] = _adapter(model, attribute).validate_python(item[key])
+    return part
 
 
-def _known_fields(model: type[BaseModel], parents: list[str | int]) -> Iterator[str]:
-    if parents:
-        cost = document.GeneratorCost if model is document.Generator else document.Cost
-        nested: dict[str | int, type[BaseModel]] = {"cost": cost, "solver": Solver}
-        model = nested.get(parents[-1], Series)
-    return (field.alias or name for name, field in model.model_fields.items())
+@cache
+def _adapter(model: type[BaseModel], name: str) -> TypeAdapter[Any]:
+    """A validator for one field of a model."""
+    field = model.model_fields[name]
+    annotation: Any = Annotated[field.annotation, *field.metadata] if field.metadata else field.annotation
+    return TypeAdapter(annotation)

@@ -1,22 +1,32 @@
 """Network files, recognised by content."""
 
-import json
 from dataclasses import dataclass, field
 from typing import Any
-
-import yaml
 
 from dispatch.errors import InputError
 from dispatch.formats.files import PathLike, check_bytes, read_bytes
 from dispatch.formats.networks.draft import listing
 from dispatch.formats.networks.matpower import is_matpower, read_matpower
 from dispatch.formats.networks.options import ImportOptions
+from dispatch.formats.networks.pandapower import is_pandapower, read_pandapower
+from dispatch.formats.networks.plain_data import is_json, plain_data
 from dispatch.formats.text import decode_text
-from dispatch.network.document import Network
+from dispatch.network.document import AC_MODELS, Network
 from dispatch.network.partition import partition
 from dispatch.network.validation import parse_network
 
 __all__ = ["ImportOptions", "Imported", "decode_document", "import_network", "load_network"]
+
+_BINARY = {
+    b"MATLAB ": "a binary MAT-file: save the case as text, with savecase('case.m', mpc)",
+    b"PK\x03\x04": "a workbook or an archive: give JSON, YAML or a MATPOWER case (in pandapower, use to_json)",
+    b"\x1f\x8b": "compressed: unpack it first",
+    b"SQLite format": "a database: in pandapower, save the network with to_json",
+    **{
+        b"\x80" + bytes([protocol]): "a pickle: in pandapower, save the network with to_json"
+        for protocol in (2, 3, 4, 5)
+    },
+}
 
 
 @dataclass(frozen=True)
@@ -29,22 +39,18 @@ class Imported:
 
 def decode_document(data: bytes) -> Any:
     """JSON or YAML as plain data."""
-    try:
-        return json.loads(data) if data.lstrip().startswith(b"{") else yaml.safe_load(data)
-    except (ValueError, yaml.YAMLError) as error:
-        raise InputError(f"the file is neither JSON nor YAML: {error}") from None
+    return plain_data(_text(data))
 
 
 def import_network(data: bytes, options: ImportOptions | None = None) -> Imported:
     """The network in a file's content: a network document, a MATPOWER case or pandapower JSON."""
     options = options or ImportOptions()
-    document, left_out = _read(data)
-    if not isinstance(document, dict):
-        return Imported(parse_network(document))
-    document |= options.model_dump(exclude_none=True, exclude={"areas"})
-    if options.areas is None:
-        return Imported(parse_network(document), left_out)
+    document, left_out = _read(_text(data), options)
+    if isinstance(document, dict):
+        document |= options.model_dump(exclude_none=True, exclude={"areas"})
     network = parse_network(document)
+    if options.areas is None:
+        return Imported(network, left_out)
     if network.areas:
         left_out.append(f"the settings of the former areas: {listing([area.id for area in network.areas])}")
     return Imported(partition(network, options.areas), left_out)
@@ -55,10 +61,20 @@ def load_network(path: PathLike) -> Network:
     return import_network(read_bytes(path)).network
 
 
-def _read(data: bytes) -> tuple[Any, list[str]]:
+def _text(data: bytes) -> str:
     check_bytes(len(data))
-    text = decode_text(data).replace("\r\n", "\n").replace("\r", "\n")
-    if is_matpower(text):
+    for start, what in _BINARY.items():
+        if data.startswith(start):
+            raise InputError(f"the file is {what}")
+    # Old DOS editors end a file with Ctrl-Z.
+    return decode_text(data).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\x00")
+
+
+def _read(text: str, options: ImportOptions) -> tuple[Any, list[str]]:
+    if not is_json(text) and is_matpower(text):
         draft = read_matpower(text)
-        return draft.document, draft.left_out()
-    return decode_document(data), []
+    elif is_pandapower(document := plain_data(text)):
+        draft = read_pandapower(document, with_losses=options.flow_model in AC_MODELS)
+    else:
+        return document, []
+    return draft.document, draft.left_out()

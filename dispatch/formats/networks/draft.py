@@ -26,7 +26,7 @@ class Draft:
     """Collects the objects of a document that is converted from another tool's format."""
 
     def __init__(self, **settings: Any) -> None:
-        self.document: dict[str, Any] = settings | {"buses": []}
+        self.document: dict[str, Any] = settings
         self._left_out: dict[str, list[str]] = defaultdict(list)
         self._ids: Counter[tuple[str, str]] = Counter()
 

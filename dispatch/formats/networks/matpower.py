@@ -27,7 +27,8 @@ _DESCRIBED = {
     "if": "interface flow limits",
 }
 _SIGNS = re.compile(
-    r"^[ \t]*+(?:function[ \t\[][^\n=:]*+=|(?:\w++\.)?(?:baseMVA|bus|gen|branch)[ \t]*+=)", re.MULTILINE
+    r"\A\s*+%(?!YAML|TAG)|^[ \t]*+(?:function[ \t\[][^\n=:]*+=|(?:\w++\.)?(?:baseMVA|bus|gen|branch)[ \t]*+=)",
+    re.MULTILINE,
 )
 
 

@@ -12,7 +12,7 @@ from dispatch.formats.networks.matlab.values import FUNCTIONS, OPERATORS, Matrix
 
 MAX_WORK = 10 * MAX_NUMBERS
 """Numbers that all the statements of a file may compute between them."""
-_STEP_WORK = 500  # what the smallest operation counts as
+_STEP_WORK = 100  # what the smallest operation counts as
 
 Value = Matrix | str | None
 """`None` is a cell array, whose content no network needs."""
@@ -159,7 +159,8 @@ class Expressions:
             if not self.sees("("):
                 return self.variables[name]
             matrix = self.numeric(self.variables[name])
-            return self.spend(values.select(matrix, self.subscripts(matrix)), matrix)
+            subscripts = self.subscripts(matrix)
+            return self.spend(values.select(matrix, subscripts), *([matrix] if len(subscripts) == 1 else []))
         if name not in FUNCTIONS:
             raise RefusedError(f"'{name[:60]}' is neither assigned above nor a function that the importer knows")
         arguments = []

@@ -45,6 +45,7 @@ class _Statements(Expressions):
     def read(self) -> None:
         self.script = Script(self.variables)
         self._open_ifs = 0
+        self._structs: set[str] = set()
         self._skip_separators()
         if self._keyword("function"):
             self._header()
@@ -136,13 +137,15 @@ class _Statements(Expressions):
             self.at = start
             raise RefusedError("only assignments and 'if' are understood, and nothing is ever run")
         self.at = start + 1
+        if name in self._structs:
+            raise RefusedError(f"it would replace the struct '{name[:60]}'")
+        if "." in name:
+            self._structs.add(name.partition(".")[0])
         if self.sees("("):
             self._part(name)
             return
         self.expect("=")
         self.script.row_lines.pop(name, None)
-        if any(other.startswith(f"{name}.") for other in self.script.row_lines):
-            raise RefusedError(f"it would discard the tables in '{name}'")
         if self._keyword("struct"):
             if self.take("("):
                 self.expect(")")

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 from dispatch.errors import InputError, LimitError
 
 MAX_TOKENS = 2_000_000
-MAX_NUMBERS = 20_000_000
+MAX_NUMBERS = 10_000_000
 MAX_DEPTH = 32
 
 _TOKEN = re.compile(
