@@ -1,13 +1,19 @@
 """Several areas in one process, each solved again and again with new terms on its boundary variables."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
+from scipy import sparse
 
 from dispatch.arrays import Floats, Mask
 from dispatch.model.program import Solution
 from dispatch.model.split import AreaProgram
+from dispatch.solvers.active_set import ActiveSet, Band
 from dispatch.solvers.exact import ExactSolver
+
+_BATCH_COLUMNS = 3_000
+"""Small areas share their array operations up to this size. They share no numbers: the matrix is block diagonal."""
 
 
 class AreaGroup:
@@ -16,36 +22,114 @@ class AreaGroup:
     Raises `InfeasibleError` when an area cannot meet its own constraints, whatever its neighbours do.
     """
 
+    def __init__(self) -> None:
+        self._areas: Sequence[AreaProgram] = ()
+        self._batches: list[tuple[_Batch, slice, slice]] = []
+
     def load(self, areas: Sequence[AreaProgram]) -> None:
-        """Take these programs in place of any earlier ones."""
+        """Take these programs in place of any earlier ones. While the matrices stay, so does the set-up."""
+        if len(areas) != len(self._areas) or not all(map(_same_shape, areas, self._areas)):
+            ends = np.cumsum([0, *(len(area.boundary) for area in areas)])
+            self._batches = [(_Batch(areas[own]), own, slice(ends[own.start], ends[own.stop])) for own in _runs(areas)]
         self._areas = areas
-        self._solvers = [ExactSolver(area.program) for area in areas]
-        self._solutions: list[Solution | None] = [None] * len(areas)
-        self._edges = np.cumsum([0, *(len(area.boundary) for area in areas)])
+        for batch, own, _ in self._batches:
+            batch.load(areas[own])
 
     def solve(self, slope: Floats, weight: Floats, awake: Mask) -> Floats:
         """The boundary values `v` that minimise each area's cost plus `slope'v + weight'v^2 / 2`.
 
         Those of an area that is not awake mean nothing.
         """
-        values = np.zeros(len(slope))
-        for at in np.flatnonzero(awake):
-            area, own = self._areas[at], slice(*self._edges[at : at + 2])
-            linear, curvature = area.program.linear.copy(), area.program.curvature.copy()
-            linear[area.boundary] += slope[own]
-            curvature[area.boundary] += weight[own]
-            self._solutions[at] = solution = self._solvers[at].solve(linear, curvature)
-            values[own] = solution.x[area.boundary]
-        return values
+        return np.concatenate(
+            [batch.solve(slope[ends], weight[ends], awake[own]) for batch, own, ends in self._batches]
+        )
 
     def money(self) -> float:
         """The money that changes hands in the areas' latest solutions, in and out added up."""
-        return sum(
-            float(np.abs(area.program.costs(solution.x)[area.program.money]).sum())
-            for area, solution in zip(self._areas, self._solutions, strict=True)
-            if solution
-        )
+        return sum(batch.money() for batch, _, _ in self._batches)
 
     def solutions(self) -> list[Solution | None]:
         """Each area's latest solution, or None if it has none yet."""
-        return self._solutions
+        return [solution for batch, _, _ in self._batches for solution in batch.solutions()]
+
+
+def _same_shape(one: AreaProgram, other: AreaProgram) -> bool:
+    first, second = one.program.matrix, other.program.matrix
+    if first is second:
+        return one.boundary is other.boundary or np.array_equal(one.boundary, other.boundary)
+    return first.shape == second.shape and not (first != second).nnz and np.array_equal(one.boundary, other.boundary)
+
+
+def _runs(areas: Sequence[AreaProgram]) -> Iterator[slice]:
+    """Consecutive areas that make a batch. One with cones is by itself."""
+    first, size = 0, 0
+    for at, area in enumerate(areas):
+        own = _BATCH_COLUMNS if area.program.cones else len(area.program.low)
+        if size and size + own > _BATCH_COLUMNS:
+            yield slice(first, at)
+            first, size = at, 0
+        size += own
+    yield slice(first, len(areas))
+
+
+class _Batch:
+    """Tries the active-set solver on all its areas at once, and the exact solver on those that it leaves."""
+
+    def __init__(self, areas: Sequence[AreaProgram]) -> None:
+        matrices = [area.program.matrix for area in areas]
+        self._row_edges, self._column_edges = np.cumsum([(0, 0), *(matrix.shape for matrix in matrices)], axis=0).T
+        edges = pairwise(self._column_edges.tolist()), pairwise(self._row_edges.tolist())
+        self._blocks = [(slice(*columns), slice(*rows)) for columns, rows in zip(*edges, strict=True)]
+        self._boundary = np.concatenate(
+            [area.boundary + at for area, at in zip(areas, self._column_edges, strict=False)]
+        )
+        self._end_area = np.repeat(np.arange(len(areas)), [len(area.boundary) for area in areas])
+        band = Band(matrices[0] if len(areas) == 1 else sparse.block_diag(matrices, format="csc"))
+        self._is_quick = band.is_narrow and not areas[0].program.cones
+        self._state = ActiveSet(band)
+        self._has_guess = False
+
+    def load(self, areas: Sequence[AreaProgram]) -> None:
+        def stacked(field: str) -> Floats:
+            return np.concatenate([getattr(area.program, field) for area in areas])
+
+        self._areas, self._money = areas, stacked("money")
+        self._own_linear, self._own_curvature = stacked("linear"), stacked("curvature")
+        self._slope, self._weight = np.zeros(len(self._boundary)), np.ones(len(self._boundary))
+        self._state.load(stacked("low"), stacked("high"), stacked("rhs"))
+        self._exact: dict[int, ExactSolver] = {}
+        self._answered = np.zeros(len(areas), bool)
+
+    def solve(self, slope: Floats, weight: Floats, awake: Mask) -> Floats:
+        if awake.any():
+            # An area that sleeps keeps its terms, and so its solution.
+            asked = awake[self._end_area]
+            self._slope, self._weight = np.where(asked, slope, self._slope), np.where(asked, weight, self._weight)
+            linear, curvature = self._own_linear.copy(), self._own_curvature.copy()
+            linear[self._boundary] += self._slope
+            curvature[self._boundary] += self._weight
+            for at in self._left_by_active_set(linear, curvature):
+                columns, rows = self._blocks[at]
+                solver = self._exact.get(at) or ExactSolver(self._areas[at].program)
+                self._state.adopt(columns, rows, solver.solve(linear[columns], curvature[columns]))
+                if not self._is_quick or len(self._areas) > 1:  # otherwise its memory is seldom of use
+                    self._exact[at] = solver
+            self._has_guess = True
+            self._answered |= awake
+        return self._state.x[self._boundary]
+
+    def _left_by_active_set(self, linear: Floats, curvature: Floats) -> Sequence[int]:
+        if not (self._is_quick and self._has_guess):
+            return range(len(self._areas))
+        if not (failed := self._state.solve(linear, curvature)):
+            return ()
+        columns = np.logical_or.reduceat(failed[0], self._column_edges[:-1])
+        return (columns | np.logical_or.reduceat(failed[1], self._row_edges[:-1])).nonzero()[0].tolist()
+
+    def money(self) -> float:
+        x = self._state.x
+        return float(np.abs(x * (self._own_linear + 0.5 * self._own_curvature * x)) @ self._money)
+
+    def solutions(self) -> list[Solution | None]:
+        pairs = zip(self._blocks, self._answered.tolist(), strict=True)
+        return [self._state.solution(*block) if answered else None for block, answered in pairs]

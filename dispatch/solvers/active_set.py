@@ -1,0 +1,118 @@
+"""Re-solve a quadratic program from its last solution, by guessing which bounds hold and mending the guess.
+
+From one round to the next few bounds change, and with none changing the answer is one back-substitution. The guess
+may cycle, so an answer counts only once it meets the optimality conditions; the caller has a surer solver for the rest.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.lapack import dpbtrf, dpbtrs
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from dispatch.arrays import Floats, Indices, Mask
+from dispatch.model.program import Solution
+
+_LEAST_CURVATURE = 1e-6
+_ROW_DAMPING = 1e-7
+"""These two keep the equations definite. They damp a step, and do not move the optimum."""
+_PRIMAL_TOLERANCE = 1e-9
+_DUAL_TOLERANCE = 1e-8
+_ITERATIONS = 20
+_MAX_WORK = 4_000
+"""Operations of a factorisation per matrix entry, beyond which a sparse interior-point solver is quicker."""
+
+
+class Band:
+    """The matrix `A diag(w) A'` of the step in the multipliers, with its rows ordered into a narrow band."""
+
+    def __init__(self, matrix: sparse.csc_matrix) -> None:
+        pattern = abs(matrix)
+        self.order: Indices = reverse_cuthill_mckee((pattern @ pattern.T).tocsr(), symmetric_mode=True).astype(np.intp)
+        self.matrix = matrix.tocsr()[self.order]
+        self.transposed = self.matrix.T.tocsr()
+        # Each pair of entries in a column of A adds to one place in the band.
+        starts, rows, values = self.transposed.indptr, self.transposed.indices, self.transposed.data
+        column = np.repeat(np.arange(matrix.shape[1]), np.diff(starts))
+        partners = np.arange(len(rows)) - starts[column] + 1
+        first = np.repeat(np.arange(len(rows)), partners)
+        second = first - (np.arange(len(first)) - np.repeat(np.cumsum(partners) - partners, partners))
+        offset = np.abs(rows[first] - rows[second])
+        self.width = int(offset.max(initial=0)) + 1
+        self.is_narrow = len(self.order) * self.width**2 <= _MAX_WORK * matrix.nnz
+        place = np.minimum(rows[first], rows[second]).astype(np.intp) * self.width + offset
+        shape = len(self.order) * self.width, matrix.shape[1]
+        self._assembly = sparse.csc_matrix((values[first] * values[second], (place, column[first])), shape=shape)
+
+    def factor(self, weight: Floats) -> Floats | None:
+        """The Cholesky factor, or None if rounding spoils it."""
+        band = (self._assembly @ weight).reshape(-1, self.width).T
+        band[0] += _ROW_DAMPING + 1e-14 * band[0]
+        factor, failed = dpbtrf(band, lower=1, overwrite_ab=1)
+        return None if failed else factor
+
+
+class ActiveSet:
+    """Keeps its solution from one objective to the next, and from one program with this matrix to the next."""
+
+    def __init__(self, band: Band) -> None:
+        self._band = band
+        height, width = band.matrix.shape
+        self._position = np.argsort(band.order)
+        self.x, self._reduced, self._dual = np.zeros(width), np.zeros(width), np.zeros(height)
+        self._side = np.zeros(width)
+        """1 at the lower bound, -1 at the upper, and 0 between them."""
+        self._weight, self._factor = np.zeros(width), None
+
+    def load(self, low: Floats, high: Floats, rhs: Floats) -> None:
+        """New bounds and a new right-hand side."""
+        self._low, self._high, self._rhs = low, high, rhs[self._band.order]
+        self._movable = low < high
+        self.x = np.clip(self.x, low, high)
+        side = np.where(self._movable, self._side, 1.0)
+        bound = np.where(side > 0, low, high)
+        self._side = side * np.isfinite(bound)
+        self.x = np.where(self._side == 0, self.x, bound)
+
+    def adopt(self, columns: slice, rows: slice, solution: Solution) -> None:
+        """Take another solver's answer for one block, both as the result and as the next guess."""
+        low, high = self._low[columns], self._high[columns]
+        at_low = (solution.reduced > solution.x - low) | (low == high)
+        self._side[columns] = np.where(at_low, 1.0, -1.0 * (-solution.reduced > high - solution.x))
+        self.x[columns], self._reduced[columns] = solution.x, solution.reduced
+        self._dual[self._position[rows]] = solution.dual
+
+    def solution(self, columns: slice, rows: slice) -> Solution:
+        """One block of the latest answer."""
+        return Solution(self.x[columns].copy(), self._dual[self._position[rows]], self._reduced[columns].copy())
+
+    def solve(self, linear: Floats, curvature: Floats) -> tuple[Mask, Mask] | None:
+        """None at the optimum. Otherwise the columns and the rows that fail its conditions."""
+        band, low, high, side, dual = self._band, self._low, self._high, self._side, self._dual
+        x = np.where(side == 0, self.x, np.where(side > 0, low, high))
+        compliance = 1 / np.maximum(curvature, _LEAST_CURVATURE)
+        reduced = linear + curvature * x - band.transposed @ dual
+        short = self._rhs - band.matrix @ x
+        wrong, off = np.ones(len(x), bool), np.ones(len(dual), bool)
+        for iteration in range(_ITERATIONS):
+            weight = compliance * (side == 0)
+            if self._factor is None or (weight != self._weight).any():
+                self._weight, self._factor = weight, band.factor(weight)
+                if self._factor is None:
+                    break
+            dual_step = dpbtrs(self._factor, short + band.matrix @ (weight * reduced), lower=1)[0]
+            step = weight * (band.transposed @ dual_step - reduced)
+            # A wrong guess can leave a direction with no curvature, so steps are held to a reach that grows.
+            reach = 0.1 * 1.4**iteration
+            dual = dual + np.minimum(np.maximum(dual_step, -reach), reach)
+            moved = x + np.minimum(np.maximum(step, -15 * reach), 15 * reach)
+            x = np.minimum(np.maximum(moved, low), high)
+            reduced = linear + curvature * x - band.transposed @ dual
+            short = self._rhs - band.matrix @ x
+            wrong = (np.where(side == 0, np.abs(reduced), -side * reduced) > _DUAL_TOLERANCE) & self._movable
+            off = np.abs(short) > _PRIMAL_TOLERANCE
+            side = side * ~wrong + np.sign(x - moved) * (np.abs(x - moved) > 1e-12)
+            if not (wrong.any() or off.any()):
+                self.x, self._dual, self._side, self._reduced = x, dual, side, reduced
+                return None
+        self.x, self._dual, self._side, self._reduced = x, dual, side, reduced
+        return wrong, off[self._position]
