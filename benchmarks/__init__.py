@@ -1,0 +1,1 @@
+"""Measurements of Tieline: `python -m benchmarks`."""
