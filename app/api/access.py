@@ -8,7 +8,7 @@ from fastapi import Request
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.api.context import context_of
-from app.errors import ForbiddenError, UnauthorizedError
+from app.errors import ForbiddenError, UnauthorizedError, UnavailableError
 from app.roles import ROLES, Role
 from app.store import keys
 from app.store.database import Database
@@ -33,7 +33,10 @@ async def admit(request: Request, role: Role) -> Caller:
     """The caller, if they hold `role` on the network in the path. Nothing of the body has been read yet."""
     headers = dict(request.scope["headers"])
     scheme, _, key = headers.get(b"authorization", b"").decode("latin-1").partition(" ")
-    caller = await context_of(request).memo.read(_identify, key.strip() if scheme.lower() == "bearer" else "")
+    try:
+        caller = await context_of(request).memo.read(_identify, key.strip() if scheme.lower() == "bearer" else "")
+    except UnavailableError:
+        raise UnavailableError("the database is away") from None  # the cause may name its host, and anyone may ask
     if caller.key_id is None:
         _require_local(request, headers)
     if ROLES.index(caller.role) < ROLES.index(role):

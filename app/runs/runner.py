@@ -99,6 +99,8 @@ class Runner:
         """Of one network's runs. Those that apply go one at a time, so each starts from what the last one left."""
         running = [run for run in own if run.status == "running"]
         for run in sorted((run for run in own if run.status == "queued"), key=_urgency):
+            if run.id in self._claims:  # a peer took it back from this process, whose solve has yet to end
+                continue
             ahead = [other for other in running if other.apply == run.apply]
             if run.trigger == "schedule":
                 ahead = [other for other in ahead if now - (other.started_at or now) < PATIENCE]

@@ -15,6 +15,8 @@ from app.store.tables import ForecastRow, HoldRow, NetworkRow, VersionRow
 from dispatch import Network, parse_network
 from dispatch.times import step_start
 
+_LARGE_BYTES = 2**15
+
 
 def find(session: Session, name: str, *, lock: bool = False) -> NetworkRow:
     query = select(NetworkRow).where(NetworkRow.name == name)
@@ -42,10 +44,16 @@ def document(session: Session, network: NetworkRow, version: int | None = None) 
     return parsed(packed_document(session, network, version))
 
 
-@lru_cache(maxsize=64)
-def parsed(packed: bytes) -> Network:
-    """Cached by content, so it cannot go stale."""
+def _parse(packed: bytes) -> Network:
     return parse_network(codec.unpack(packed))
+
+
+_parse_small, _parse_large = lru_cache(maxsize=64)(_parse), lru_cache(maxsize=3)(_parse)
+
+
+def parsed(packed: bytes) -> Network:
+    """Cached by content, so it cannot go stale. Few large ones are kept: each takes a hundred times its packed size."""
+    return (_parse_small if len(packed) < _LARGE_BYTES else _parse_large)(packed)
 
 
 def pack(network: Network) -> bytes:

@@ -23,6 +23,8 @@ _PAUSED = "the network is paused, so its set points stay as they are until a run
 
 
 class NewMeasurement(Part):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"soc": {"battery1": 0.42}, "power": {"dg1": 120}}]})
+
     time: Time | None = Field(None, description="Default: now.")
     soc: dict[Name, Fraction] = Field({}, description="State of charge by battery, 0 to 1.")
     power: dict[Name, Number] = Field({}, description="Output by asset, positive into the network.")
@@ -55,6 +57,8 @@ class StepState(State):
 
 
 class NewHold(Part):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"asset": "dg1", "note": "oil change"}]})
+
     asset: Name
     start: Time | None = Field(None, description="Default: now. Every step that overlaps the window is held whole.")
     end: Time | None = Field(None, description="Default: until it is released.")

@@ -23,20 +23,31 @@ router = network_router("runs")
 POLL_SECONDS = 0.2
 PING_SECONDS = 5
 _BATCH = 100
+_MEDIA_TYPE = "text/event-stream"
+_DATA = {"anyOf": [{"$ref": f"#/components/schemas/{name}"} for name in ("RunBrief", "NetworkStatus")]}
+_EVENT = {
+    "type": "object",
+    "properties": {
+        "event": {"enum": ["run", "status"]},
+        "id": {"type": "string"},
+        "data": {"type": "string", "contentMediaType": "application/json", "contentSchema": _DATA},
+    },
+}
 
 
-class EventStream(StreamingResponse):
-    media_type = "text/event-stream"
-
-
-@router.get("/events", response_class=EventStream, status_code=200)
+@router.get(
+    "/events",
+    status_code=200,
+    response_class=StreamingResponse,
+    responses={200: {"content": {_MEDIA_TYPE: {"schema": _EVENT}}}},
+)
 async def stream_events(
     name: NetworkName,
     request: Request,
     context: TheContext,
     last_event_id: Annotated[int | None, Header(ge=0, le=MAX_ID, description="Go on from this event.")] = None,
     seconds: Annotated[float | None, Query(ge=0, le=86_400, description="End the stream after this long.")] = None,
-) -> EventStream:
+) -> StreamingResponse:
     """Server-sent events: `run` for each run that finishes, and `status` at first and whenever it changes.
 
     Their data is a run in brief, and the network's status. A comment comes every 5 seconds as a sign of life. The
@@ -44,7 +55,7 @@ async def stream_events(
     """
     first = await run_in_threadpool(_news, context.service, name, last_event_id)
     stream = _stream(request, context, name, first, float("inf") if seconds is None else seconds)
-    return EventStream(stream, headers={"X-Accel-Buffering": "no"})
+    return StreamingResponse(stream, headers={"X-Accel-Buffering": "no"}, media_type=_MEDIA_TYPE)
 
 
 News = tuple[int, str, str, bool]

@@ -1,5 +1,6 @@
 """The service itself: its health, its metrics, and who is calling."""
 
+import asyncio
 from datetime import datetime
 from importlib.metadata import version
 from typing import Literal
@@ -15,8 +16,10 @@ from app.api.routing import GuardedRoute, refusals
 from app.errors import UnavailableError
 from app.runs.scheduler import STALLED_SECONDS
 from app.store import keys
+from app.store.database import Database
 
 VERSION = version("tieline")
+_PROBE_SECONDS = 3
 
 probes = APIRouter(tags=["service"])
 router = APIRouter(tags=["service"], route_class=GuardedRoute)
@@ -44,12 +47,11 @@ async def health() -> Health:
 
 
 @probes.get("/readyz", responses=refusals(UnavailableError))
-def readiness(context: TheContext) -> Readiness:
+async def readiness(context: TheContext) -> Readiness:
     """The database answers and the scheduler is running. It needs no key."""
     try:
-        with context.service.database.read() as session:
-            needs_key = keys.ever_made(session)
-    except UnavailableError:
+        needs_key = await asyncio.wait_for(asyncio.to_thread(_needs_key, context.service.database), _PROBE_SECONDS)
+    except (UnavailableError, TimeoutError):
         raise UnavailableError("the database is away") from None  # the cause may name its host, and anyone may ask
     if context.stopping.is_set():
         raise UnavailableError("the service is stopping")
@@ -68,3 +70,8 @@ def get_metrics(request: Request, context: TheContext) -> Response:
 async def get_me(request: Request, service: TheService) -> Me:
     """Who the key is, and what it may do."""
     return Me(**dict(request.state.caller), now=service.clock(), release=VERSION)
+
+
+def _needs_key(database: Database) -> bool:
+    with database.read() as session:
+        return keys.ever_made(session)

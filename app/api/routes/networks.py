@@ -19,7 +19,7 @@ from app.runs import schedule
 from app.service import Service
 from app.store import codec, networks
 from app.store.tables import VersionRow, WriteRow
-from dispatch import Network
+from dispatch import Network, Planner
 from dispatch.formats.networks import ImportOptions, import_network
 
 listing = APIRouter(prefix=replies.PREFIX, tags=["networks"], route_class=GuardedRoute)
@@ -174,6 +174,7 @@ def list_writes(
 def _store(service: Service, name: str, file: bytes, options: NetworkOptions, key_id: int | None) -> NetworkStored:
     imported = import_network(file, ImportOptions(**options.model_dump(exclude={"dry_run"}), name=name))
     network = imported.network
+    Planner(network).close()  # it refuses a method that does not suit the network
     if options.dry_run:
         try:
             with service.view(name) as (session, row):

@@ -4,7 +4,7 @@ import asyncio
 from typing import Annotated
 
 from fastapi import Query, Request, Response
-from pydantic import BaseModel, Field, StrictBool
+from pydantic import BaseModel, ConfigDict, Field, StrictBool
 from sqlalchemy.orm import Session
 from starlette.concurrency import run_in_threadpool
 
@@ -21,7 +21,7 @@ from app.service import Service
 from app.store import networks, runs
 from app.store.database import Database
 from app.store.tables import NetworkRow, RunRow
-from dispatch import Plan
+from dispatch import Options, Plan, Planner
 from dispatch.control.plan import Convergence
 from dispatch.formats.export import plan_csv
 from dispatch.network.fields import Part
@@ -36,6 +36,8 @@ Applied = Annotated[bool | None, Query(description="Only runs whose set points w
 
 
 class NewRun(Part):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"apply": False}]})
+
     start: Time | None = Field(None, description="A time in the first step. Default: now.")
     method: MethodName | None = Field(None, description="Default: the document's.")
     apply: StrictBool = Field(True, description="False makes a what-if, as does a step that is over.")
@@ -133,6 +135,10 @@ def get_inputs(name: NetworkName, id: RowId, service: TheService) -> Response:
 
 
 def _request(context: Context, name: str, body: NewRun, key_id: int | None) -> tuple[int, bytes]:
+    if body.method:
+        with context.service.view(name) as (session, network):
+            document = networks.document(session, network)
+        Planner(document, Options(method=body.method)).close()  # it refuses a method that does not suit the network
     with context.service.change(name, key_id) as change:
         run = lifecycle.request(change, context.service.settings, body.start, body.method, body.apply)
         queued = run_views.whole(change.session, change.network, run)

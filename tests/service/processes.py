@@ -1,0 +1,71 @@
+"""The real `tieline` command, serving on loopback."""
+
+import os
+import socket
+import subprocess
+import sys
+from contextlib import suppress
+
+import httpx
+import psutil
+
+from tests.service.harness import Client, until
+
+COMMAND = [sys.executable, "-c", "import sys; from app.cli import main; sys.exit(main())"]
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def has_ended(process):
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+class Served:
+    """`tieline ARGUMENTS --port N`, with its output in `log`, and settings given as its environment."""
+
+    def __init__(self, log, *arguments, **settings):
+        self.log, port = log, free_port()
+        self.url = f"http://127.0.0.1:{port}"
+        self.client = Client(base_url=self.url, timeout=120, trust_env=False, verify=False)
+        self._command = [*COMMAND, *arguments, "--port", str(port)]
+        self._environment = os.environ | {f"TIELINE_{name.upper()}": str(value) for name, value in settings.items()}
+
+    def __enter__(self):
+        try:
+            self.start()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        self.client.close()
+        self.process.terminate()
+        try:
+            self.process.wait(60)
+        finally:
+            self.kill()
+
+    def start(self):
+        with self.log.open("ab") as log:
+            self.process = subprocess.Popen(self._command, env=self._environment, stdout=log, stderr=log)
+        until(self._ready, 180, 0.1)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def descendants(self):
+        return psutil.Process(self.process.pid).children(recursive=True)
+
+    def _ready(self):
+        assert self.process.poll() is None, self.log.read_text()
+        with suppress(httpx.TransportError):
+            return self.client.get("/readyz").is_success

@@ -1,0 +1,152 @@
+"""Migrations, retention and backup."""
+
+import sqlite3
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from datetime import timedelta
+from pathlib import Path
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.runtime.migration import MigrationContext
+from pytest import approx
+from sqlalchemy import func, select
+from sqlalchemy.exc import IntegrityError
+
+from app import demo
+from app.cli import main
+from app.runs import lifecycle, worker
+from app.service import open_service
+from app.settings import Settings
+from app.store.database import Database
+from app.store.migrate import migrate
+from app.store.tables import Table
+from dispatch import InputError
+from tests.service.harness import NOON, SITE, at, document, steady, with_battery
+
+DUMPS = Path(__file__).parent / "dumps"
+
+
+def row_counts(site):
+    with site.service.database.read() as session:
+        return {
+            name: session.scalar(select(func.count()).select_from(table))
+            for name, table in Table.metadata.tables.items()
+        }
+
+
+def test_migrations_that_start_together_give_exactly_the_tables_of_the_code(url):
+    databases = [Database(url) for _ in range(3)]
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(migrate, databases))
+    with databases[0].engine.connect() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), Table.metadata) == []
+    for database in databases:
+        database.close()
+
+
+def test_a_database_from_a_later_release_is_refused(site):
+    with site.service.database.engine.begin() as connection:
+        connection.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
+    with pytest.raises(InputError, match="later release"):
+        migrate(site.service.database)
+
+
+@pytest.mark.parametrize("url", ["sqlite"], indirect=True)
+@pytest.mark.parametrize("dump", ["0001.sql"])
+def test_a_released_database_opens_and_carries_on(make_site, url, dump):
+    """A dump is never made again: each is what some release left on its users' disks."""
+    with closing(sqlite3.connect(url.removeprefix("sqlite:///"))) as connection:
+        connection.executescript((DUMPS / dump).read_text())
+    site = make_site()
+    site.clock.advance(minutes=20)
+    assert site.get(SITE).status_code == 401
+    site.headers["Authorization"] = "Bearer the-key-of-the-test-dump"
+    assert site.json("/setpoints")["power"] == approx({"gen": 50, "battery": 10, "grid": 30}, abs=0.1)
+    assert site.json("/forecasts")["series"] == {"house": [90] * 8}
+    assert [step["time"] for step in site.json("/history")["items"]] == [at(0)]
+    assert site.json("/measurements")["items"][0]["soc"] == {"battery": 0.6}
+    old = site.json("/runs/latest")
+    replayed = worker.solve(site.get(f"{SITE}/runs/{old['id']}/inputs").content)
+    assert replayed.summary["cost"] == approx(old["cost"], rel=1e-3)
+    site.go_to(2)
+    assert site.json("/setpoints")["soc"]["battery"] == approx(0.525, abs=1e-3)
+
+
+def test_the_database_itself_allows_one_scheduled_run_a_step(site):
+    site.store(steady())
+    with pytest.raises(IntegrityError), site.service.change("site") as change:
+        for _ in range(2):
+            lifecycle.enqueue(change, "schedule", NOON)
+    assert site.runs() == []
+
+
+def test_writes_that_come_together_are_all_kept(site):
+    with ThreadPoolExecutor(6) as pool:
+        assert sorted(pool.map(lambda _: site.store(document())["version"], range(6))) == [1, 2, 3, 4, 5, 6]
+        list(pool.map(lambda step: site.forecast(step, demand=[step]), range(12)))
+    assert site.json("/forecasts")["series"] == {"demand": list(range(12))}
+
+
+def test_retention_levels_every_table_and_keeps_state_and_set_points_longest(make_site):
+    site = make_site(retention_days=2, history_days=4)
+    network = with_battery(capacity=10_000) | {"step_minutes": 1440, "horizon": 2}
+    site.clock.now = NOON + timedelta(hours=12)
+    counts = []
+    for day in range(14):
+        site.store(network)
+        site.forecast(48 + 96 * day, house=[100] * 96)
+        site.create("/measurements", power={"gen": 60})
+        site.create("/holds", asset="gen", power=60, end=at(96 + 96 * day))
+        site.settle()
+        site.clock.advance(hours=1)
+        site.run()
+        site.clock.advance(hours=23)
+        site.scheduler.prune()
+        counts.append(row_counts(site))
+    assert counts[-1] == counts[-3]
+    assert site.json("/state")["soc"]["battery"] == approx(0.8 - (14 * 24 - 1) * 10 / 10_000, abs=1e-4)
+    oldest = site.json("/history", start=at(0))["items"][0]
+    assert oldest["time"] == at(48 + 96 * 10)
+    assert site.get(f"{SITE}/runs/{oldest['run_id']}").status_code == 404
+    assert site.json("/setpoints", at=oldest["time"], area="west")["power"] == approx({"gen": 60})
+    assert site.run(start=at(48 + 96 * 11))["soc"]["battery"][0] == approx(oldest["soc"]["battery"] - 0.024, abs=1e-4)
+    assert site.post(f"{SITE}/measurements", json={"time": oldest["time"], "soc": {"battery": 1}}).status_code == 422
+
+
+def test_the_number_of_runs_is_bounded_but_the_one_in_force_stays(make_site):
+    site = make_site(retention_runs=2)
+    site.store(steady())
+    in_force = site.run()["id"]
+    what_ifs = [site.run(apply=False)["id"] for _ in range(4)]
+    assert [run["id"] for run in site.runs()] == [in_force, *what_ifs[-2:]]
+
+
+@pytest.mark.parametrize("url", ["sqlite"], indirect=True)
+def test_a_backup_of_a_live_database_holds_what_was_committed_and_no_more(site, url, tmp_path):
+    site.store(steady())
+    run, copy = site.run(), tmp_path / "copy.db"
+    with site.service.change("site") as change:
+        change.network.paused = True
+        change.session.flush()
+        assert main(["backup", str(copy), "--database", url]) == 0
+    for refused in (
+        [str(copy), "--database", url],
+        [str(tmp_path / "new.db"), "--database", str(tmp_path / "none.db")],
+    ):
+        assert main(["backup", *refused]) == 2
+    assert main(["backup", url.removeprefix("sqlite:///"), "--database", url, "--force"]) == 2
+    with open_service(Settings(database=str(copy)), site.clock) as restored:
+        site.restart(restored)
+        assert (site.json("/runs/latest"), site.json("/status")["paused"]) == (run, False)
+
+
+def test_the_demos_forecast_stays_two_days_ahead_and_keeps_uploads(site):
+    path = f"/api/v1/networks/{demo.NAME}/forecasts"
+    site.store(demo.example().to_document(), name=demo.NAME)
+    site.post(path, json={"start": at(0), "step_minutes": 15, "series": {"price": [9]}})
+    for _ in range(3):
+        demo.refresh(site.service)
+        site.clock.advance(days=1)
+    prices = site.get(path).json()["series"]["price"]
+    assert (prices[0], len(prices), None in prices[48:]) == (9, 48 + 4 * 96, False)
