@@ -141,9 +141,10 @@ class PlanView:
         groups = defaultdict(list)
         for bus, area in self.network.bus_areas().items():
             groups[bus if by_bus else area].append(bus)
+        names = list(groups) if by_bus else sorted(groups, key=lambda area: (len(area), area))
         prices = {name: summary.extremes(plan.price[bus][:1] for bus in buses) for name, buses in groups.items()}
         shown, left_out = _foremost(
-            list(groups), lambda name: float(np.nan_to_num(prices[name][1][0], nan=np.inf)), self._most(MOST_ROWS)
+            names, lambda name: float(np.nan_to_num(prices[name][1][0], nan=np.inf)), self._most(MOST_ROWS)
         )
         ends = slice(1 if by_bus else 2)
         header = ["Bus", "Price"] if by_bus else ["Area", "Lowest", "Highest"]

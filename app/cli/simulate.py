@@ -67,7 +67,7 @@ def command(
 
         remark("wrote " + ", ".join(map(str, write_simulation(document, result, out))))
     if result.status == "failed":
-        remark("error: " + next(warning.message for warning in result.warnings if warning.code == "stopped"))
+        remark(f"error: {result.warnings[-1].message}")
         raise typer.Exit(1)
 
 

@@ -38,9 +38,8 @@ def steps_csv(result: Simulation) -> str:
 
 def _summary_csv(result: Simulation) -> str:
     fields = ["status", "cost", "shed_cost", "energy_adjustment", "comparable_cost", "unserved_energy", "shed_energy"]
-    runs = {"simulation": dict(result) | {"energy_adjustment": 0.0, "comparable_cost": result.cost + result.shed_cost}}
-    runs |= {name: dict(yardstick) for name, yardstick in result.yardsticks or ()}
-    return csv_text(["run", *fields], ([name, *(run[field] for field in fields)] for name, run in runs.items()))
+    rows = ([name, *(getattr(run, field) for field in fields)] for name, run in summary.runs(result).items())
+    return csv_text(["run", *fields], rows)
 
 
 def _report(network: Network, result: Simulation) -> Report:
@@ -84,7 +83,9 @@ def _add_dispatch(report: Report, network: Network, result: Simulation) -> None:
     planned = summary.power_by_kind(network, result.model_copy(update={"power": result.set_points}))
     moves = {label: totals[label] - planned[label] for label in summary.SOURCES.values() if label in totals}
     if result.power != result.set_points:
-        report.figure(_steps_chart(result, moves, result.unit), "Who took up the error: power less its set point.")
+        chart = _steps_chart(result, moves, result.unit)
+        chart.for_each_trace(lambda trace: trace.update(line_color=_COLOURS[trace.name]))
+        report.figure(chart, "How far the assets left their set points, to take up the forecast's error.")
     if result.soc:
         soc = {unit.id: [unit.soc_initial, *result.soc[unit.id]] for unit in network.storage}
         if len(soc) > _MOST_LINES:
@@ -101,12 +102,8 @@ def _add_money(report: Report, result: Simulation) -> None:
     report.heading("Money")
     prices = _steps_chart(result, _range(result.price), summary.price_unit(result))
     report.figure(prices, "The planned marginal price, over all buses.")
-    costs = {"This simulation": result.step_cost}
-    costs |= {
-        name.replace("_", " ").capitalize(): run.step_cost for name, run in result.yardsticks or () if run.step_cost
-    }
-    so_far = {name: np.cumsum([0.0, *row]) for name, row in costs.items()}
-    report.figure(line_chart(so_far, "UTC", result.currency or "Cost", _edges(result)), "Money spent so far.")
+    costs = {summary.run_label(name): run.step_cost for name, run in summary.runs(result).items() if run.step_cost}
+    report.figure(_steps_chart(result, costs, result.currency or "Cost"), "The money spent in each step.")
 
 
 def _range(rows: Mapping[str, Sequence[float | None]]) -> dict[str, list[float]]:

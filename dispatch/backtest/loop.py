@@ -32,7 +32,7 @@ def closed_loop(scenario: Scenario, options: Options, on_step: Callable[[Step], 
             if not applied:
                 break
     result = loop.ledger.close()
-    result.warnings += _gaps_in_actuals(scenario, result.steps)
+    result.warnings[:0] = _gaps_in_actuals(scenario, result.steps)
     result.seconds = time.perf_counter() - began
     return result
 

@@ -47,7 +47,7 @@ class Yardstick(BaseModel):
     shed_energy: float = 0.0
     step_cost: list[float] = Field(default_factory=list)
     note: str | None = None
-    """Why it failed, or how it was cut down."""
+    """Why it failed, or why something cheaper may exist."""
 
 
 class Yardsticks(BaseModel):
@@ -87,6 +87,7 @@ class Simulation(BaseModel):
     """The time that the loop took, without the yardsticks."""
     yardsticks: Yardsticks | None = None
     warnings: list[SimulationWarning] = Field(default_factory=list)
+    """In a failed simulation, the last one says where it stopped."""
     step_status: list[StepStatus] = Field(default_factory=list)
     """`stale` where the step's own plan failed and an earlier one was followed."""
     step_cost: list[float] = Field(default_factory=list)
@@ -105,6 +106,12 @@ class Simulation(BaseModel):
     reactive: dict[str, list[float]] = Field(default_factory=dict, exclude_if=lambda value: not value)
     voltage: dict[str, list[float]] = Field(default_factory=dict, exclude_if=lambda value: not value)
     losses: list[float] = Field(default_factory=list, exclude_if=lambda value: not value)
+
+    def as_yardstick(self, energy_adjustment: float = 0.0, note: str | None = None) -> Yardstick:
+        """The totals by which runs are compared."""
+        shared = self.model_dump(include={"status", "cost", "shed_cost", "unserved_energy", "shed_energy", "step_cost"})
+        total = self.cost + self.shed_cost + energy_adjustment
+        return Yardstick(**shared, energy_adjustment=energy_adjustment, comparable_cost=total, note=note)
 
     def time(self, step: int) -> datetime:
         """The start of a step; `time(steps)` is the end."""

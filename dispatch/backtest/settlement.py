@@ -41,8 +41,6 @@ _MERIT = 0.25
 _MOVES = 2.0 ** np.arange(-6, 1)
 _KNOTS = np.concatenate([-_MOVES[::-1], [0.0], _MOVES])
 """Where real costs are sampled around a set point, as shares of the whole error."""
-_SHARING = 1e-4
-"""A price step at each knot, so that equally cheap assets share a move."""
 _WHOLE = 0.999
 """The share of a power that counts as all of it."""
 _ONE_STEP = Options(method="central", horizon=1, explain=False)
@@ -111,8 +109,7 @@ class _Settlement:
         knots = self.targets[fleet.kind] + self.error * _KNOTS
         real = np.diff(fleet.hourly_cost(knots)) / np.diff(knots)
         down, up = _RANKS[fleet.kind]
-        slopes = _BASE_PRICE + np.repeat([-down, up], len(_MOVES)) + real * _merit_scale(real)
-        slopes = np.maximum.accumulate(slopes, axis=1) + _SHARING * np.arange(slopes.shape[1])
+        slopes = _BASE_PRICE + np.repeat([-down, up], len(_MOVES)) + _merit_order(real)
         costs = np.hstack([np.zeros((len(fleet), 1)), np.cumsum(slopes * np.diff(knots), axis=1)])
         for points in np.stack([knots, costs], axis=2).tolist():
             yield GeneratorCost.model_construct(points=tuple(map(tuple, points)))
@@ -169,6 +166,14 @@ class _Settlement:
 
 def _read(outcome: Outcome, group: str, ids: list[str]) -> Floats:
     return column((outcome.values[group].get(name) for name in ids), 0.0)
+
+
+def _merit_order(slopes: Floats) -> Floats:
+    """Each slope's place among all, within `_MERIT`. Equal ones go by their column, so equal assets share a move."""
+    rising = np.maximum.accumulate(slopes.astype(np.float32), axis=1)  # single precision drops the rounding noise
+    by_price = np.unique(rising, return_inverse=True)[1].reshape(slopes.shape)
+    places = np.unique(by_price * slopes.shape[1] + np.arange(slopes.shape[1]), return_inverse=True)[1]
+    return places.reshape(slopes.shape).astype(float) * _MERIT / int(places.max(initial=1))
 
 
 def _merit_scale(prices: Floats) -> float:

@@ -12,6 +12,7 @@ from dispatch.backtest.scenario import Scenario, size
 from dispatch.control.planner import Planner
 from dispatch.control.request import Options, State
 from dispatch.network.document import Network, Storage
+from dispatch.network.validation import MAX_HORIZON
 
 WINDOW_VALUES = 200_000
 """Steps times buses, lines and assets in one plan with perfect foresight: nine days of the 69-bus example."""
@@ -22,8 +23,7 @@ _SLACK = 1e-7
 def measure_yardsticks(scenario: Scenario, simulation: Simulation) -> Yardsticks:
     """Both yardsticks for a simulation that ran to its end. They are solved centrally."""
     network, central = scenario.network, Options(method="central", horizon=simulation.horizon, explain=False)
-    window = max(WINDOW_VALUES // size(network), simulation.horizon)
-    foresight = _perfect_foresight(scenario, simulation, window)
+    foresight, caveats = _perfect_foresight(scenario, simulation)
     bare = closed_loop(replace(scenario, network=network.model_copy(update={"storage": ()})), central)
     prices = {unit.id: _mean_price(unit.bus, foresight, simulation, bare) for unit in network.storage}
 
@@ -31,19 +31,18 @@ def measure_yardsticks(scenario: Scenario, simulation: Simulation) -> Yardsticks
         if run.status == "failed":
             return Yardstick(status="failed", note=run.warnings[-1].message)
         adjustment = sum((prices[unit.id] * _energy_needed(unit, run, simulation) for unit in network.storage), 0.0)
-        shared = {"status", "cost", "shed_cost", "unserved_energy", "shed_energy", "step_cost"}
-        total = run.cost + run.shed_cost + adjustment
-        return Yardstick(
-            **run.model_dump(include=shared), energy_adjustment=adjustment, comparable_cost=total, note=note
-        )
+        return run.as_yardstick(adjustment, note)
 
-    note = f"sees {window:,} steps at a time" if window < scenario.steps else None
-    return Yardsticks(perfect_foresight=measure(foresight, note), no_batteries=measure(bare))
+    return Yardsticks(perfect_foresight=measure(foresight, "; ".join(caveats) or None), no_batteries=measure(bare))
 
 
-def _perfect_foresight(scenario: Scenario, simulation: Simulation, window: int) -> Simulation:
-    """One plan a window, on what happened, after which no battery holds less than it did in the simulation."""
-    ledger, state = Ledger(scenario, Options()), State()
+def _perfect_foresight(scenario: Scenario, simulation: Simulation) -> tuple[Simulation, list[str]]:
+    """One plan a window, on what happened, after which no battery holds less than it did in the simulation.
+
+    Also returns the reasons why something cheaper may exist.
+    """
+    window = max(min(WINDOW_VALUES // size(scenario.network), MAX_HORIZON), simulation.horizon)
+    ledger, state, guessed = Ledger(scenario, Options()), State(), 0
     for first in range(0, scenario.steps, window):
         steps = min(window, scenario.steps - first)
         network = _ending_with(scenario.network, {name: row[first + steps - 1] for name, row in simulation.soc.items()})
@@ -54,8 +53,10 @@ def _perfect_foresight(scenario: Scenario, simulation: Simulation, window: int) 
             break
         for at in range(plan.steps):
             ledger.add(outcome := step_of(plan, at))
-        state = outcome.state
-    return ledger.close()
+        state, guessed = outcome.state, guessed + plan.fixed_directions
+    caveats = [f"sees {window:,} steps at a time"] if window < scenario.steps else []
+    caveats += [f"{guessed:,} of its directions were fixed by a heuristic"] if guessed else []
+    return ledger.close(), caveats
 
 
 def _ending_with(network: Network, soc: dict[str, float]) -> Network:

@@ -23,9 +23,9 @@ def fixed(value: float | None, places: int) -> str:
     return NOTHING if value is None or math.isnan(value) else f"{value:z,.{places}f}"
 
 
-def money(value: float | None) -> str:
-    """To the hundredth, or to four digits where that says more."""
-    return fixed(value, min(max(decimals([value]), 2), 4))
+def money(value: float | None, beside: float | None = None) -> str:
+    """To the hundredth, or finer if the amount is small; or if `beside` is, which is then shown with it."""
+    return fixed(value, min(max(decimals([value if beside is None else beside]), 2), 4))
 
 
 def cell_text(value: object) -> str:

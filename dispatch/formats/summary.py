@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from dispatch.arrays import Floats
-from dispatch.backtest.result import Simulation
+from dispatch.backtest.result import Simulation, Yardstick
 from dispatch.control.plan import Plan
 from dispatch.formats.figures import decimals, fixed, money
 from dispatch.network.document import Network
@@ -98,36 +98,45 @@ def energy_by_kind(network: Network, result: Simulation) -> tuple[list[str], Row
                 result.power.get(asset.id) or np.subtract(result.unserved.get(asset.id, 0.0), result.load[asset.id])
                 for asset in assets
             ]
-            energies[label] = hours * np.maximum(rows, 0.0).sum(), -hours * np.minimum(rows, 0.0).sum()
+            energy = hours * np.array(rows)
+            energies[label] = energy.clip(0).sum(), -energy.clip(None, 0).sum()
     places = decimals((amount for pair in energies.values() for amount in pair), 5)
     header = ["Assets", f"Gave, {result.unit}h", f"Took, {result.unit}h"]
     return header, [[label, *(fixed(amount, places) for amount in pair)] for label, pair in energies.items()]
 
 
+def runs(result: Simulation) -> dict[str, Yardstick]:
+    """The simulation in the terms of a yardstick, and then its yardsticks."""
+    return {"simulation": result.as_yardstick()} | dict(result.yardsticks or ())
+
+
+def run_label(name: str) -> str:
+    """A key of `runs`, in words."""
+    return name.replace("_", " ").capitalize()
+
+
 def comparison(result: Simulation) -> tuple[list[str], Rows]:
-    """The cost beside the yardsticks."""
-    own = result.cost + result.shed_cost
-    rows = [["This simulation", money(result.cost), money(result.shed_cost), money(0.0), money(own), ""]]
-    unserved = [result.unserved_energy - result.shed_energy]
-    for name, other in result.yardsticks or ():
-        label = name.replace("_", " ").capitalize()
-        if other.status == "failed":
-            rows.append([f"{label} (failed)", *[money(None)] * 5])
-            unserved.append(np.nan)
-            continue
-        amounts = (other.cost, other.shed_cost, other.energy_adjustment, other.comparable_cost)
-        rows.append([label, *map(money, amounts), money(other.comparable_cost - own)])
-        unserved.append(other.unserved_energy - other.shed_energy)
-    header = ["Run", "Cost", "Shed load", "Stored energy", "Like for like", "Difference", f"Unserved, {result.unit}h"]
-    rows = [[*row, fixed(amount, decimals(unserved))] for row, amount in zip(rows, unserved, strict=True)]
-    unused = [at for at in (2, 6) if not any(row[at].strip("-0.") for row in rows)]
-    header, *rows = ([cell for at, cell in enumerate(row) if at not in unused] for row in (header, *rows))
-    return header, rows
+    """The cost beside the yardsticks. Columns of load that no run left unserved are left out."""
+    usable = {run_label(name): run for name, run in runs(result).items() if run.comparable_cost is not None}
+    totals = [run.comparable_cost or 0.0 for run in usable.values()]
+    amounts: dict[str, Sequence[float | None]] = {
+        "Cost": [run.cost for run in usable.values()],
+        "Shed load": [run.shed_cost for run in usable.values()],
+        "Stored energy": [run.energy_adjustment for run in usable.values()],
+        "Like for like": totals,
+        "Difference": [total - totals[0] for total in totals],
+    }
+    if not any(amounts["Shed load"]):
+        del amounts["Shed load"]
+    columns = {name: [money(amount, max(map(abs, totals))) for amount in row] for name, row in amounts.items()}
+    if any(unserved := [run.unserved_energy - run.shed_energy for run in usable.values()]):
+        columns[f"Unserved, {result.unit}h"] = [fixed(energy, decimals(unserved)) for energy in unserved]
+    return ["Run", *columns], [list(row) for row in zip(usable, *columns.values(), strict=True)]
 
 
 def comparison_notes(result: Simulation) -> Iterator[str]:
     """How to read `comparison`."""
-    yield "Stored energy: what it would cost to end with as much in each battery as this simulation does."
-    for name, other in result.yardsticks or ():
-        if other.note:
-            yield f"{name.replace('_', ' ').capitalize()}: {other.note}."
+    yield "Stored energy: what it would cost to end with as much in each battery as the simulation does."
+    for name, run in runs(result).items():
+        if run.note:
+            yield f"{run_label(name)}{' failed' if run.status == 'failed' else ''}: {run.note}."

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -150,3 +152,9 @@ def test_a_start_with_no_offset_is_in_the_networks_zone_and_names_its_step():
 def test_a_period_that_makes_no_sense_is_refused(arguments, error, message):
     with pytest.raises(error, match=message):
         simulate(site(grids=[grid()]), **{"forecast": hourly(demand=[1, 2])} | arguments)
+
+
+def test_the_manuals_example_runs(capsys):
+    manual = (Path(__file__).parents[2] / "docs" / "backtesting.md").read_text(encoding="utf-8")
+    exec(manual.split("```python")[1].split("```")[0], {})
+    assert float(capsys.readouterr().out.split()[0]) == approx(49.9, rel=0.01)

@@ -80,8 +80,18 @@ def test_a_price_that_was_not_foreseen_is_paid_and_moves_no_set_point():
 @pytest.mark.parametrize("money", [1e-3, 1, 1e5])
 def test_generators_move_in_merit_order_in_any_currency(money):
     units = [generator(name, price * money) for name, price in (("cheap", 0.1), ("middle", 0.2), ("dear", 0.21))]
-    assert settled(site(generators=units), {"demand": 70}, {"demand": 110})[1] == near(cheap=50, middle=50, dear=10)
-    assert settled(site(generators=units), {"demand": 70}, {"demand": 40})[1] == near(cheap=40, middle=0, dear=0)
+    units.append(generator("reserve", 1e4 * money))
+    assert settled(site(generators=units), {"demand": 70}, {"demand": 110})[1] == near(
+        cheap=50, middle=50, dear=10, reserve=0
+    )
+    assert settled(site(generators=units), {"demand": 70}, {"demand": 40})[1] == near(
+        cheap=40, middle=0, dear=0, reserve=0
+    )
+
+
+def test_equal_generators_share_the_error():
+    did = settled(site(generators=[generator("one"), generator("two")]), {"demand": 40}, {"demand": 60})[1]
+    assert did == near(one=30, two=30)
 
 
 def test_grids_share_by_their_real_prices():

@@ -49,3 +49,9 @@ def test_a_long_period_is_foreseen_in_windows_and_says_so(monkeypatch):
     foresight = result.yardsticks.perfect_foresight
     assert foresight.note == "sees 2 steps at a time"
     assert foresight.step_cost == approx([5, 0, 10, 0, 10], abs=1e-2)
+
+
+def test_foresight_that_rests_on_fixed_directions_says_so():
+    network = site(grids=[grid(export_max=100, export_price=0.2)])
+    result = simulate(network, hourly(demand=[10, 10]), yardsticks=True)
+    assert result.yardsticks.perfect_foresight.note == "2 of its directions were fixed by a heuristic"

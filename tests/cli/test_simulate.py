@@ -11,7 +11,9 @@ DAY = "time,demand,price\n2026-06-01T00:00Z,50,{}\n2026-06-01T01:00Z,50,{}\n"
 
 @pytest.fixture
 def files(saved):
-    return saved("net.json", trader(soc_initial=0)), saved("day.csv", DAY.format(0.1, 0.3) + "2026-06-01T02:00Z,50,0.2\n")
+    return saved("net.json", trader(soc_initial=0)), saved(
+        "day.csv", DAY.format(0.1, 0.3) + "2026-06-01T02:00Z,50,0.2\n"
+    )
 
 
 def test_json_has_the_totals_and_the_rounds(tieline):
@@ -36,7 +38,7 @@ def test_a_back_test_shows_the_yardsticks_and_writes_its_files(tieline, files, s
     )
     lines = [line.split() for line in result.out.splitlines()]
     assert result.code == 0
-    assert ["This", "simulation", "30.00", "0.00", "30.00"] in lines
+    assert ["Simulation", "30.00", "0.00", "30.00", "0.00"] in lines
     assert ["Perfect", "foresight", "20.00", "0.00", "20.00", "-10.00"] in lines
     assert {path.name for path in (tmp_path / "out").iterdir()} == {"steps.csv", "summary.csv", "report.html"}
 
