@@ -8,6 +8,7 @@ import numpy as np
 
 from dispatch.arrays import Floats
 from dispatch.control.directions import fixed_directions
+from dispatch.control.exactness import exactness_notes
 from dispatch.control.misses import Misses
 from dispatch.control.notes import Note
 from dispatch.control.prices import prices_of
@@ -36,7 +37,7 @@ def plan_fields(
             for fleet in horizon.sources
             for name, values in by_id(fleet.ids, schedule.power[fleet.kind]).items()
         },
-        "load": by_id(horizon.loads.ids, horizon.loads.power),
+        "load": by_id(horizon.loads.ids, schedule.load),
         "soc": by_id(horizon.batteries.ids, schedule.soc[:, 1:]),
         "flow": by_id(topology.lines, schedule.flow),
         "price": by_id(topology.buses, np.where(unknown, np.array(None), prices.bus) if unknown.any() else prices.bus),
@@ -44,7 +45,16 @@ def plan_fields(
         "surplus": _where_any(topology.buses, schedule.surplus),
         "reasons": Reasons(horizon, schedule, prices, times).of_all(misses) if times else {},
     }
-    return fields, misses.notes()
+    if not (ac := schedule.ac):
+        return fields, misses.notes()
+    buses = np.flatnonzero(topology.is_ac)
+    reactive = (by_id(kind.ids, ac.reactive[kind.kind]) for kind in ac.model.sources)
+    fields |= {
+        "voltage": by_id([topology.buses[at] for at in buses], ac.voltage[buses]),
+        "reactive": {name: values for kind in reactive for name, values in kind.items()},
+        "losses": ac.losses().sum(axis=0).tolist(),
+    }
+    return fields, [*misses.notes(), *exactness_notes(result, schedule)]
 
 
 def by_id(ids: Sequence[str], values: Floats) -> dict[str, list[float]]:

@@ -5,7 +5,7 @@ from functools import partial
 
 from dispatch.control.audit import Audit, audit
 from dispatch.control.causes import conflict
-from dispatch.control.directions import solve_possible
+from dispatch.control.exactness import solve_physical
 from dispatch.control.priorities import Result, solve_in_order
 from dispatch.control.schedule import Schedule, schedule_of
 from dispatch.errors import PlanningError
@@ -39,7 +39,7 @@ def attempt(horizon: Horizon, method: Method, run: Run) -> Attempt:
     name = horizon.topology.network.name
     for strictness in _STRICTNESS:
         try:
-            result = solve_possible(horizon, partial(solve_in_order, method=method, run=run, strictness=strictness))
+            result = solve_physical(horizon, partial(solve_in_order, method=method, run=run, strictness=strictness))
         except (InfeasibleError, SolverError) as error:
             cause = str(error) or "it found the limits in conflict, but no such limits could be named"
             raise conflict(formulate(horizon)) or PlanningError(

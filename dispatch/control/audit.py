@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dispatch.arrays import Floats
+from dispatch.control.ac_audit import ac_laws, ac_limits
 from dispatch.control.notes import Note, figure
 from dispatch.control.priorities import BALANCE
 from dispatch.control.schedule import Schedule
@@ -30,22 +31,21 @@ def audit(horizon: Horizon, schedule: Schedule) -> Audit:
     topology, loads, unit = horizon.topology, horizon.loads, horizon.topology.network.unit
     buses = np.concatenate([*(fleet.bus for fleet in horizon.sources), loads.bus, topology.to_bus, topology.from_bus])
     given = [schedule.power[fleet.kind] for fleet in horizon.sources]
-    injections = np.vstack([*given, schedule.dropped - loads.power, schedule.flow, -schedule.flow])
+    arriving = schedule.flow - schedule.ac.losses() if schedule.ac else schedule.flow
+    injections = np.vstack([*given, schedule.dropped - schedule.load, arriving, -schedule.flow])
     excess = np.abs(topology.at_buses(buses, injections) - schedule.surplus)
     generation = np.maximum(np.vstack([*given, -loads.power]), 0.0).sum(axis=0).max()
     allowed = max(BALANCE * max(horizon.peak_load, generation), SLACK * horizon.scale.power)
     imbalance = None
-    for ids, errors, wording in (
-        (
-            topology.lines,
-            np.abs(horizon.dc.circulation(schedule.flow)),
-            "the flow on line {} is off its physical value",
-        ),
-        (topology.buses, excess, "bus {} is out of balance"),
+    circulation = np.abs(horizon.dc.circulation(schedule.flow))
+    for ids, errors, most, measure, wording in (
+        *(ac_laws(horizon, schedule, schedule.ac, allowed) if schedule.ac else ()),
+        (topology.lines, circulation, allowed, unit, "the flow on line {} is off its physical value"),
+        (topology.buses, excess, allowed, unit, "bus {} is out of balance"),
     ):
-        if found := _first(ids, errors, allowed):
+        if found := _first(ids, errors, most):
             name, step, worst = found
-            message = f"{wording.format(name)} by up to {figure(worst)} {unit}, where {figure(allowed)} is allowed"
+            message = f"{wording.format(name)} by up to {figure(worst)} {measure}, where {figure(most)} is allowed"
             imbalance = Note("imbalance", name, step, message)
 
     for ids, errors, slack, limit in _hard_limits(horizon, schedule):
@@ -61,7 +61,9 @@ def _hard_limits(horizon: Horizon, schedule: Schedule) -> Iterator[tuple[Sequenc
     for fleet in horizon.sources:
         yield fleet.ids, _outside(schedule.power[fleet.kind], fleet.low, fleet.high), slack, "power limit"
     yield horizon.topology.lines, _outside(schedule.flow, horizon.dc.low, horizon.dc.high), slack, "limit"
-    yield horizon.loads.ids, _outside(schedule.dropped, 0.0, np.maximum(horizon.loads.power, 0.0)), slack, "draw"
+    yield horizon.loads.ids, _outside(schedule.dropped, 0.0, np.maximum(schedule.load, 0.0)), slack, "draw"
+    if schedule.ac:
+        yield from ((ids, errors, slack, limit) for ids, errors, limit in ac_limits(schedule, schedule.ac))
 
     units = horizon.generators
     if len(units.ramped):

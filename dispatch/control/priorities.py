@@ -21,8 +21,10 @@ BALANCE = 1e-4
 """The imbalance allowed at a bus, as a share of the peak load or generation."""
 PENALTY = 10.0
 """The price of the lightest miss in the first solve, in dearest prices."""
-_GAP = 4e-4
+GAP = 4e-4
+"""The error allowed in cost, as a share of the money that changes hands."""
 _PRICE_AGREEMENT = 1e-3
+_ROOM = 0.5
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class Result:
     agreed: bool
     stages: dict[str, Solution] = field(default_factory=dict)
     """For each priority that is missed, the solution whose multipliers say why."""
+    relaxed: "Result | None" = None
+    """Where false losses had to be taken out, the result that had them."""
 
     def missed(self, priority: str) -> float:
         """The total of a priority's misses, scaled."""
@@ -62,6 +66,8 @@ def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float
         if latest.x[columns].max(initial=0.0) >= NOISE:
             linear = np.zeros(len(priced))
             linear[columns] = 1.0
+            if (excess := problem.columns.get("excess_loss")) is not None:  # or false losses would hide the miss
+                linear[excess] = program.linear[excess] * horizon.scale.price / (PENALTY * horizon.dearest_price)
             alone = replace(program, linear=linear, curvature=np.zeros(len(linear)))
             outcome = method.solve(alone, Goal(priority, goal.balance / 10, BINDS / 10, np.inf, 1.0), run)
             if not (outcome.agreed and outcome.solution):
@@ -70,9 +76,14 @@ def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float
         low, high = program.low.copy(), program.high.copy()
         if latest.x[columns].max(initial=0.0) < NOISE:
             high[columns] = 0.0
-        elif program.cones:  # whose best points are not marked out by bounds alone
+        elif program.cones:
+            # Their best points are not marked out by bounds alone, and may be one point: leave a little room, at a price.
             stages[priority] = latest
-            high[columns] = np.minimum(high[columns], latest.x[columns] + NOISE / 2)
+            missed = columns[latest.x[columns] > np.maximum(NOISE, latest.reduced[columns])]
+            room = _ROOM * goal.balance * strictness * horizon.steps / max(len(missed), horizon.steps)
+            high[columns] = 0.0
+            high[missed] = np.minimum(program.high[missed], latest.x[missed] + room)
+            program = replace(program, linear=np.where(np.isin(np.arange(len(high)), missed), priced, program.linear))
         else:
             # The best points of a linear program are those that keep each bound with a multiplier.
             stages[priority] = latest
@@ -98,4 +109,4 @@ def _cost_goal(problem: Problem, strictness: float) -> Goal:
     if not (batteries.quadratic > 0).all():  # then only the preference for idling may set a battery's power
         price = min(price, batteries.idle_preference / scale.price / 2)
     least_money = 1e-3 * power * horizon.steps
-    return Goal("cost", 0.9 * BALANCE * power / strictness, price / strictness, _GAP / strictness, least_money)
+    return Goal("cost", 0.9 * BALANCE * power / strictness, price / strictness, GAP / strictness, least_money)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dispatch.arrays import Floats
+from dispatch.control.ac_state import AcState, ac_state
 from dispatch.control.priorities import NOISE
 from dispatch.model.assets.storage import Batteries
 from dispatch.model.problem import Problem
@@ -21,6 +22,9 @@ class Schedule:
     flow: Floats
     dropped: Floats
     surplus: Floats
+    load: Floats
+    """What each load draws before any is dropped."""
+    ac: AcState | None = None
 
 
 def schedule_of(problem: Problem, x: Floats) -> Schedule:
@@ -36,9 +40,13 @@ def schedule_of(problem: Problem, x: Floats) -> Schedule:
 
     power = {fleet.kind: tidy(problem.power(x, fleet.kind), fleet.low, fleet.high) for fleet in horizon.sources}
     power["storage"], soc = _within_bounds(horizon.batteries, power["storage"])
-    flow = tidy(problem.values(x, "flow"), horizon.dc.low, horizon.dc.high)
-    dropped = miss(problem.power(x, "loads"), np.maximum(horizon.loads.power, 0.0))
-    return Schedule(power, soc, flow, dropped, miss(problem.values(x, "surplus.buses"), np.inf))
+    least, load, ac = horizon.dc.low, horizon.loads.power, None
+    if horizon.ac:
+        ac = ac_state(problem, x, power, tidy)
+        least, load = least + np.maximum(ac.losses(), 0.0), ac.drawn(load, horizon.loads.bus)
+    flow = tidy(problem.values(x, "flow"), least, horizon.dc.high)
+    dropped = miss(problem.power(x, "loads"), np.maximum(load, 0.0))
+    return Schedule(power, soc, flow, dropped, miss(problem.values(x, "surplus.buses"), np.inf), load, ac)
 
 
 def _within_bounds(batteries: Batteries, power: Floats) -> tuple[Floats, Floats]:

@@ -9,6 +9,7 @@ from dispatch.model.assets.grids import Grids
 from dispatch.model.assets.loads import Loads
 from dispatch.model.assets.renewables import Renewables
 from dispatch.model.assets.storage import Batteries
+from dispatch.model.flows.ac import AcModel
 from dispatch.model.flows.dc import DcLines
 from dispatch.model.inputs import Inputs
 from dispatch.model.program import Scale
@@ -37,6 +38,10 @@ class Horizon:
         self.scale = Scale(self.typical_power / groups, float(prices[(len(prices) - 1) // 2]))
         self.dearest_price = max(float(prices[-1]), self._dearest_price())
         self.batteries.idle_preference = IDLE_PREFERENCE * max(float(prices[0]), 0.02 * self.scale.price)
+        self.ac: AcModel | None = None
+        if topology.has_ac:
+            flow = np.sqrt(self.scale.power * self.typical_power)
+            self.ac = AcModel(topology, inputs, self.sources, self.loads, flow, self.batteries.idle_preference)
 
     @property
     def sources(self) -> tuple[Sources, ...]:

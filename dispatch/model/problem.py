@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dispatch.arrays import Floats, Indices
+from dispatch.model.flows.ac import AcVariables
 from dispatch.model.horizon import Horizon
 from dispatch.model.program import Builder, Program, Term
 
@@ -26,6 +27,7 @@ class Problem:
     """See `Builder.limits`."""
     injections: Mapping[str, list[Term]]
     """By asset kind, the terms that add up to each source's power, and to each load's dropped power."""
+    ac: AcVariables | None = None
 
     def values(self, x: Floats, name: str) -> Floats:
         """A named block of a solution, in the network's unit."""
@@ -65,5 +67,6 @@ def formulate(horizon: Horizon) -> Problem:
     builder.add(balance[topology.from_bus], (flow, -1))
     builder.add(balance[topology.to_bus], (flow, 1))
     horizon.dc.add_to(builder, flow)
+    ac = horizon.ac.add_to(builder, flow, injections) if horizon.ac else None
 
-    return Problem(horizon, builder.build(), builder.columns, builder.rows, builder.limits, injections)
+    return Problem(horizon, builder.build(), builder.columns, builder.rows, builder.limits, injections, ac)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dispatch.arrays import Floats, Indices, Mask
-from dispatch.network.document import Network
+from dispatch.network.document import AC_MODELS, Network
 
 
 def column(values: Iterable[float | None], missing: float = np.nan) -> Floats:
@@ -23,6 +23,8 @@ class Topology:
         self.bus_index = {bus: at for at, bus in enumerate(self.buses)}
         own_areas, models = network.bus_areas(), network.area_flow_models()
         self.bus_model = np.array([models[own_areas[bus]] for bus in self.buses])
+        self.is_ac: Mask = np.isin(self.bus_model, AC_MODELS)
+        self.has_ac = bool(self.is_ac.any())
         areas = bus_areas or own_areas
         self.areas = list(dict.fromkeys(areas[bus] for bus in self.buses))
         area_index = {area: at for at, area in enumerate(self.areas)}

@@ -38,8 +38,18 @@ class Sources(Fleet, ABC):
     low: Floats
     high: Floats
 
+    def __init__(self, topology: Topology, inputs: Inputs) -> None:
+        super().__init__(topology, inputs)
+        self.rating: Floats | None = None
+        """The limit on apparent power, which counts under AC models only."""
+        if topology.has_ac:
+            rating = column((asset.apparent_max for asset in getattr(topology.network, self.kind)), np.inf)
+            self.rating = np.where(topology.is_ac[self.bus, None], rating, np.inf)
+
     def set_limits(self, low: Floats | float, high: Floats) -> None:
         """Keep the power limits, which are zero while an asset is out of service."""
+        if self.rating is not None:
+            low, high = np.maximum(low, -self.rating), np.minimum(high, self.rating)
         self.low = np.where(self.out_of_service, 0.0, low)
         self.high = np.where(self.out_of_service, 0.0, high)
         if (self.low > self.high).any():

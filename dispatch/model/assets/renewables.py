@@ -18,6 +18,8 @@ class Renewables(Sources):
         self.curtailable = column(plant.curtailable for plant in plants) > 0
         # Meters show a small negative output at night, which is no order to consume.
         available = np.maximum(inputs.values(plants, "power"), 0.0)
+        if self.rating is not None:  # the inverter clips what is beyond it
+            available = np.minimum(available, self.rating)
         self.set_limits(np.where(self.curtailable, 0.0, available), available)
 
     def add_to(self, builder: Builder) -> list[Term]:

@@ -1,0 +1,178 @@
+"""From a relaxation's answer to a plan that obeys AC physics.
+
+A cone lets a line lose more than its flows explain. That pays where power has a negative price, where there is a
+surplus, or where it would pull a voltage down to its bound. Such a plan is solved again with a price on the losses
+beyond the tangent of the true ones (the convex-concave procedure). The price rises until no false losses are left, and
+the tangent then follows the plan until it rests, at a local optimum of the true problem. The relaxation's cost is a
+floor under the global one: a plan that comes close enough to it is optimal, and any other says so.
+"""
+
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+
+from dispatch.arrays import Floats
+from dispatch.control.ac_state import AcState
+from dispatch.control.causes import Causes, listed
+from dispatch.control.directions import Solve, solve_possible
+from dispatch.control.notes import Note, figure
+from dispatch.control.priorities import BALANCE, GAP, PENALTY, Result
+from dispatch.control.schedule import Schedule, schedule_of
+from dispatch.errors import PlanningError
+from dispatch.model.flows.ac import Pull
+from dispatch.model.horizon import Horizon
+from dispatch.model.problem import PRIORITIES
+from dispatch.model.program import InfeasibleError, Solution
+from dispatch.solvers.interior import SolverError
+
+_PASSES = 30
+_FIRST_PRICE, _RISE, _LAST_PRICE = 0.02, 5.0, 1000.0
+"""The price on false losses, in dearest prices."""
+_AT_REST = 1e-5
+"""Of the money that changes hands: what the last pass may pay for moving."""
+
+
+def solve_physical(horizon: Horizon, solve: Solve) -> Result:
+    """`solve_possible`, with false losses taken out wherever a way is found."""
+    relaxed = solve_possible(horizon, solve)
+    if not (horizon.ac and horizon.ac.network.lossy.any() and relaxed.agreed):
+        return relaxed
+    latest = _Pass(relaxed)
+    if not latest.inexact.any():
+        return relaxed
+    price = _first_price(horizon)
+    best: Result | None = None
+    for _ in range(_PASSES):
+        # Once a plan is physical, the directions that were fixed for it stay.
+        pulled = copy(best.problem.horizon if best else horizon)
+        pulled.ac = copy(horizon.ac)
+        pulled.ac.pull = latest.pull(price)
+        try:
+            result = solve_possible(pulled, solve)
+        except (InfeasibleError, SolverError):
+            break
+        if not result.agreed:
+            return replace(best or result, relaxed=relaxed)
+        latest = _Pass(result)
+        if not latest.inexact.any():
+            best = result
+            if latest.rests() or _is_near(result, relaxed):
+                break
+        elif price[latest.inexact].max() < _LAST_PRICE * horizon.dearest_price:
+            price = np.where(latest.inexact, price * _RISE, price)
+        elif best or horizon.ac.network.looped.any():
+            break
+        else:
+            raise _no_physical_plan(latest)
+    return replace(best or latest.result, relaxed=relaxed)
+
+
+def _first_price(horizon: Horizon) -> Floats:
+    """For each step, a price that outweighs any pay for taking power."""
+    units, grids = horizon.generators, horizon.grids
+    offers = np.vstack(
+        [units.marginal_cost(units.low) * (units.low < units.high), grids.import_price * (grids.high > 0)]
+    )
+    return _FIRST_PRICE * horizon.dearest_price - 1.2 * offers.min(axis=0, initial=0.0)
+
+
+def _allowed(horizon: Horizon) -> float:
+    """The false losses that count as none, over all lines in a step."""
+    return BALANCE * (horizon.peak_load or horizon.typical_power)
+
+
+def _money(result: Result) -> float:
+    """What changes hands, scaled, with a floor for a plan that costs nothing."""
+    assert result.solution
+    program, horizon = result.problem.program, result.problem.horizon
+    least = 1e-3 * horizon.steps * horizon.typical_power / horizon.scale.power
+    return max(float(np.abs(program.costs(result.solution.x)[program.money]).sum()), least)
+
+
+class _Pass:
+    """One solve, and the steps in which it is `inexact`."""
+
+    def __init__(self, result: Result) -> None:
+        assert result.solution
+        self.result, self._x = result, result.solution.x
+        self.schedule = schedule_of(result.problem, self._x)
+        assert self.schedule.ac
+        self.state: AcState = self.schedule.ac
+        self.false = self.state.false_losses(self.schedule.flow)
+        self.inexact = self.false.sum(axis=0) > _allowed(result.problem.horizon) / 2
+
+    def pull(self, price: Floats) -> Pull:
+        """Towards this plan; but towards no flow at all in a step whose flows mostly feed false losses."""
+        state, network = self.state, self.state.model.network
+        telling = 2 * self.false.sum(axis=0) < state.lost(network.impedance).sum(axis=0)
+        flows = self.schedule.flow[network.lines], state.reactive_flow
+        return Pull(price, *((telling * flow / state.sending)[network.lossy] for flow in flows))
+
+    def rests(self) -> bool:
+        problem = self.result.problem
+        paid = problem.program.costs(self._x)[problem.columns["excess_loss"]].sum()
+        return bool(paid <= _AT_REST * _money(self.result))
+
+
+def _shortfall(result: Result, relaxed: Result) -> float:
+    """The scaled cost of a plan above the relaxation's. Infinite if it misses more."""
+    horizon = relaxed.problem.horizon
+    if any(result.missed(rank) - relaxed.missed(rank) > _allowed(horizon) / horizon.scale.power for rank in PRIORITIES):
+        return np.inf
+
+    def cost(one: Result) -> float:
+        assert one.solution
+        costs = one.problem.program.costs(one.solution.x)
+        prices = (one.problem.columns.get(name, []) for name in ("cone_head", "cone_side", "excess_loss"))
+        return float(costs.sum() - sum(costs[columns].sum() for columns in prices))
+
+    return cost(result) - cost(relaxed)
+
+
+def _is_near(result: Result, relaxed: Result) -> bool:
+    return _shortfall(result, relaxed) <= GAP / 2 * _money(result)
+
+
+def _no_physical_plan(last: _Pass) -> PlanningError:
+    """False losses that outlast any price are all that keeps some limits."""
+    problem, solution = last.result.problem, last.result.solution
+    assert solution
+    horizon, step = problem.horizon, int(last.inexact.argmax())
+    # Beside that price, the multipliers that come from costs are too small to count.
+    weight = horizon.scale.price / (PENALTY * _LAST_PRICE * horizon.dearest_price)
+    limits = Causes(problem, Solution(solution.x, solution.dual * weight, solution.reduced * weight)).everywhere()
+    message = (
+        f"no plan was found that meets these limits together: {listed(limits) or 'those of the flow model'}; "
+        f"the relaxation meets them only by false losses of {_amount(horizon, last.false[:, step].sum())}"
+    )
+    return PlanningError("infeasible", next(iter(limits), horizon.topology.network.name), message, step, tuple(limits))
+
+
+def _amount(horizon: Horizon, apparent: float) -> str:
+    return f"{figure(apparent)} {horizon.topology.network.unit.replace('W', 'VA')}"
+
+
+def exactness_notes(result: Result, schedule: Schedule) -> Iterator[Note]:
+    """The warning of a plan that is not physical, or that is, but may not be the best."""
+    horizon, relaxed = result.problem.horizon, result.relaxed
+    if not schedule.ac:
+        return
+    false = schedule.ac.false_losses(schedule.flow)
+    if false.sum(axis=0).max() > _allowed(horizon):
+        outcome = "no AC power flow has this plan's flows and voltages"
+    elif relaxed and not _is_near(result, relaxed):
+        false, extra = _Pass(relaxed).false, _shortfall(result, relaxed)
+        money = extra * horizon.scale.power * horizon.scale.price * horizon.hours
+        doubt = f"cost up to {figure(money)} more than the best" if np.isfinite(money) else "miss more than it must"
+        outcome = f"this plan was solved again without them and obeys AC physics, but may {doubt}"
+    else:
+        return
+    total = false.sum(axis=0)
+    step = int((total >= min(_allowed(horizon), total.max())).argmax())
+    worst = np.argsort(-false[:, step])[:3]
+    worst = worst[false[worst, step] >= false[worst[0], step] / 10]
+    lines = tuple(horizon.topology.lines[at] for at in schedule.ac.model.network.lines[worst])
+    text = f"the relaxation has false losses of {_amount(horizon, total[step])}, most of all on {', '.join(lines)}"
+    yield Note("inexact_relaxation", lines[0], step, f"{text}: {outcome}", lines)

@@ -1,0 +1,122 @@
+"""The AC part of a horizon's problem: reactive balances, losses, and what ties the equations to the assets."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dispatch.arrays import Floats, Indices
+from dispatch.errors import PlanningError
+from dispatch.model.assets.fleet import Sources
+from dispatch.model.assets.loads import Loads
+from dispatch.model.flows.ac_network import AcNetwork
+from dispatch.model.flows.branch_flow import BranchFlow
+from dispatch.model.flows.linear import Linear
+from dispatch.model.flows.reactive import ReactiveSources, reactive_draw
+from dispatch.model.flows.sdp import Mesh
+from dispatch.model.inputs import Inputs
+from dispatch.model.program import Builder, Term
+from dispatch.model.topology import Topology
+from dispatch.network.flow_rules import sdp_excess
+
+LOSS_PRICE = 20.0
+"""In preferences for idling: a thousandth of the cheapest price. Without it, free power would be burnt in the cones."""
+
+
+@dataclass(frozen=True)
+class Pull:
+    """A `price` for each step on the apparent losses beyond the tangent of the true ones at an earlier plan.
+
+    The tangent is taken at `active` and `reactive`: that plan's `P / v_from` and `Q / v_from` on each lossy line.
+    The excess is never negative, and is zero only for an exact plan with those same values.
+    """
+
+    price: Floats
+    active: Floats
+    reactive: Floats
+
+
+@dataclass(frozen=True)
+class AcVariables:
+    """What a solution is read by."""
+
+    voltage: Linear
+    """Squared, at each live bus."""
+    reactive_flow: Linear
+    current: Linear
+    """Squared, per unit."""
+    reactive: Mapping[str, Linear]
+    """By kind of source."""
+    supplied: Linear
+    """The reactive power that comes in at each feeder's head."""
+
+
+class AcModel:
+    """`dispatch.control.exactness` sets `pull`, on a copy."""
+
+    def __init__(
+        self,
+        topology: Topology,
+        inputs: Inputs,
+        fleets: Sequence[Sources],
+        loads: Loads,
+        size: float,
+        tiny_price: float,
+    ) -> None:
+        self.sources, self._loads = [ReactiveSources(topology, fleet) for fleet in fleets], loads
+        supplies = np.concatenate([*(fleet.bus for fleet in fleets), loads.bus[(loads.power < 0).any(axis=1)]])
+        regulates = np.concatenate([kind.bus[(kind.low < kind.high).any(axis=1)] for kind in self.sources])
+        self.network = network = AcNetwork(topology, supplies, regulates)
+        looped = zip(network.start[network.looped].tolist(), network.end[network.looped].tolist(), strict=True)
+        if excess := sdp_excess(list(looped), inputs.steps):
+            raise PlanningError("too_large", topology.network.name, excess)
+        self.load_reactive, self.reactive_per_drop = reactive_draw(topology, inputs, loads)
+        self.impedance_loads = np.flatnonzero(loads.follows_voltage & network.live[loads.bus])
+        self._size = 4.0 ** np.round(np.log2(size) / 2)  # in coarse steps, since it enters the matrix
+        self._tiny_price, self.loss_price = tiny_price, LOSS_PRICE * tiny_price
+        self.pull: Pull | None = None
+
+    def add_to(self, builder: Builder, flow: Indices, injections: Mapping[str, list[Term]]) -> AcVariables:
+        """At each live bus: `sources + shunts + inflow - outflow = load`, in reactive power too."""
+        network, loads, reluctance = self.network, self._loads, self._tiny_price / self._size
+        reactive = {kind.kind: kind.add_to(builder, injections[kind.kind], reluctance) for kind in self.sources}
+        flows = BranchFlow(builder, network, flow, self._size, self.loss_price, reluctance)
+        if (network.looped & network.lossy).any():
+            Mesh(flows).add()
+        if self.pull:
+            self._add_pull(flows, self.pull)
+
+        voltage, buses = flows.voltage(network.buses), network.buses
+        drawn = network.topology.at_buses(loads.bus, self.load_reactive)[buses]
+        active_rows, rows = builder.rows["balance"], np.zeros_like(builder.rows["balance"])
+        rows[buses] = (voltage * network.shunt[buses] - drawn).is_zero(builder, buses)
+        for kind in self.sources:
+            builder.add(rows[kind.bus], *reactive[kind.kind].terms)
+        supplied = Linear.of(builder.variables("reactive_supplied", len(network.heads)))
+        builder.add(rows[network.heads], *supplied.terms)
+        builder.add(rows[network.start], *(flows.reactive * -1.0).terms)
+        builder.add(rows[network.end], *(flows.reactive - flows.current * (network.x * flows.base)).terms)
+        builder.add(active_rows[network.end], *(flows.current * (-network.r * flows.base)).terms)
+        live = network.live[loads.bus]
+        for columns, _ in injections[loads.kind]:
+            builder.add(rows[loads.bus[live]], (columns[live], self.reactive_per_drop[live]))
+        self._add_impedance_loads(flows, injections[loads.kind], rows)
+        return AcVariables(voltage, flows.reactive, flows.current, reactive, supplied)
+
+    def _add_impedance_loads(self, flows: BranchFlow, dropped: list[Term], reactive_rows: Indices) -> None:
+        """They draw `power * v`, of which the balances have `power` already, and no more than that can be dropped."""
+        builder, at = flows.builder, self.impedance_loads
+        bus, power = self._loads.bus[at], self._loads.power[at]
+        voltage = flows.voltage(bus)
+        builder.add(builder.rows["balance"][bus], *(voltage * -power).terms)
+        builder.add(reactive_rows[bus], *(voltage * -self.load_reactive[at]).terms)
+        served = Linear.of(builder.variables("served", len(at), np.where(power > 0, 0.0, -np.inf)))
+        sum((Linear.of(columns[at]) for columns, _ in dropped), served - voltage * power).is_zero(builder, bus)
+
+    def _add_pull(self, flows: BranchFlow, pull: Pull) -> None:
+        lossy, builder = self.network.lossy, flows.builder
+        tangent = flows.flow[lossy] * (2 * pull.active) + flows.reactive[lossy] * (2 * pull.reactive)
+        tangent -= flows.sending[lossy] * (pull.active**2 + pull.reactive**2)
+        beyond = (flows.current[lossy] * flows.base - tangent * (1 / flows.base)) * self.network.impedance[lossy]
+        excess = builder.variables("excess_loss", int(lossy.sum()), linear=pull.price, money=False)
+        (beyond - Linear.of(excess)).is_zero(builder, self.network.end[lossy])
