@@ -61,10 +61,12 @@ def serving(command: Sequence[str], port: int, cwd: Path, environment: Mapping[s
                     ready = get(port, "/readyz")[0] == 200
             expect(ready, "the server gets ready")
             yield
-            server.terminate()
-            expect(server.wait(60) == 0, "SIGTERM ends it cleanly")
         finally:
+            server.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                server.wait(60)
             server.kill()
+    expect(server.returncode == 0, "SIGTERM ends it cleanly")
 
 
 def check_demo(venv: Path, cwd: Path) -> None:

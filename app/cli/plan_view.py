@@ -154,7 +154,8 @@ class PlanView:
             for name, row in zip(shown, rows, strict=True):
                 voltages = summary.extremes(plan.voltage.get(bus, [None])[:1] for bus in groups[name])
                 row += [fixed(end[0], 4) for end in voltages[ends]]
-        table(f"Prices at {plan.start:%H:%M} UTC, {summary.price_unit(plan)}", header, rows, left_out)
+        title = "The highest prices" if left_out else "Prices"
+        table(f"{title} at {plan.start:%H:%M} UTC, {summary.price_unit(plan)}", header, rows, left_out)
 
     def _full_lines(self) -> None:
         plan, full = self.plan, []
