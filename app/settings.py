@@ -1,19 +1,34 @@
 """The service's settings. Each is read from the environment variable `TIELINE_` and its name in capitals."""
 
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from pydantic import Field, SecretStr, ValidationError
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
 
+from dispatch.engines.cluster.settings import Cluster
 from dispatch.errors import Fault, InputError
 
 MIN_KEY_LENGTH = 24
+_Kind = TypeVar("_Kind", bound=BaseSettings)
 
 
-class Settings(BaseSettings):
+class ClusterSettings(BaseSettings):
+    """`TIELINE_CLUSTER_ADDRESS` and its like, which the command line reads too."""
+
+    model_config = SettingsConfigDict(
+        env_prefix="TIELINE_",
+        env_ignore_empty=True,
+        env_nested_delimiter="_",
+        env_nested_max_split=1,
+        frozen=True,
+        allow_inf_nan=False,
+    )
+
+    cluster: Cluster = Cluster()
+
+
+class Settings(ClusterSettings):
     """The operations manual has a line on each."""
-
-    model_config = SettingsConfigDict(env_prefix="TIELINE_", env_ignore_empty=True, frozen=True, allow_inf_nan=False)
 
     database: str = Field("sqlite:///tieline.db", repr=False)
     host: str = "127.0.0.1"
@@ -41,9 +56,28 @@ class Settings(BaseSettings):
 
 def load_settings(**flags: Any) -> Settings:
     """The settings of the environment, overruled by the flags that are not None."""
+    settings = _load(Settings, {name: value for name, value in flags.items() if value is not None})
+    if settings.engine == "dask":
+        settings.cluster.check()
+    return settings
+
+
+def load_cluster(**flags: Any) -> Cluster:
+    """The cluster of the environment, overruled by these fields."""
+    return _load(ClusterSettings, {"cluster": flags}).cluster
+
+
+def _load(kind: type[_Kind], given: dict[str, Any]) -> _Kind:
     try:
-        return Settings(**{name: value for name, value in flags.items() if value is not None})
+        return kind(**given)
+    except SettingsError as error:
+        raise InputError(f"a TIELINE_CLUSTER setting is not JSON: {error.__cause__}") from None
     except ValidationError as error:
         # The value is left out: it may be a key or a password.
-        faults = [Fault(fault["msg"], f"TIELINE_{str(fault['loc'][0]).upper()}") for fault in error.errors()]
+        faults = [
+            Fault(
+                fault["msg"].removeprefix("Value error, "), "_".join(map(str, ("TIELINE", *fault["loc"][:2]))).upper()
+            )
+            for fault in error.errors()
+        ]
         raise InputError("a setting is wrong", faults) from None

@@ -5,6 +5,7 @@ from dispatch.control.plan import Plan
 from dispatch.control.planner import Planner, plan
 from dispatch.control.request import Hold, Options, State
 from dispatch.control.simulation import simulate
+from dispatch.engines.cluster.settings import Cluster
 from dispatch.errors import Fault, InputError, LimitError, TielineError
 from dispatch.forecast import Forecast
 from dispatch.formats.forecasts import ReadOptions, read_forecast
@@ -13,6 +14,7 @@ from dispatch.network.document import Network
 from dispatch.network.validation import parse_network
 
 __all__ = [
+    "Cluster",
     "Fault",
     "Forecast",
     "Hold",

@@ -7,9 +7,17 @@ from datetime import timedelta
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import AwareDatetime, Field, ValidationError, field_serializer, field_validator
+from pydantic import (
+    AwareDatetime,
+    Field,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    field_serializer,
+    field_validator,
+)
 
 from dispatch import Fault, Forecast, Hold, InputError, Network, Options, Plan, Planner, State
+from dispatch.engines.engine import Engine
 from dispatch.network.fields import Part
 
 
@@ -44,6 +52,11 @@ class Circumstances(Part):
     forecast: ForecastData | None = None
     warm_start: str | None = Field(None, description="In base64.")
 
+    @field_serializer("options", mode="wrap")
+    def _without_cluster(self, options: Options, dump: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+        """These inputs are handed on, so they name no host and no key. With no return type, the schema stays."""
+        return {name: value for name, value in dump(options).items() if name != "cluster"}
+
     @field_validator("warm_start")
     @classmethod
     def _is_base64(cls, text: str | None) -> str | None:
@@ -68,13 +81,16 @@ class RunInputs(Circumstances):
         except ValidationError as error:
             raise _input_error("the run's inputs are not valid", error) from None
 
-    def planner(self, overrides: Mapping[str, Any] | None = None) -> Planner:
-        """A planner for these inputs. `overrides` are fields of `Options`."""
+    def planner(self, overrides: Mapping[str, Any] | None = None, engine: Engine | None = None) -> Planner:
+        """A planner for these inputs. `overrides` are fields of `Options`. The inputs never choose where it runs."""
         try:
-            options = Options.model_validate(self.options.model_dump() | dict(overrides or {}))
+            options = Options.model_validate(
+                self.options.model_dump(exclude={"engine", "cluster"}) | dict(overrides or {})
+            )
         except ValidationError as error:
             raise _input_error("the options are not valid", error) from None
-        return Planner(self.network, options, base64.b64decode(self.warm_start) if self.warm_start else None)
+        warm_start = base64.b64decode(self.warm_start) if self.warm_start else None
+        return Planner(self.network, options, warm_start, engine=engine)
 
     def plan_with(self, planner: Planner) -> Plan:
         return planner.plan(self.forecast.forecast() if self.forecast else None, self.start, self.state, self.holds)

@@ -56,7 +56,7 @@ class Runner:
         self._lock = threading.Lock()
         self._claims: dict[int, Claim] = {}
         self._stopping = threading.Event()
-        self.solvers = Solvers(service.settings.solvers)
+        self.solvers = Solvers(service.settings.solvers, service.settings)
 
     def take_work(self) -> None:
         """Requeue the runs whose holder is gone, and start those whose turn it is."""

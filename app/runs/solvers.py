@@ -10,20 +10,31 @@ import time
 from contextlib import suppress
 
 from app.runs.outcome import Failure, Outcome
+from app.settings import Settings
 
 REUSE_SECONDS = 30
 """A solve that took longer was large, and its process is ended to give the memory back."""
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_SECRETS = ("TIELINE_FIRST_KEY", "TIELINE_DATABASE")
+
+
+def _settings_of_solver(settings: Settings | None) -> dict[str, str]:
+    """It is told these alone, and so neither the database's password nor a key."""
+    if settings is None:
+        return {}
+    own = {"ENGINE": settings.engine, "CLUSTER": settings.cluster.model_dump_json()}
+    own |= {"LOG_LEVEL": settings.log_level, "LOG_FORMAT": settings.log_format}
+    return {f"TIELINE_{name}": value for name, value in own.items()}
 
 
 class Solver:
     """One process, which solves one run at a time."""
 
-    def __init__(self) -> None:
-        inherited = {name: value for name, value in os.environ.items() if name not in _SECRETS}
+    def __init__(self, settings: Settings | None = None) -> None:
+        inherited = {name: value for name, value in os.environ.items() if not name.upper().startswith("TIELINE_")}
         # It imports from where this process does, and not from a folder `app` that the working directory may hold.
-        environment = _ONE_THREAD | inherited | {"PYTHONPATH": os.pathsep.join(sys.path)}
+        environment = (
+            _ONE_THREAD | inherited | _settings_of_solver(settings) | {"PYTHONPATH": os.pathsep.join(sys.path)}
+        )
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", "app.runs.worker"],
             stdin=subprocess.PIPE,
@@ -73,8 +84,8 @@ class Solver:
 class Solvers:
     """Starts as many processes as are asked for at once, and keeps up to `kept` of them for later runs."""
 
-    def __init__(self, kept: int) -> None:
-        self._kept = kept
+    def __init__(self, kept: int, settings: Settings | None = None) -> None:
+        self._kept, self._settings = kept, settings
         self._lock = threading.Lock()
         self._closed = False
         self.idle: list[Solver] = []
@@ -83,7 +94,7 @@ class Solvers:
     def warm_up(self) -> None:
         """Start one now, so that the first run does not wait for its imports."""
         with self._lock:
-            self.idle.append(Solver())
+            self.idle.append(Solver(self._settings))
 
     def solve(self, inputs: bytes, timeout: float) -> Outcome | Failure:
         try:
@@ -115,6 +126,6 @@ class Solvers:
                 raise OSError("the service is stopping")
             while self.idle and not self.idle[-1].alive:
                 self.idle.pop().close()
-            solver = self.idle.pop() if self.idle else Solver()
+            solver = self.idle.pop() if self.idle else Solver(self._settings)
             self.busy.add(solver)
             return solver

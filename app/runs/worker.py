@@ -14,14 +14,16 @@ from typing import BinaryIO
 from app.runs.inputs import RunInputs
 from app.runs.outcome import Failure, Outcome
 from dispatch import TielineError
+from dispatch.engines.cluster import cluster_engine
+from dispatch.engines.engine import Engine
 
 
-def solve(inputs: bytes) -> Outcome | Failure:
+def solve(inputs: bytes, engine: Engine | None = None) -> Outcome | Failure:
     """The outcome of a run, from the JSON of its `RunInputs`."""
     try:
         run = RunInputs.parse(json.loads(inputs))
         began = time.perf_counter()
-        with run.planner() as planner:
+        with run.planner(engine=engine) as planner:
             plan, warm_start = run.plan_with(planner), planner.warm_start()
         return Outcome.of(plan, warm_start, time.perf_counter() - began)
     except TielineError as error:
@@ -44,14 +46,27 @@ def _listen(source: BinaryIO, jobs: queue.SimpleQueue[bytes]) -> None:
         os._exit(0)
 
 
+def _shared_engine() -> Engine | None:
+    """With the engine `dask`, one serves all this process's runs, so its workers and actors outlive each."""
+    if os.environ.get("TIELINE_ENGINE") != "dask":
+        return None
+    from app.logs import configure_logs
+    from app.settings import Settings
+
+    settings = Settings()
+    configure_logs(settings)
+    return cluster_engine(settings.cluster)
+
+
 def main() -> None:
     replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # whatever a solver prints must not reach the pipe
     jobs: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     source = os.fdopen(os.dup(sys.stdin.fileno()), "rb")
     threading.Thread(target=_listen, args=(source, jobs), daemon=True).start()
+    engine = _shared_engine()
     while True:
-        pickle.dump(solve(jobs.get()), replies)
+        pickle.dump(solve(jobs.get(), engine), replies)
         replies.flush()
 
 

@@ -18,6 +18,8 @@ from dispatch.control.notes import Note
 from dispatch.control.plan import Convergence, Plan, PlanWarning, Residuals
 from dispatch.control.request import Hold, Options, State
 from dispatch.control.warm_start import WarmStart
+from dispatch.engines.cluster import cluster_engine
+from dispatch.engines.engine import Engine
 from dispatch.engines.local import LocalEngine
 from dispatch.engines.rounds import Losses
 from dispatch.errors import PlanningError
@@ -39,21 +41,33 @@ class Planner:
     """Plans one network. It keeps its warm start and its set-up from one call of `plan` to the next.
 
     `warm_start` is what an earlier planner's `warm_start()` returned. One made for another network is ignored.
+    `engine` lends it one that outlives it, in place of the one that the options name.
     """
 
-    def __init__(self, network: Network, options: Options | None = None, warm_start: bytes | None = None) -> None:
+    def __init__(
+        self,
+        network: Network,
+        options: Options | None = None,
+        warm_start: bytes | None = None,
+        *,
+        engine: Engine | None = None,
+    ) -> None:
         self.network, self.options = network, options or Options()
         self._steps = self.options.horizon or network.horizon
         check_size(sum(len(getattr(network, kind)) for kind in ("buses", "lines", *ASSET_KINDS)), self._steps)
         self._step = timedelta(minutes=network.step_minutes)
         self._method_name = self.options.method or network.solver.method
-        self._engine = LocalEngine()
+        on_cluster = self.options.engine == "dask" and self._method_name != "central"
+        self._engine = engine or (cluster_engine(self.options.cluster) if on_cluster else LocalEngine())
+        self._owns_engine = engine is None
         self._method = METHODS[self._method_name](network, self._engine)
         self._topology = Topology(network, self._method.bus_areas())
         self._needed: dict[str, bool] = {}
         for _, _, use, required in network.series_uses():
             self._needed[use.series] = required or self._needed.get(use.series, False)
         self._warm = WarmStart.from_bytes(warm_start, self._fingerprint) if warm_start else None
+        if self._owns_engine:
+            self._engine.start(network)
 
     def plan(
         self,
@@ -71,6 +85,7 @@ class Planner:
         start = start or (forecast.start if forecast else datetime.now(UTC))
         start = step_start(to_utc(start, network.timezone), network.step_minutes)
         run = self._new_run(start)
+        self._engine.begin(network, run.deadline)
         fields: dict[str, Any] = {"method": self._method_name}
         notes: list[Note] = []
         try:
@@ -101,7 +116,8 @@ class Planner:
 
     def close(self) -> None:
         """Release the engine."""
-        self._engine.close()
+        if self._owns_engine:
+            self._engine.close()
 
     def __enter__(self) -> Self:
         return self

@@ -3,7 +3,9 @@
 from typing import Literal
 
 from pydantic import AwareDatetime, Field
+from pydantic.json_schema import SkipJsonSchema
 
+from dispatch.engines.cluster.settings import Cluster
 from dispatch.network.fields import Count, Fraction, Name, Number, Part, Positive
 from dispatch.network.solver import MethodName
 
@@ -45,5 +47,7 @@ class Options(Part):
     """The chance that an area skips a round."""
     seed: int = Field(default=0, ge=0)
     engine: Literal["local", "dask"] = "local"
+    cluster: SkipJsonSchema[Cluster | None] = None
+    """The settings of the engine `dask`."""
     explain: bool = True
     """Give a reason for each set point."""

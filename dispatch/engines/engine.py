@@ -6,6 +6,7 @@ from typing import Protocol
 from dispatch.arrays import Floats, Mask
 from dispatch.model.program import Solution
 from dispatch.model.split import AreaProgram
+from dispatch.network.document import Network
 
 
 class Engine(Protocol):
@@ -14,6 +15,12 @@ class Engine(Protocol):
     @property
     def workers(self) -> int:
         """How many processes hold areas."""
+
+    def start(self, network: Network) -> None:
+        """Get ready for this network now, so that a wrong setting shows at once and no plan pays for the wait."""
+
+    def begin(self, network: Network, deadline: float) -> None:
+        """A plan begins. Nothing is waited for past `deadline`, which is on the clock of `time.monotonic`."""
 
     def load(self, areas: Sequence[AreaProgram]) -> None:
         """Hand each area its program, in place of any earlier one."""

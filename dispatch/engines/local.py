@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dispatch.arrays import Floats, Mask
 from dispatch.model.program import Solution
 from dispatch.model.split import AreaProgram
+from dispatch.network.document import Network
 from dispatch.solvers.group import AreaGroup
 
 
@@ -15,6 +16,12 @@ class LocalEngine:
 
     def __init__(self) -> None:
         self._group = AreaGroup()
+
+    def start(self, network: Network) -> None:
+        pass
+
+    def begin(self, network: Network, deadline: float) -> None:
+        pass
 
     def load(self, areas: Sequence[AreaProgram]) -> None:
         self._group.load(areas)

@@ -1,0 +1,133 @@
+"""The way to a cluster's scheduler and workers. Everything here runs on one event loop."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Collection
+from contextlib import AsyncExitStack, suppress
+from importlib.metadata import version
+
+from dask.system import CPU_COUNT
+from distributed import Client, Future, Security
+from distributed.protocol import to_serialize
+
+from dispatch.engines.cluster.actor import AreaActor
+from dispatch.engines.cluster.servers import START_SECONDS, LocalCluster
+from dispatch.engines.cluster.settings import Cluster
+from dispatch.errors import PlanningError
+
+_CLOSE_SECONDS = 2.0
+_POLL_SECONDS = 0.05
+_DASK_LOGGERS = ("distributed", "distributed.client", "distributed.gc")
+"""They report a lost worker in pages of tracebacks, where the engine says it in a line."""
+
+
+class ClusterError(PlanningError):
+    """The cluster cannot be used. `detail` may name addresses, so it stays out of plans."""
+
+    def __init__(self, message: str, detail: str) -> None:
+        super().__init__("no_cluster", "cluster", message)
+        self.detail = detail
+
+    def __str__(self) -> str:
+        return f"{self.message}: {self.detail}"
+
+
+class Connection:
+    """Joins the cluster at the settings' address, or starts one. Raises `ClusterError`."""
+
+    def __init__(self, settings: Cluster) -> None:
+        self._settings, self._exits = settings, AsyncExitStack()
+        self._local: LocalCluster | None = None
+        self._client: Client | None = None
+        self._release = version("tieline")
+        self.patience = settings.connect_seconds if settings.address else START_SECONDS
+        """How long to do without a worker."""
+        self.workers: dict[str, str] = {}
+        """Each worker's address by its name, as the scheduler last gave them."""
+
+    async def ready(self, areas: int, named: Collection[str] = ()) -> None:
+        """Connect, or connect again. Wait for a worker, and for a while for those `named`."""
+        limit = time.monotonic() + self.patience
+        if not await self.refresh(self.patience / 2):
+            await self.close()
+            await self._open(max(limit - time.monotonic(), self.patience / 2))
+        if local := self._local:
+            known = set(local.names)
+            local.grow(self._settings.workers or min(CPU_COUNT, areas))
+            named = set(local.names) - known
+        while (not self.workers or set(named) - set(self.workers)) and time.monotonic() < limit:
+            await asyncio.sleep(_POLL_SECONDS)
+            if local and (failure := local.failure()) and not self.workers:
+                raise ClusterError("a local worker could not start", failure)
+            await self.refresh(self.patience, replace=False)
+        if not self.workers:
+            raise ClusterError("the cluster has no worker", f"none joined in {self.patience:g} s")
+
+    async def refresh(self, seconds: float, replace: bool = True) -> bool:
+        """Whether the scheduler said in time which workers there are. Lost local ones are replaced."""
+        if not (self._client and self._client.status == "running"):
+            return False
+        try:
+            listed = (await asyncio.wait_for(self._client.scheduler.identity(), seconds))["workers"]
+        except OSError:
+            return False
+        self.workers = {str(own["name"]): address for address, own in listed.items()}
+        if self._local and replace:
+            self._local.replace_lost(self.workers)
+        return True
+
+    def new_actor(self, address: str) -> Future:
+        """An actor on that worker, which lives until the future is released."""
+        if not (self._client and self._client.status == "running"):
+            raise ConnectionError("the scheduler is gone")
+        return self._client.submit(AreaActor, self._release, actor=True, pure=False, workers=[address])
+
+    async def call(self, address: str, actor: Future, message: bytes) -> bytes:
+        """Straight to the worker. Dask's proxy for an actor cannot be cancelled, and hangs on some failures."""
+        arguments = {"function": AreaActor.answer.__name__, "actor": actor.key, "args": [to_serialize(message)]}
+        result = await actor.client.rpc(address).actor_execute(**arguments)
+        if result["status"] != "OK":
+            raise result["exception"]
+        return bytes(result["result"])
+
+    async def close(self) -> None:
+        """A cluster that was joined goes on, and drops this client's actors."""
+        self._client = self._local = None
+        self.workers = {}
+        await self._exits.aclose()
+
+    async def _open(self, seconds: float) -> None:
+        settings = self._settings
+        for logger in map(logging.getLogger, _DASK_LOGGERS):
+            self._exits.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
+        try:
+            if settings.address:
+                scheme = "tls" if settings.tls_ca else "tcp"
+                address, security = f"{scheme}://{settings.address.rpartition('/')[2]}", _security(settings)
+            else:
+                self._local = LocalCluster()
+                self._exits.push_async_callback(_close, self._local)
+                await self._local.scheduler
+                address, security = self._local.scheduler.address, self._local.security
+            client = Client(address, security=security, timeout=seconds, asynchronous=True, set_as_default=False)
+            self._exits.push_async_callback(_close, client)
+            await asyncio.wait_for(client, seconds + _CLOSE_SECONDS)
+        except Exception as error:  # whatever else listens at that port can make Dask raise nearly anything
+            cause = error.__cause__ or error
+            detail = f"at {settings.address or 'loopback'}, {str(cause) or 'no answer in time'}"
+            raise ClusterError("the cluster's scheduler cannot be reached", detail) from None
+        self._client = client
+
+
+def _security(settings: Cluster) -> Security:
+    if not settings.tls_ca:
+        return Security(require_encryption=False)
+    files = {"tls_ca_file": settings.tls_ca, "tls_client_cert": settings.tls_cert, "tls_client_key": settings.tls_key}
+    return Security(require_encryption=True, **{name: path and str(path) for name, path in files.items()})
+
+
+async def _close(part: Client | LocalCluster) -> None:
+    with suppress(OSError):
+        await asyncio.wait_for(part.close(), _CLOSE_SECONDS)

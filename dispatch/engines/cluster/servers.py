@@ -1,0 +1,130 @@
+"""A cluster on this machine. As a program, this is one of its workers.
+
+Whoever can talk to a Dask port can run code there. So these listen on loopback, serve no HTTP, and accept only a
+certificate that is made for the occasion and reaches the workers through a pipe.
+"""
+
+import asyncio
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Collection
+from contextlib import suppress
+from typing import BinaryIO
+
+from distributed import Scheduler, Security, Worker
+
+START_SECONDS = 60.0
+"""How long a worker may take to start, on a busy machine."""
+_LOOPBACK = {"host": "127.0.0.1", "port": 0, "protocol": "tls", "dashboard": False}
+_ENVIRONMENT = {
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"),
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
+}
+
+
+class _NoHttp:
+    def start_http_server(self, *_: object, **__: object) -> None:
+        """Dask would start one even with the dashboard off."""
+
+
+class _Scheduler(_NoHttp, Scheduler):
+    pass
+
+
+class _Worker(_NoHttp, Worker):
+    pass
+
+
+class LocalCluster:
+    """A scheduler on the running event loop, and workers in child processes that cannot outlive this one."""
+
+    def __init__(self) -> None:
+        self.security = Security.temporary()
+        self.scheduler = _Scheduler(security=self.security, **_LOOPBACK)
+        self._children: dict[str, _Child] = {}
+
+    @property
+    def names(self) -> Collection[str]:
+        return self._children.keys()
+
+    def grow(self, count: int) -> None:
+        """Have at least this many workers."""
+        for number in range(len(self._children) + 1, count + 1):
+            self._start(f"local-{number}")
+
+    def replace_lost(self, present: Collection[str]) -> None:
+        """Start again each worker that has ended, or that the scheduler has given up on."""
+        for name, child in self._children.items():
+            if name not in present and (child.last_words() or time.monotonic() > child.born + START_SECONDS):
+                child.end()
+                self._start(name)
+
+    def failure(self) -> str | None:
+        """Why a worker has ended, if one has."""
+        return next(filter(None, (child.last_words() for child in self._children.values())), None)
+
+    async def close(self) -> None:
+        while self._children:
+            self._children.popitem()[1].end()
+        await self.scheduler.close()
+
+    def _start(self, name: str) -> None:
+        self._children[name] = _Child(name, self.scheduler.address, self.security)
+
+
+class _Child:
+    def __init__(self, name: str, scheduler: str, security: Security) -> None:
+        self.born = time.monotonic()
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 (`end` closes it)
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, name],
+            stdin=subprocess.PIPE,
+            stdout=self._log,
+            stderr=self._log,
+            env=os.environ | _ENVIRONMENT | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        )
+        assert self._process.stdin
+        with suppress(OSError):  # a child that ends at once is noticed like any other
+            self._process.stdin.write(pickle.dumps((scheduler, security)))
+            self._process.stdin.flush()
+
+    def last_words(self) -> str | None:
+        """None while it runs."""
+        if self._process.poll() is None:
+            return None
+        self._log.seek(0)
+        last = self._log.read().decode(errors="replace").strip().rpartition("\n")[2]
+        return f"exit code {self._process.returncode}, last output {last!r}"
+
+    def end(self) -> None:
+        """A worker holds nothing worth saving, and one that is frozen would ignore anything gentler."""
+        self._process.kill()
+        with suppress(OSError), self._process:
+            pass
+        self._process.wait()
+        self._log.close()
+
+
+def _end_with_parent(pipe: BinaryIO) -> None:
+    pipe.read()
+    os._exit(0)
+
+
+async def _serve(name: str, scheduler: str, security: Security) -> None:
+    async with _Worker(scheduler, name=name, security=security, nthreads=1, memory_limit=0, **_LOOPBACK) as worker:
+        await worker.finished()
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to act on
+    parent = os.fdopen(os.dup(sys.stdin.fileno()), "rb")
+    given = pickle.load(parent)
+    threading.Thread(target=_end_with_parent, args=(parent,), daemon=True).start()
+    asyncio.run(_serve(sys.argv[1], *given))
