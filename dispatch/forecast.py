@@ -1,12 +1,12 @@
 """Named time series on one regular grid."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
 
-from dispatch.arrays import Floats
+from dispatch.arrays import Floats, Indices
 from dispatch.errors import InputError, LimitError
 from dispatch.times import EPOCH, step_start, to_utc
 
@@ -47,7 +47,7 @@ class Forecast:
         return self.start + self.steps * self.step
 
     def window(self, start: datetime, step: timedelta, steps: int) -> "Forecast":
-        """The same series on another grid. Each value is the time-weighted mean of what covers it, so energy is kept."""
+        """The same series on another grid. A value is the time-weighted mean of what covers it, so energy is kept."""
         _check_size(steps, len(self.series))
         if step == self.step and not (start - self.start) % step:
             offset = (start - self.start) // step
@@ -55,18 +55,8 @@ class Forecast:
         tick = timedelta(microseconds=1)
         own_step = self.step // tick
         edges = (start - self.start) // tick + np.arange(steps + 1) * (step // tick)
-        inside = np.arange(max(0, edges[0] // own_step), min(self.steps, edges[-1] // own_step) + 1) * own_step
-        cuts = np.union1d(edges, inside)
-        cuts = cuts[(cuts >= max(edges[0], 0)) & (cuts <= min(edges[-1], self.steps * own_step))]
-        source, target = cuts[:-1] // own_step, np.searchsorted(edges, cuts[:-1], side="right") - 1
-        share = np.diff(cuts) / (step // tick)
-
-        def mean(values: Floats) -> Floats:
-            known = ~np.isnan(values[source])
-            covered = np.bincount(target[known], share[known], steps)
-            total = np.bincount(target[known], (share * values[source])[known], steps)
-            return np.divide(total, covered, out=np.full(steps, np.nan), where=covered > 0)
-
+        starts = np.arange(self.steps) * own_step
+        mean = averager(starts, starts + own_step, edges)
         return Forecast(start, step, {name: mean(values) for name, values in self.series.items()})
 
     def resample(self, step_minutes: int) -> "Forecast":
@@ -87,6 +77,25 @@ class Forecast:
             for name, values in forecast.window(start + first * step, step, last - first).series.items():
                 np.copyto(merged[name][first:last], values, where=~np.isnan(values))
         return Forecast(start, step, merged)
+
+
+def averager(starts: Indices, ends: Indices, edges: Indices) -> Callable[[Floats], Floats]:
+    """A function from values over spans, which are in order and apart, to their time-weighted means between edges."""
+    steps = len(edges) - 1
+    near = slice(np.searchsorted(ends, edges[0], side="right"), np.searchsorted(starts, edges[-1]))
+    cuts = np.union1d(edges, np.clip(np.concatenate([starts[near], ends[near]]), edges[0], edges[-1]))
+    source = np.searchsorted(starts, cuts[:-1], side="right") - 1
+    inside = cuts[:-1] < np.append(ends, edges[0])[source]  # a piece before the first span has source -1
+    source, target = source[inside], np.searchsorted(edges, cuts[:-1][inside], side="right") - 1
+    share = np.diff(cuts)[inside] / np.diff(edges)[target]
+
+    def mean(values: Floats) -> Floats:
+        known = ~np.isnan(values[source])
+        covered = np.bincount(target[known], share[known], steps)
+        total = np.bincount(target[known], (share * values[source])[known], steps)
+        return np.divide(total, covered, out=np.full(steps, np.nan), where=covered > 0)
+
+    return mean
 
 
 def _slice(values: Floats, offset: int, steps: int) -> Floats:

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from app.cli.read_options import with_read_options
+from app.cli.text import remark
 from dispatch.formats.export import forecast_csv
 from dispatch.formats.files import read_bytes
 from dispatch.formats.forecasts import ReadOptions, ReadReport, read_upload
@@ -36,7 +37,7 @@ def command(
         return
     typer.echo(forecast_csv(result.forecast), nl=False)
     for line in _summary(result.report):
-        typer.echo(line, err=True)
+        remark(line)
 
 
 def _summary(report: ReadReport) -> Iterator[str]:

@@ -1,12 +1,11 @@
 """The flags that say how to read a forecast file, shared by `read`, `solve` and `simulate`."""
 
-import functools
-import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Annotated, Any
 
 import typer
 
+from app.cli.flags import with_flags
 from dispatch.errors import InputError
 from dispatch.formats.forecasts.options import DateOrder, DecimalMark, PowerUnit, ReadOptions, Stamps
 
@@ -67,17 +66,4 @@ def read_options(
     )
 
 
-def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command every flag of `read_options` in place of its parameter `reading: ReadOptions`."""
-    flags = inspect.signature(read_options).parameters
-    own = [part for part in inspect.signature(command, eval_str=True).parameters.values() if part.name != "reading"]
-    parameters = [part.replace(kind=part.KEYWORD_ONLY) for part in (*own, *flags.values())]
-
-    @functools.wraps(command)
-    def wrapper(**given: Any) -> None:
-        reading = read_options(**{name: given.pop(name) for name in flags if name in given})
-        command(**given, reading=reading)
-
-    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {part.name: part.annotation for part in parameters}
-    return wrapper
+with_read_options = with_flags("reading", read_options)

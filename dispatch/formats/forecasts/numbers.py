@@ -1,0 +1,175 @@
+"""Columns read as numbers, whatever their decimal and thousands marks."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dispatch.arrays import Floats, Indices
+from dispatch.errors import InputError
+from dispatch.formats.forecasts.cells import NUMERAL, is_missing, split_number
+from dispatch.formats.forecasts.options import DecimalMark
+from dispatch.formats.forecasts.remarks import listed, option, quoted
+from dispatch.formats.forecasts.table import Column, Table
+from dispatch.network.fields import MAX_MAGNITUDE
+
+OTHER_MARK = {".": ",", ",": "."}
+MARK_NAMES = {".": "point", ",": "comma"}
+PLACEHOLDERS = (-999.0, -999.9, -9999.0, -9999.9, -99999.0, -999999.0)
+"""What weather and meter files write for a missing value."""
+
+_NOT_NUMERAL = re.compile(rf"^(?!{NUMERAL}$).+", re.MULTILINE)
+_INFINITE = re.compile(r"[-+]?(?:inf|infinity|∞)", re.IGNORECASE)
+_EITHER = re.compile(r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$", re.MULTILINE)
+
+
+def _grouped(mark: str) -> str:
+    """In threes, or as in India."""
+    return rf"[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+|[1-9]\d?(?:\{mark}\d\d)+\{mark}\d{{3}}"
+
+
+# Numerals that only one decimal mark explains. One with an exponent says nothing of the others.
+_PROOF = {
+    mark: re.compile(
+        rf"^[-+]?(?:(?![1-9]\d{{0,2}}\{mark}\d{{3}}$)\d*\{mark}\d+|(?:{_grouped(other)})\{mark}\d*"
+        rf"|(?![1-9]\d{{0,2}}\{other}\d{{3}}$)(?:{_grouped(other)}))$",
+        re.MULTILINE,
+    )
+    for mark, other in OTHER_MARK.items()
+}
+_MISFIT = {
+    mark: re.compile(
+        rf"^(?![-+]?(?:\d*+(?:\{mark}\d*+)?|\d*[.,]?\d*[eE][-+]?\d+|(?:{_grouped(other)})(?:\{mark}\d*)?)$).+",
+        re.MULTILINE,
+    )
+    for mark, other in OTHER_MARK.items()
+}
+
+
+@dataclass(eq=False)
+class Numerals:
+    """A column with its cells reduced to numerals. Gaps and words are left as empty lines."""
+
+    column: Column
+    text: str = ""
+    count: int = 0
+    words: dict[int, str] = field(default_factory=dict)
+    """The cells that are neither numbers nor gaps, by row."""
+    units: set[str] = field(default_factory=set)
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether the column is meant to hold numbers, though some cells may be faulty."""
+        faulty = sum(word[0] == "#" or bool(_INFINITE.fullmatch(word)) for word in self.words.values())
+        return self.count + faulty >= max(len(self.words) - faulty, 1)
+
+
+def scan(column: Column) -> Numerals:
+    """Sort a column's cells into numerals, gaps and words."""
+    numerals = Numerals(column, column.text)
+    if _NOT_NUMERAL.search(column.text):
+        distinct, codes = column.coded()
+        plain, is_word = [], np.zeros(len(distinct), dtype=bool)
+        for at, cell in enumerate(distinct):
+            numeral, unit = split_number(cell) or ("", "")
+            plain.append(numeral)
+            is_word[at] = not numeral and not is_missing(cell)
+            if unit:
+                numerals.units.add(unit)
+        numerals.text = "\n".join([plain[code] for code in codes.tolist()])
+        numerals.words = {at: distinct[codes[at]] for at in np.flatnonzero(is_word[codes]).tolist()}
+    lines = numerals.text.split("\n")
+    numerals.count = len(lines) - lines.count("")
+    return numerals
+
+
+class NumberReader:
+    """Reads the columns of one table. Where a column cannot show its decimal mark, the others may."""
+
+    def __init__(self, table: Table, columns: Sequence[Numerals], decimal: DecimalMark | None) -> None:
+        self.table = table
+        self.stated = {"point": ".", "comma": ",", None: ""}[decimal]
+        self.proofs = {numerals: _proofs(numerals.text) for numerals in columns if numerals.count}
+        self.shown = {mark for numerals, marks in self.proofs.items() if numerals.is_numeric for mark in marks}
+
+    def refuse_words(self, numerals: Numerals, rows: Indices) -> None:
+        """Refuse a cell in one of `rows` that is neither a number nor a gap."""
+        for at in rows.tolist() if numerals.words else ():
+            if at in numerals.words:
+                raise InputError(f"{self.table.place(at, numerals.column)}: {fault_of(numerals.words[at])}")
+
+    def values(self, numerals: Numerals) -> Floats:
+        """A column's values, with NaN where a cell has no number."""
+        column, text = numerals.column, numerals.text
+        if len({unit.lower() for unit in numerals.units}) > 1:
+            raise InputError(f"column {quoted(column.name)} mixes the units {listed(sorted(numerals.units))}")
+        mark = self._mark(numerals)
+        if (OTHER_MARK[mark] in text or re.search(rf"\{mark}\d*\{mark}", text)) and (bad := _MISFIT[mark].search(text)):
+            raise InputError(
+                f"{self._place(numerals, bad)} is not a number where the decimal mark is a {MARK_NAMES[mark]}, as "
+                + (f"{option('decimal')} says" if self.stated else "in other cells")
+            )
+        if OTHER_MARK[mark] in text:
+            text = re.sub(rf"\{OTHER_MARK[mark]}(?!\d*[eE])", "", text)
+        if mark == "," and "," in text:
+            self.table.remarks.note("the decimal mark is a comma")
+        values = np.array([cell or "nan" for cell in text.replace(",", ".").split("\n")], dtype=float)
+        for at in np.flatnonzero(np.abs(values) > MAX_MAGNITUDE)[:1].tolist():
+            raise InputError(f"{self.table.place(at, column)}: {quoted(column.cells()[at])} is infinite or too large")
+        return self._without_placeholders(values, column)
+
+    def _mark(self, numerals: Numerals) -> str:
+        own = self.proofs.get(numerals)
+        if self.stated or own:
+            return self.stated or min(own or {}, key=(own or {}).__getitem__)
+        unclear = _EITHER.search(numerals.text)
+        if not unclear:
+            return "."
+        if len(self.shown) == 1:
+            return next(iter(self.shown))
+        mark, sheet = unclear[0][-4], self.table.sheet
+        if mark == "." and (sheet.separator in (",", " ") or sheet.header is not None) and "," not in self.shown:
+            return "."
+        whole = re.search(r"^-?[1-9]\d\d$", numerals.text, re.MULTILINE)
+        if whole and not self.shown and len(_EITHER.findall(numerals.text)) >= 50:
+            # Fixed decimals would leave no whole numbers, and trimmed ones would not all have three digits.
+            self.table.remarks.note(f"the {MARK_NAMES[mark]} in numbers such as {unclear[0]} parts the thousands")
+            return OTHER_MARK[mark]
+        choice = f"give {option('decimal', 'point')} or {option('decimal', 'comma')}"
+        if mark == "." and sheet.separator != ";" and not whole and not self.shown:
+            self.table.remarks.warn(
+                f"{self._place(numerals, unclear)} is read with a decimal point; to be sure, {choice}"
+            )
+            return "."
+        raise InputError(f"{self._place(numerals, unclear)} may have a decimal or a thousands mark: {choice}")
+
+    def _place(self, numerals: Numerals, match: re.Match[str]) -> str:
+        at = numerals.text.count("\n", 0, match.start())
+        return f"{self.table.place(at, numerals.column)}: {quoted(numerals.column.cells()[at])}"
+
+    def _without_placeholders(self, values: Floats, column: Column) -> Floats:
+        lowest = np.fmin.reduce(values)
+        if lowest in PLACEHOLDERS and not ((values > lowest) & (values < lowest / 10)).any():
+            place = self.table.place(int((values == lowest).argmax()), column)
+            self.table.remarks.warn(f"{place}: {lowest:g} is taken to mark a missing value, here and further down")
+            return np.where(values == lowest, np.nan, values)
+        return values
+
+
+def _proofs(text: str) -> dict[str, int]:
+    """The decimal marks that some cell proves, each with where it first does."""
+    proofs = {}
+    for mark, other in OTHER_MARK.items():
+        possible = mark in text or re.search(rf"\{other}\d+\{other}", text)
+        if possible and (proof := _PROOF[mark].search(text)):
+            proofs[mark] = proof.start()
+    return proofs
+
+
+def fault_of(word: str) -> str:
+    """Why a cell is no value."""
+    if _INFINITE.fullmatch(word):
+        return f"{quoted(word)} is infinite"
+    kind = "a boolean, " * (word.lower() in ("true", "false")) + "a spreadsheet error, " * word.startswith("#")
+    return f"{quoted(word)} is {kind}not a number; leave the cell empty if there is no value"

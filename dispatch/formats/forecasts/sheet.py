@@ -1,0 +1,77 @@
+"""Rows of text cells, whichever kind of file they came from."""
+
+import re
+from array import array
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from dispatch.formats.forecasts import limits
+
+_UNSEEN = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0b-\x1f\x7f\u200b-\u200f\u202a-\u202e\ufeff\ud800-\udfff]")
+_UNTIDY = re.compile(r'[\x00-\x08\x0a-\x1f\x7f\u200b-\u200f\u202a-\u202e\ufeff\ud800-\udfff"]')
+
+
+@dataclass
+class Sheet:
+    """The rows that are not empty. Each is one string of tab-separated cells, a fraction of a list's memory."""
+
+    name: str = ""
+    separator: str = ""
+    """Of a text file."""
+    row_word: str = "row"
+    column_word: str = "column"
+    header: list[str] | None = None
+    """Where the format states it, as JSON does."""
+    facts: dict[str, str] = field(default_factory=dict)
+    """What the file says beside the table, such as its zone."""
+    rows: list[str] = field(default_factory=list)
+    numbers: "array[int]" = field(default_factory=lambda: array("q"))
+    """Each row's number in the file."""
+    size: int = 0
+
+    def add(self, number: int, cells: Sequence[str]) -> None:
+        """Append a row, unless it is empty."""
+        self.size += len(cells)
+        limits.check(self.size, limits.MAX_CELLS, "cells")
+        limits.check(number, limits.MAX_ROWS, "rows")
+        row = "\t".join(map(str.strip, cells))
+        if row.count("\t") >= len(cells) or _UNTIDY.search(row):
+            row = "\t".join(map(_tidy, cells))
+        if row.strip("\t"):
+            self.rows.append(row)
+            self.numbers.append(number)
+
+    def cells(self, at: int) -> list[str]:
+        """A row's cells."""
+        return self.rows[at].split("\t")
+
+    def place(self, at: int) -> str:
+        """A row, as a message names it."""
+        return f"{self.row_word} {self.numbers[at]}"
+
+
+def _tidy(cell: str) -> str:
+    cell = " ".join(_UNSEEN.sub("", cell.replace("\r", " ")).split())
+    return cell[2:-1].strip() if cell.startswith('="') and cell.endswith('"') else cell
+
+
+def as_cell(value: object) -> str:
+    """A typed value as a cell. A fraction gets an exponent, so that 1.234 can never be taken for a thousand."""
+    if isinstance(value, float):
+        if value.is_integer() and abs(value) < 1e19:
+            return str(int(value))
+        text = repr(value)
+        return text if "e" in text or "n" in text else f"{text}e0"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if value is None else str(value)
+
+
+def cell_at(cells: Sequence[str], at: int) -> str:
+    """A row's cell, which is empty past the row's end."""
+    return cells[at] if at < len(cells) else ""
+
+
+def filled(cells: Iterable[str]) -> list[str]:
+    """The cells that are not empty."""
+    return [cell for cell in cells if cell]

@@ -1,0 +1,244 @@
+"""The table within a sheet: its header and rows, apart from titles, totals and footers."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import islice, zip_longest
+
+import numpy as np
+
+from dispatch.arrays import Indices
+from dispatch.errors import InputError
+from dispatch.formats.forecasts import limits
+from dispatch.formats.forecasts.cells import CLOCK, DATED, is_missing, is_number, time_likeness
+from dispatch.formats.forecasts.header import Heading, read_header
+from dispatch.formats.forecasts.remarks import Remarks, quoted
+from dispatch.formats.forecasts.sheet import Sheet, cell_at, filled
+from dispatch.formats.forecasts.words import TOTAL, name_key
+
+HEAD_ROWS = 300
+"""How far down a table may start."""
+HEAD_COLUMNS = 200
+BLOCK_CELLS = 100_000
+
+
+@dataclass(eq=False)
+class Column:
+    """A column's heading, and its cells as the lines of one string."""
+
+    position: int
+    heading: Heading
+    text: str
+
+    @property
+    def name(self) -> str:
+        """Its header, or its number where it has none."""
+        return self.heading.name or f"column {self.position + 1}"
+
+    def cells(self) -> list[str]:
+        """A cell for each row of the table."""
+        return self.text.split("\n")
+
+    def sample(self, count: int = 30) -> list[str]:
+        """The first few cells that hold something."""
+        cells = (match[0] for match in islice(re.finditer(".+", self.text), 50 * count))
+        return list(islice((cell for cell in cells if not is_missing(cell)), count))
+
+    def coded(self) -> tuple[list[str], Indices]:
+        """The distinct cells, and which of them each row has."""
+        index: dict[str, int] = {}
+        codes = np.array([index.setdefault(cell, len(index)) for cell in self.cells()], dtype=np.intp)
+        return list(index), codes
+
+
+@dataclass
+class Table:
+    """Columns of equal length, with what is needed to name a place in the file."""
+
+    sheet: Sheet
+    columns: list[Column]
+    numbers: Indices
+    """Each row's number in the file."""
+    titles: list[list[str]] = field(default_factory=list)
+    """The rows above the header."""
+    origins: Sequence[str] = ()
+    """Where a row per day was unfolded: the headers that the rows came from, in turn."""
+    remarks: Remarks = field(default_factory=Remarks)
+
+    def row(self, at: int) -> str:
+        """A row, as a message names it."""
+        return f"{self.sheet.row_word} {self.numbers[at]}"
+
+    def place(self, at: int, column: Column) -> str:
+        """A cell, as a message names it."""
+        name = self.origins[at % len(self.origins)] if self.origins and column.position < 0 else column.heading.name
+        return f"{self.row(at)}, {self.sheet.column_word} {quoted(name) if name else column.position + 1}"
+
+
+def find_table(sheet: Sheet) -> Table | None:
+    """The table of a sheet, or `None` if no column holds times."""
+    if sheet.header is not None:
+        return _table(sheet, range(len(sheet.rows)), [Heading(name) for name in sheet.header], [], Remarks())
+    sheet = _upright(sheet)
+    head = [sheet.rows[at].split("\t", HEAD_COLUMNS)[:HEAD_COLUMNS] for at in range(min(HEAD_ROWS, len(sheet.rows)))]
+    anchor = _anchor(head)
+    if anchor is None:
+        return None
+    remarks = Remarks()
+    first = _first_row(sheet, head, anchor, remarks)
+    headings, top = read_header(sheet, first, anchor.position, remarks)
+    body = _body(sheet, first, top, anchor, remarks)
+    if headings and sheet.separator:
+        _check_widths(sheet, body, len(headings), remarks)
+    if top:
+        remarks.note(f"the table starts at {sheet.place(top)}; what is above it is not data")
+    return _table(sheet, body, headings, head[:top], remarks)
+
+
+@dataclass(frozen=True)
+class _Anchor:
+    """The column that tells rows of data from others, since it holds their time or a part of it."""
+
+    position: int
+    numeric: bool
+
+    def holds(self, cells: Sequence[str]) -> bool:
+        cell = cell_at(cells, self.position)
+        if cells[0].startswith("#") and not is_missing(cells[0]) and cells[0][-1] not in "!?":
+            return False
+        return is_number(cell) if self.numeric else time_likeness(cell) >= CLOCK
+
+    def starts_table(self, cells: Sequence[str]) -> bool:
+        """Whether a row looks like a header: words over the time and beside it."""
+        cell = cell_at(cells, self.position)
+        return not self.holds(cells) and len(filled(cells)) > (1 if cell else 2) and not any(map(is_number, cells))
+
+
+def _anchor(head: list[list[str]]) -> _Anchor | None:
+    scores: Counter[tuple[int, bool]] = Counter()
+    for cells in head:
+        weight = 1.0 if any(map(is_number, cells)) else 0.01  # "Exported, 2026-06-01" is no row of data
+        for position, cell in enumerate(cells):
+            if likeness := time_likeness(cell):
+                scores[position, likeness < CLOCK] += weight * likeness  # type: ignore[assignment]
+    if not scores:
+        return None
+    return _Anchor(*max(scores, key=lambda key: (round(scores[key], 3), -key[0])))
+
+
+def _upright(sheet: Sheet) -> Sheet:
+    """The sheet turned, if its times run along a row."""
+    for at in range(min(20, len(sheet.rows) - 1)):
+        cells, below = (sheet.rows[row].split("\t", 50)[:50] for row in (at, at + 1))
+        dated = [position for position, cell in enumerate(cells) if time_likeness(cell) == DATED]
+        if len(dated) < 2 or any(map(is_number, cells)) or any(time_likeness(cell) == DATED for cell in below):
+            continue
+        if len(dated) < len(filled(cells[dated[0] :])) - 1 or not any(is_number(cell_at(below, p)) for p in dated):
+            continue
+        rows = sheet.rows[at:]
+        limits.check(len(rows) * (1 + max(row.count("\t") for row in rows)), limits.MAX_CELLS, "cells")
+        turned = Sheet(sheet.name, sheet.separator, row_word="column", column_word="row")
+        for number, column in enumerate(zip_longest(*(row.split("\t") for row in rows), fillvalue=""), 1):
+            turned.add(number, column)
+        return turned
+    return sheet
+
+
+def _first_row(sheet: Sheet, head: list[list[str]], anchor: _Anchor, remarks: Remarks) -> int:
+    """Where the longest run of rows under one header starts."""
+    blocks: dict[tuple[str, ...], list[int]] = {}
+    header: tuple[str, ...] = ()
+    current: list[int] | None = None
+    for at, cells in enumerate(head):
+        if anchor.holds(cells):
+            if current is None:
+                current = blocks.setdefault(header, [])
+            current.append(at)
+        elif anchor.starts_table(cells) and not _is_data_without_time(cells, anchor):
+            header, current = tuple(cells), None
+    if not blocks:
+        raise InputError("the file has no rows of data, other than in comments")
+    rows = max(reversed(blocks.values()), key=len)
+    for other in blocks.values():
+        if other[0] < rows[0] and sum(any(map(is_number, head[at])) for at in other) > 1 and not anchor.numeric:
+            remarks.warn(f"the table at {sheet.place(other[0])} is not read, since a longer one follows it")
+    return rows[0]
+
+
+def _is_data_without_time(cells: Sequence[str], anchor: _Anchor) -> bool:
+    cell = cell_at(cells, anchor.position)
+    return cell[:1].isdigit() or any(time_likeness(other) == DATED for other in cells)
+
+
+def _body(sheet: Sheet, first: int, top: int, anchor: _Anchor, remarks: Remarks) -> list[int]:
+    """The rows of data. A row that has numbers but a faulty time is kept, to be refused where times are read."""
+    header = {name_key(row) for row in sheet.rows[top:first]}
+    body: list[int] = []
+    skipped: list[int] = []
+    labelled: list[int] = []
+    other_table = False
+    for at in range(first, len(sheet.rows)):
+        row = sheet.rows[at]
+        cell = cell_at(row.split("\t", anchor.position + 1), anchor.position)
+        if cell[:1].isdigit() and row[0] != "#" and len(cell) < len(row.strip("\t")) and cell[-1].isdigit():
+            is_data = True
+        elif not (is_data := anchor.holds(cells := row.split("\t"))) and name_key(row) in header:
+            other_table = False
+            continue
+        elif is_data or row[0] == "#" or any(TOTAL.found(label) for label in {cell, filled(cells)[0]}):
+            pass
+        elif not any(map(is_number, cells)):
+            other_table |= anchor.starts_table(cells) and not _is_data_without_time(cells, anchor)
+        elif is_missing(cell) or re.search(r"\d\d", cell):
+            is_data = not (other_table or (is_missing(cell) and at > first and skipped[-1:] == [at - 1]))
+        else:
+            labelled.append(at)
+        if not is_data:
+            skipped.append(at)
+        elif other_table:
+            remarks.warn(f"another table starts before {sheet.place(at)}; nothing from there on is read")
+            break
+        elif labelled:
+            label = cell_at(sheet.cells(labelled[0]), anchor.position)
+            raise InputError(f"{sheet.place(labelled[0])}, column {anchor.position + 1}: {quoted(label)} is not a time")
+        else:
+            body.append(at)
+    if labelled and len(filled(sheet.cells(labelled[0]))) >= len(filled(sheet.cells(body[-1]))):
+        remarks.warn(f"{sheet.place(labelled[0])} has numbers but no time, and is not read")
+    if skipped:
+        more = f", like {len(skipped) - 1} more" if len(skipped) > 1 else ""
+        remarks.note(f"{sheet.place(skipped[0])} is a total or a remark, and is skipped{more}")
+    return body
+
+
+def _check_widths(sheet: Sheet, body: list[int], width: int, remarks: Remarks) -> None:
+    """A row with a separator too many or too few has its values under the wrong headers."""
+    counts = Counter(sheet.rows[at].count("\t") + 1 for at in body)
+    usual = counts.most_common(1)[0][0]
+    for at in body:
+        count = sheet.rows[at].count("\t") + 1
+        if count > width and any(map(is_number, sheet.cells(at)[width:])):
+            hint = ": a decimal or thousands comma needs quotes, or another separator" * (sheet.separator == ",")
+            raise InputError(f"{sheet.place(at)} has {count} cells, but the header has {width}{hint}")
+        if count < min(usual, width) and len(filled(sheet.cells(at))) > 1 and len(remarks.warnings) < 3:
+            remarks.warn(f"{sheet.place(at)} has only {count} of {width} cells; the last ones are taken to be empty")
+
+
+def _table(
+    sheet: Sheet, body: Sequence[int], headings: list[Heading], titles: list[list[str]], remarks: Remarks
+) -> Table:
+    width = max([len(headings), *(sheet.rows[at].rstrip("\t").count("\t") + 1 for at in body)])
+    limits.check(width, limits.MAX_COLUMNS, "columns")
+    limits.check(width * len(body), limits.MAX_CELLS, "cells")
+    pieces: list[list[str]] = [[] for _ in range(width)]
+    size = max(BLOCK_CELLS // width, 1)
+    for start in range(0, len(body), size):
+        block = [sheet.rows[at].split("\t", width) for at in body[start : start + size]]
+        block[0] += [""] * width
+        for piece, cells in zip(pieces, zip_longest(*block, fillvalue=""), strict=False):
+            piece.append("\n".join(cells))
+    headings = headings + [Heading()] * (width - len(headings))
+    columns = [Column(at, heading, "\n".join(pieces[at])) for at, heading in enumerate(headings)]
+    columns = [column for column in columns if column.heading.name or column.text.strip("\n")]
+    return Table(sheet, columns, np.array(sheet.numbers, dtype=np.intp)[list(body)], titles, remarks=remarks)
