@@ -34,8 +34,6 @@ from dispatch.network.document import ASSET_KINDS, Network
 from dispatch.network.validation import check_size
 from dispatch.times import EPOCH, parse_zone, step_start, to_utc
 
-MAX_DEADLINE_SECONDS = 300.0
-
 
 class Planner:
     """Plans one network. It keeps its warm start and its set-up from one call of `plan` to the next.
@@ -62,9 +60,7 @@ class Planner:
         self._owns_engine = engine is None
         self._method = METHODS[self._method_name](network, self._engine)
         self._topology = Topology(network, self._method.bus_areas())
-        self._needed: dict[str, bool] = {}
-        for _, _, use, required in network.series_uses():
-            self._needed[use.series] = required or self._needed.get(use.series, False)
+        self._needed = network.needed_series()
         self._warm = WarmStart.from_bytes(warm_start, self._fingerprint) if warm_start else None
         if self._owns_engine:
             self._engine.start(network)
@@ -130,6 +126,7 @@ class Planner:
         network, options = self.network, self.options
         central = isinstance(self._method, Central)
         fallback = not central and (network.solver.fallback if options.fallback is None else options.fallback)
+        run.steps, run.scale = horizon.steps, horizon.scale
         if self._warm and not options.cold:
             run.agreements = self._warm.shifted(start, self._step, horizon.steps, horizon.scale)
         inherited, self._warm = dict(run.agreements), None
@@ -140,10 +137,11 @@ class Planner:
                 raise
             why = error.message
         else:
-            if found.exact:
+            if found.exact or self._method.warm_when_short:
                 fresh = {name: own for name, own in run.agreements.items() if own is not inherited.get(name)}
                 if fresh and any(own.value.size for own in fresh.values()):
                     self._warm = WarmStart.of(self._fingerprint, start, horizon.steps, horizon.scale, fresh)
+            if found.exact:
                 return found, []
             why = f"the areas had not agreed after {len(run.primal):,} rounds"
             if not fallback:
@@ -161,8 +159,7 @@ class Planner:
 
     def _new_run(self, start: datetime) -> Run:
         options, solver = self.options, self.network.solver
-        seconds = options.deadline_seconds or solver.deadline_seconds
-        seconds = seconds or min(self._step.total_seconds() / 3, MAX_DEADLINE_SECONDS)
+        seconds = options.deadline_seconds or self.network.deadline_seconds()
         # Each step has its own faults, and the same ones whenever it is planned with this seed.
         random = np.random.default_rng([options.seed, (start - EPOCH) // self._step % 2**32])
         losses = Losses(options.link_loss, options.message_loss, options.area_loss, random)

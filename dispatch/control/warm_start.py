@@ -34,11 +34,11 @@ class WarmStart:
         return WarmStart(fingerprint, start, tables)
 
     def shifted(self, start: datetime, step: timedelta, steps: int, scale: Scale) -> dict[str, Agreement]:
-        """The agreements for a later horizon. Its new steps start from the last one known."""
+        """The agreements for another horizon. Its new steps start from the nearest one known."""
         shift, agreements = (start - self.start) // step, {}
         for name, table in self.tables.items():
-            if 0 <= shift <= table.shape[-1]:
-                moved = table[..., np.minimum(np.arange(steps) + shift, table.shape[-1] - 1)] / _units(name, scale)
+            if -steps <= shift <= table.shape[-1]:
+                moved = table[..., np.clip(np.arange(steps) + shift, 0, table.shape[-1] - 1)] / _units(name, scale)
                 agreements[name] = Agreement(*moved.reshape(3, 2, -1))
         return agreements
 

@@ -11,7 +11,7 @@ import numpy as np
 from dispatch.arrays import Floats
 from dispatch.engines.engine import Engine
 from dispatch.engines.rounds import Areas, Losses
-from dispatch.model.program import Program, Solution
+from dispatch.model.program import Program, Scale, Solution
 from dispatch.model.split import Split
 from dispatch.network.document import Network
 
@@ -57,6 +57,9 @@ class Run:
     deadline: float
     """On the clock of `time.monotonic`."""
     losses: Losses
+    steps: int = 1
+    scale: Scale = field(default_factory=lambda: Scale(1.0, 1.0))
+    """For a method whose printed settings are in the document's units."""
     agreements: dict[str, Agreement] = field(default_factory=dict)
     """The warm start, by `Goal.name`. A method puts back what it ends with."""
     primal: list[float] = field(default_factory=list)
@@ -81,6 +84,8 @@ class Method(ABC):
 
     max_rounds: ClassVar[int] = 10_000
     """Unless the document or the options say otherwise."""
+    warm_when_short: ClassVar[bool] = False
+    """Whether a plan that stopped short of agreement still starts the next one."""
 
     def __init__(self, network: Network, engine: Engine) -> None:
         self.network, self.engine = network, engine

@@ -186,6 +186,17 @@ class Network(Part):
         own = {area.id: area.flow_model for area in self.areas}
         return {area: own.get(area) or self.flow_model for area in self.bus_areas().values()}
 
+    def deadline_seconds(self) -> float:
+        """The time after which the areas give up: the document's, else a third of a step and 300 at most."""
+        return self.solver.deadline_seconds or min(self.step_minutes * 20.0, 300.0)
+
+    def needed_series(self) -> dict[str, bool]:
+        """Each series that a forecast can feed, and whether a plan needs it."""
+        needed: dict[str, bool] = {}
+        for _, _, use, required in self.series_uses():
+            needed[use.series] = required or needed.get(use.series, False)
+        return needed
+
     def series_uses(self) -> Iterator[tuple[Asset, str, Series, bool]]:
         """Each field that a forecast can feed: its asset, its name, its series, and whether it needs that series.
 
