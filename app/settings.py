@@ -71,7 +71,7 @@ def _load(kind: type[_Kind], given: dict[str, Any]) -> _Kind:
     try:
         return kind(**given)
     except SettingsError as error:
-        raise InputError(f"a TIELINE_CLUSTER setting is not JSON: {error.__cause__}") from None
+        raise InputError(f"TIELINE_CLUSTER_PINS must be a JSON object: {error.__cause__}") from None
     except ValidationError as error:
         # The value is left out: it may be a key or a password.
         faults = [
