@@ -140,6 +140,26 @@ def test_the_error_follows_the_dc_flow_round_a_loop():
     assert settled(network, {"demand": 15}, {"demand": 45})[1] == near(grid=30, gen=15)
 
 
+def feeder(flow_model, **assets):
+    buses = [{"id": "a", "v_min": 1, "v_max": 1}, {"id": "b", "v_min": 0.99}]
+    lines = [{"id": "ab", "from": "a", "to": "b", "r": 0.1, "x": 0.1}]
+    return site(flow_model=flow_model, base_mva=1, buses=buses, lines=lines, loads=[DEMAND | {"bus": "b"}], **assets)
+
+
+def test_a_voltage_limit_leaves_the_error_to_the_end_of_the_feeder():
+    network = feeder("lindistflow", grids=[grid()], generators=[generator(bus="b")])
+    result, did = settled(network, {"demand": 80}, {"demand": 130})
+    assert did == near(grid=99.5, gen=30.5)  # 0.99^2 = 1 - 2 * 0.1 * 0.0995
+    assert result.voltage["b"] == approx([0.99], abs=1e-5)
+
+
+def test_a_generator_comes_down_rather_than_wasting_power_in_a_relaxed_line():
+    network = feeder("socp", grids=[grid(import_max=0)], generators=[generator(max=100)])
+    result, did = settled(network, {"demand": 80}, {"demand": 40})
+    assert did == near(grid=0, gen=40.161)  # the line loses 0.1 * 0.04016^2 per unit
+    assert (result.status, result.losses) == ("optimal", approx([0.161], abs=2e-3))
+
+
 def test_a_unit_that_trips_unforeseen_is_replaced():
     network = site(grids=[grid(import_price=0.5)], generators=[generator(max={"series": "up"})])
     assert settled(network, {"demand": 40, "up": 50}, {"demand": 40, "up": 0})[1] == near(grid=40, gen=0)
