@@ -77,7 +77,7 @@ def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float
         if latest.x[columns].max(initial=0.0) < NOISE:
             high[columns] = 0.0
         elif program.cones:
-            # Their best points are not marked out by bounds alone, and may be one point: leave a little room, at a price.
+            # Their best points are not marked out by bounds alone, and may be one point: leave some room, priced.
             stages[priority] = latest
             missed = columns[latest.x[columns] > np.maximum(NOISE, latest.reduced[columns])]
             room = _ROOM * goal.balance * strictness * horizon.steps / max(len(missed), horizon.steps)

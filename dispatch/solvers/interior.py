@@ -1,5 +1,7 @@
 """Interior-point solvers: PIQP for quadratic programs, Clarabel for cones and as the second opinion."""
 
+from collections.abc import Iterator, Mapping
+
 import clarabel
 import numpy as np
 import piqp
@@ -10,6 +12,10 @@ from dispatch.model.program import InfeasibleError, Program, Solution
 
 NO_LIMIT = 1e6
 """A scaled bound beyond this only harms a solver's precision. It is left out, and checked afterwards."""
+_CAREFUL = {"static_regularization_constant": 1e-7, "max_step_fraction": 0.9}
+_TRIES: tuple[dict[str, float], ...] = ({}, _CAREFUL)
+_CONE_TRIES = ({"equilibrate_enable": False}, {"equilibrate_enable": False, **_CAREFUL}, _CAREFUL, {})
+"""Clarabel's settings, until one gets through. Cones are scaled by the model, and stall more often if scaled again."""
 
 
 class SolverError(Exception):
@@ -73,18 +79,17 @@ class Clarabel:
                 cones += [clarabel.PSDTriangleConeT(int(np.sqrt(2 * size)))] * count
         self._constraints = sparse.vstack(blocks, format="csc"), np.concatenate(rhs), cones
         self._solver: clarabel.DefaultSolver | None = None
+        self._tries = _CONE_TRIES if program.cones else _TRIES
 
     def solve(self, linear: Floats, curvature: Floats) -> Solution:
         """The optimum. Raises `InfeasibleError` or `SolverError`."""
-        if self._solver is None:
-            self._solver = clarabel.DefaultSolver(_diagonal(curvature), linear, *self._constraints, _settings())
+        for result in self._results(linear, curvature):
+            status = str(result.status)
+            if status in ("PrimalInfeasible", "AlmostPrimalInfeasible"):
+                raise InfeasibleError
+            if status in ("Solved", "AlmostSolved"):
+                break
         else:
-            self._solver.update(P=curvature, q=linear)
-        result = self._solver.solve()
-        status = str(result.status)
-        if status in ("PrimalInfeasible", "AlmostPrimalInfeasible"):
-            raise InfeasibleError
-        if status not in ("Solved", "AlmostSolved"):
             raise SolverError(f"Clarabel ended with the status {status}")
         multipliers = np.split(np.array(result.z), np.cumsum([self._rows, len(self._below), len(self._above)]))
         reduced = np.zeros(self._width)
@@ -92,8 +97,19 @@ class Clarabel:
         reduced[self._above] -= multipliers[2]
         return Solution(np.array(result.x), -multipliers[0], reduced)
 
+    def _results(self, linear: Floats, curvature: Floats) -> Iterator[clarabel.DefaultSolution]:
+        def set_up(changes: Mapping[str, float]) -> clarabel.DefaultSolver:
+            return clarabel.DefaultSolver(_diagonal(curvature), linear, *self._constraints, _settings(changes))
 
-def _settings() -> clarabel.DefaultSettings:
+        if self._solver is None:
+            self._solver = set_up(self._tries[0])
+        else:
+            self._solver.update(P=curvature, q=linear)
+        yield self._solver.solve()
+        yield from (set_up(changes).solve() for changes in self._tries[1:])
+
+
+def _settings(changes: Mapping[str, float]) -> clarabel.DefaultSettings:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1
@@ -102,4 +118,6 @@ def _settings() -> clarabel.DefaultSettings:
     # What "AlmostSolved" then means is still well inside a plan's tolerances.
     settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 1e-5
     settings.reduced_tol_feas = 1e-6
+    for name, value in changes.items():
+        setattr(settings, name, value)
     return settings

@@ -36,7 +36,7 @@ class ReactiveSources:
         self._rating = np.where(settled, 2 * self.apparent_max + 1, self.apparent_max)[self._rated]
 
     def add_to(self, builder: Builder, power: list[Term], reluctance: float) -> Linear:
-        """`power^2 + reactive^2 <= apparent_max^2`. The tiny `reluctance` leaves to a grid what it can supply as well."""
+        """`power^2 + reactive^2 <= apparent_max^2`. The tiny `reluctance` leaves to a grid what it can supply."""
         reactive = builder.variables(
             f"reactive.{self.kind}",
             len(self.ids),
