@@ -36,18 +36,12 @@ class Scenario:
         return timedelta(minutes=self.network.step_minutes)
 
     @cached_property
-    def needed(self) -> dict[str, bool]:
-        """Each series that the network can use, and whether it needs it."""
-        needed: dict[str, bool] = {}
-        for _, _, use, required in self.network.series_uses():
-            needed[use.series] = required or needed.get(use.series, False)
-        return needed
-
-    @cached_property
     def expected(self) -> Forecast:
         """The forecast, with its gaps filled as the plans fill them. It ends where no plan can be made any more."""
         try:
-            series = forecast_window(self.forecast, self.needed, self.start, self.step, self.steps).series
+            series = forecast_window(
+                self.forecast, self.network.needed_series(), self.start, self.step, self.steps
+            ).series
         except PlanningError:  # which the first plan reports
             series = {}
         return Forecast(self.start, self.step, series).window(self.start, self.step, self.steps)
@@ -56,7 +50,8 @@ class Scenario:
     def measured(self) -> Forecast:
         """The actuals that the network can use, gaps and all."""
         series = self.actuals.window(self.start, self.step, self.steps).series if self.actuals else {}
-        return Forecast(self.start, self.step, {name: series[name] for name in self.needed if name in series})
+        usable = {name: series[name] for name in self.network.needed_series() if name in series}
+        return Forecast(self.start, self.step, usable)
 
     @cached_property
     def happened(self) -> Forecast:
