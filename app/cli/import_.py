@@ -31,10 +31,11 @@ def command(
     areas: Annotated[int | None, _flag("areas", min=1, metavar="N")] = None,
     flow_model: Annotated[FlowModel | None, _flag("flow_model")] = None,
     dc_model: Annotated[DcModel | None, _flag("dc_model")] = None,
+    encoding: Annotated[str | None, _flag("encoding")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="With -o, print the summary as JSON.")] = False,
 ) -> None:
     """Turn a MATPOWER or pandapower file into a network document, and list what is left out."""
-    options = ImportOptions(name=name, areas=areas, flow_model=flow_model, dc_model=dc_model)
+    options = ImportOptions(name=name, areas=areas, flow_model=flow_model, dc_model=dc_model, encoding=encoding)
     imported = import_network(read_bytes(file), options)
     document, counts = imported.network.to_document(), _counts(imported.network)
     if out is None:

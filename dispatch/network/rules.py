@@ -26,8 +26,8 @@ _SUGGESTION_LIMIT = 20_000  # buses times unknown names; beyond it, finding the 
 
 
 def label(part: Any) -> str | None:
-    """An object's id, if it has a sound one."""
-    return None if part.id is UNKNOWN else str(part.id)
+    """An object's id. One with no sound id carries a `stand_in`, such as its place in its list."""
+    return vars(part).get("stand_in") if part.id is UNKNOWN else str(part.id)
 
 
 def faults(network: Network) -> Iterator[Fault]:

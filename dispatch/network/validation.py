@@ -117,11 +117,12 @@ def _part(
     faults += (Fault(message(details, model), kind, name, field_path(details)) for details in errors[:MAX_FAULTS])
     if len(faults) >= MAX_FAULTS:
         raise _refusal(faults)
-    spoilt = {details["loc"][0] for details in errors if details["loc"]}
+    spoilt = {details["loc"][0] if details["loc"] else None for details in errors}
     part = model.model_construct()
+    vars(part)["stand_in"] = name
     for attribute, field in model.model_fields.items():
         key = field.alias or attribute
-        if not isinstance(item, Mapping) or key in spoilt:
+        if key in spoilt or None in spoilt:
             vars(part)[attribute] = rules.UNKNOWN
         elif key in item:
             vars(part)[attribute] = _adapter(model, attribute).validate_python(item[key])

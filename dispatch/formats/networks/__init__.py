@@ -10,7 +10,7 @@ from dispatch.formats.networks.matpower import is_matpower, read_matpower
 from dispatch.formats.networks.options import ImportOptions
 from dispatch.formats.networks.pandapower import is_pandapower, read_pandapower
 from dispatch.formats.networks.plain_data import is_json, plain_data
-from dispatch.formats.text import decode_text
+from dispatch.formats.text import Decoded, decode
 from dispatch.network.document import AC_MODELS, Network
 from dispatch.network.partition import partition
 from dispatch.network.validation import parse_network
@@ -39,15 +39,15 @@ class Imported:
 
 def decode_document(data: bytes) -> Any:
     """JSON or YAML as plain data."""
-    return plain_data(_text(data))
+    return plain_data(_decoded(data).text)
 
 
 def import_network(data: bytes, options: ImportOptions | None = None) -> Imported:
     """The network in a file's content: a network document, a MATPOWER case or pandapower JSON."""
     options = options or ImportOptions()
-    document, left_out = _read(_text(data), options)
+    document, left_out = _read(_decoded(data, options.encoding), options)
     if isinstance(document, dict):
-        document |= options.model_dump(exclude_none=True, exclude={"areas"})
+        document |= options.model_dump(exclude_none=True, exclude={"areas", "encoding"})
     network = parse_network(document)
     if options.areas is None:
         return Imported(network, left_out)
@@ -61,20 +61,26 @@ def load_network(path: PathLike) -> Network:
     return import_network(read_bytes(path)).network
 
 
-def _text(data: bytes) -> str:
+def _decoded(data: bytes, encoding: str | None = None) -> Decoded:
     check_bytes(len(data))
     for start, what in _BINARY.items():
         if data.startswith(start):
             raise InputError(f"the file is {what}")
+    decoded = decode(data, encoding)
     # Old DOS editors end a file with Ctrl-Z.
-    return decode_text(data).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\x00")
+    return decoded._replace(text=decoded.text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\x00"))
 
 
-def _read(text: str, options: ImportOptions) -> tuple[Any, list[str]]:
-    if not is_json(text) and is_matpower(text):
-        draft = read_matpower(text)
-    elif is_pandapower(document := plain_data(text)):
+def _read(file: Decoded, options: ImportOptions) -> tuple[Any, list[str]]:
+    if not is_json(file.text) and is_matpower(file.text):
+        draft = read_matpower(file.text)
+    elif is_pandapower(document := plain_data(file.text)):
         draft = read_pandapower(document, with_losses=options.flow_model in AC_MODELS)
+    elif file.guessed and file.encoding == "cp949":
+        raise InputError(
+            "the file is not Unicode, and its names read as Korean and as Chinese alike: "
+            "save it as UTF-8, or import it with --encoding cp949 or --encoding gbk"
+        )
     else:
-        return document, []
+        return document, [f"the file's encoding, which it does not state: read as {file.encoding}"] * file.guessed
     return draft.document, draft.left_out()

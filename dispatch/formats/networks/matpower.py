@@ -98,7 +98,7 @@ class _Case:
         self.fields = {field: name for field, name in names.items() if name in script.variables}
         if missing := [field for field in _VERSION_1_OUTPUTS[:4] if field not in self.fields]:
             raise InputError(f"this MATLAB file is not a MATPOWER case: it returns no {', '.join(missing)}")
-        self.version = self._version()
+        self.version = "1" if len(script.outputs) > 1 else self._version()
 
     def _version(self) -> str:
         if "version" not in self.fields:  # version 1 has results where version 2 has ramps and angle limits

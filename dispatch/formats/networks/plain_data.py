@@ -132,9 +132,15 @@ def _yaml(text: str) -> Any:
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         assert mark is not None
+        if "nesting depth" in str(error.problem):  # libyaml reads ahead, and so can meet its own limit first
+            raise LimitError(f"line {mark.line + 1}, column {mark.column + 1}: {_TOO_DEEP}") from None
         problem = " ".join(filter(None, (error.problem, error.context)))
         if "\t" in "".join(text.split("\n", mark.line + 1)[mark.line : mark.line + 1])[: mark.column + 1]:
             problem += "; indent with spaces, not tabs"
+        elif odd := re.search(r":[^\S \t\n]", text):
+            problem += f"; the space after the colon at {_place(text, odd.start())} is not a plain one"
+        elif text.lstrip().startswith("```"):
+            problem += "; remove the ``` lines around the document"
         raise InputError(f"line {mark.line + 1}, column {mark.column + 1}: not valid YAML: {problem}") from None
     except (yaml.YAMLError, UnicodeError):
         at = yaml.reader.Reader.NON_PRINTABLE.search(text)

@@ -79,8 +79,7 @@ class Branches:
         for bus, side, admittance in ((start, "from", shunt / ratio**2), (end, "to", shunt)):
             if bus:
                 drawn = admittance.conjugate() * self.base_mva
-                keep_loss = self.with_losses and section.shunt.real
-                self.buses.add_shunt(bus, f"{name} loss {side}", drawn if keep_loss else complex(0, drawn.imag))
+                self.buses.add_shunt(bus, f"{name} loss {side}", drawn if self.with_losses else complex(0, drawn.imag))
 
     def _line(self, row: Row) -> None:
         kilovolts = self.buses.kilovolts(row, "from_bus")
