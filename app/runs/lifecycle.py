@@ -17,7 +17,6 @@ from app.store.change import Change
 from app.store.tables import NetworkRow, RunPartRow, RunRow
 from dispatch import Forecast, Network, Options, Plan
 from dispatch.control.plan import PlanWarning
-from dispatch.control.planner import MAX_DEADLINE_SECONDS
 from dispatch.forecast import LOOKBACK
 from dispatch.times import step_start, to_utc
 
@@ -192,5 +191,5 @@ def _forecast(change: Change, document: Network, start: datetime, end: datetime)
 
 def _timeout(document: Network) -> float:
     """The areas' deadline, and then as long again for the central solve that may follow."""
-    usual = min(document.step_minutes * 60 / 3, MAX_DEADLINE_SECONDS)
-    return min(document.solver.deadline_seconds or usual, 86_400) + max(usual, 30)
+    central = min(max(document.step_minutes * 20, 30), 300)
+    return min(document.deadline_seconds(), 86_400) + central
