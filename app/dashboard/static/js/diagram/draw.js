@@ -1,0 +1,69 @@
+// The one-line diagram of one step: areas, then lines, then nodes.
+
+import { path } from "../charts/axes.js";
+import { svg } from "../dom.js";
+import { amount } from "../format.js";
+import { clamp, spread } from "../numbers.js";
+import { drawAreas } from "./areas.js";
+import { detailOf, drawNode } from "./nodes.js";
+import { readLink } from "./readings.js";
+
+/** The middle of the stretch that is the link's alone, since laterals may share their way out of a bus, and its angle. */
+function middle({ points, leaf }) {
+  const lengthOf = (at) => Math.hypot(points[at + 1][0] - points[at][0], points[at + 1][1] - points[at][1]);
+  const own = leaf === "b" ? points.length - 2 : 0;
+  const upright = points.length > 2 && lengthOf(own) < 70;
+  const at = upright ? own + (leaf === "b" ? -1 : 1) : own;
+  const [from, to] = [points[at], points[at + 1]];
+  const fromEnd = upright ? Math.min(0.5, 24 / lengthOf(at)) : 0.5;
+  const share = leaf === "b" ? 1 - fromEnd : fromEnd;
+  const angle = (Math.atan2(to[1] - from[1], to[0] - from[0]) * 180) / Math.PI;
+  return { x: from[0] + share * (to[0] - from[0]), y: from[1] + share * (to[1] - from[1]), angle, upright };
+}
+
+function drawLinks({ graph, layout, at, detail }) {
+  const readings = graph.links.map((link) => readLink(at, link));
+  const greatest = spread(readings.map(({ flow }) => Math.abs(flow)))?.high || 1;
+  const room = Math.min(layout.cell.width, layout.cell.height);
+  const size = clamp(room / 10, 2.6, 5.5);
+  const drawn = graph.links.map((link, place) => {
+    const { flow, congested } = readings[place];
+    const route = layout.routes.get(link);
+    const { x, y, angle, upright } = middle(route);
+    const flowing = Math.abs(flow) > at.plan?.noise;
+    const width = 1 + clamp(room / 22, 1, 2.4) * Math.sqrt(Math.abs(flow) / greatest) + (congested ? 1 : 0);
+    const half = size + width / 3;
+    const d = path(route.points);
+    const labelled = flowing && (graph.grouped ? room >= 76 && graph.links.length <= 24 : detail === 2);
+    const beside = upright || Math.abs(Math.sin((angle * Math.PI) / 180)) > 0.8;
+    const labelPlace = beside ? { x: x + half + 3, y: y + 3.5, class: "beside" } : { x, y: y + half + 10 };
+    const style = `link.${congested ? "congested" : ""}.${link.tie && !graph.grouped ? "tie" : ""}`;
+    return svg(
+      `g.${style}`,
+      { "data-link": place },
+      congested && svg("path.glow", { d, "stroke-width": width + 7 }),
+      svg("path.wire", { d, "stroke-width": width.toFixed(1) }),
+      svg("path.reach", { d }),
+      flowing && svg("path.arrow", { d: `M${half} 0L${-half} ${0.85 * half}V${-0.85 * half}z`, transform: `translate(${x} ${y}) rotate(${angle + (flow < 0 ? 180 : 0)})` }),
+      labelled && svg("text.flow", labelPlace, amount(Math.abs(flow), at.site.unit)),
+    );
+  });
+  // Where laterals share their way, the congested one must be on top.
+  return drawn.sort((one, other) => one.classList.contains("congested") - other.classList.contains("congested"));
+}
+
+/** `scene` is `{ graph, layout, at, scale }`. The node whose key is `marked` gets a ring. */
+export function drawDiagram(given, marked) {
+  const scene = { ...given, detail: detailOf(given.layout) };
+  const { graph, layout } = scene;
+  const { grounds, names } = drawAreas(scene);
+  const nodes = graph.nodes.map((node, at) => {
+    const [x, y] = layout.places[at];
+    const role = node.type === "bus" ? "img" : "button";
+    const attributes = { transform: `translate(${x.toFixed(1)} ${y.toFixed(1)})`, "data-node": at, "data-key": node.key, tabindex: -1, role };
+    const reach = svg(`circle.reach.${node.key === marked ? "marked" : ""}`, { r: clamp(Math.min(layout.cell.width, layout.cell.height) / 2, 8, 20) });
+    return svg(`g.node.${node.type}`, { ...attributes, "aria-label": node.title, "aria-describedby": "tooltip" }, reach, drawNode(scene, node));
+  });
+  const attributes = { viewBox: `0 0 ${layout.size.width} ${layout.size.height}`, role: "group", "aria-label": "One-line diagram. The arrow keys move about it." };
+  return svg(`svg.detail-${scene.detail}`, attributes, grounds, drawLinks(scene), nodes, names);
+}

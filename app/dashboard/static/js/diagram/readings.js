@@ -1,0 +1,43 @@
+// What a node or a link of the diagram is doing in one step. `at` is `{ site, plan, step }`, and its plan may be null.
+
+import { spread, sum } from "../numbers.js";
+
+const VOLTAGE_MARGIN = 2e-4;
+
+export const valueAt = ({ plan, step }, table, id) => plan?.value(table, id, step);
+
+/** A source's set point, or what a load asks for. */
+export const powerOf = (at, asset) => valueAt(at, asset.kind === "loads" ? "load" : "power", asset.id);
+
+export const isActive = (at, asset) => Math.abs(powerOf(at, asset)) > at.plan?.noise;
+
+function atVoltageLimit(at, bus) {
+  const voltage = valueAt(at, "voltage", bus.id);
+  const { v_min: low, v_max: high } = bus;
+  if (!voltage || (low != null && low === high)) return false;
+  return (low != null && voltage <= low + VOLTAGE_MARGIN) || (high != null && voltage >= high - VOLTAGE_MARGIN);
+}
+
+export function readBuses(at, buses) {
+  const assets = buses.flatMap((bus) => bus.assets);
+  const own = new Set(buses);
+  const total = (table, items) => (at.plan ? sum(items, (item) => valueAt(at, table, item.id)) : null);
+  const inner = (line) => own.has(line.from) && own.has(line.to);
+  return {
+    assets,
+    load: total("load", assets),
+    supply: total("power", assets),
+    unserved: total("unserved", assets.filter((asset) => asset.shed_price == null)),
+    surplus: total("surplus", buses),
+    price: spread(buses.map((bus) => valueAt(at, "price", bus.id))),
+    voltage: spread(buses.map((bus) => valueAt(at, "voltage", bus.id) || null)),
+    voltageBinds: buses.some((bus) => atVoltageLimit(at, bus)),
+    congested: [...new Set(buses.flatMap((bus) => bus.lines))].filter((line) => inner(line) && at.plan?.isCongested(line, at.step)),
+  };
+}
+
+/** `flow` is from the link's `a` to its `b`. */
+export const readLink = (at, { lines }) => ({
+  flow: sum(lines, ({ line, sign }) => sign * (valueAt(at, "flow", line.id) ?? 0)),
+  congested: lines.some(({ line }) => at.plan?.isCongested(line, at.step)),
+});

@@ -1,0 +1,124 @@
+// The banners under the top bar: whatever an operator must not miss, gravest first.
+
+import { order } from "../actions.js";
+import { openUpload } from "../dialogs/upload.js";
+import { byId, fill, html } from "../dom.js";
+import { pickRun } from "../feed.js";
+import { amount, capital, count, sentence } from "../format.js";
+import { may, now, showStep, state, watch } from "../store.js";
+import { reveal } from "./network.js";
+
+const LISTED = 200;
+const MARKS = { alarm: "✕", warning: "!", info: "i" };
+const TITLES = new Map([
+  ["unserved_load", "Load cannot be served"],
+  ["surplus", "Too much power"],
+  ["soc_out_of_bounds", "Battery outside its bounds"],
+  ["soc_final_missed", "Battery misses its target"],
+  ["ramp_exceeded", "Ramp limit exceeded"],
+  ["hold_missed", "A hold cannot be kept"],
+  ["forecast_filled", "Gaps in the forecast were filled"],
+  ["horizon_shortened", "The forecast ends early"],
+  ["imbalance", "Supply and load do not balance"],
+  ["fallback_central", "Solved centrally"],
+  ["inexact_relaxation", "Flows and voltages are not exact"],
+]);
+const GRAVE = ["unserved_load", "surplus", "imbalance"];
+const opened = new Set();
+
+const when = (time) => state.zone.moment(time, now());
+const button = (key, label, onclick) => html("button", { "data-key": key, onclick }, label);
+
+function notice(level, name, title, text, ...more) {
+  const mark = html("span.mark", { "aria-hidden": "true" }, MARKS[level]);
+  const attributes = { "data-notice": name, role: level === "alarm" && "alert" };
+  return html(`div.notice.${level}`, attributes, mark, html("p", html("b", title), " ", text), more);
+}
+
+function connection({ since, cause }) {
+  const age = since && state.status ? ` Nothing here is newer than ${state.zone.clock(since, true)}.` : "";
+  return notice("alarm.loud", "lost", "No connection", `${sentence(cause)}${age} Trying again.`);
+}
+
+function standing({ plan, last_run: last, paused, pending_runs: pending, replan_due: due }) {
+  const failed = last?.status === "failed";
+  const cause = failed ? last.warnings.map((warning) => sentence(warning.message)).slice(0, 3).join(" ") : "";
+  const needsForecast = failed && /forecast|series/.test(cause) && may("forecaster");
+  const remedy = needsForecast && button("forecast", "Upload a forecast…", () => openUpload());
+  const resume = may("operator") && button("resume", "Resume", () => order("POST", "/resume", () => "scheduled runs have resumed"));
+  const first = !last && (pending || due);
+  return [
+    failed && notice("alarm.loud", "failed", `Run ${last.id} failed`, cause, remedy),
+    !plan && first && notice("info", "first", "Making the first plan", "It will appear here by itself."),
+    !plan && !first && notice("alarm.loud", "no-plan", "No plan in force", "Equipment has no set points for this step."),
+    plan?.stale &&
+      notice("warning.loud", "stale", "The plan is stale", `It was made for ${when(plan.run.start)}, and its set points run out at ${when(plan.covers_until)}.`),
+    paused && notice("warning", "paused", "Paused", "No new plan is made unless someone asks for a run.", resume),
+    plan?.outdated && !pending && !due &&
+      notice("warning", "outdated", "The plan is out of date", "A forecast, measurement, hold or version has changed since it was made."),
+  ];
+}
+
+function pickedRun(run) {
+  const what = run.status === "failed" ? "It failed, and has no set points." : run.apply ? "It is not the plan in force." : "It is a what-if.";
+  const text = `${what} The tiles below stay live; the diagram, charts and tables show this run.`;
+  return notice("info", "picked", `Looking at run ${run.id}`, text, button("live", "Back to the plan in force", () => pickRun(null)));
+}
+
+/** One banner for each kind of warning: the earliest, and the rest behind a fold. */
+function warnings({ run, plan }, live) {
+  const show = (warning, key) => {
+    const go = () => {
+      showStep(plan.stepAt(Date.parse(warning.time)));
+      reveal(warning.subject);
+    };
+    return plan && state.shown.plan === plan && button(`${run.id} ${key}`, "Show", go);
+  };
+  const text = (warning) => `From ${when(warning.time)}: ${warning.message}`;
+  return [...Map.groupBy(run.warnings, (warning) => warning.code)].map(([code, group]) => {
+    const [first, ...rest] = group.toSorted((one, other) => Date.parse(one.time) - Date.parse(other.time));
+    const title = TITLES.get(code) ?? capital(code.replaceAll("_", " "));
+    const fold =
+      rest.length > 0 &&
+      html(
+        "details",
+        { open: opened.has(code), ontoggle: ({ target }) => (target.open ? opened.add(code) : opened.delete(code)) },
+        html("summary", { "data-key": `${run.id} more ${code}` }, `${rest.length} more`),
+        html("ul", rest.slice(0, LISTED).map((warning, at) => html("li", text(warning), show(warning, `${code} ${at}`)))),
+        rest.length > LISTED && html("p", `The API has the other ${count(rest.length - LISTED, "warning")}.`),
+      );
+    const level = GRAVE.includes(code) || !plan ? "alarm" : "warning";
+    return notice(level, code, live ? title : `Run ${run.id}: ${title}`, text(first), show(first, code), fold);
+  });
+}
+
+function holds(all) {
+  const item = (hold) => {
+    const what = hold.power === null ? "is out of service" : `is held at ${amount(hold.power, hold.unit)}`;
+    const from = Date.parse(hold.start) > now() + 5000 ? ` from ${when(hold.start)}` : "";
+    const release = () => order("DELETE", `/holds/${hold.id}`, () => `the hold on “${hold.asset}” was released`);
+    const text = `${hold.asset} ${what}${from} until ${hold.end ? when(hold.end) : "released"}${hold.note ? ` (${hold.note})` : ""}`;
+    return html("span.hold", text, may("operator") && button(`hold ${hold.id}`, "Release", release));
+  };
+  return notice("info", "holds", count(all.length, "hold"), html("span.holds", all.slice(-LISTED).map(item)));
+}
+
+watch(
+  () => [state.lost, state.status, state.live, state.shown, state.holds, state.me?.role],
+  () => {
+    const { lost, status, live, shown } = state;
+    fill(
+      byId("notices"),
+      lost && connection(lost),
+      status && [
+        standing(status),
+        live.run && warnings(live, true),
+        state.holds.length > 0 && holds(state.holds),
+        shown !== live && [pickedRun(shown.run), warnings(shown, false)],
+      ],
+    );
+    const gravest = byId("notices").querySelector(".loud");
+    document.body.dataset.trouble = gravest?.dataset.notice ?? "";
+    document.title = [gravest && `⚠ ${gravest.querySelector("b").textContent}`, state.name, "Tieline"].filter(Boolean).join(" · ");
+  },
+);

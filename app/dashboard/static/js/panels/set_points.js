@@ -1,0 +1,121 @@
+// The table of one step's set points, with their reasons.
+
+import { toast } from "../actions.js";
+import { fetchBlob, networkPath } from "../api.js";
+import { glyphIcon } from "../diagram/glyphs.js";
+import { openHold } from "../dialogs/hold.js";
+import { byId, download, fill, html, setOptions } from "../dom.js";
+import { capital, count, figure, percent } from "../format.js";
+import { KINDS } from "../site.js";
+import { may, shownSpan, shownStep, state, watchBoard } from "../store.js";
+import { reveal } from "./network.js";
+
+const PAGE = 150;
+const filters = { name: byId("name-filter"), area: byId("area-filter"), kind: byId("kind-filter") };
+let limit = PAGE;
+
+/** Loads that must drop something come first. The others have no set point, and are listed only when asked for. */
+function rows() {
+  const { site, plan } = state.shown;
+  const step = shownStep();
+  const [name, area, kind] = [filters.name.value.trim().toLowerCase(), filters.area.value, filters.kind.value];
+  const wanted = (asset) =>
+    (!area || asset.bus.area === area) && (!kind || asset.kind === kind) && asset.id.toLowerCase().includes(name);
+  return [...site.assets.values()]
+    .filter(wanted)
+    .map((asset) => {
+      const value = (table, id = asset.id) => plan.value(table, id, step);
+      const values = { power: value("power"), load: value("load"), shed: value("unserved"), reactive: value("reactive"), soc: value("soc") };
+      return { asset, ...values, price: value("price", asset.bus.id), reason: value("reasons") };
+    })
+    .filter((row) => row.asset.kind !== "loads" || row.shed > 0 || kind || name)
+    .sort((one, other) => (other.shed > 0) - (one.shed > 0));
+}
+
+function columns() {
+  const { site, plan } = state.shown;
+  const name = ({ asset }) =>
+    html("button.link", { "data-key": `show ${asset.id}`, title: asset.id, onclick: () => reveal(asset.id) }, asset.id);
+  const power = ({ power, load, shed }) => (shed > 0 ? `drop ${figure(shed)}` : power == null ? `draws ${figure(load)}` : figure(power));
+  const hold = ({ asset }) =>
+    html("button.link", { "data-key": `hold ${asset.id}`, "aria-label": `Hold ${asset.id}`, onclick: () => openHold(asset) }, "Hold…");
+  return [
+    ["asset", "Asset", name],
+    ["kind", "Kind", ({ asset }) => [glyphIcon(asset.kind), KINDS[asset.kind].one]],
+    ["area", "Area", ({ asset }) => asset.bus.area],
+    ["bus", "Bus", ({ asset }) => asset.bus.id],
+    ["power.number", `Power, ${site.unit}`, power],
+    plan.has("reactive") && ["reactive.number", `Reactive, ${site.reactiveUnit}`, (row) => row.reactive != null && figure(row.reactive)],
+    plan.has("soc") && ["soc.number", "Charge", (row) => row.soc != null && percent(row.soc)],
+    ["reason", `Why (prices ${site.priceUnit})`, (row) => capital(row.reason?.text ?? "served in full")],
+    may("operator") && state.shown === state.live && ["order", "Order", hold],
+  ].filter(Boolean);
+}
+
+function draw() {
+  const { plan, run } = state.shown;
+  byId("download-step").disabled = byId("download-plan").disabled = !plan;
+  fill(byId("set-points-caption"), plan && `${shownSpan()} · run ${run.id}`);
+  const [all, table] = [plan ? rows() : [], byId("set-points-table")];
+  if (!all.length) return fill(table, html("p.nothing", plan ? "No asset matches the filters." : "There are no set points."));
+  const shown = columns();
+  const line = (row) =>
+    html("tr", { class: row.reason?.code === "unserved" && "short" }, shown.map(([name, , cell]) => html(`td.${name}`, cell(row))));
+  const showMore = () => {
+    limit += 4 * PAGE;
+    draw();
+  };
+  fill(
+    table,
+    html("table", html("thead", html("tr", shown.map(([name, title]) => html(`th.${name}`, { scope: "col" }, title)))), html("tbody", all.slice(0, limit).map(line))),
+    all.length > limit && html("button.more", { "data-key": "more", onclick: showMore }, `Show more: ${count(all.length - limit, "row")} left`),
+  );
+}
+
+/** Text that a spreadsheet would run gets a leading apostrophe, as in the API's own files. */
+function csvCell(value) {
+  if (typeof value !== "string") return value ?? "";
+  const text = /^(\s*[=+\-@]|[\t\r])/.test(value) ? `'${value}` : value;
+  return /[",;\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
+}
+
+function downloadStep() {
+  const { site, plan } = state.shown;
+  const time = new Date(plan.timeOf(shownStep())).toISOString().replace(".000", "");
+  const header = "time,asset,kind,area,bus,power,load,shed,reactive,unit,soc,price,reason_code,reason,run_id";
+  const lines = rows().map(({ asset, power, load, shed, reactive, soc, price, reason }) => {
+    const place = [asset.id, KINDS[asset.kind].one.toLowerCase(), asset.bus.area, asset.bus.id];
+    return [time, ...place, power, load, shed, reactive, site.unit, soc, price, reason?.code, reason?.text, plan.id].map(csvCell).join(",");
+  });
+  const text = [header, ...lines, ""].join("\r\n");
+  const byteOrderMark = /\P{ASCII}/u.test(text) ? "\ufeff" : "";
+  download(new Blob([byteOrderMark, text], { type: "text/csv" }), `${state.name}-setpoints-${time.replace(/[-:]/g, "")}.csv`);
+}
+
+async function downloadPlan() {
+  const [{ name }, { id }] = [state, state.shown.plan];
+  try {
+    download(await fetchBlob(networkPath(name, `/runs/${id}`), { query: { format: "csv" } }), `${name}-run-${id}.csv`);
+  } catch (error) {
+    toast(error.message, true);
+  }
+}
+
+byId("download-step").addEventListener("click", downloadStep);
+byId("download-plan").addEventListener("click", downloadPlan);
+for (const filter of Object.values(filters)) {
+  filter.addEventListener("input", () => {
+    limit = PAGE;
+    draw();
+  });
+}
+
+watchBoard(
+  () => [],
+  () => {
+    const { areas, kinds } = state.shown.site;
+    setOptions(filters.area, [["", "All areas"], ...[...areas.keys()].map((area) => [area, area])]);
+    setOptions(filters.kind, [["", "All kinds"], ...[...kinds].map((kind) => [kind, KINDS[kind].many])]);
+  },
+);
+watchBoard(() => [shownStep(), state.me?.role], draw);
