@@ -3,6 +3,7 @@
 import multiprocessing
 import signal
 import socket
+import sys
 import threading
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from contextlib import asynccontextmanager, contextmanager
@@ -30,6 +31,7 @@ Chore = tuple[float, Callable[[Service], None]]
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _GRACE_SECONDS = 10
+_SWITCH_SECONDS = 0.0005
 
 
 def check_exposure(service: Service) -> None:
@@ -89,6 +91,8 @@ def run(settings: Settings, bound: socket.socket, chores: Sequence[Chore] = ()) 
 
 def _worker_app(settings: Settings, chores: Sequence[Chore]) -> FastAPI:
     configure_logs(settings)
+    # The event loop waits this long, several times a request, while a thread reads a file or stores a plan.
+    sys.setswitchinterval(_SWITCH_SECONDS)
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:

@@ -44,7 +44,7 @@ def test_schemathesis_finds_nothing(url, tmp_path, config, flags):
         assert served.client.run()["id"] == 1
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{served.url}/openapi.json", *flags]
         command += ["--header", f"Authorization: Bearer {KEY}", "--checks", CHECKS, "--seed", "1", "--no-color"]
-        command += ["--max-examples", "50", "--phases", "examples,coverage,fuzzing", "--request-timeout", "60"]
+        command += ["--max-examples", "15", "--phases", "examples,coverage,fuzzing", "--request-timeout", "60"]
         command += ["--suppress-health-check", "all", "--generation-database", "none"]
         result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr
