@@ -8,7 +8,7 @@ PYTHON ?= python3
 help:
 	@echo "make demo          serve the 69-bus example (ARGS='--port 8080')"
 	@echo "make test          run the tests (ARGS='-k storage')"
-	@echo "make bench         run the benchmarks"
+	@echo "make bench         run the benchmarks (ARGS='day loss', or ARGS=--help for the list)"
 	@echo "make constraints   pin the newest versions of the dependencies in constraints.txt"
 	@echo "make clean         remove the virtual environments and the caches"
 
@@ -28,7 +28,7 @@ constraints: .venv-ci/ready
 		--no-annotate --custom-compile-command "make constraints" --quiet --output-file constraints.txt
 
 clean:
-	rm -rf .venv-demo .venv-test .venv-bench .venv-ci .mypy_cache .pytest_cache .ruff_cache build dist
+	rm -rf .venv-demo .venv-test .venv-bench .venv-pypsa .venv-ci .mypy_cache .pytest_cache .ruff_cache build dist
 
 EXTRAS_test := [test]
 EXTRAS_bench := [test,cluster,cases]

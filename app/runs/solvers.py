@@ -11,10 +11,10 @@ from contextlib import suppress
 
 from app.runs.outcome import Failure, Outcome
 from app.settings import Settings
+from dispatch.engines.cluster import ONE_THREAD
 
 REUSE_SECONDS = 30
 """A solve that took longer was large, and its process is ended to give the memory back."""
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def _settings_of_solver(settings: Settings | None) -> dict[str, str]:
@@ -33,7 +33,7 @@ class Solver:
         inherited = {name: value for name, value in os.environ.items() if not name.upper().startswith("TIELINE_")}
         # It imports from where this process does, and not from a folder `app` that the working directory may hold.
         environment = (
-            _ONE_THREAD | inherited | _settings_of_solver(settings) | {"PYTHONPATH": os.pathsep.join(sys.path)}
+            ONE_THREAD | inherited | _settings_of_solver(settings) | {"PYTHONPATH": os.pathsep.join(sys.path)}
         )
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", "app.runs.worker"],

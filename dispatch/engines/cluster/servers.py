@@ -17,16 +17,21 @@ from collections.abc import Collection
 from contextlib import suppress
 from typing import BinaryIO
 
+import dask.config
 from distributed import Scheduler, Security, Worker
+
+from dispatch.engines.cluster import ONE_THREAD
 
 START_SECONDS = 60.0
 """How long a worker may take to start, on a busy machine."""
 _LOOPBACK = {"host": "127.0.0.1", "port": 0, "protocol": "tls", "dashboard": False}
-_ENVIRONMENT = {
-    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"),
-    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
-    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
+_QUIET = {
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.scheduler.work-stealing": False,
+    "distributed.worker.profile.enabled": False,
 }
+"""Dask's watch on itself would take a few per cent of a core, also between plans."""
 
 
 class _NoHttp:
@@ -47,7 +52,8 @@ class LocalCluster:
 
     def __init__(self) -> None:
         self.security = Security.temporary()
-        self.scheduler = _Scheduler(security=self.security, **_LOOPBACK)
+        with dask.config.set(_QUIET):
+            self.scheduler = _Scheduler(security=self.security, **_LOOPBACK)
         self._children: dict[str, _Child] = {}
 
     @property
@@ -88,7 +94,7 @@ class _Child:
             stdin=subprocess.PIPE,
             stdout=self._log,
             stderr=self._log,
-            env=os.environ | _ENVIRONMENT | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)},
         )
         assert self._process.stdin
         with suppress(OSError):  # a child that ends at once is noticed like any other
@@ -127,4 +133,5 @@ if __name__ == "__main__":
     parent = os.fdopen(os.dup(sys.stdin.fileno()), "rb")
     given = pickle.load(parent)
     threading.Thread(target=_end_with_parent, args=(parent,), daemon=True).start()
+    dask.config.set(_QUIET)
     asyncio.run(_serve(sys.argv[1], *given))
