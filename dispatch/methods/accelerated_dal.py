@@ -1,30 +1,61 @@
-"""The default method: a relaxed augmented Lagrangian iteration on the tie lines."""
+"""The default method: the augmented Lagrangian step on the tie lines, in its Douglas-Rachford form, accelerated.
+
+Each end of a tie line has a target, and its area minimises `cost + penalty * (value - target)^2 / 2`. It sends its
+value and its price, `penalty * (target - value)`. No multiplier is shared, so none can drift when a message is lost.
+"""
 
 import numpy as np
 
+from dispatch.methods.anderson import Anderson
 from dispatch.methods.method import Agreement, Goal, Method, Outcome, Run
+from dispatch.methods.penalty import Penalty
 from dispatch.methods.stopping import Stop
 from dispatch.model.program import Program
 
 RELAXATION = 0.8
+"""How far a target moves towards what the other end asks for (alpha). Any value under 1 converges."""
 
 
 class AcceleratedDal(Method):
-    """Each end has a target, and its area minimises `cost + penalty * (value - target)^2 / 2`."""
+    """Suits every network and flow model."""
 
     def solve(self, program: Program, goal: Goal, run: Run) -> Outcome:
         areas = self.areas(program, run)
         stop, shape = Stop(areas, goal), areas.split.end_area.shape
-        start = run.agreements.get(goal.name) or Agreement(np.zeros(shape), np.zeros(shape), np.full(shape, 0.5))
-        value, price, penalty = start.value, start.price, start.penalty
-        target, agreed = value + price / penalty, False
+        start = run.agreements.get(goal.name)
+        start = start if start and start.value.shape == shape else None
+        value, price = (start.value, start.price) if start else np.zeros((2, *shape))
+        penalty = Penalty(shape, start.penalty if start else None)
+        history = Anderson(value, price, start.secants if start else None)
+        target = (value + value[::-1]) / 2 + (price - price[::-1]) / (2 * penalty.values)
+
+        agreed = waiting = False
         while not agreed and run.goes_on():
-            result = areas.round(-penalty * target, penalty)
-            value = result.values
-            price = np.where(result.solved, penalty * (target - value), price)
+            if waiting:
+                result = areas.resend()
+            else:
+                result = areas.round(-penalty.values * target, penalty.values)
+                value = np.where(result.solved, result.values, value)
+                price = np.where(result.solved, penalty.values * (target - value), price)
+                history.add(value, price)
+                heard = np.zeros(shape, bool)
+            history.hear(result.heard)
+            penalty.hear(result.heard)
             run.mismatch = np.abs(value[0] - value[1])
             run.record(run.mismatch.max(initial=0.0), np.abs(price[0] + price[1]).max(initial=0.0), result.lost)
-            agreed = bool(result.heard.any(axis=0).all()) and stop.met(value, price)
-            target = target + RELAXATION * result.heard * ((value - price / penalty)[::-1] - target)
-        run.agreements[goal.name] = Agreement(value, price, penalty)
+
+            # Only a tie whose ends have heard each other can be tested. If all those pass, the rest are waited for.
+            heard |= result.heard
+            known = heard[0] & heard[1]
+            waiting = 2 * np.count_nonzero(known) >= len(known) and stop.met(value, price, known)
+            agreed = waiting and bool(known.all())
+            if not waiting:
+                history.extrapolate(penalty.values)
+                own_value, own_price, other_value, other_price = history.best
+                mismatch, price_gap = other_value - own_value, own_price + other_price
+                penalty.adapt(mismatch, price_gap)
+                target = own_value + RELAXATION * mismatch + (own_price - RELAXATION * price_gap) / penalty.values
+
+        secants = history.secants() if agreed else None
+        run.agreements[goal.name] = Agreement(value, price, penalty.values, secants)
         return Outcome(areas.solution(), agreed)

@@ -47,6 +47,8 @@ class Agreement:
     value: Floats
     price: Floats
     penalty: Floats
+    secants: Floats | None = None
+    """How value and price moved together from round to round: (secants, 2, 2, boundary variables)."""
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dispatch.arrays import Floats
+from dispatch.arrays import Floats, Mask
 from dispatch.engines.rounds import Areas
 from dispatch.methods.method import Goal
 
@@ -18,8 +18,8 @@ class Stop:
         shared = areas.split.shared
         self._low, self._high = areas.program.low[shared], areas.program.high[shared]
 
-    def met(self, value: Floats, price: Floats, known: Floats | float = 1.0) -> bool:
-        """`value` and `price` are over ends, as in `Agreement`. Variables where `known` is 0 are left out.
+    def met(self, value: Floats, price: Floats, known: Mask | bool = True) -> bool:
+        """`value` and `price` are over ends, as in `Agreement`. Variables that are not `known` are left out.
 
         Each end's price is a slope of its area's convex cost, so the objective is off by no more than the worth of
         the mismatch, plus the difference in price times the distance to the optimum.

@@ -1,0 +1,107 @@
+"""Anderson acceleration over what the ends of the tie lines have said, with lost messages in mind.
+
+A *point* is one round's value and price at each end, beside what that end knows of the other's. While no bound
+changes, any weighted mean of points is also a point that the areas would agree to, so the one with the least residual
+can be found without asking them. That takes the residuals' inner products: a few scalars, gathered from all areas.
+"""
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from dispatch.arrays import Floats, Mask
+
+MEMORY = 24
+SECANTS = 16
+"""How many differences between points are handed to the next plan, whose areas respond much as this one's do."""
+_SECANT_NUMBERS = 200_000
+_WORSE = 1.5
+"""A point with this many times the last accepted residual is not stepped from."""
+_DISTRUST, _LEAST_DISTRUST, _MOST_DISTRUST = 1e-2, 1e-8, 10.0
+"""The weight on the distance to each point used (Levenberg and Marquardt): far ones may lie past a bound."""
+_SECANT_DISTRUST = 3e-2
+
+
+class Anderson:
+    """Points have the shape (4, 2, variables): own value, own price, the other end's value, and its price."""
+
+    def __init__(self, value: Floats, price: Floats, secants: Floats | None) -> None:
+        self.best = np.stack([value, price, value[::-1], price[::-1]])
+        """The weighted mean with the least residual."""
+        self._first = 0 if secants is None else len(secants)
+        self._table = np.empty((self._first + MEMORY, *self.best.shape))
+        if secants is not None:
+            self._table[: self._first, :2], self._table[: self._first, 2:] = secants, secants[:, :, ::-1]
+        self._used_from, self._used_to = 0, self._first
+        self._order: list[int] = []
+        """The rows of the points, oldest first."""
+        self._unheard: list[int] = []
+        self._anchor = self._first
+        self._rejected, self._distrust = 0, _DISTRUST
+
+    def add(self, value: Floats, price: Floats) -> None:
+        """A new point. Until an end hears from the other, it takes what the best mean expected of it."""
+        if len(self._order) < MEMORY:
+            row, self._used_to = self._used_to, self._used_to + 1
+        else:
+            row = self._order.pop(int(self._order[0] == self._anchor))
+        self._order.append(row)
+        self._table[row, 0], self._table[row, 1], self._table[row, 2:] = value, price, self.best[2:]
+        if row not in self._unheard:
+            self._unheard.append(row)
+
+    def hear(self, heard: Mask) -> None:
+        """A message repeats those before it that may have been lost, so one that arrives mends all the guesses."""
+        for row in self._unheard:
+            np.copyto(self._table[row, 2:], self._table[row, :2, ::-1], where=heard)
+        table = self._table
+        self._unheard = [row for row in self._unheard if (table[row, 2:] != table[row, :2, ::-1]).any()]
+
+    def extrapolate(self, penalty: Floats) -> None:
+        """Judge the newest point, and find `best`."""
+        root, first = np.sqrt(penalty), self._used_from
+        table = self._table[first : self._used_to]
+        target = (table[:, 0] * root + table[:, 1] / root).reshape(len(table), -1)
+        residual = (table[:, 2] * root - table[:, 3] / root).reshape(len(table), -1) - target
+        if len(self._order) > 1:
+            expected = (self.best[2] - self.best[0]) * root - (self.best[3] + self.best[1]) / root
+            rows = residual[self._anchor - first], residual[self._order[-1] - first], expected.ravel()
+            self._judge(*(float(np.sqrt(row @ row)) for row in rows))
+        # After two rejections comes a plain step from the anchor, which cannot make the residual larger.
+        if self._rejected >= 2 or len(table) == 1:
+            self.best = self._table[self._anchor].copy()
+            return
+
+        skipped, anchor, points = self._used_from - first, self._anchor - self._used_from, self._first - self._used_from
+        table, target, residual = table[skipped:], target[skipped:], residual[skipped:]
+        base = residual[anchor].copy()
+        residual[points:] -= base
+        target[points:] -= target[anchor].copy()
+        distance = np.einsum("ij,ij->i", target, target)
+        distance[:points] *= _SECANT_DISTRUST
+        distance[points:] *= self._distrust
+        gram = residual @ residual.T
+        gram.flat[:: len(gram) + 1] += distance + 1e-10 * gram.diagonal() + 1e-30
+        _, weights, failed = dposv(gram, -(residual @ base))
+        if failed:
+            weights = np.zeros(len(gram))
+        weights[anchor] += 1 - weights[points:].sum()
+        self.best = (weights @ table.reshape(len(table), -1)).reshape(self.best.shape)
+
+    def _judge(self, before: float, now: float, expected: float) -> None:
+        gain, promised = before - now, before - expected
+        if gain >= 0.7 * promised - 1e-3 * before:
+            self._distrust = max(self._distrust / 10, _LEAST_DISTRUST)
+        elif gain < 0.25 * promised:
+            self._distrust = min(max(10 * self._distrust, _DISTRUST), _MOST_DISTRUST)
+            self._used_from = self._first  # the last plan's secants no longer hold
+        if self._rejected >= 2 or now <= _WORSE * before:
+            self._anchor, self._rejected = self._order[-1], 0
+        else:
+            self._rejected += 1
+
+    def secants(self) -> Floats | None:
+        """The latest differences in value and price, unless there are too many numbers to be worth storing."""
+        if SECANTS * self.best[:2].size > _SECANT_NUMBERS:
+            return None
+        fresh = np.diff(self._table[self._order, :2], axis=0)
+        return np.concatenate([self._table[self._used_from : self._first, :2], fresh])[-SECANTS:]
