@@ -8,6 +8,7 @@ floor under the global one: a plan that comes close enough to it is optimal, and
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 
@@ -36,19 +37,33 @@ _AT_REST = 1e-5
 
 def solve_physical(horizon: Horizon, solve: Solve) -> Result:
     """`solve_possible`, with false losses taken out wherever a way is found."""
+    if not (horizon.ac and horizon.ac.network.lossy.any()):
+        return solve_possible(horizon, solve)
+    with suppress(InfeasibleError):
+        result = _restored(horizon, solve)
+        if not (result.agreed and _Pass(result).largest_flow > horizon.ac.sizes.reach / 2):
+            return result
+    # The bound on currents was only a guess, and may have decided the outcome.
+    return _restored(_with(horizon, sizes=replace(horizon.ac.sizes, reach=np.inf)), solve)
+
+
+def _with(horizon: Horizon, **changes: object) -> Horizon:
+    """A copy whose AC model has these attributes changed."""
+    changed = copy(horizon)
+    changed.ac = copy(horizon.ac)
+    vars(changed.ac).update(changes)
+    return changed
+
+
+def _restored(horizon: Horizon, solve: Solve) -> Result:
     relaxed = solve_possible(horizon, solve)
-    if not (horizon.ac and horizon.ac.network.lossy.any() and relaxed.agreed):
-        return relaxed
-    latest = _Pass(relaxed)
-    if not latest.inexact.any():
+    if not (relaxed.agreed and (latest := _Pass(relaxed)).inexact.any()):
         return relaxed
     price = _first_price(horizon)
     best: Result | None = None
     for _ in range(_PASSES):
         # Once a plan is physical, the directions that were fixed for it stay.
-        pulled = copy(best.problem.horizon if best else horizon)
-        pulled.ac = copy(horizon.ac)
-        pulled.ac.pull = latest.pull(price)
+        pulled = _with(best.problem.horizon if best else horizon, pull=latest.pull(price))
         try:
             result = solve_possible(pulled, solve)
         except (InfeasibleError, SolverError):
@@ -62,7 +77,7 @@ def solve_physical(horizon: Horizon, solve: Solve) -> Result:
                 break
         elif price[latest.inexact].max() < _LAST_PRICE * horizon.dearest_price:
             price = np.where(latest.inexact, price * _RISE, price)
-        elif best or horizon.ac.network.looped.any():
+        elif best or latest.state.model.network.looped.any():
             break
         else:
             raise _no_physical_plan(latest)
@@ -102,6 +117,8 @@ class _Pass:
         self.state: AcState = self.schedule.ac
         self.false = self.state.false_losses(self.schedule.flow)
         self.inexact = self.false.sum(axis=0) > _allowed(result.problem.horizon) / 2
+        flow = self.schedule.flow[self.state.model.network.lines]
+        self.largest_flow = float(np.sqrt((flow**2 + self.state.reactive_flow**2) / self.state.sending).max())
 
     def pull(self, price: Floats) -> Pull:
         """Towards this plan; but towards no flow at all in a step whose flows mostly feed false losses."""

@@ -4,7 +4,7 @@ A solver's multiplier is that price wherever something can move both ways. Where
 any number from a range, so it is replaced: by the cost of one more unit, else the saving from one less, else nothing.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -40,7 +40,10 @@ def prices_of(result: Result) -> Prices:
     for stage in reversed(result.stages.values()):
         scarcity = np.where(np.abs(stage.dual[balance]) > BINDS, stage.dual[balance], scarcity)
     if result.agreed:
-        dual = _settled(result.program, result.solution, balance[scarcity == 0], dearest)
+        program, solution = _with_tangents(result.program, result.solution)
+        dual = _settled(program, solution, balance[scarcity == 0], dearest, problem.ac is not None)
+    if horizon.ac and horizon.ac.network.lossy.any():  # a price this small is only the one that was put on losses
+        dual = np.where(np.abs(dual) < horizon.ac.sizes.loss_price / horizon.scale.price, 0.0, dual)
     if result.program.cones or not result.agreed:  # there, a price as large as a penalty cannot be told from one
         dual = np.where(np.abs(dual) > PENALTY * dearest / 3, np.nan, dual)
     dual = (dual * horizon.scale.price).round(7 - int(np.ceil(np.log10(horizon.scale.price)))) + 0.0
@@ -58,7 +61,29 @@ def linked_rows(matrix: sparse.csc_matrix, columns: Mask) -> Indices:
     return connected_components(graph, connection="weak")[1]
 
 
-def _settled(program: Program, solution: Solution, wanted: Indices, dearest: float) -> Floats:
+def _with_tangents(program: Program, solution: Solution) -> tuple[Program, Solution]:
+    """The program with each cone that binds replaced by its tangent: a new row `normal'x = gap`, with `gap >= 0`."""
+    if not program.cones:
+        return program, solution
+    force = program.linear + program.curvature * solution.x - program.matrix.T @ solution.dual - solution.reduced
+    groups = [cones.columns for cones in program.cones]
+    columns = np.concatenate([group.ravel() for group in groups])
+    sizes = np.concatenate([np.full(len(group), group.shape[1]) for group in groups])
+    cone = np.repeat(np.arange(len(sizes)), sizes)
+    strength = np.sqrt(np.bincount(cone, force[columns] ** 2))
+    normal = force[columns] / np.maximum(strength[cone], 1e-300)
+    normals = sparse.csr_matrix((normal, (cone, columns)), shape=(len(sizes), len(force)))
+    binds = np.flatnonzero(strength > normals @ solution.x)
+    zeros = np.zeros(len(binds))
+    matrix = sparse.bmat([[program.matrix, None], [normals[binds], -sparse.identity(len(binds))]], format="csc")
+    flat = replace(
+        program, matrix=matrix, low=np.append(program.low, zeros), high=np.append(program.high, zeros + np.inf)
+    )
+    parts = (solution.x, zeros), (solution.dual, strength[binds]), (solution.reduced, strength[binds])
+    return flat, Solution(*map(np.concatenate, parts))
+
+
+def _settled(program: Program, solution: Solution, wanted: Indices, dearest: float, ac: bool) -> Floats:
     """The multipliers, with those of the `wanted` rows made definite, or NaN."""
     dual, matrix = solution.dual, program.matrix
     inside = program.room(solution.x) > np.maximum(_AT_BOUND, np.abs(solution.reduced))
@@ -66,7 +91,10 @@ def _settled(program: Program, solution: Solution, wanted: Indices, dearest: flo
     row_label, column_label = labels[: len(dual)], labels[len(dual) :]
     # A variable inside its bounds, and in one row only, sets the multipliers of all the rows joined to that one.
     is_set = np.zeros(len(labels), bool)
-    is_set[column_label[inside & (np.diff(matrix.indptr) == 1)]] = True
+    setters = inside & (np.diff(matrix.indptr) == 1)
+    if ac:  # free reactive power is joined to the balances too, but says nothing of their price
+        setters &= np.diff(matrix[wanted].indptr) > 0
+    is_set[column_label[setters]] = True
     # In a mesh that is not quite so, and a multiplier beyond every cost gets a second look.
     is_set[row_label[wanted[np.abs(dual[wanted]) > 2 * dearest]]] = False
     loose = np.flatnonzero(~is_set[row_label])
@@ -77,11 +105,11 @@ def _settled(program: Program, solution: Solution, wanted: Indices, dearest: flo
     far = _FAR * dearest
     moves = _Moves(program, solution, inside, loose, far)
     moved = moves.furthest(push)
-    unbounded = np.abs(moved) > far / 100
+    unbounded = np.abs(dual[loose] + moved) > far / 100
     if (unbounded & (push > 0)).any():
         moved = moves.furthest(np.where(unbounded, -1e3 * np.sign(moved) * push, push))
     dual = dual.copy()
-    dual[loose] = np.where(np.abs(moved) > far / 100, np.nan, dual[loose] + moved)
+    dual[loose] = np.where(np.abs(dual[loose] + moved) > far / 100, np.nan, dual[loose] + moved)
     return dual
 
 

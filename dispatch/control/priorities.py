@@ -15,6 +15,8 @@ from dispatch.model.program import Program, Solution
 
 NOISE = 1e-7
 """A scaled miss below this is none."""
+CONE_NOISE = 3e-6
+"""The same in a program with cones, which is solved less sharply."""
 BINDS = 1e-4
 """The least multiplier, in units of a miss per unit of power, at which a limit counts as its cause."""
 BALANCE = 1e-4
@@ -57,13 +59,13 @@ def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float
         high[columns] = 0.0
     first = method.solve(replace(program, linear=priced), goal, run)
     as_priced = Result(problem, replace(program, high=high), first.solution, first.agreed)
-    latest = first.solution
-    if not (first.agreed and latest) or all(latest.x[columns].max(initial=0.0) < NOISE for columns in misses.values()):
+    latest, noise = first.solution, CONE_NOISE / 3 if program.cones else NOISE
+    if not (first.agreed and latest) or all(latest.x[columns].max(initial=0.0) < noise for columns in misses.values()):
         return as_priced
 
     stages = {}
     for priority, columns in misses.items():
-        if latest.x[columns].max(initial=0.0) >= NOISE:
+        if latest.x[columns].max(initial=0.0) >= noise:
             linear = np.zeros(len(priced))
             linear[columns] = 1.0
             if (excess := problem.columns.get("excess_loss")) is not None:  # or false losses would hide the miss
@@ -74,16 +76,15 @@ def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float
                 return replace(as_priced, agreed=False)
             latest = outcome.solution
         low, high = program.low.copy(), program.high.copy()
-        if latest.x[columns].max(initial=0.0) < NOISE:
-            high[columns] = 0.0
-        elif program.cones:
+        if program.cones:
             # Their best points are not marked out by bounds alone, and may be one point: leave some room, priced.
-            stages[priority] = latest
-            missed = columns[latest.x[columns] > np.maximum(NOISE, latest.reduced[columns])]
-            room = _ROOM * goal.balance * strictness * horizon.steps / max(len(missed), horizon.steps)
+            missed = latest.x[columns] >= np.maximum(noise, latest.reduced[columns])
+            if missed.any():
+                stages[priority] = latest
+            room = _ROOM * goal.balance * strictness * horizon.steps / max(missed.sum(), horizon.steps)
+            high[columns] = np.minimum(high[columns], np.where(missed, latest.x[columns] + room, 2 * noise))
+        elif latest.x[columns].max(initial=0.0) < NOISE:
             high[columns] = 0.0
-            high[missed] = np.minimum(program.high[missed], latest.x[missed] + room)
-            program = replace(program, linear=np.where(np.isin(np.arange(len(high)), missed), priced, program.linear))
         else:
             # The best points of a linear program are those that keep each bound with a multiplier.
             stages[priority] = latest
@@ -93,7 +94,7 @@ def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float
         program = replace(program, low=low, high=high)
 
     # Of two steps that could bear the same miss, spare the present one: the forecast for the other may yet change.
-    linear = program.linear.copy()
+    linear = priced if program.cones else program.linear.copy()
     for name in ("unserved.loads", "surplus.buses"):
         linear[problem.columns[name][:, 0]] += 4 * horizon.batteries.idle_preference / horizon.scale.price
     program = replace(program, linear=linear)

@@ -6,7 +6,7 @@ import numpy as np
 
 from dispatch.arrays import Floats
 from dispatch.control.ac_state import AcState, ac_state
-from dispatch.control.priorities import NOISE
+from dispatch.control.priorities import CONE_NOISE, NOISE
 from dispatch.model.assets.storage import Batteries
 from dispatch.model.problem import Problem
 
@@ -31,12 +31,13 @@ def schedule_of(problem: Problem, x: Floats) -> Schedule:
     """The solver's last digits are cut off, and never leave a set point past a limit."""
     horizon = problem.horizon
     decimals = 8 - int(np.ceil(np.log10(horizon.scale.power)))
+    noise = (CONE_NOISE if problem.program.cones else NOISE) * horizon.scale.power
 
     def tidy(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
         return np.minimum(np.maximum(values.round(decimals), low), high) + 0.0
 
     def miss(values: Floats, most: Floats | float) -> Floats:
-        return tidy(np.where(values < NOISE * horizon.scale.power, 0.0, values), 0.0, most)
+        return tidy(np.where(values < noise, 0.0, values), 0.0, most)
 
     power = {fleet.kind: tidy(problem.power(x, fleet.kind), fleet.low, fleet.high) for fleet in horizon.sources}
     power["storage"], soc = _within_bounds(horizon.batteries, power["storage"])

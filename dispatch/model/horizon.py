@@ -37,11 +37,12 @@ class Horizon:
         prices = self._prices(self.typical_power / groups)
         self.scale = Scale(self.typical_power / groups, float(prices[(len(prices) - 1) // 2]))
         self.dearest_price = max(float(prices[-1]), self._dearest_price())
-        self.batteries.idle_preference = IDLE_PREFERENCE * max(float(prices[0]), 0.02 * self.scale.price)
+        cheapest = max(float(prices[0]), 0.02 * self.scale.price)
+        self.batteries.idle_preference = IDLE_PREFERENCE * cheapest
         self.ac: AcModel | None = None
         if topology.has_ac:
-            flow = np.sqrt(self.scale.power * self.typical_power)
-            self.ac = AcModel(topology, inputs, self.sources, self.loads, flow, self.batteries.idle_preference)
+            scale = Scale(self.scale.power, cheapest)
+            self.ac = AcModel(topology, inputs, self.sources, self.loads, self.typical_power, scale)
 
     @property
     def sources(self) -> tuple[Sources, ...]:

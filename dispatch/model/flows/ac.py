@@ -10,17 +10,19 @@ from dispatch.errors import PlanningError
 from dispatch.model.assets.fleet import Sources
 from dispatch.model.assets.loads import Loads
 from dispatch.model.flows.ac_network import AcNetwork
-from dispatch.model.flows.branch_flow import BranchFlow
+from dispatch.model.flows.branch_flow import BranchFlow, Sizes
 from dispatch.model.flows.linear import Linear
 from dispatch.model.flows.reactive import ReactiveSources, reactive_draw
 from dispatch.model.flows.sdp import Mesh
 from dispatch.model.inputs import Inputs
-from dispatch.model.program import Builder, Term
+from dispatch.model.program import Builder, Scale, Term
 from dispatch.model.topology import Topology
 from dispatch.network.flow_rules import sdp_excess
 
-LOSS_PRICE = 20.0
-"""In preferences for idling: a thousandth of the cheapest price. Without it, free power would be burnt in the cones."""
+LOSS_PRICE, RELUCTANCE = 1e-3, 5e-5
+"""Of the cheapest source's price."""
+_REACH = 4.0
+"""Of all the active and reactive power in play."""
 
 
 @dataclass(frozen=True)
@@ -52,17 +54,12 @@ class AcVariables:
 
 
 class AcModel:
-    """`dispatch.control.exactness` sets `pull`, on a copy."""
+    """`dispatch.control.exactness` sets `pull` and `sizes`, on a copy."""
 
     def __init__(
-        self,
-        topology: Topology,
-        inputs: Inputs,
-        fleets: Sequence[Sources],
-        loads: Loads,
-        size: float,
-        tiny_price: float,
+        self, topology: Topology, inputs: Inputs, fleets: Sequence[Sources], loads: Loads, total: float, scale: Scale
     ) -> None:
+        """`total` is about all the power in play, and `scale` has an area's power and the cheapest source's price."""
         self.sources, self._loads = [ReactiveSources(topology, fleet) for fleet in fleets], loads
         supplies = np.concatenate([*(fleet.bus for fleet in fleets), loads.bus[(loads.power < 0).any(axis=1)]])
         regulates = np.concatenate([kind.bus[(kind.low < kind.high).any(axis=1)] for kind in self.sources])
@@ -72,15 +69,17 @@ class AcModel:
             raise PlanningError("too_large", topology.network.name, excess)
         self.load_reactive, self.reactive_per_drop = reactive_draw(topology, inputs, loads)
         self.impedance_loads = np.flatnonzero(loads.follows_voltage & network.live[loads.bus])
-        self._size = 4.0 ** np.round(np.log2(size) / 2)  # in coarse steps, since it enters the matrix
-        self._tiny_price, self.loss_price = tiny_price, LOSS_PRICE * tiny_price
+        flow = 4.0 ** np.round(np.log2(total * scale.power) / 4)  # in coarse steps, since it enters the matrix
+        forced = [self.load_reactive, *(np.clip(0.0, kind.low, kind.high) for kind in self.sources)]
+        reactive = np.abs(np.vstack(forced)).sum(axis=0).max() + np.abs(network.shunt).sum()
+        self.sizes = Sizes(flow, _REACH * (total + reactive), LOSS_PRICE * scale.price, RELUCTANCE * scale.price / flow)
         self.pull: Pull | None = None
 
     def add_to(self, builder: Builder, flow: Indices, injections: Mapping[str, list[Term]]) -> AcVariables:
         """At each live bus: `sources + shunts + inflow - outflow = load`, in reactive power too."""
-        network, loads, reluctance = self.network, self._loads, self._tiny_price / self._size
+        network, loads, reluctance = self.network, self._loads, self.sizes.reluctance
         reactive = {kind.kind: kind.add_to(builder, injections[kind.kind], reluctance) for kind in self.sources}
-        flows = BranchFlow(builder, network, flow, self._size, self.loss_price, reluctance)
+        flows = BranchFlow(builder, network, flow, self.sizes)
         if (network.looped & network.lossy).any():
             Mesh(flows).add()
         if self.pull:

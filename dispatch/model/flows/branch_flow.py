@@ -9,6 +9,8 @@ With `v` a squared voltage (behind the tap, at the `from` end), `P` and `Q` the 
 A line belongs to the area of its `to` bus, so a tie line's two areas share `P`, `Q` and `v_from`.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from dispatch.arrays import Floats, Indices
@@ -21,24 +23,33 @@ _STIFFEST = 16.0
 """In typical flows. It keeps the voltages of a lightly loaded network from becoming huge numbers."""
 
 
+@dataclass(frozen=True)
+class Sizes:
+    """In the network's units. None of the prices is ever reported."""
+
+    flow: float
+    """A typical flow."""
+    reach: float
+    """An apparent power that no line comes near. It bounds false losses, whose currents can be too large to solve for."""
+    loss_price: float
+    """On apparent losses. Without it, free power would be burnt in the cones."""
+    reluctance: float
+    """The quadratic cost of reactive power, and of a free voltage level, which settles equally cheap plans."""
+
+
 class BranchFlow:
-    """The variables of the buses and lines. `flow` and `reactive` are powers; the other expressions are per unit.
+    """The variables of the buses and lines. `flow` and `reactive` are powers; the other expressions are per unit."""
 
-    `size` is a typical flow. `loss_price` is charged on apparent losses, and `reluctance` on a free voltage level.
-    """
-
-    def __init__(
-        self, builder: Builder, network: AcNetwork, flow: Indices, size: float, loss_price: float, reluctance: float
-    ) -> None:
-        self.builder, self.network, self.size, self.borders = builder, network, size, Borders(builder)
+    def __init__(self, builder: Builder, network: AcNetwork, flow: Indices, sizes: Sizes) -> None:
+        self.builder, self.network, self.size, self.borders = builder, network, sizes.flow, Borders(builder)
         self.base = network.topology.base_power
-        self.stiffness = np.minimum(network.stiffness(), _STIFFEST * size)
+        self.stiffness = np.minimum(network.stiffness(), _STIFFEST * self.size)
         self._flow, self._reactive = flow[network.lines], builder.variables("reactive_flow", len(network.lines))
         self.flow, self.reactive = Linear.of(self._flow), Linear.of(self._reactive)
-        self._rise = self._add_voltages(reluctance)
+        self._rise = self._add_voltages(sizes.reluctance)
         self.sending = self.voltage(network.start, network.end) * network.tap**-2
         """The squared voltage at the `from` end of each line's impedance."""
-        self.current = self._add_currents(loss_price)
+        self.current = self._add_currents(sizes)
         self.along = (self.flow * network.r + self.reactive * network.x) * (1 / self.base)
         self.across = (self.flow * network.x - self.reactive * network.r) * (1 / self.base)
         """`V_from conj(V_to) = sending - along + j across`."""
@@ -72,14 +83,17 @@ class BranchFlow:
             rise[at] = builder.variables(
                 name, len(at), low[at], high[at], quadratic=quadratic[at], money=False, limit=limit
             )
+        # Causes are listed from the last block to the first, and a fixed voltage says the least.
+        builder.limits = {"fixed_voltage": builder.limits["fixed_voltage"]} | builder.limits
         return rise
 
-    def _add_currents(self, loss_price: float) -> Linear:
+    def _add_currents(self, sizes: Sizes) -> Linear:
         """`(head + side) (head - side) >= P^2 + Q^2`, where the first factor is `size * v_from`."""
         network, builder = self.network, self.builder
         lossy = np.flatnonzero(network.lossy)
-        price = loss_price * network.impedance[lossy] * self.size / self.base
-        head = builder.variables("cone_head", len(lossy), linear=price, money=False)
+        price = sizes.loss_price * network.impedance[lossy] * self.size / self.base
+        most = self.size + sizes.reach**2 / (2 * self.size)
+        head = builder.variables("cone_head", len(lossy), high=most, linear=price, money=False)
         side = builder.variables("cone_side", len(lossy), linear=-price, money=False)
         (Linear.of(head) + Linear.of(side) - self.sending[lossy] * self.size).is_zero(builder, network.end[lossy])
         add_cones(builder, network.end[lossy], head, side, self._flow[lossy], self._reactive[lossy])
