@@ -77,8 +77,8 @@ def _wide_encoding(data: bytes) -> str | None:
 def _code_page(sample: bytes) -> str:
     """Latin scripts have an accent here and there, while other scripts have whole words above ASCII."""
     lines = b"\n".join(line for line in sample.splitlines() if not line.isascii())
-    runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", lines)]
-    if sum(run for run in runs if run > 2) >= sum(runs) / 3:
+    words = re.findall(rb"[\x80-\xff]{3,}|(?<![A-Za-z])[\x80-\xff]{2}(?![A-Za-z])", lines)
+    if sum(map(len, words)) >= len(re.findall(rb"[\x80-\xff]", lines)) / 3:
         for page, everyday in EVERYDAY.items():
             if re.fullmatch(everyday, lines):
                 return page

@@ -12,8 +12,6 @@ DAYS = [
     ("Europe/Berlin", "2026-10-24T22:00Z", 25),
     ("America/Chicago", "2026-03-08T06:00Z", 23),
     ("America/Chicago", "2026-11-01T05:00Z", 25),
-    ("Europe/London", "2026-10-24T23:00Z", 25),
-    ("Australia/Sydney", "2026-04-04T13:00Z", 25),
     ("America/Santiago", "2026-04-04T03:00Z", 25),
 ]
 

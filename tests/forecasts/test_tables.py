@@ -203,3 +203,12 @@ def test_a_row_for_each_day_is_unfolded(labels):
 
 def test_a_row_for_each_day_needs_a_header():
     assert "no header" in refusal(lines(*(f"300,2026060{day},{','.join(['1.5'] * 48)}" for day in (1, 2))))
+
+
+def test_a_remark_does_not_turn_a_duplicate_into_a_series():
+    rows = [f"{row},measured" for row in ROWS] + [ROWS[1].replace(",7,", ",8,") + ",corrected"]
+    assert "conflicts" in refusal(lines(f"{HEADER},remark", *rows))
+
+
+def test_a_remark_between_rows_is_no_header():
+    assert series(read(lines(HEADER, *ROWS[:2], "Note,meter swapped", ROWS[2]))) == EXPECTED

@@ -59,7 +59,7 @@ from tests.forecasts.helpers import lines, read, refusal, series, site, summary,
         "21. Juni 2026 13:{}",
         "dimanche 21 juin 2026 à 13:{}",
         "21 de junio de 2026 13:{}",
-        "21 июня 2026 г. 13:{}",
+        "21 июня 2026 г. 13:{}",  # noqa: RUF001
         "2026年6月21日 13時{}分",
         "2026/6/21 下午 1:{}",
         "2026. 6. 21. 오후 1:{}:00",
@@ -250,3 +250,37 @@ def test_a_lone_row_lasts_one_step():
     assert summary(read(text, site(step_minutes=60))) == ("2026-06-21 12:00", 60, [5])
     assert series(read(text, site(), step_minutes=30)) == {"load": [5, 5]}
     assert summary(read(lines("from,to,load", "2026-06-21 00:00,2026-06-21 00:30,5"))) == ("2026-06-21 00:00", 30, [5])
+
+
+def test_every_english_month_is_known_by_three_letters():
+    for month, name in enumerate(
+        ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"], 1
+    ):
+        assert summary(read(lines("time,load", f"05-{name}-26 07:00,5")))[0] == f"2026-{month:02}-05 07:00"
+
+
+@pytest.mark.parametrize(
+    ("header", "start"),
+    [
+        ("valid_to", "12:45"),
+        ("Datum bis", "12:45"),
+        ("INTERVALENDTIME_GMT", "12:45"),
+        ("Time (end of interval)", "12:45"),
+        ("Time (converted to UTC)", "13:00"),
+        ("Data do consumo", "13:00"),
+        ("Weekend time", "13:00"),
+    ],
+)
+def test_a_header_may_say_that_times_are_ends(header, start):
+    text = lines(f"{header},load", "2026-06-21 13:00,5", "2026-06-21 13:15,7")
+    assert summary(read(text))[0] == f"2026-06-21 {start}"
+
+
+def test_values_under_a_header_with_a_word_for_time_stay_values():
+    rows = (f"2026-06-21,{hour},{46000 + hour % 2},{1782046801 + hour % 3},{hour % 4}" for hour in range(24))
+    names = ["Day ahead", "Energy to grid", "Block 1"]
+    assert read(lines(f"date,hour,{','.join(names)}", *rows)).report.series == names
+
+
+def test_rows_weeks_apart_are_not_held_that_long():
+    assert "check the dates" in refusal(lines("time,load", "2025-06-21 00:00,5", "2026-06-21 00:15,7"))

@@ -55,6 +55,7 @@ def test_a_unit_in_a_header_is_converted_to_the_networks(header, factor):
         "Unit: W\n" + table("load", 2000, 1000),
         "Meter;Step;Unit\nA1;15;W\n" + table("load", 2000, 1000, separator=";"),
         "Consumption in Wh\n\n" + table("load", 500, 250),
+        table("load,sun", "2000,", "1000,") + "\nload: what the site draws (W)\n",
         "Plant of 30 MW\nPeak (MW): 3\n\n" + table("load", 2, 1),
     ],
 )
@@ -111,6 +112,8 @@ def test_a_unit_that_cannot_be_right_is_refused(text, cause):
         (table("pump", 21, 19000), "row 3, column 'pump': 19000 kW is far from the size of 'pump'"),
         (table("pump", 0.021, 0.019), "far from the size of 'pump'"),
         (table("sun", 900, 20000), "far beyond the size"),
+        (table("sun", 0.4, 35, 0.5), "shares of 1"),
+        (table("load (kWh)", 4, "", 5, "", 3), "no value follows it that soon"),
         (table("load (kWh)", 880.1, 880.4, 880.9, 881.1, 881.2), "cumulative"),
         (table("load,price", "5,", "7,"), "'price' has no values"),
     ],

@@ -1,7 +1,7 @@
 """A file's series on one grid and in one unit, with the report of how they got there."""
 
 import math
-from collections.abc import Collection
+from collections import Counter
 
 import numpy as np
 
@@ -39,12 +39,11 @@ def assemble(
     resolution = min(line.step for line in lines)
     start, step, steps = _grid(lines, network.step_minutes if network else options.step_minutes, len(feeds))
     if step != resolution:
-        remarks.note(
-            f"steps of {duration(resolution)} are {'averaged onto' if step > resolution else 'held over'} steps of {duration(step)}"
-        )
+        how = "averaged onto" if step > resolution else "held over"
+        remarks.note(f"steps of {duration(resolution)} are {how} steps of {duration(step)}")
     converter = Converter(network, options.unit, step, remarks)
     sizes = Sizes(network) if network else None
-    taken = {feed.series for feed in feeds if feed.series}
+    taken = Counter(["time", *(feed.series for feed in feeds if feed.series)])
     series: dict[str, Floats] = {}
     columns: dict[str, str] = {}
     conversions: list[Conversion] = []
@@ -55,7 +54,6 @@ def assemble(
             feed.label, feed.series or feed.label, feed.unit, need, feed.line, feed.values
         )
         name = feed.series or _free_name(feed.label, conversion is not None, taken)
-        taken.add(name)
         if conversion:
             conversions.append(conversion.model_copy(update={"series": name}))
         if kind != "series" and looks_cumulative(feed.values, feed.unit is not None and feed.unit.kind == "energy"):
@@ -114,19 +112,20 @@ def _grid(lines: list[Timeline], minutes: int | None, series: int) -> tuple[int,
     steps = -((start - end) // step)
     if steps > limits.MAX_STEPS or steps * series > limits.MAX_CELLS:
         raise LimitError(
-            f"the file runs from {format_time(instant(start))} to {format_time(instant(end))}, which is {steps:,} steps "
-            f"in {series:,} series; the limits are {limits.MAX_STEPS:,} steps and {limits.MAX_CELLS:,} values"
+            f"the file runs from {format_time(instant(start))} to {format_time(instant(end))}, "
+            f"which is {steps:,} steps in {series:,} series; "
+            f"the limits are {limits.MAX_STEPS:,} steps and {limits.MAX_CELLS:,} values"
         )
     return start, step, steps
 
 
-def _free_name(label: str, converted: bool, taken: Collection[str]) -> str:
-    """A header as the name of a series. It loses a unit that its values no longer have."""
-    base = (find_unit(label)[1] or "value") if converted else label
-    name, count = base, 1
-    while name in taken or name == "time":
-        count += 1
-        name = f"{base} #{count}"
+def _free_name(label: str, converted: bool, taken: Counter[str]) -> str:
+    """Take a header as the name of a series. It loses a unit that its values no longer have."""
+    name = base = (find_unit(label)[1] or "value") if converted else label
+    while taken[name]:
+        taken[base] += 1
+        name = f"{base} #{taken[base]}"
+    taken[name] += 1
     return name
 
 

@@ -9,11 +9,20 @@ from dispatch.formats.forecasts.stamps import DAY, HOUR, MINUTE, SECOND
 from dispatch.formats.forecasts.timing import Timing
 from dispatch.formats.forecasts.zones import Instants, localise
 
+LONGEST_STEP = 7 * DAY
+"""How long a row may be held, unless it gives its end."""
+
 
 def commonest(values: Indices, default: int = 0) -> int:
     """The value that occurs most, or the least of several."""
     distinct, counts = np.unique(values, return_counts=True)
     return int(distinct[counts.argmax()]) if len(values) else default
+
+
+def spacings(times: Indices) -> Indices:
+    """How far apart the distinct times are, in order."""
+    distinct: Indices = np.unique(times)
+    return distinct[1:] - distinct[:-1]
 
 
 def place(timing: Timing, has_value: Mask) -> Instants:
@@ -25,11 +34,7 @@ def place(timing: Timing, has_value: Mask) -> Instants:
     readings = [localise(timing.wall, timing.offset, timing.zone)]
     if timing.side == "start":
         return readings[0]
-    step = (
-        commonest(np.diff(np.unique(timing.wall)))
-        if timing.day is None or timing.length is None
-        else int(timing.length[0])
-    )
+    step = commonest(spacings(timing.wall)) if timing.day is None or timing.length is None else int(timing.length[0])
     if step > HOUR:
         return readings[0]
     by_start = localise(timing.wall - step, timing.offset, timing.zone)
@@ -59,29 +64,36 @@ def _misfit(reading: Instants, has_value: Mask, step: int) -> tuple[int, int, bo
 
 def true_lengths(timing: Timing, utc: Indices) -> Indices | None:
     """How long each row lasts, where the file says so, or where long steps follow the local clock."""
+    if timing.length is None or np.isnan(timing.length).all():
+        return _local_lengths(timing, utc)
+    if timing.day is not None:
+        return timing.length.astype(np.intp)
     sign = 1 if timing.side == "start" else -1
-    if timing.length is None:
-        moves = np.diff(np.unique(timing.wall))
-        step = commonest(moves)
-        if step <= HOUR or (moves % step).any() or (len(np.unique(timing.wall - utc)) == 1 and step < DAY):
-            return None
-        if not np.isnan(timing.offset).all():  # offsets are known only at the rows, so a row lasts until the next
-            order = np.unique(timing.wall, return_index=True)[1][::sign]
-            lengths = np.append(np.where(moves[::sign] == step, np.abs(np.diff(utc[order])), step), step)
-            return lengths[::sign][np.unique(timing.wall, return_inverse=True)[1]]
-        return sign * (localise(timing.wall + sign * step, timing.offset, timing.zone).utc - utc)
-    if timing.day is not None or np.isnan(timing.length).all():
-        return None if timing.day is None else timing.length.astype(np.intp)
     length = _to_the_end(timing.length)
     usual = commonest(length[~np.isnan(length)].astype(np.intp))
     lengths = np.nan_to_num(length, nan=usual).astype(np.intp)
-    other = localise(timing.wall + sign * lengths, timing.offset, timing.zone)
-    if usual > HOUR:
-        return sign * (other.utc - utc)
-    own = localise(timing.wall, timing.offset, timing.zone)
-    near_change = own.repeated | other.repeated | (timing.wall + sign * lengths - other.utc != timing.wall - utc)
+    own, other = (localise(wall, timing.offset, timing.zone) for wall in (timing.wall, timing.wall + sign * lengths))
+    on_utc = sign * (other.utc - utc)
+    near_change = own.repeated | other.repeated | (on_utc != lengths)
     # 01:45 to 03:00 in spring, and 02:45 to 02:00 in autumn, are steps like any other.
-    return np.where(near_change & np.isin((lengths - usual) % DAY, (HOUR, DAY - HOUR)), usual, lengths)
+    is_usual = near_change & np.isin((lengths - usual) % DAY, (0, HOUR, DAY - HOUR)) & (usual <= HOUR)
+    return np.where(is_usual, usual, np.where(lengths > HOUR, on_utc, lengths))
+
+
+def _local_lengths(timing: Timing, utc: Indices) -> Indices | None:
+    """Days, and other steps of over an hour, are longer or shorter where the clock changes within them."""
+    sign = 1 if timing.side == "start" else -1
+    moves = spacings(timing.wall)
+    step = commonest(moves)
+    one_offset = len(np.unique(timing.wall - utc)) == 1
+    if not HOUR < step <= LONGEST_STEP or (moves % step).any() or (one_offset and step < DAY):
+        return None
+    if np.isnan(timing.offset).all():
+        return sign * (localise(timing.wall + sign * step, timing.offset, timing.zone).utc - utc)
+    # Offsets are known only at the rows, so a row lasts until the next.
+    _, first, wall_of = np.unique(timing.wall, return_index=True, return_inverse=True)
+    between = np.where(moves == step, np.diff(utc[first]), step)
+    return np.insert(between, len(between) if sign > 0 else 0, step)[wall_of]
 
 
 def _to_the_end(length: Floats) -> Floats:

@@ -23,6 +23,8 @@ FOREIGN = {
     b"%PDF": "a PDF: export the table as CSV or xlsx",
     b"PAR1": "in Parquet format: export it as CSV",
 }
+MAIN_TABLE = 5
+"""A table so many times longer than any other is the data, and they are summaries."""
 
 
 @dataclass
@@ -71,16 +73,16 @@ def only_table(content: Content, options: ReadOptions, wanted: Callable[[str], b
         if len(tables) > 1:
             tables = list(filter(fits, tables)) or tables
     kind = "sheet" if content.format == "xlsx" else "list"
-    if len(tables) > 1:
-        names = listed(table.sheet.name for table in tables)
+    table, *rivals = sorted(tables, key=lambda table: -len(table.numbers))
+    if rivals and len(table.numbers) < MAIN_TABLE * len(rivals[0].numbers):
+        names = listed(one.sheet.name for one in tables)
         raise InputError(
             f"the file has several {kind}s of values over time, {names}: choose one with {option('sheet')}"
         )
     if len(sheets) > 1:
-        tables[0].remarks.note(
-            f"only the {kind} {quoted(tables[0].sheet.name)} is read; {option('sheet')} picks another"
-        )
-    return tables[0]
+        say = table.remarks.warn if rivals else table.remarks.note
+        say(f"only the {kind} {quoted(table.sheet.name)} is read; {option('sheet')} picks another")
+    return table
 
 
 def _table(sheet: Sheet, several: bool) -> Table | None:
@@ -101,7 +103,8 @@ def _has_times_and_numbers(table: Table) -> bool:
 def _no_table(content: Content, sheets: list[Sheet]) -> InputError:
     if content.format == "json":
         return InputError(
-            'the JSON has no list of values over time: give records with a time each, or {"start", "step_minutes", "series"}'
+            "the JSON has no list of values over time: give records with a time each, "
+            'or {"start", "step_minutes", "series"}'
         )
     sheet = max(sheets, key=lambda sheet: len(sheet.rows), default=Sheet())
     if len(sheet.rows) < 2:

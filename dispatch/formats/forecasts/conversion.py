@@ -1,7 +1,8 @@
 """A column's values in the unit that its series needs."""
 
-import re
 from dataclasses import dataclass
+
+import numpy as np
 
 from dispatch.arrays import Floats
 from dispatch.errors import InputError
@@ -55,7 +56,7 @@ class Converter:
         else:
             factor, to_unit = (unit.watts or 1.0) / WATTS[target], target
             if unit.kind == "energy":
-                factor = factor / self._hours(label, unit, line)
+                factor = factor / self._hours(label, unit, line, values)
         usual = factor if isinstance(factor, float) else float(factor[len(factor) // 2])
         if (isinstance(factor, float) and factor == 1) or (usual == 1 and unit.kind != "energy"):
             return values, None
@@ -65,60 +66,70 @@ class Converter:
 
     def _applicable(self, label: str, series: str, unit: Unit | None, need: Need | None, is_price: bool) -> Unit | None:
         """The unit to convert from, if any."""
-        converting = self.network is not None or self.stated is not None
-        if unit and unit.shared and (unit.kind == "price") != is_price and (need or is_price):
+        if unit and (self._is_for_others(unit, need, is_price) or self._is_name(label, series, unit, need)):
             unit = None
-        if unit and need and not unit.bracketed and name_key(label) == name_key(series) and unit.text in label:
-            if need.scaled or len(unit.text) == 1:  # the network's author has reckoned with the name
-                if unit.watts and self.network and unit.watts != WATTS[self.network.unit]:
-                    self.remarks.warn(
-                        f"{unit.text} in {quoted(label)} is taken as part of the series' name, not as a unit"
-                    )
-                return None
+        if unit and is_price and unit.kind == "power" and self.stated:  # some markets head every value with MW
+            unit = None
         if unit is None:
-            if not (self.network and self.stated and self.stated != self.network.unit):
-                return None
-            if is_price:
-                self.remarks.warn(
-                    f"{quoted(label)} names no unit, so {option('unit')} makes it a price per {self.stated}h"
-                )
-            return Unit(
-                f"per {self.stated}h" if is_price else self.stated, "price" if is_price else "power", WATTS[self.stated]
-            )
+            return self._stated_unit(label, is_price)
         if unit.kind == "percent":
             if need and not is_price and not need.scaled:
                 raise InputError(
-                    f"column {quoted(label)} is in %, but the series {quoted(series)} is a power with no scale"
+                    f"column {quoted(label)} is in %, but series {quoted(series)} is a power with no scale"
                 )
             return unit if need and not is_price else None
         if unit.kind == "price" and not is_price:
-            raise InputError(
-                f"column {quoted(label)} is a price ({unit.text}), but the series {quoted(series)} is a power"
-            )
+            raise InputError(f"column {quoted(label)} is a price ({unit.text}), but series {quoted(series)} is a power")
         if unit.kind == "other" or (is_price and unit.kind == "power"):
-            if need or (converting and re.search("[kmgt]?w", unit.text, re.IGNORECASE)):
+            if need or (self.stated and "w" in unit.text.lower()):
                 self.remarks.warn(f"column {quoted(label)} is in {unit.text}, which is not converted")
             return None
         return None if unit.kind == "plain" else unit
 
-    def _hours(self, label: str, unit: Unit, line: Timeline) -> float | Floats:
+    @staticmethod
+    def _is_for_others(unit: Unit, need: Need | None, is_price: bool) -> bool:
+        """A title's `MW` does not describe the prices below it."""
+        return unit.shared and (unit.kind == "price") != is_price and (need is not None or is_price)
+
+    def _is_name(self, label: str, series: str, unit: Unit, need: Need | None) -> bool:
+        """Whether the unit is part of the series' own name, and the network's author has reckoned with it."""
+        if not (need and self.network and name_key(label) == name_key(series) and unit.text in label):
+            return False
+        if not need.scaled and len(unit.text) > 1:
+            return False
+        if unit.watts and (unit.watts != WATTS[self.network.unit] or unit.kind == "energy"):
+            self.remarks.warn(f"{unit.text} in {quoted(label)} is taken as part of the series' name, not as a unit")
+        return True
+
+    def _stated_unit(self, label: str, is_price: bool) -> Unit | None:
+        if not (self.network and self.stated and self.stated != self.network.unit):
+            return None
+        if not is_price:
+            return Unit(self.stated, "power", WATTS[self.stated])
+        self.remarks.warn(f"{quoted(label)} names no unit, so {option('unit')} makes it a price per {self.stated}h")
+        return Unit(f"per {self.stated}h", "price", WATTS[self.stated])
+
+    def _hours(self, label: str, unit: Unit, line: Timeline, values: Floats) -> float | Floats:
+        """The time over which each energy was counted."""
         if unit.hours:
             return unit.hours
         if not line.regular and not line.measured:
             raise InputError(
-                f"column {quoted(label)} is an energy ({unit.text}), but the times are irregular, so it gives no power: "
-                "export it at a fixed step, or with the end of each interval"
+                f"column {quoted(label)} is an energy ({unit.text}), but the times are irregular, so it gives no "
+                "power: export it at a fixed step, or with the end of each interval"
             )
-        if not line.measured:
+        apart = np.diff(np.flatnonzero(~np.isnan(values)))
+        if not line.measured or (len(apart) > 1 and np.gcd.reduce(apart) > 1):
             self.remarks.warn(
-                f"the energy of a lone row is taken to be that of {duration(line.step)}; if not, give {option('step_minutes')}"
+                f"each energy in {quoted(label)} is taken to be that of {duration(line.step)}, "
+                "though no value follows it that soon"
             )
         return line.lengths / HOUR
 
     def _check_currency(self, label: str, unit: Unit) -> None:
         own = (self.network.currency or "").upper() if self.network else ""
-        fits = own.endswith("D") or own in ("MXN", "CLP", "BRL") if unit.currency == "$" else unit.currency in ("", own)
-        if len(own) == 3 and not fits:
+        is_dollar = own.endswith("D") or own in ("MXN", "CLP", "BRL")
+        if len(own) == 3 and unit.currency not in ("", own, "$" * is_dollar):
             self.remarks.warn(
-                f"column {quoted(label)} is in {unit.text}, but the network's currency is {own}; no rate is applied"
+                f"{quoted(label)} is in {unit.text} and the network's currency is {own}; no rate is applied"
             )

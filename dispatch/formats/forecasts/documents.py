@@ -110,7 +110,7 @@ def _lists(node: Any, path: tuple[str, ...], facts: dict[str, str], labels: Reco
     if isinstance(node, list):
         yield from _in_list(node, path, facts, labels)
         return
-    units = next((node[key] for key in node if UNIT.found(key) and isinstance(node[key], dict)), {})
+    units = next((node[key] for key in node if UNIT.make_up(key) and isinstance(node[key], dict)), None)
     facts = {**facts, **_facts(node), **_field_units(units)}
     if all(_is_time(key) and len(key) > 7 for key in node) and not any(isinstance(v, list) for v in node.values()):
         records = [{"time": key, **(_flat(v) if isinstance(v, dict) else {"value": v})} for key, v in node.items()]
@@ -197,7 +197,7 @@ def _split(node: Record) -> list[Record]:
     rows = next((v for v in node.values() if isinstance(v, list) and v and all(map(_is_scalars, v))), None)
     if not names or not rows:
         return []
-    if _is_scalars(index := node.get("index")) and len(index) == len(rows) and _is_time(index[0]):
+    if _is_scalars(index := node.get("index", [])) and len(index) == len(rows) and _is_time(index[0]):
         names, rows = ["index", *names], [[time, *row] for time, row in zip(index, rows, strict=True)]
     return _rows(rows, names)
 

@@ -4,11 +4,10 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise
 
-from dispatch.formats.forecasts.cells import time_likeness
 from dispatch.formats.forecasts.sheet import filled
 from dispatch.formats.forecasts.table import Table
 from dispatch.formats.forecasts.units import Unit, find_unit, parse_unit
-from dispatch.formats.forecasts.words import TIME, UNIT, ZONE, words_of
+from dispatch.formats.forecasts.words import UNIT, ZONE, words_of
 from dispatch.formats.forecasts.zones import offset_text, zone_in
 
 
@@ -25,18 +24,25 @@ def stated_zone(table: Table) -> str | None:
     titles = [
         zone_in(title, capitals=True)
         for title in _sentences(table)
-        if (TIME.found(title) or "time" in title.lower()) and not re.search(r"(?<![+\d-])\d\d?:\d\d", title)
+        if re.search(r"time|zeit|hour|heure|hora|dates", title, re.IGNORECASE)
+        and not re.search(r"(?<![+\d-])\d\d?:\d\d", title)
     ]
     return next(filter(None, (*offsets, *zones, *titles)), None)
 
 
 def stated_unit(table: Table) -> Unit | None:
-    """The one unit given above the table, as `Unit: kWh` or as a title such as `Load in MW`."""
+    """The one unit given for the whole table, as `Unit: kWh` or as a title such as `Load in MW`."""
     units = [parse_unit(value) for key, value in _pairs(table) if UNIT.found(key) and not key.startswith("unit of ")]
     if not any(units):
         units = [unit for title in _sentences(table) if (unit := find_unit(title)[0]) and not unit.doubt]
     known = {(unit.kind, unit.watts, unit.money): unit for unit in units if unit and unit.watts}
     return next(iter(known.values())) if len(known) == 1 else None
+
+
+def legend(table: Table) -> dict[str, str]:
+    """The unit of each column that a line such as `P: power of the system (W)` describes."""
+    lines = (text.lstrip("# ").partition(": ") for text in _sentences(table))
+    return {name: unit.text for name, _, text in lines if (unit := find_unit(text)[0]) and not unit.doubt}
 
 
 def _pairs(table: Table) -> Iterator[tuple[str, str]]:
@@ -54,12 +60,7 @@ def _pairs(table: Table) -> Iterator[tuple[str, str]]:
 
 
 def _sentences(table: Table) -> list[str]:
-    """Rows of words alone: no setting with its number, and no date of export."""
-    rows = (filled(cells) for cells in table.titles)
-    return [
-        " ".join(row)
-        for row in rows
-        if len(row) < 3
-        and not re.search(r"[:=] *[\d.]+$", row[0] if row else "")
-        and not any(time_likeness(c) or c[0].isdigit() for c in row[1:])
-    ]
+    """Rows of words alone, rather than a setting with its number or its date."""
+    rows = [filled(cells) for cells in table.titles]
+    texts = [" ".join(row) for row in rows if len(row) < 3 and not any(cell[0].isdigit() for cell in row[1:])]
+    return [text for text in texts if len(text) < 300 and not re.search(r"[:=] *[\d.,]+(?: ?\w+)?$", text)]

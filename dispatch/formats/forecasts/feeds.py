@@ -52,7 +52,8 @@ def feeds_of_series_form(document: dict[str, Any], zone: str, matcher: Matcher, 
     for at, name in enumerate(names):
         if at in matched or matcher.series is None:
             place = partial(lambda name, value: f"series {quoted(name)}, value {value + 1}", name)
-            feeds.append(Feed(name, matched.get(at), find_unit(name)[0], line, line.values[at], place))
+            unit = None if matched.get(at) == name else find_unit(name)[0]
+            feeds.append(Feed(name, matched.get(at), unit, line, line.values[at], place))
         else:
             remarks.ignore(name, UNMATCHED)
     return feeds
@@ -61,10 +62,10 @@ def feeds_of_series_form(document: dict[str, Any], zone: str, matcher: Matcher, 
 def feeds_of_table(table: Table, options: ReadOptions, zone: str, default_minutes: int, matcher: Matcher) -> list[Feed]:
     """The series of a table: those that `matcher` knows or, if it knows no network, every column of numbers."""
     table, choice, timing = read_timing(unfold_days(table), options, zone)
-    used, spare = set(choice.columns()), set(choice.spare)
+    used = set(choice.columns())
     scanned = []
     for column in (column for column in table.columns if column not in used):
-        if column in spare or (is_calendar(column) and not matcher.wanted(column.name)):
+        if column in choice.spare or (is_calendar(column) and not matcher.wanted(column.name)):
             table.remarks.ignore(column.name, "holds times that are not needed")
         else:
             scanned.append(scan(column))

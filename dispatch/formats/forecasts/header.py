@@ -4,7 +4,6 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate
 
 from dispatch.errors import InputError
 from dispatch.formats.forecasts import limits
@@ -12,7 +11,7 @@ from dispatch.formats.forecasts.cells import CLOCK, DATED, is_missing, is_number
 from dispatch.formats.forecasts.remarks import Remarks, quoted
 from dispatch.formats.forecasts.sheet import Sheet, cell_at, filled
 from dispatch.formats.forecasts.units import find_unit, parse_unit
-from dispatch.formats.forecasts.words import TIME, TOTAL
+from dispatch.formats.forecasts.words import HOUR, TIME, TOTAL
 
 MAX_HEADER_ROWS = 8
 
@@ -40,12 +39,7 @@ def read_header(sheet: Sheet, first: int, anchor: int, remarks: Remarks) -> tupl
     values = {at for cells in data for at, cell in enumerate(cells) if at != anchor and is_number(cell)}
     values = values or set(range(len(data[0]))) - {anchor}
     rows = _rows_above(sheet, first)
-    named = [at for at, cells in rows.items() if _names_columns(cells, values, anchor)]
-    worded = [at for at in named if not _is_numbers(rows[at], values) or TIME.found(cell_at(rows[at], anchor))]
-    proper = [at for at in worded if not _is_units(rows[at], values)]
-    timed = [at for at in proper if TIME.found(cell_at(rows[at], anchor)) or time_likeness(rows[at][-1]) == CLOCK]
-    numbered = [at for at in named if not re.search(r"\d\d", cell_at(rows[at], anchor)) and _is_counting(rows[at])]
-    main = next((choice[-1] for choice in (timed, proper, worded, numbered) if choice), None)
+    main = _main_row(rows, values, anchor)
     for at in range(first - 1 if main is None else main + 1, first):
         if at in rows and _is_numbers(rows[at], values):
             label = cell_at(rows[at], anchor)
@@ -58,8 +52,34 @@ def read_header(sheet: Sheet, first: int, anchor: int, remarks: Remarks) -> tupl
     while top - 1 in rows and sheet.numbers[top - 1] == sheet.numbers[top] - 1 and _is_groups(rows[top - 1], anchor):
         top -= 1
     others = [rows[at] for at in range(top, first) if at != main and not _is_numbers(rows[at], values)]
-    groups = [list(accumulate(rows[at], lambda left, cell: cell or left)) for at in range(top, main)]
+    groups = [_spread(rows[at]) for at in range(top, main)]
     return _headings(_aligned(rows[main], data[0], anchor), others, groups, values, anchor), top
+
+
+def _spread(cells: list[str]) -> list[str]:
+    """Each text carried over the empty cells after it, as a merged cell shows it."""
+    spread = cells[:1]
+    for cell in cells[1:]:
+        spread.append(cell or spread[-1])
+    return spread
+
+
+def _main_row(rows: dict[int, list[str]], values: set[int], anchor: int) -> int | None:
+    """The row with the names: the lowest that has words over the values, best with a word for time over the times."""
+    named = [at for at, cells in rows.items() if _names_columns(cells, values, anchor)]
+    timed = [at for at in named if TIME.found(cell_at(rows[at], anchor)) or time_likeness(rows[at][-1]) == CLOCK]
+    worded = [at for at in named if at in timed or not _is_numbers(rows[at], values)]
+    proper = [at for at in worded if not _is_units(rows[at], values)]
+    numbered = [at for at in named if not re.search(r"\d\d", cell_at(rows[at], anchor)) and _is_counting(rows[at])]
+    choices = (
+        [at for at in proper if at in timed],
+        [at for at in proper if not cell_at(rows[at], anchor)],
+        timed,
+        proper,
+        worded,
+        numbered,
+    )
+    return next((choice[-1] for choice in choices if choice), None)
 
 
 def _rows_above(sheet: Sheet, first: int) -> dict[int, list[str]]:
@@ -90,9 +110,9 @@ def _is_counting(cells: Sequence[str]) -> bool:
 
 
 def _is_units(cells: Sequence[str], values: set[int]) -> bool:
-    texts = filled(cell_at(cells, at) for at in values)
-    units = [unit for text in texts if (unit := parse_unit(text)) and (len(text) > 1 or unit.kind != "other")]
-    return len(units) + sum(not text.strip("-:=") or text[0] in "[(" for text in texts) > len(texts) / 2
+    texts = [text for text in filled(cell_at(cells, at) for at in values) if not HOUR.make_up(text)]
+    units = [text for text in texts if parse_unit(text) or not text.strip("-:=") or text[0] + text[-1] in ("[]", "()")]
+    return len(units) > len(texts) / 2 and not set(units) <= {"A", "V", "a", "v"}
 
 
 def _is_groups(cells: Sequence[str], anchor: int) -> bool:
@@ -122,7 +142,7 @@ def _headings(
     below = [cells for cells in others[len(groups) :] if cells not in unit_rows]
     names = [name.strip("*") if name.startswith("**") else name for name in names]
     names += [""] * (max(map(len, others), default=0) - len(names))
-    spread = list(accumulate(names, lambda left, cell: cell or left))
+    spread = _spread(names)
     repeats = Counter(spread if below or unit_rows else names)
     headings = []
     for at, name in enumerate(names):

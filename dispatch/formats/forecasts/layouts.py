@@ -10,19 +10,18 @@ from dispatch.arrays import Indices
 from dispatch.errors import InputError
 from dispatch.formats.forecasts import limits, words
 from dispatch.formats.forecasts.cells import CLOCK, is_missing, is_number, time_likeness
-from dispatch.formats.forecasts.facts import stated_unit
+from dispatch.formats.forecasts.facts import legend, stated_unit
 from dispatch.formats.forecasts.header import Heading
 from dispatch.formats.forecasts.numbers import Numerals
 from dispatch.formats.forecasts.periods import DAY_LENGTHS
 from dispatch.formats.forecasts.remarks import listed, quoted
 from dispatch.formats.forecasts.table import Column, Table
 from dispatch.formats.forecasts.time_choice import time_columns
-from dispatch.formats.forecasts.time_columns import period_number
+from dispatch.formats.forecasts.time_columns import HOUR_RANGE, period_number
 from dispatch.formats.forecasts.timing import Timing
 from dispatch.formats.forecasts.units import Unit, find_unit, parse_unit
 
 _FLAGS = {"", "y", "n", "yes", "no", "true", "false", "dst", "x", "*"}
-_SLOT = re.compile(r"\d\d? ?- ?\d\d?")
 
 
 @dataclass(eq=False)
@@ -42,9 +41,9 @@ class Source:
 
 def unfold_days(table: Table) -> Table:
     """A table with a row per day and a column per time of day, as one with a row per time. Any other is unchanged."""
-    slots = [c for c in table.columns if time_likeness(c.heading.name) == CLOCK or _SLOT.fullmatch(c.heading.name)]
+    slots = [c for c in table.columns if time_likeness(c.heading.name) == CLOCK or HOUR_RANGE.fullmatch(c.heading.name)]
     name = "time"
-    if len(slots) < 4 or (len(slots) < 23 and any(_SLOT.fullmatch(column.name) for column in slots)):
+    if len(slots) < 4 or (len(slots) < 23 and any(HOUR_RANGE.fullmatch(column.name) for column in slots)):
         slots = [column for column in table.columns if period_number(column.heading.name) is not None]
         numbers = {period_number(column.name) or 0 for column in slots}
         if len(numbers) not in DAY_LENGTHS or max(numbers) > len(numbers):
@@ -87,19 +86,21 @@ def _is_part_or_id(column: Column) -> bool:
 
 
 def _is_id(column: Column) -> bool:
-    last = words.words_of(column.name)[-1:]
-    named = words.SERIES.make_up(column.name) or (bool(last) and words.IDENTIFIER.found(last[0]))
+    last = re.sub(r"^.*[ _.-]|^.*[a-z](?=[A-Z])", "", column.name[-100:])
+    named = words.SERIES.make_up(column.name) or last.lower() in words.IDENTIFIER.whole
     return named and not any("." in cell or "," in cell for cell in column.sample())
 
 
 def find_sources(
     table: Table, timing: Timing, columns: Sequence[Numerals], wanted: Callable[[str], bool]
 ) -> list[Source]:
-    """What could feed a series, among the columns that do not give the time. `wanted` knows the names asked for."""
+    """What could feed a series, among the columns that give no time. `wanted` knows the names asked for."""
     units = [one for one in columns if not one.count and _holds_units(one.column)]
     rest = [one for one in columns if one not in units]
     labels = [
-        one for one in rest if not wanted(one.column.name) and ((one.words and not one.is_numeric) or _is_id(one.column))
+        one
+        for one in rest
+        if not wanted(one.column.name) and ((one.words and not one.is_numeric) or _is_id(one.column))
     ]
     keys = _keys(timing, labels, [one for one in rest if one.is_numeric and one not in labels], wanted)
     if not keys:
@@ -158,7 +159,7 @@ def _keys(
         best = min(
             left, key=lambda one: (left[one], one not in named, one.is_numeric, len(coded[one][0])), default=None
         )
-        if best is None or left[best] > 0.9 * repeats:
+        if best is None or left[best] > 0.9 * repeats or (best not in named and repeats < max(len(combined) / 4, 2)):
             break
         keys, combined = [*keys, best], joined(best)
     if not keys and len(values) == 1:
@@ -188,14 +189,15 @@ def _give_units(table: Table, sources: list[Source], unit_columns: list[Column])
     """A source's unit is in its header, its cells, a column of units or its key, or else above the table."""
     numeric = list(dict.fromkeys(source.numerals.column for source in sources if source.numerals.is_numeric))
     beside = {_described(column, numeric): column.coded() for column in unit_columns if numeric}
+    described = legend(table)
     for source in sources:
         column = source.numerals.column
-        texts = [column.heading.unit, *sorted(source.numerals.units)[:1]]
+        texts = [column.heading.unit or described.get(column.name, ""), *sorted(source.numerals.units)[:1]]
         if column in beside:
             cells, codes = beside[column]
             texts += [cells[code] for code in np.unique(codes[source.rows]) if not is_missing(cells[code])]
         found = [find_unit(column.name)[0], *(parse_unit(text) or find_unit(text)[0] for text in texts if text)]
-        if source.label != column.name and not any(found):
+        if not any(found) and (len(numeric) == 1 or words.VALUE.found(column.name)):
             found.append(find_unit(source.label)[0])
         units = sorted(filter(None, found), key=lambda unit: (unit.watts is None, unit.kind != "price"))
         source.unit = units[0] if units else None

@@ -26,11 +26,14 @@ class Matcher:
     def _target(self, header: str, target: str) -> str:
         if not target.strip():
             raise InputError(f"column {quoted(header)} is mapped to a series with no name")
-        if self.series is None or (found := self._series(target)):
-            return target if self.series is None else found or target
+        if self.series is None:
+            return target
+        if found := self._series(target):
+            return found
         close = difflib.get_close_matches(target, list(self.series), n=3) or self.series
         raise InputError(
-            f"column {quoted(header)} is mapped to {quoted(target)}, which is no series of the network; it has {listed(close)}"
+            f"column {quoted(header)} is mapped to {quoted(target)}, which is no series of the network; "
+            f"it has {listed(close)}"
         )
 
     def _series(self, name: str) -> str | None:

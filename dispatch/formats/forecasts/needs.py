@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dispatch.arrays import Floats
-from dispatch.network.document import Asset, Load, Network, Renewable
+from dispatch.network.document import Asset, Load, Network
 from dispatch.network.fields import Series
 
 WILD = 10
 """How many times a size a value must be to draw a warning."""
+WILD_TOTAL = 5
 WILD_PRICE = 100
+TINY = 300
 
 
 @dataclass
@@ -59,38 +61,43 @@ class Sizes:
 
     def doubt(self, need: Need, values: Floats) -> tuple[int, str] | None:
         """The position of a value that is wildly out of scale, and why."""
-        size = np.abs(values)
-        at = int(np.nanargmax(size))
-        if need.is_price:
-            usual = float(np.nanmedian(size)) * max(abs(use.scale) for _, _, use in need.uses)
-            if self.price and usual and not 1 / WILD_PRICE / 3 < usual / self.price < WILD_PRICE:
-                return (
-                    at,
-                    f"prices near {usual:g} per {self.unit}h are far from the network's other costs, up to {self.price:g}",
-                )
-            return None
+        sizes = np.abs(values)
+        at = int(np.nanargmax(sizes))
+        why = self._odd_price(need, sizes) if need.is_price else self._odd_power(need, sizes, sizes[at])
+        return (at, why) if why else None
+
+    def _odd_price(self, need: Need, sizes: Floats) -> str | None:
+        usual = float(np.nanmedian(sizes)) * max(abs(use.scale) for _, _, use in need.uses)
+        if self.price and usual and not self.price / TINY < usual < self.price * WILD_PRICE:
+            return f"prices near {usual:g} per {self.unit}h are far from the network's other costs ({self.price:g})"
+        return None
+
+    def _odd_power(self, need: Need, sizes: Floats, peak: float) -> str | None:
         total = 0.0
         for asset, name, use in need.uses:
-            power = size[at] * abs(use.scale)
+            power = peak * abs(use.scale)
             fixed = getattr(asset, name)
             own = abs(fixed) if isinstance(fixed, float) else getattr(asset, "apparent_max", None)
             if (
                 own
                 and name in ("power", "max")
-                and (power > WILD * own or (isinstance(asset, Load) and 0 < power < own / WILD**2 / 3))
+                and (power > WILD * own or (isinstance(asset, Load) and 0 < power < own / TINY))
             ):
-                return at, f"{power:g} {self.unit} is far from the size of {asset.id!r}, {own:g} {self.unit}"
-            total += power * (isinstance(asset, Load | Renewable) and name == "power")
-        if self.capacity and total > WILD * self.capacity:
+                return f"{power:g} {self.unit} is far from the size of {asset.id!r}, {own:g} {self.unit}"
+            total += power * (name == "power")
+        if self.capacity and total > WILD_TOTAL * self.capacity:
             return (
-                at,
-                f"it makes {total:g} {self.unit}, far beyond the size of all the network's assets, {self.capacity:g} {self.unit}",
+                f"it makes {total:g} {self.unit}, far beyond the size of all the network's assets ({self.capacity:g})"
+            )
+        if need.scaled and peak > WILD and np.nanmedian(sizes[sizes > 0]) <= 1:
+            return (
+                f"{peak:g} is far beyond the size that the series' scale gives, since its other values are shares of 1"
             )
         return None
 
 
 def looks_cumulative(values: Floats, is_energy: bool) -> bool:
-    """Whether values in order of time only grow, and unevenly, as a meter's count does; or do so until reset to zero."""
+    """Whether values in order of time only grow, as a meter's count does, or do so until they are reset to zero."""
     known = values[~np.isnan(values)]
     moves = np.diff(known)
     rises, falls = moves[moves > 0], moves < 0
@@ -99,8 +106,7 @@ def looks_cumulative(values: Floats, is_energy: bool) -> bool:
     if -moves[falls].sum() > rises.sum() / 50:  # more than a correction
         resets = (known[1:][falls] <= known[:-1][falls] / 10).all()
         return bool(is_energy and resets and len(rises) >= 8 * falls.sum() and (moves == 0).any())
-    slow = known[-1] - known[0] < known[0] / 20
-    return bool(
-        (is_energy and (slow or len(rises) >= 12))
-        or (np.ptp(rises) > rises.max() / 100 and len(rises) >= (8 if slow else 48))
-    )
+    if is_energy:
+        return bool(rises.sum() < known[0] / 20 or len(rises) >= 12)
+    uneven = np.ptp(rises) > rises.max() / 100  # an even ramp is made up, not metered
+    return bool((rises.sum() < known[0] / 200 and len(rises) >= 4) or (uneven and len(rises) >= 48))

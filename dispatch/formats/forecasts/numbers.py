@@ -22,6 +22,7 @@ PLACEHOLDERS = (-999.0, -999.9, -9999.0, -9999.9, -99999.0, -999999.0)
 _NOT_NUMERAL = re.compile(rf"^(?!{NUMERAL}$).+", re.MULTILINE)
 _INFINITE = re.compile(r"[-+]?(?:inf|infinity|∞)", re.IGNORECASE)
 _EITHER = re.compile(r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$", re.MULTILINE)
+_HUNDREDS = re.compile(r"^-?[1-9]\d\d$", re.MULTILINE)
 
 
 def _grouped(mark: str) -> str:
@@ -40,7 +41,7 @@ _PROOF = {
 }
 _MISFIT = {
     mark: re.compile(
-        rf"^(?![-+]?(?:\d*+(?:\{mark}\d*+)?|\d*[.,]?\d*[eE][-+]?\d+|(?:{_grouped(other)})(?:\{mark}\d*)?)$).+",
+        rf"^(?![-+]?(?:\d*+(?:\{mark}\d*+)?|\d*+[.,]?\d*+[eE][-+]?\d+|(?:{_grouped(other)})(?:\{mark}\d*)?)$).+",
         re.MULTILINE,
     )
     for mark, other in OTHER_MARK.items()
@@ -91,7 +92,9 @@ class NumberReader:
         self.table = table
         self.stated = {"point": ".", "comma": ",", None: ""}[decimal]
         self.proofs = {numerals: _proofs(numerals.text) for numerals in columns if numerals.count}
-        self.shown = {mark for numerals, marks in self.proofs.items() if numerals.is_numeric for mark in marks}
+        numeric = [numerals for numerals in self.proofs if numerals.is_numeric]
+        self.shown = {mark for numerals in numeric for mark in self.proofs[numerals]}
+        self.grouping = set() if self.shown else {mark for numerals in numeric if (mark := _grouping(numerals.text))}
 
     def refuse_words(self, numerals: Numerals, rows: Indices) -> None:
         """Refuse a cell in one of `rows` that is neither a number nor a gap."""
@@ -120,29 +123,28 @@ class NumberReader:
         return self._without_placeholders(values, column)
 
     def _mark(self, numerals: Numerals) -> str:
-        own = self.proofs.get(numerals)
-        if self.stated or own:
-            return self.stated or min(own or {}, key=(own or {}).__getitem__)
+        """A column's decimal mark."""
+        if self.stated:
+            return self.stated
+        if own := self.proofs.get(numerals):
+            return min(own, key=own.__getitem__)
         unclear = _EITHER.search(numerals.text)
         if not unclear:
             return "."
         if len(self.shown) == 1:
             return next(iter(self.shown))
-        mark, sheet = unclear[0][-4], self.table.sheet
-        if mark == "." and (sheet.separator in (",", " ") or sheet.header is not None) and "," not in self.shown:
+        mark, sheet, remarks = unclear[0][-4], self.table.sheet, self.table.remarks
+        if mark == "." and (sheet.separator in (",", " ") or sheet.header is not None) and not self.shown:
             return "."
-        whole = re.search(r"^-?[1-9]\d\d$", numerals.text, re.MULTILINE)
-        if whole and not self.shown and len(_EITHER.findall(numerals.text)) >= 50:
-            # Fixed decimals would leave no whole numbers, and trimmed ones would not all have three digits.
-            self.table.remarks.note(f"the {MARK_NAMES[mark]} in numbers such as {unclear[0]} parts the thousands")
+        if self.grouping == {mark}:
+            remarks.note(f"a {MARK_NAMES[mark]} before three digits parts the thousands")
             return OTHER_MARK[mark]
+        place = self._place(numerals, unclear)
         choice = f"give {option('decimal', 'point')} or {option('decimal', 'comma')}"
-        if mark == "." and sheet.separator != ";" and not whole and not self.shown:
-            self.table.remarks.warn(
-                f"{self._place(numerals, unclear)} is read with a decimal point; to be sure, {choice}"
-            )
+        if mark == "." and sheet.separator != ";" and not self.shown and not _HUNDREDS.search(numerals.text):
+            remarks.warn(f"{place} is read with a decimal point; to be sure, {choice}")
             return "."
-        raise InputError(f"{self._place(numerals, unclear)} may have a decimal or a thousands mark: {choice}")
+        raise InputError(f"{place} may have a decimal or a thousands mark: {choice}")
 
     def _place(self, numerals: Numerals, match: re.Match[str]) -> str:
         at = numerals.text.count("\n", 0, match.start())
@@ -155,6 +157,12 @@ class NumberReader:
             self.table.remarks.warn(f"{place}: {lowest:g} is taken to mark a missing value, here and further down")
             return np.where(values == lowest, np.nan, values)
         return values
+
+
+def _grouping(text: str) -> str | None:
+    """The mark that must part thousands, since 987 stands among such as 1,012 and no number has other decimals."""
+    unclear = _EITHER.findall(text)
+    return unclear[0][-4] if len(unclear) >= 3 and _HUNDREDS.search(text) else None
 
 
 def _proofs(text: str) -> dict[str, int]:

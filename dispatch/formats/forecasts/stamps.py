@@ -1,5 +1,7 @@
 """One cell read as a date, a time of day, both, or an interval between two of them."""
 
+# ruff: noqa: RUF001
+
 import re
 from functools import lru_cache
 from typing import NamedTuple
@@ -83,7 +85,7 @@ def parse_time(text: str, dash_is_range: bool = False) -> Interval | None:
     text = " ".join(fold(text).replace("\u2212", "-").split()).strip("'\"")
     if not text.isascii():
         for pattern, plain in _SIGNS:
-            text = pattern.sub(plain, text)  # type: ignore[call-overload]
+            text = pattern.sub(plain, text)
     halves = _RANGE.split(text)
     single = _stamp(text) if len(halves) == 1 else None
     if single and not (single.zone.startswith("-") and (dash_is_range or single.date is None)):

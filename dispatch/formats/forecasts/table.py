@@ -1,7 +1,7 @@
 """The table within a sheet: its header and rows, apart from titles, totals and footers."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import islice, zip_longest
@@ -15,12 +15,15 @@ from dispatch.formats.forecasts.cells import CLOCK, DATED, is_missing, is_number
 from dispatch.formats.forecasts.header import Heading, read_header
 from dispatch.formats.forecasts.remarks import Remarks, quoted
 from dispatch.formats.forecasts.sheet import Sheet, cell_at, filled
-from dispatch.formats.forecasts.words import TOTAL, name_key
+from dispatch.formats.forecasts.words import TIME, TOTAL, name_key
 
 HEAD_ROWS = 300
 """How far down a table may start."""
 HEAD_COLUMNS = 200
+FOOTER_ROWS = 30
 BLOCK_CELLS = 100_000
+
+_LIKE_TIME = re.compile(r"\d[\d\s:./T+-]*[\dZ]")
 
 
 @dataclass(eq=False)
@@ -61,7 +64,7 @@ class Table:
     numbers: Indices
     """Each row's number in the file."""
     titles: list[list[str]] = field(default_factory=list)
-    """The rows above the header."""
+    """The rows above the header, and the first few below the data."""
     origins: Sequence[str] = ()
     """Where a row per day was unfolded: the headers that the rows came from, in turn."""
     remarks: Remarks = field(default_factory=Remarks)
@@ -93,7 +96,8 @@ def find_table(sheet: Sheet) -> Table | None:
         _check_widths(sheet, body, len(headings), remarks)
     if top:
         remarks.note(f"the table starts at {sheet.place(top)}; what is above it is not data")
-    return _table(sheet, body, headings, head[:top], remarks)
+    footer = [sheet.cells(at)[:HEAD_COLUMNS] for at in range(body[-1] + 1, len(sheet.rows))[:FOOTER_ROWS]]
+    return _table(sheet, body, headings, head[:top] + footer, remarks)
 
 
 @dataclass(frozen=True)
@@ -104,24 +108,48 @@ class _Anchor:
     numeric: bool
 
     def holds(self, cells: Sequence[str]) -> bool:
+        """Whether a row has its time."""
         cell = cell_at(cells, self.position)
-        if cells[0].startswith("#") and not is_missing(cells[0]) and cells[0][-1] not in "!?":
-            return False
-        return is_number(cell) if self.numeric else time_likeness(cell) >= CLOCK
+        return not _is_comment(cells[0]) and (is_number(cell) if self.numeric else time_likeness(cell) >= CLOCK)
 
-    def starts_table(self, cells: Sequence[str]) -> bool:
-        """Whether a row looks like a header: words over the time and beside it."""
+    def kind(self, row: str) -> str:
+        """`data`, `remark` (a total or words), or numbers with no time: `untimed`, or `labelled` with a word."""
+        cell = cell_at(row.split("\t", self.position + 1), self.position)
+        if _LIKE_TIME.fullmatch(cell) and row[0] != "#" and len(cell) < len(row.strip("\t")):
+            return "data"
+        cells = row.split("\t")
+        if self.holds(cells):
+            return "data"
+        is_total = TOTAL.found(cell) or TOTAL.found(filled(cells)[0])
+        if is_total or _is_comment(cells[0]) or not any(map(is_number, cells)):
+            return "remark"
+        return "untimed" if is_missing(cell) else "data" if re.match(r"\W*\d\d", cell) else "labelled"
+
+    def may_be_header(self, cells: Sequence[str]) -> bool:
+        """Whether a row has only words, over the time and beside it."""
         cell = cell_at(cells, self.position)
-        return not self.holds(cells) and len(filled(cells)) > (1 if cell else 2) and not any(map(is_number, cells))
+        data = cell[:1].isdigit() or any(is_number(other) or time_likeness(other) == DATED for other in cells)
+        return not data and len(filled(cells)) > (1 if cell else 2)
+
+    def starts_table(self, sheet: Sheet, at: int) -> bool:
+        """Whether a row that follows data is another table's header, rather than a remark."""
+        cells = sheet.cells(at)
+        apart = sheet.numbers[at] > sheet.numbers[at - 1] + 1
+        named = TIME.found(cell_at(cells, self.position))
+        return self.may_be_header(cells) and (named or (apart and not _is_comment(cells[0])))
+
+
+def _is_comment(cell: str) -> bool:
+    return cell.startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/A|#{3,}", cell)
 
 
 def _anchor(head: list[list[str]]) -> _Anchor | None:
-    scores: Counter[tuple[int, bool]] = Counter()
+    scores: defaultdict[tuple[int, bool], float] = defaultdict(float)
     for cells in head:
         weight = 1.0 if any(map(is_number, cells)) else 0.01  # "Exported, 2026-06-01" is no row of data
         for position, cell in enumerate(cells):
             if likeness := time_likeness(cell):
-                scores[position, likeness < CLOCK] += weight * likeness  # type: ignore[assignment]
+                scores[position, likeness < CLOCK] += weight * likeness
     if not scores:
         return None
     return _Anchor(*max(scores, key=lambda key: (round(scores[key], 3), -key[0])))
@@ -155,61 +183,48 @@ def _first_row(sheet: Sheet, head: list[list[str]], anchor: _Anchor, remarks: Re
             if current is None:
                 current = blocks.setdefault(header, [])
             current.append(at)
-        elif anchor.starts_table(cells) and not _is_data_without_time(cells, anchor):
+        elif anchor.starts_table(sheet, at) if _has_data(head, current) else anchor.may_be_header(cells):
             header, current = tuple(cells), None
     if not blocks:
         raise InputError("the file has no rows of data, other than in comments")
     rows = max(reversed(blocks.values()), key=len)
     for other in blocks.values():
-        if other[0] < rows[0] and sum(any(map(is_number, head[at])) for at in other) > 1 and not anchor.numeric:
+        if other[0] < rows[0] and _has_data(head, other) and not anchor.numeric:
             remarks.warn(f"the table at {sheet.place(other[0])} is not read, since a longer one follows it")
     return rows[0]
 
 
-def _is_data_without_time(cells: Sequence[str], anchor: _Anchor) -> bool:
-    cell = cell_at(cells, anchor.position)
-    return cell[:1].isdigit() or any(time_likeness(other) == DATED for other in cells)
+def _has_data(head: list[list[str]], rows: list[int] | None) -> bool:
+    return sum(any(map(is_number, head[at])) for at in rows or ()) > 1
 
 
 def _body(sheet: Sheet, first: int, top: int, anchor: _Anchor, remarks: Remarks) -> list[int]:
     """The rows of data. A row that has numbers but a faulty time is kept, to be refused where times are read."""
     header = {name_key(row) for row in sheet.rows[top:first]}
-    body: list[int] = []
-    skipped: list[int] = []
-    labelled: list[int] = []
-    other_table = False
+    rows: defaultdict[str, list[int]] = defaultdict(list)
+    in_other_table = False
     for at in range(first, len(sheet.rows)):
-        row = sheet.rows[at]
-        cell = cell_at(row.split("\t", anchor.position + 1), anchor.position)
-        if cell[:1].isdigit() and row[0] != "#" and len(cell) < len(row.strip("\t")) and cell[-1].isdigit():
-            is_data = True
-        elif not (is_data := anchor.holds(cells := row.split("\t"))) and name_key(row) in header:
-            other_table = False
-            continue
-        elif is_data or row[0] == "#" or any(TOTAL.found(label) for label in {cell, filled(cells)[0]}):
-            pass
-        elif not any(map(is_number, cells)):
-            other_table |= anchor.starts_table(cells) and not _is_data_without_time(cells, anchor)
-        elif is_missing(cell) or re.search(r"\d\d", cell):
-            is_data = not (other_table or (is_missing(cell) and at > first and skipped[-1:] == [at - 1]))
-        else:
-            labelled.append(at)
-        if not is_data:
-            skipped.append(at)
-        elif other_table:
+        kind = anchor.kind(sheet.rows[at]) if at > first else "data"
+        if kind != "data" and name_key(sheet.rows[at]) in header:
+            in_other_table = False
+        elif kind == "data" and in_other_table:
             remarks.warn(f"another table starts before {sheet.place(at)}; nothing from there on is read")
             break
-        elif labelled:
-            label = cell_at(sheet.cells(labelled[0]), anchor.position)
-            raise InputError(f"{sheet.place(labelled[0])}, column {anchor.position + 1}: {quoted(label)} is not a time")
+        elif kind == "data" and rows["labelled"]:
+            label = cell_at(sheet.cells(stray := rows["labelled"][0]), anchor.position)
+            raise InputError(f"{sheet.place(stray)}, column {anchor.position + 1}: {quoted(label)} is not a time")
         else:
-            body.append(at)
-    if labelled and len(filled(sheet.cells(labelled[0]))) >= len(filled(sheet.cells(body[-1]))):
-        remarks.warn(f"{sheet.place(labelled[0])} has numbers but no time, and is not read")
-    if skipped:
+            in_other_table |= kind == "remark" and anchor.starts_table(sheet, at)
+            if kind == "untimed":
+                kind = "data" if rows["data"][-1] == at - 1 else "labelled"
+            rows[kind].append(at)
+    for at in rows["labelled"][:1]:
+        if sum(map(is_number, sheet.cells(at))) >= sum(map(is_number, sheet.cells(rows["data"][-1]))):
+            remarks.warn(f"{sheet.place(at)} has numbers but no time, and is not read")
+    if skipped := sorted(rows["remark"] + rows["labelled"]):
         more = f", like {len(skipped) - 1} more" if len(skipped) > 1 else ""
         remarks.note(f"{sheet.place(skipped[0])} is a total or a remark, and is skipped{more}")
-    return body
+    return rows["data"]
 
 
 def _check_widths(sheet: Sheet, body: list[int], width: int, remarks: Remarks) -> None:

@@ -11,7 +11,7 @@ from dispatch.formats.forecasts import words
 from dispatch.formats.forecasts.facts import names_zone
 from dispatch.formats.forecasts.periods import DAY_LENGTHS
 from dispatch.formats.forecasts.remarks import listed, option, quoted
-from dispatch.formats.forecasts.stamps import parse_duration
+from dispatch.formats.forecasts.stamps import MINUTE, parse_duration
 from dispatch.formats.forecasts.table import Column, Table
 from dispatch.formats.forecasts.time_columns import (
     TimeColumn,
@@ -41,7 +41,7 @@ class Choice:
     zone: Column | None = None
     rivals: list[TimeColumn] = field(default_factory=list)
     """Other columns of times, as good as `main` by their looks."""
-    spare: list[Column] = field(default_factory=list)
+    spare: set[Column] = field(default_factory=set)
     """Other columns of times."""
 
     def columns(self) -> list[Column]:
@@ -54,17 +54,15 @@ class Choice:
 def time_columns(table: Table) -> list[TimeColumn]:
     """Every column of dates or times of day. Bare numbers count if their header says so, or nothing else can."""
     found = {column: parsed for column in table.columns if (parsed := written_times(column))}
+    written = any(parsed.dated for parsed in found.values())
     for column in table.columns:
-        named = column not in found and words.TIME.found(column.name)
-        if named and (
-            parsed := counted_times(column, serials=not any(one.timed for one in found.values() if one.dated))
-        ):
+        parsed = counted_times(column) if column not in found and words.TIME.found(column.name) else None
+        if parsed and (not written or _is_epoch_clock(parsed)):
             found[column] = parsed
-    if not any(parsed.dated for parsed in found.values()) and (joined := date_from_parts(table.columns)):
-        found[joined.column] = joined
     if not any(parsed.dated for parsed in found.values()):
-        guesses = (counted_times(column, _counts_days(column)) for column in table.columns)
-        if parsed := next(filter(None, guesses), None):
+        guesses = (counted_times(column) for column in table.columns)
+        parsed = date_from_parts(table.columns) or next((one for one in guesses if one and _is_likely(one)), None)
+        if parsed:
             found[parsed.column] = parsed
     if not any(parsed.dated and parsed.timed for parsed in found.values()):
         for column in table.columns:
@@ -73,17 +71,16 @@ def time_columns(table: Table) -> list[TimeColumn]:
     return sorted(found.values(), key=lambda parsed: parsed.column.position)
 
 
-def _counts_days(column: Column) -> bool:
-    """Whether an unnamed first column moves as serial dates do, in small even steps, and a load does not."""
-    try:
-        moves = np.diff([float(cell.replace(",", ".")) for cell in column.sample()])
-    except ValueError:
-        return False
-    return column.position == 0 and len(moves) > 1 and bool(0 < np.abs(moves).max() <= 1)
+def _is_epoch_clock(parsed: TimeColumn) -> bool:
+    """Whether numbers beside written dates are the same times again, and not a count that happens to be large."""
+    return all(stamp.zone and (stamp.clock or 0) % MINUTE == 0 for stamp in parsed.stamps)
 
 
-def _is_numbered(column: Column) -> bool:
-    return whole_numbers(column) is not None
+def _is_likely(parsed: TimeColumn) -> bool:
+    """Whether numbers under no telling header are times: in the first column or the second, or on whole minutes."""
+    return (
+        len(parsed.codes) > 1 and (parsed.column.position < 2 or _is_epoch_clock(parsed))
+    ) or not parsed.column.heading.name
 
 
 def _is_clock_name(header: str) -> bool:
@@ -92,40 +89,29 @@ def _is_clock_name(header: str) -> bool:
 
 def choose(table: Table, wanted: str | None) -> Choice:
     """The columns to read, which include the one named `wanted`."""
-    found = every = time_columns(table)
     named = _named(table, wanted) if wanted else None
-    if named and not any(named in (one.column, *one.sources) for one in found) and not _is_numbered(named):
-        extra = counted_times(named, serials=True) or counted_clocks(named)
-        if extra is None:
-            raise InputError(f"column {quoted(named.name)} holds no times: it starts with {listed(named.sample(3))}")
-        found = every = [*found, extra]
+    found = _with(time_columns(table), named)
     dated, clocks = [one for one in found if one.dated], [one for one in found if not one.dated]
     dated = [one for one in dated if one.column is named or not words.ISSUED.found(one.column.name)] or dated
     if not dated:
         raise _no_dates(table, clocks)
-    taken = {column for one in every for column in (one.column, *one.sources)}
+    taken = {column for one in found for column in (one.column, *one.sources)}
     others = [column for column in table.columns if column not in taken]
-    days = [one for one in dated if not one.timed]
-    days = sorted(days, key=lambda one: (one.column is not named, one.side == "end", -len(one.stamps)))
-    period, within = _numbered(others, days[0], named) if days else (None, None)
-    # A time that is the same in every row, such as that of the export, loses to a date with a time of day beside it.
-    full = (
-        [one for one in dated if one.timed and (len(one.stamps) > len(days[0].stamps) or len(one.codes) == 1)]
-        if days
-        else dated
-    )
-    part_named = named is not None and named in (period, *(one.column for one in (*clocks, *days)))
-    if days and (clocks or period) and (part_named or not full):
-        choice = _in_parts(days, clocks, named)
-        if not clocks or (named is not None and named is period):
-            choice = Choice(days[0], period=period, within=within)
-    else:
-        choice = _in_one(dated, clocks, named)
+    choice = _in_parts(dated, clocks, others, named) or _in_one(dated, clocks, named)
     choice.duration = next((c for c in others if (cells := c.sample()) and all(map(parse_duration, cells))), None)
     zones = [c for c in others if names_zone(c.name) and all(zone_in(x) or offset_text(x) for x in c.sample() or [""])]
     choice.zone = zones[0] if zones else None
-    choice.spare = [column for column in (*(one.column for one in every), *zones) if column not in choice.columns()]
+    choice.spare = {*taken, *zones} - {*choice.columns()}
     return choice
+
+
+def _with(found: list[TimeColumn], named: Column | None) -> list[TimeColumn]:
+    if named is None or any(named in (one.column, *one.sources) for one in found) or whole_numbers(named) is not None:
+        return found
+    extra = counted_times(named, sure=True) or counted_clocks(named)
+    if extra is None:
+        raise InputError(f"column {quoted(named.name)} holds no times: it starts with {listed(named.sample(3), 3)}")
+    return [*found, extra]
 
 
 def _named(table: Table, wanted: str) -> Column:
@@ -162,20 +148,33 @@ def _in_one(dated: list[TimeColumn], clocks: list[TimeColumn], named: Column | N
     return choice
 
 
-def _in_parts(days: list[TimeColumn], clocks: list[TimeColumn], named: Column | None) -> Choice:
-    clocks = sorted(clocks, key=lambda one: (one.column is not named, len(one.stamps) == 1, one.side == "end"))
-    if not clocks:
-        return Choice(days[0])
-    clock, *rest = clocks
+def _in_parts(
+    dated: list[TimeColumn], clocks: list[TimeColumn], others: list[Column], named: Column | None
+) -> Choice | None:
+    """A date with a time of day or a period beside it, unless one column has the whole time."""
+    days = [one for one in dated if not one.timed]
+    days.sort(key=lambda one: (one.column is not named, one.side == "end", -len(one.stamps)))
+    if not days:
+        return None
+    period, within = _numbered(others, days[0], named)
+    # A time that changes no more often than the date, such as that of the export, is not the row's.
+    whole = any(one.timed and (len(one.stamps) > len(days[0].stamps) or len(one.codes) == 1) for one in dated)
+    if whole and not any(named is part for part in (period, *(one.column for one in (*clocks, *days))) if part):
+        return None
+    if period and (named is period or not any(len(one.stamps) > 1 or len(one.codes) == 1 for one in clocks)):
+        return Choice(days[0], period=period, within=within)
+    return _date_and_clock(days, clocks, named) if clocks else None
+
+
+def _date_and_clock(days: list[TimeColumn], clocks: list[TimeColumn], named: Column | None) -> Choice:
+    clock, *rest = sorted(clocks, key=lambda one: (one.column is not named, len(one.stamps) == 1, one.side == "end"))
     # Of two dates, the one that goes with a time of day is the last before it.
-    before = [one for one in days if one.column.position < clock.column.position and one.column is not named]
+    before = [one for one in days if one.column.position < clock.column.position]
     main = max(before, key=lambda one: one.column.position) if before and days[0].column is not named else days[0]
     choice = Choice(main, clock)
-    if clock.side != "end" and rest:
-        unnamed = (
-            len(rest) == 1 and rest[0].column.position == clock.column.position + 1 and not rest[0].column.heading.name
-        )
-        choice.end_clock = next((one for one in rest if one.side == "end" or unnamed), None)
+    if clock.side != "end":
+        ends = (one for one in rest if one.side == "end" or not one.column.heading.name)
+        choice.end_clock = next(ends, None)
         choice.end = next((one for one in days if one.side == "end" and one is not main and choice.end_clock), None)
     return choice
 
@@ -197,12 +196,7 @@ def _numbered(columns: list[Column], days: TimeColumn, named: Column | None) -> 
     if not counting:
         return None, None
     after = next((c for c in small if c.position == counting[0].position + 1 and not c.heading.name), None)
-    minutes = after is not None and set(small[after].tolist()) in (
-        {0, 30},
-        set(range(0, 60, 15)),
-        set(range(0, 60, 10)),
-        set(range(0, 60, 5)),
-    )
+    minutes = after and any({*small[after].tolist()} == {*range(0, 60, step)} for step in (5, 10, 15, 30))
     return counting[0], after if minutes else None
 
 

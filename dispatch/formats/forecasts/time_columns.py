@@ -26,8 +26,8 @@ SERIAL_EPOCH = 25569
 """A spreadsheet's serial number for 1 January 1970."""
 
 _CLOCK_RANGE = re.compile(r"(\d\d?):(\d\d)(?::\d\d)? ?- ?(\d\d?):(\d\d)$")
-_HOUR_RANGE = re.compile(r"(\d\d?) ?[-\u2013] ?(\d\d?) ?(?:h|uhr)?", re.IGNORECASE)
-_PERIOD = re.compile(r"(?:([^\W\d]+)[ _.]*)*?(\d{1,4})(?:\.0)? ?(?:[abxABX*h]|DST|[時时시])?")
+HOUR_RANGE = re.compile(r"(\d\d?) ?[-\u2013] ?(\d\d?) ?(?:h|uhr)?", re.IGNORECASE)
+_PERIOD = re.compile(r"([^\d+-]*)(\d{1,4})(?:\.0)? ?(?:[abxABX*h]|DST|[時时시])?")
 
 
 @dataclass(eq=False)
@@ -70,8 +70,15 @@ class TimeColumn:
 
 
 def side_of(column: Column) -> Stamps | None:
-    """`start` or `end`, if a header says so."""
-    starts, ends = words.START.found(column.heading.whole), words.END.found(column.heading.whole)
+    """`start` or `end`, if a header says so. A preposition counts at either end: `valid to`, not `set to local`."""
+    header = column.heading.whole
+    bare = re.sub(r"\(.{6,60}?\)|\[.{6,60}?\]", "", column.heading.name)
+    own = [word for word in words.words_of(bare) if word not in ("utc", "gmt", "local", "cet", "date", "time")]
+    outer = " ".join(own[:1] + own[-1:])
+    starts, ends = (
+        words.START.found(header) or words.FROM.found(outer),
+        words.END.found(header) or words.UNTIL.found(outer),
+    )
     return None if starts == ends else "start" if starts else "end"
 
 
@@ -92,12 +99,20 @@ def _has_ranges(sample: Sequence[str]) -> bool:
     return len(ends) > len(lengths) or (len(found) == 1 and not re.match(r"\d{4}-", sample[0]))
 
 
-def counted_times(column: Column, serials: bool) -> TimeColumn | None:
-    """A column of times as numbers: 202606010715, seconds or finer since 1970, or a spreadsheet's serial days."""
+def counted_times(column: Column, sure: bool = False) -> TimeColumn | None:
+    """A column of times as numbers: 202606010715, seconds or finer since 1970, or a spreadsheet's serial days.
+
+    A load of 46,000 looks like a serial date too, so these must move in small steps unless the user is `sure`.
+    """
     sample = column.sample()
-    readers: list[Callable[[str], Interval | None]] = [_compact, _epoch, *([_serial] if serials else [])]
-    for read in readers:
-        if sample and sum(read(cell) is not None for cell in sample) >= 0.9 * len(sample):
+    for read in (_compact, _epoch, _serial):
+        fitting = [cell for cell in sample if read(cell)]
+        if not sample or len(fitting) < 0.9 * len(sample):
+            continue
+        if read is not _serial or sure:
+            return _parsed(column, read)
+        moves = np.abs(np.diff(np.unique([float(cell.replace(",", ".")) for cell in fitting])))
+        if np.median(moves) <= 1 if len(moves) else words.TIME.make_up(column.name):
             return _parsed(column, read)
     return None
 
@@ -143,8 +158,8 @@ def _since_epoch(time: int, zone: str) -> Interval:
 def counted_clocks(column: Column) -> TimeColumn | None:
     """Times of day that look like numbers: `00 - 01`, `2345`, `23.45`, 23.75 hours, or a share of the day."""
     cells = [cell.removesuffix("e0").replace(",", ".") for cell in column.sample(300)]
-    if cells and all(map(_HOUR_RANGE.fullmatch, cells)):
-        return _parsed(column, lambda cell: parse_time(_HOUR_RANGE.sub(r"\1:00 - \2:00", cell)))
+    if cells and all(map(HOUR_RANGE.fullmatch, cells)):
+        return _parsed(column, lambda cell: parse_time(HOUR_RANGE.sub(r"\1:00 - \2:00", cell)))
     if not cells or not all(re.fullmatch(r"\d{1,4}(?:\.\d+){0,2}", cell) for cell in cells):
         return None
     decimals = {cell.partition(".")[2] for cell in cells}
@@ -171,7 +186,7 @@ def counted_clocks(column: Column) -> TimeColumn | None:
 def period_number(cell: str) -> int | None:
     """The number in `7`, `H07`, `Hour 7` or `2B`."""
     match = _PERIOD.fullmatch(cell) if len(cell) < 25 else None
-    if match and (not match[1] or match[1].lower() in ("q", "p", "t") or is_period_name(cell)):
+    if match and (match[1].lower() in ("", "q", "p", "t") or is_period_name(match[1])):
         return int(match[2])
     return None
 

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 
 import numpy as np
 
 from dispatch.arrays import Floats, Indices, Mask
 from dispatch.errors import InputError
-from dispatch.formats.forecasts.clock_changes import commonest, place, true_lengths
+from dispatch.formats.forecasts.clock_changes import LONGEST_STEP, commonest, place, spacings, true_lengths
 from dispatch.formats.forecasts.remarks import option, quoted
 from dispatch.formats.forecasts.stamps import DAY, HOUR, MINUTE, SECOND
 from dispatch.formats.forecasts.table import Column, Table
@@ -19,6 +20,8 @@ USUAL_STEPS = np.array([1, 2, 5, 10, 15, 20, 30]) * SECOND
 USUAL_STEPS = np.concatenate([USUAL_STEPS, USUAL_STEPS * 60, np.array([1, 2, 3, 4, 6, 8, 12, 24]) * HOUR])
 RUN = 4
 """So many equal steps in a row are a change of resolution, and no longer missing rows."""
+MAX_FILLERS = 600
+"""Rows that may stand for times that do not exist: ten years of them at one a minute."""
 
 
 class IrregularError(InputError):
@@ -61,7 +64,7 @@ class TimelineBuilder:
     def build(self, rows: Indices, columns: list[Column], values: Floats) -> Timeline:
         """The timeline of these rows. `values` has a row for each column, and a value for each of `rows`."""
         timing = self.timing.take(rows)
-        has_value = ~np.isnan(values).all(axis=0)
+        has_value = np.count_nonzero(~np.isnan(values), axis=0) > 0
         placed = place(timing, has_value)
         keep = self._existing(placed, timing, rows, values)
         lengths = true_lengths(timing, placed.utc)
@@ -73,8 +76,8 @@ class TimelineBuilder:
         merged = self._merged(values, order, first, rows, columns, placed)
         if (placed.lone & has_value).any():
             self.remarks.warn(
-                f"{self._at(rows[(placed.lone & has_value).argmax()])} falls in the hour that the clock repeats, but the "
-                "file has that hour only once; the other is a gap"
+                f"{self._at(rows[(placed.lone & has_value).argmax()])} falls in the hour that the clock repeats, "
+                "but the file has that hour only once; the other is a gap"
             )
         if lengths is None:
             line = self._spaced(times[order[first]], merged, rows[order[first]])
@@ -85,37 +88,45 @@ class TimelineBuilder:
         self._mention_holes(line)
         return line
 
+    @cached_property
+    def _cells(self) -> list[str]:
+        return self.timing.column.cells()
+
     def _at(self, row: int | np.integer) -> str:
-        column = self.timing.column
-        return f"{self.table.place(int(row), column)}: {quoted(column.cells()[row])}"
+        return f"{self.table.place(int(row), self.timing.column)}: {quoted(self._cells[row])}"
 
     def _existing(self, placed: Instants, timing: Timing, rows: Indices, values: Floats) -> Mask:
         """Rows for times that do not exist may be fillers: empty, zero, or copies of the hour before or after."""
-        for at in np.flatnonzero(placed.skipped & ~np.isnan(values).all(axis=0)).tolist():
+        for count, at in enumerate(np.flatnonzero(placed.skipped & ~np.isnan(values).all(axis=0)).tolist()):
             near = values[:, ~placed.skipped & (np.abs(timing.wall - timing.wall[at]) <= HOUR)]
             own = np.nan_to_num(values[:, at : at + 1])
-            copied = (np.nan_to_num(near) == own).all(axis=0)
-            if not near.size or (copied.all() if not own.any() else copied.all() or not copied.any()):
+            same = (np.nan_to_num(near) == own).all(axis=0)
+            is_filler = near.size and (not own.any() or (same.any() and not same.all()))
+            if not is_filler or count > MAX_FILLERS:
                 day = WALL_EPOCH + int(timing.wall[at] if timing.day is None else timing.day[at]) * TICK
                 raise InputError(
-                    f"{self._at(rows[at])} does not exist on {day:%Y-%m-%d} in {timing.zone}. Give the file's zone with "
-                    f"{option('timezone')}: a fixed offset such as +01:00, if its clock never changes"
+                    f"{self._at(rows[at])} does not exist on {day:%Y-%m-%d} in {timing.zone}. Give the file's zone "
+                    f"with {option('timezone')}: a fixed offset such as +01:00, if its clock never changes"
                 )
-            self.remarks.warn(f"rows with zeros or copied values in the hour that {timing.zone} skips are left out")
+            self.remarks.warn(
+                f"rows with zeros or copied values in the hour that {timing.zone} skips are left out; "
+                f"if the file's clock never changes, give {option('timezone')} as a fixed offset"
+            )
         if placed.skipped.all():
             raise InputError(f"{self._at(rows[0])} does not exist in {timing.zone}")
         return ~placed.skipped
 
     def _snapped(self, times: Indices) -> Indices:
         """Times that miss a grid by a little, as a logger's or a rounded serial date's do, moved onto it."""
-        moves = np.diff(np.unique(times))
+        moves = spacings(times)
         if not len(moves):
             return times
         step = _nearest_usual(np.median(moves))
         grid = min(step, 15 * MINUTE)
         snapped = (times + grid // 2) // grid * grid
         off = np.abs(snapped - times).max()
-        if (moves % step == 0).all() or off > min(step / 10, MINUTE) or len(np.unique(snapped)) <= len(moves):
+        own_grid = not (times % MINUTE).any() and not (moves % step).any() and self.timing.side == "start"
+        if own_grid or not 0 < off <= min(step / 10, MINUTE) or len(np.unique(snapped)) <= len(moves):
             return times
         say = self.remarks.warn if off > 5 * SECOND else self.remarks.note
         say(f"times are up to {off / SECOND:g} s off the steps of {duration(step)}, and are moved onto them")
@@ -143,9 +154,8 @@ class TimelineBuilder:
                 f"{values[column, one]:g} in {self.table.row(rows[one])}, a duplicate of the same time "
                 f"({format_time(instant(placed.utc[one]))}). {hint}"
             )
-        self.remarks.note(
-            f"rows that repeat a time with the same values count once, such as {self.table.row(rows[order[first.argmin()]])}"
-        )
+        example = self.table.row(rows[order[first.argmin()]])
+        self.remarks.note(f"rows that repeat a time with the same values count once, such as {example}")
         return low
 
     def _bounded(self, starts: Indices, lengths: Indices, values: Floats, rows: Indices) -> Timeline:
@@ -174,6 +184,11 @@ class TimelineBuilder:
             lengths, measured = np.array([step]), self.stated_step is not None
             if not measured:
                 self.remarks.note(f"a lone row is taken to last {duration(step)}, unless {option('step_minutes')} says")
+        elif moves.min() > LONGEST_STEP:
+            raise InputError(
+                f"{self._at(rows[1])} is {moves.min() // DAY} days or more after the row before it: check the dates, "
+                "or give each row's end"
+            )
         elif step := _regular_step(moves):
             lengths = self._regular_lengths(moves, step, rows[::forward])
         else:
@@ -220,18 +235,13 @@ class TimelineBuilder:
 
     def _mention_holes(self, line: Timeline) -> None:
         holes = np.diff(line.starts) - line.lengths[:-1]
-        if not holes.any():
-            return
-        at = int(holes.argmax())
-        after, resume = instant(line.starts[at] + line.lengths[at]), instant(line.starts[at + 1])
-        text = (
-            f"no row covers {format_time(after)} to {format_time(resume)}, before {self.table.row(line.rows[at + 1])}"
-        )
-        if holes[at] > max(line.lengths.sum(), DAY) or holes[at] >= 25 * DAY:
-            self.remarks.warn(f"{text}: check its date")
-        else:
+        if count := np.count_nonzero(holes):
+            at = int(holes.argmax())
+            after, resume = instant(line.starts[at] + line.lengths[at]), instant(line.starts[at + 1])
             self.remarks.warn(
-                text + (f", nor {np.count_nonzero(holes) - 1} other spans" if np.count_nonzero(holes) > 1 else "")
+                f"no row covers {format_time(after)} to {format_time(resume)}, "
+                f"before {self.table.row(line.rows[at + 1])}"
+                + (f", nor {count - 1} shorter spans" if count > 1 else "")
             )
 
 
@@ -242,7 +252,11 @@ def _regular_step(moves: Indices) -> int:
     if is_step.all():
         return step if step % SECOND == 0 and (len(moves) > 1 or step % MINUTE == 0 or step in USUAL_STEPS) else 0
     has_run = np.convolve(is_step, np.ones(RUN - 1, dtype=int)).max() == RUN - 1
-    return step if step in USUAL_STEPS and not (moves % step).any() and (has_run or is_step.mean() >= 0.3) else 0
+    return (
+        step
+        if DAY % step == step % SECOND == 0 and not (moves % step).any() and (has_run or is_step.mean() >= 0.3)
+        else 0
+    )
 
 
 def _nearest_usual(length: float | np.floating) -> int:

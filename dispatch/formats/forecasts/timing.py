@@ -40,8 +40,9 @@ class Timing:
 
     def take(self, rows: Indices) -> "Timing":
         """The same for some of the rows."""
-        length, day = (None if part is None else part[rows] for part in (self.length, self.day))
-        return replace(self, wall=self.wall[rows], offset=self.offset[rows], length=length, day=day)  # type: ignore[arg-type]
+        length = None if self.length is None else self.length[rows]
+        day = None if self.day is None else self.day[rows]
+        return replace(self, wall=self.wall[rows], offset=self.offset[rows], length=length, day=day)
 
 
 def read_timing(table: Table, options: ReadOptions, default_zone: str) -> tuple[Table, Choice, Timing]:
@@ -169,11 +170,12 @@ class _Reader:
             name = given or self._spelled_out(named, day)
         elif named and (not given or (in_header and "/" not in named)):
             name = named
-        if named and given and not is_abbreviation(named) and _differ(named, given, day):
+        for_others = name == named and self.choice.spare  # the option may well describe another column
+        if named and given and not (is_abbreviation(named) or for_others) and _differ(named, given, day):
             self.remarks.warn(f"the file names the zone {named} and {option('timezone')} gives {given}; {name} is used")
         self.zone = parse_zone(name)
         self.remarks.note(f"times with no offset are in {name}")
-        if not np.isnan(offset).all():
+        if not (named or given or np.isnan(offset).all()):
             at = int(np.isnan(offset).argmax())
             self.remarks.warn(
                 f"{self.table.place(at, self.column)} has no offset, unlike other rows; it is read in {name}"
@@ -191,7 +193,7 @@ class _Reader:
         return name
 
     def _lengths(self, timing: Timing, day: Indices) -> Floats | None:
-        """How long each row lasts, where it has an end. That is the difference on the wall, unless both have offsets."""
+        """How long each row lasts, where it has an end: the difference on the wall, unless both have offsets."""
         choice = self.choice
         source = choice.clock or choice.main
         if any(time and time[1] for time in source.times):
@@ -257,8 +259,8 @@ class _Reader:
 
 def _differ(one: str, other: str, wall: Indices) -> bool:
     days = np.unique(wall)
-    placed = (localise(days, np.full(len(days), np.nan), parse_zone(name)).utc for name in (one, other))
-    return not np.array_equal(*placed)
+    first, second = (localise(days, np.full(len(days), np.nan), parse_zone(name)).utc for name in (one, other))
+    return not np.array_equal(first, second)
 
 
 def _midnight_at_end(day: Indices, clock: Indices) -> Indices:

@@ -1,5 +1,7 @@
 """Units, as headers and cells spell them."""
 
+# ruff: noqa: RUF001
+
 import re
 import unicodedata
 from dataclasses import dataclass, replace
@@ -26,7 +28,6 @@ class Unit:
     currency: str = ""
     doubt: str = ""
     """Why it might be something else."""
-    bracketed: bool = False
     shared: bool = False
     """Whether it was given for the whole table, and so may not be meant for every column."""
 
@@ -50,7 +51,8 @@ _ELECTRIC = re.compile(
 )
 _CURRENCY = re.compile(rf"(?P<cents>{_CENTS})|(?P<money>{_MONEY})", re.IGNORECASE)
 _OTHER = re.compile(
-    r"°.?|deg ?[cf]?|k?[va]|hz|h?pa|mm|cm|m/s|km/h|mph|[kmg]?wp|twh?|[kmg]j|btu|therms?|m3|hp|.*[/\d ][kmg]?wh?p?|.*w.*/m.*",
+    r"°.?|deg ?[cf]?|k?[va]|hz|h?pa|mm|cm|m/s|km/h|mph|[kmg]?wp|twh?|[kmg]j|btu|therms?|m3|hp"
+    r"|.*[/\d ][kmg]?wh?p?|.*w.*/m.*",
     re.IGNORECASE,
 )
 _PER = re.compile(r"(\d*)[ -]?(min|minutes?|h|hr|hour|d|day)")
@@ -102,7 +104,7 @@ def _in_brackets(text: str) -> tuple[Unit, tuple[int, int]] | None:
     unit, span = max(reversed(found), key=lambda pair: pair[0].watts is not None)
     if unit.watts is None and (bare := _in_words(text[: span[0]] + " " * (span[1] - span[0]) + text[span[1] :])):
         if unit.kind == "price" and bare[0].kind == "energy":  # "Price per kWh (ct)"
-            return replace(unit, watts=bare[0].watts, bracketed=True), (
+            return replace(unit, watts=bare[0].watts), (
                 min(span[0], bare[1][0]),
                 max(span[1], bare[1][1]),
             )
@@ -111,7 +113,7 @@ def _in_brackets(text: str) -> tuple[Unit, tuple[int, int]] | None:
     if unit.kind == "other" and unit.text.lower().endswith("wh") and PRICE.found(text):  # an unknown currency
         per = parse_unit(unit.text.rpartition("/")[2])
         unit = replace(unit, kind="price", watts=per.watts) if per and per.watts else unit
-    return replace(unit, bracketed=True), span
+    return unit, span
 
 
 def _in_words(text: str) -> tuple[Unit, tuple[int, int]] | None:

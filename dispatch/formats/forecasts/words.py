@@ -1,5 +1,7 @@
 """The words that headers and cells use, in the languages that exports commonly come in."""
 
+# ruff: noqa: RUF001
+
 import re
 import unicodedata
 from functools import lru_cache
@@ -19,10 +21,14 @@ def name_key(text: str) -> str:
     return re.sub(r"[\s_]+|[.-](?=[\s_]*\w)", "", text)
 
 
-@lru_cache(maxsize=4096)
 def words_of(text: str) -> tuple[str, ...]:
     """The words of a header, whether parted by spaces, marks or capitals."""
-    return tuple(re.findall(r"[^\W\d_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:200]))))
+    return _words_of(text[:200])
+
+
+@lru_cache(maxsize=4096)
+def _words_of(text: str) -> tuple[str, ...]:
+    return tuple(re.findall(r"[^\W\d_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))))
 
 
 class Words:
@@ -37,24 +43,24 @@ class Words:
         return any(word in self.whole or any(part in word for part in self.within) for word in words_of(text))
 
     def make_up(self, text: str) -> bool:
-        """Whether the text is one of the words, with nothing beside it but qualifiers."""
+        """Whether the text is one of the words, with nothing beside it but qualifiers: not `Block 2` or `Day ahead`."""
+        text = re.sub(r"[(\[][^(\[\])]*[\])]", "", text[:200])
         rest = [word for word in words_of(text) if word not in QUALIFIERS.whole]
-        return bool(rest) and all(word in self.whole for word in rest)
+        return bool(rest) and all(word in self.whole for word in rest) and not re.search(r"\d", text)
 
 
-START = Words(
-    "from von ab anfang début inicio início inizio desde van fra från alku od с",
-    "start begin 开始 起始 開始 시작 начал",
-)
+START = Words("anfang début inicio início inizio alku", "start begin 开始 起始 開始 시작 начал")
 END = Words(
-    "end ends ending ended he to until till til bis ende fin final fim fine hasta até tot eind einde slut slutt "
-    "loppu koniec do по",
+    "end ends ending ended he ende fin final fim fine eind einde slut slutt loppu koniec",
     "endtime enddat endzeit eindtijd sluttid hourend periodend intervalend 结束 終了 종료 конец оконч",
 )
+FROM = Words("from von ab desde van fra från od с")
+UNTIL = Words("to until till til bis hasta até tot do по")
 TIME = Words(
     "t ts dt ds at when utc gmt unix index mtu period interval hour hours hhmm day start end from to von bis data "
     "dia día jour tag dag doba tid tijd aika klo czas čas saat hora ora heure heures",
-    "time date stamp epoch datum zeit fecha horodat tijdstip tarih 时间 日期 時間 日時 日付 時刻 年月日 시간 일시 날짜 дата время",
+    "time date stamp epoch datum zeit fecha horodat tijdstip tarih дата время "
+    "时间 日期 時間 日時 日付 時刻 年月日 시간 일시 날짜",
 )
 ISSUED = Words(
     "issue issued run runtime made version revision origin reference",
@@ -80,7 +86,9 @@ QUALIFIERS = Words(
 ZONE = Words("tz offset fuseau", "timezone zeitzone tijdzone tidszon utcoffset")
 UNIT = Words("unit units uom einheit unité unidad unidade unità eenheid enhet enhed yksikkö jednostka 単位 单位 단위")
 SERIES = Words("series serie variable entity sensor metric parameter measurement name asset signal channel field")
-IDENTIFIER = Words("id ptid ean mpan nmi cups code bus node meter customer site station zone area feeder asset")
+IDENTIFIER = Words(
+    "id number nr ptid ean mpan mprn nmi cups code bus node meter customer site station zone area feeder asset"
+)
 VALUE = Words("value values val v y state reading amount quantity data wert valeur valor valore waarde verdi värde")
 TOTAL = Words(
     "total totals totale totaal totalt subtotal sum summe suma soma somme summa gesamt razem celkem yhteensä mean "
@@ -109,7 +117,7 @@ _MONTHS = (
     "september septembre septiembre settembre setembro września wrzesień eylül syyskuuta сентября сентябрь",
     "october oktober octobre octubre ottobre outubro października ekim lokakuuta октября октябрь",
     "november novembre noviembre novembro listopada kasım marraskuuta ноября ноябрь",
-    "december dezember décembre diciembre dicembre dezembro desember grudnia grudzień aralık joulukuuta декабря декабрь",
+    "december dezember décembre diciembre dicembre dezembro desember grudnia grudzień aralık joulukuuta декабря",
 )
 _WEEKDAYS = fold(
     "monday tuesday wednesday thursday friday saturday sunday montag dienstag mittwoch donnerstag freitag samstag "
@@ -121,9 +129,11 @@ _WEEKDAYS = fold(
 
 @lru_cache(maxsize=1024)
 def month_number(word: str) -> int | None:
-    """The month that a folded name or its abbreviation stands for, if there is only one."""
-    months = {at for at, names in enumerate(_MONTHS, 1) if any(name.startswith(word) for name in fold(names).split())}
-    return months.pop() if len(word) > 2 and len(months) == 1 else None
+    """The month that a folded name or its abbreviation stands for: the English one, or else the only one."""
+    names = [fold(names).split() for names in _MONTHS]
+    english = [at for at, own in enumerate(names, 1) if own[0].startswith(word)]
+    months = english or [at for at, own in enumerate(names, 1) if any(name.startswith(word) for name in own)]
+    return months[0] if len(word) > 2 and len(months) == 1 else None
 
 
 def is_weekday(word: str) -> bool:
