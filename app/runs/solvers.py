@@ -32,9 +32,7 @@ class Solver:
     def __init__(self, settings: Settings | None = None) -> None:
         inherited = {name: value for name, value in os.environ.items() if not name.upper().startswith("TIELINE_")}
         # It imports from where this process does, and not from a folder `app` that the working directory may hold.
-        environment = (
-            ONE_THREAD | inherited | _settings_of_solver(settings) | {"PYTHONPATH": os.pathsep.join(sys.path)}
-        )
+        environment = ONE_THREAD | inherited | _settings_of_solver(settings) | {"PYTHONPATH": os.pathsep.join(sys.path)}
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", "app.runs.worker"],
             stdin=subprocess.PIPE,

@@ -7,6 +7,8 @@ from pytest import approx
 from app.cli import main
 from tests.service.harness import SITE, at, document, events, steady, until, with_battery
 
+IMPEDANT_LINES = [{"id": "a-b", "from": "a", "to": "b", "limit": 60, "r": 0.01, "x": 0.01}]
+
 
 @pytest.fixture
 def planned(site):
@@ -90,6 +92,21 @@ def test_a_shortage_is_served_with_what_to_shed_and_why(site):
     assert (points["status"], points["shed"]) == ("degraded", approx({"house": 40}, abs=0.01))
     assert (points["warnings"][0]["code"], points["warnings"][0]["binding"]) == ("unserved_load", ["a-b"])
     assert "house" in points["reasons"]
+
+
+def test_a_method_that_does_not_suit_the_network_is_refused_before_anything_is_stored(site):
+    network = steady(flow_model="socp", lines=IMPEDANT_LINES)
+    site.store(network)
+    assert "does not suit" in site.post(f"{SITE}/runs", json={"method": "dual-gradient"}).json()["detail"]
+    assert site.put(SITE, json=network | {"solver": {"method": "dual-gradient"}}).status_code == 422
+    assert (site.runs(), site.json("/status")["version"]) == ([], 1)
+
+
+def test_set_points_carry_reactive_power_under_an_ac_model(site):
+    loads = [{"id": "house", "bus": "b", "power": 100, "reactive": 20}]
+    site.store(steady(flow_model="lindistflow", base_mva=1, lines=IMPEDANT_LINES, loads=loads))
+    site.run()
+    assert site.json("/setpoints", asset="grid")["reactive"] == approx({"grid": 20}, abs=0.01)
 
 
 def test_missing_set_points_say_why(site):

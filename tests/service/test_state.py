@@ -55,7 +55,8 @@ def test_measurements_count_in_the_order_of_their_times_not_of_their_arrival(sit
     assert soc(site) == approx(0.45, abs=1e-4)
     site.create("/measurements", time=at(0), soc={"battery": 0.9})
     assert soc(site) == approx(0.45, abs=1e-4)
-    assert [item["time"] for item in site.json("/measurements")["items"]] == [at(0), at(1)]
+    newest = site.json("/measurements", limit=1)
+    assert [item["time"] for item in newest["items"] + site.get(newest["next"]).json()["items"]] == [at(0), at(1)]
 
 
 def test_a_measurement_late_in_a_step_corrects_the_next_steps_plan_too(site, battery):

@@ -1,15 +1,12 @@
 """What the assets did, where they stand, and operators' orders for them."""
 
 from datetime import datetime
-from typing import Annotated
 
-from fastapi import Query, Request
 from pydantic import BaseModel, ConfigDict, Field
-from sqlalchemy import select
 
-from app.api import replies
-from app.api.context import MAX_ID, KeyId, NetworkName, RowId, TheService
+from app.api.context import KeyId, NetworkName, RowId, TheService
 from app.api.fields import Time
+from app.api.paging import Paging
 from app.api.routing import FORECASTER, network_router
 from app.store import holds, measurements, state
 from app.store.tables import MeasurementRow, NetworkRow
@@ -97,20 +94,11 @@ def store_measurement(name: NetworkName, body: NewMeasurement, service: TheServi
 
 
 @router.get("/measurements")
-def list_measurements(
-    name: NetworkName,
-    request: Request,
-    service: TheService,
-    before: Annotated[int, Query(ge=0, le=MAX_ID, description="Only measurements with a lower id.")] = MAX_ID,
-    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
-) -> MeasurementPage:
+def list_measurements(name: NetworkName, service: TheService, paging: Paging) -> MeasurementPage:
     """The measurements that are kept, the last to arrive first."""
     with service.view(name) as (session, network):
-        query = select(MeasurementRow).where(MeasurementRow.network_id == network.id, MeasurementRow.id < before)
-        rows = session.scalars(query.order_by(MeasurementRow.id.desc()).limit(limit + 1))
-        items = [Measurement.model_validate(row) for row in rows]
-    following = replies.next_page(request, before=items[limit - 1].id) if len(items) > limit else None
-    return MeasurementPage(items=items[:limit], next=following)
+        rows, following = paging.page(session, MeasurementRow, MeasurementRow.network_id == network.id)
+        return MeasurementPage(items=[Measurement.model_validate(row) for row in rows], next=following)
 
 
 @router.get("/state")

@@ -12,6 +12,7 @@ from app.api import replies
 from app.api.bodies import File, file_body
 from app.api.context import MAX_ID, KeyId, NetworkName, TheContext, TheService
 from app.api.fields import UploadOptions, query_model
+from app.api.paging import Paging
 from app.api.routing import OPERATOR, GuardedRoute, network_router
 from app.api.status import NetworkStatus, Overview, network_status
 from app.errors import NotFoundError
@@ -154,21 +155,13 @@ def list_versions(name: NetworkName, service: TheService) -> VersionList:
 
 
 @router.get("/journal", openapi_extra=OPERATOR)
-def list_writes(
-    name: NetworkName,
-    request: Request,
-    service: TheService,
-    before: Annotated[int, Query(ge=0, le=MAX_ID, description="Only writes with a lower id.")] = MAX_ID,
-    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
-) -> WritePage:
+def list_writes(name: NetworkName, service: TheService, paging: Paging) -> WritePage:
     """Every write to the network and the key that made it, newest first. It outlives the network."""
     with service.database.read() as session:
-        query = select(WriteRow).where(WriteRow.network == name, WriteRow.id < before).order_by(WriteRow.id.desc())
-        items = [Write.model_validate(row) for row in session.scalars(query.limit(limit + 1))]
-        if not items:
+        rows, following = paging.page(session, WriteRow, WriteRow.network == name)
+        if not rows:
             networks.find(session, name)
-    following = replies.next_page(request, before=items[limit - 1].id) if len(items) > limit else None
-    return WritePage(items=items[:limit], next=following)
+        return WritePage(items=[Write.model_validate(row) for row in rows], next=following)
 
 
 def _store(service: Service, name: str, file: bytes, options: NetworkOptions, key_id: int | None) -> NetworkStored:
