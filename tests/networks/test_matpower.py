@@ -114,6 +114,17 @@ def test_parallel_branches_get_ids_of_their_own():
     assert [line.id for line in lines] == ["1-2", "1-2#2", "1-2#3"]
 
 
+def test_a_radial_model_gets_parallel_branches_as_one_line():
+    second = "mpc.branch(3, 1:6) = [2 1 0.03 0.3 0.01 10];"  # carries a quarter of the current
+    result = imported(CASE + second, flow_model="socp")
+    joined, other = result.network.lines
+    assert (joined.id, other.id) == ("1-2", "2-7")
+    assert (joined.r, joined.x, joined.b, joined.limit) == pytest.approx((0.0075, 0.075, 0.03, 40))
+    assert mentions(result, "parallel", "1-2 + 2-1")
+    with pytest.raises(InputError, match="closes a loop"):
+        imported(CASE + second + "mpc.branch(3, 9) = 1.05;", flow_model="socp")
+
+
 def test_infinite_limits_become_a_listed_bound_or_none():
     result = imported(CASE + "mpc.gen(1, [4 9]) = Inf; mpc.branch(1, 6) = Inf;")
     generator = result.network.generators[0]

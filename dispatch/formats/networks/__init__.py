@@ -9,9 +9,11 @@ from dispatch.formats.networks.draft import listing
 from dispatch.formats.networks.matpower import is_matpower, read_matpower
 from dispatch.formats.networks.options import ImportOptions
 from dispatch.formats.networks.pandapower import is_pandapower, read_pandapower
+from dispatch.formats.networks.parallel import join_parallel_lines
 from dispatch.formats.networks.plain_data import is_json, plain_data
 from dispatch.formats.text import Decoded, decode
 from dispatch.network.document import AC_MODELS, Network
+from dispatch.network.flow_rules import RADIAL_MODELS
 from dispatch.network.partition import partition
 from dispatch.network.validation import parse_network
 
@@ -83,4 +85,6 @@ def _read(file: Decoded, options: ImportOptions) -> tuple[Any, list[str]]:
         )
     else:
         return document, [f"the file's encoding, which it does not state: read as {file.encoding}"] * file.guessed
+    if options.flow_model in RADIAL_MODELS:
+        join_parallel_lines(draft)
     return draft.document, draft.left_out()

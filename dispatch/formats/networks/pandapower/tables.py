@@ -30,7 +30,7 @@ class Row:
         self.name = str(self.index) if table == "bus" else f"{table}{self.index}"
 
     def error(self, message: str) -> InputError:
-        place = f"table {self.table}, index {str(self.index)[:40]}" if self.table else "the network"
+        place = f"table {self.table}, index {str(self.index)[:40]}" if self.table else "network"
         return InputError(f"pandapower {place}: {message}")
 
     def get(self, column: str) -> Any:
@@ -72,7 +72,7 @@ class Tables:
 
     def __init__(self, document: dict[str, Any]) -> None:
         content = document.get("_object", document)
-        self.content = _decoded("the network", content) if isinstance(content, str) else content
+        self.content = _decoded("network", content) if isinstance(content, str) else content
         if not isinstance(self.content, dict) or not is_frame(self.content.get("bus")):
             raise InputError("the pandapower file has no bus table")
         self.settings = Row("", None, self.content)
