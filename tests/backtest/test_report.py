@@ -95,7 +95,13 @@ def test_a_browser_draws_every_chart_with_labels_as_text(folder, tmp_path):
     browser = shutil.which("chromium")
     assert browser, "this test needs chromium on the PATH"
     quiet = ["--disable-gpu", "--no-first-run", "--disable-background-networking", "--disable-component-update"]
-    flags = [*quiet, f"--user-data-dir={tmp_path}", *["--no-sandbox"] * (os.geteuid() == 0)]
+    flags = [
+        *quiet,
+        "--disable-quic",
+        "--disable-sync",
+        f"--user-data-dir={tmp_path}",
+        *["--no-sandbox"] * (os.geteuid() == 0),
+    ]
     command = [browser, "--headless", *flags, "--dump-dom", (folder / "report.html").as_uri()]
     dom = subprocess.run(command, capture_output=True, text=True, timeout=180, check=True).stdout
     assert dom.count('class="js-plotly-plot"') == 5
