@@ -34,8 +34,7 @@ def audit(horizon: Horizon, schedule: Schedule) -> Audit:
     arriving = schedule.flow - schedule.ac.losses() if schedule.ac else schedule.flow
     injections = np.vstack([*given, schedule.dropped - schedule.load, arriving, -schedule.flow])
     excess = np.abs(topology.at_buses(buses, injections) - schedule.surplus)
-    generation = np.maximum(np.vstack([*given, -loads.power]), 0.0).sum(axis=0).max()
-    allowed = max(BALANCE * max(horizon.peak_load, generation), SLACK * horizon.scale.power)
+    allowed = allowed_imbalance(horizon, schedule)
     imbalance = None
     circulation = np.abs(horizon.dc.circulation(schedule.flow))
     for ids, errors, most, measure, wording in (
@@ -54,6 +53,12 @@ def audit(horizon: Horizon, schedule: Schedule) -> Audit:
             message = f"the plan was withheld: {name} would pass its {limit} by {figure(worst)}"
             return Audit(Note("audit_failed", name, step, message), imbalance, float(excess.max()))
     return Audit(None, imbalance, float(excess.max()))
+
+
+def allowed_imbalance(horizon: Horizon, schedule: Schedule) -> float:
+    """A share of the peak load, or of the peak generation if that is larger."""
+    generation = np.maximum(np.vstack([*schedule.power.values(), -horizon.loads.power]), 0.0).sum(axis=0).max()
+    return max(BALANCE * max(horizon.peak_load, float(generation)), SLACK * horizon.scale.power)
 
 
 def _hard_limits(horizon: Horizon, schedule: Schedule) -> Iterator[tuple[Sequence[str], Floats, float, str]]:

@@ -16,6 +16,7 @@ import numpy as np
 
 from dispatch.arrays import Floats
 from dispatch.control.ac_state import AcState
+from dispatch.control.audit import allowed_imbalance
 from dispatch.control.causes import Causes, listed
 from dispatch.control.directions import Solve, solve_possible
 from dispatch.control.notes import Note, figure
@@ -93,11 +94,6 @@ def _first_price(horizon: Horizon) -> Floats:
     return _FIRST_PRICE * horizon.dearest_price - 1.2 * offers.min(axis=0, initial=0.0)
 
 
-def _allowed(horizon: Horizon) -> float:
-    """The false losses that count as none, over all lines in a step."""
-    return BALANCE * (horizon.peak_load or horizon.typical_power)
-
-
 def _money(result: Result) -> float:
     """What changes hands, scaled, with a floor for a plan that costs nothing."""
     assert result.solution
@@ -116,7 +112,7 @@ class _Pass:
         assert self.schedule.ac
         self.state: AcState = self.schedule.ac
         self.false = self.state.false_losses(self.schedule.flow)
-        self.inexact = self.false.sum(axis=0) > _allowed(result.problem.horizon) / 2
+        self.inexact = self.false.sum(axis=0) > allowed_imbalance(result.problem.horizon, self.schedule) / 2
         flow = self.schedule.flow[self.state.model.network.lines]
         self.largest_flow = float(np.sqrt((flow**2 + self.state.reactive_flow**2) / self.state.sending).max())
 
@@ -135,8 +131,8 @@ class _Pass:
 
 def _shortfall(result: Result, relaxed: Result) -> float:
     """The scaled cost of a plan above the relaxation's. Infinite if it misses more."""
-    horizon = relaxed.problem.horizon
-    if any(result.missed(rank) - relaxed.missed(rank) > _allowed(horizon) / horizon.scale.power for rank in PRIORITIES):
+    allowed = BALANCE * relaxed.problem.horizon.typical_power / relaxed.problem.horizon.scale.power
+    if any(result.missed(rank) - relaxed.missed(rank) > allowed for rank in PRIORITIES):
         return np.inf
 
     def cost(one: Result) -> float:
@@ -176,8 +172,8 @@ def exactness_notes(result: Result, schedule: Schedule) -> Iterator[Note]:
     horizon, relaxed = result.problem.horizon, result.relaxed
     if not schedule.ac:
         return
-    false = schedule.ac.false_losses(schedule.flow)
-    if false.sum(axis=0).max() > _allowed(horizon):
+    false, allowed = schedule.ac.false_losses(schedule.flow), allowed_imbalance(horizon, schedule)
+    if false.sum(axis=0).max() > allowed:
         outcome = "no AC power flow has this plan's flows and voltages"
     elif relaxed and not _is_near(result, relaxed):
         false, extra = _Pass(relaxed).false, _shortfall(result, relaxed)
@@ -187,7 +183,7 @@ def exactness_notes(result: Result, schedule: Schedule) -> Iterator[Note]:
     else:
         return
     total = false.sum(axis=0)
-    step = int((total >= min(_allowed(horizon), total.max())).argmax())
+    step = int((total >= min(allowed, total.max())).argmax())
     worst = np.argsort(-false[:, step])[:3]
     worst = worst[false[worst, step] >= false[worst[0], step] / 10]
     lines = tuple(horizon.topology.lines[at] for at in schedule.ac.model.network.lines[worst])

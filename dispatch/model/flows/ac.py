@@ -68,6 +68,8 @@ class AcModel:
         if excess := sdp_excess(list(looped), inputs.steps):
             raise PlanningError("too_large", topology.network.name, excess)
         self.load_reactive, self.reactive_per_drop = reactive_draw(topology, inputs, loads)
+        giving = [kind.bus[(kind.high > 0).any(axis=1)] for kind in self.sources]
+        network.stall_without(np.concatenate([*giving, loads.bus[(self.load_reactive < 0).any(axis=1)]]))
         self.impedance_loads = np.flatnonzero(loads.follows_voltage & network.live[loads.bus])
         flow = 4.0 ** np.round(np.log2(total * scale.power) / 4)  # in coarse steps, since it enters the matrix
         forced = [self.load_reactive, *(np.clip(0.0, kind.low, kind.high) for kind in self.sources)]

@@ -50,6 +50,15 @@ class AcNetwork:
         """The buses at which a tie from a `dc` or `transport` area stands for a feeder's grid connection."""
         self.references = self._references(np.concatenate([grids, self.heads]), [regulates, supplies, inner])
 
+    def stall_without(self, reactive: Indices) -> None:
+        """A line's reactance takes reactive power, so it can carry nothing on an island where no bus can give any.
+
+        The cones imply that, but only in the limit, which the areas would never reach. `reactive` are buses that can.
+        """
+        giving = [reactive, self.heads, np.flatnonzero(self.shunt > 0), self.end[self.x[:, 0] < 0]]
+        self.stalled: Mask = self.lossy & (self.x[:, 0] > 0) & ~self._on_island(np.concatenate(giving))[self.end]
+        self.lossy, self.looped = self.lossy & ~self.stalled, self.looped & ~self.stalled
+
     def _on_island(self, buses: Indices) -> Mask:
         """The buses that share an island with one of these."""
         return np.isin(self.island, self.island[buses])

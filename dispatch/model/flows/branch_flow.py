@@ -30,7 +30,7 @@ class Sizes:
     flow: float
     """A typical flow."""
     reach: float
-    """An apparent power that no line comes near. It bounds false losses, whose currents can be too large to solve for."""
+    """An apparent power that no line comes near. It bounds false currents, which can grow too large to solve for."""
     loss_price: float
     """On apparent losses. Without it, free power would be burnt in the cones."""
     reluctance: float
@@ -57,6 +57,8 @@ class BranchFlow:
         builder.rows["drop"] = (drop * self.stiffness[network.end]).is_zero(builder, network.end)
         self._limit_far_ends()
         self._limit_angles()
+        stalled = np.flatnonzero(network.stalled)
+        self._bound("stalled", stalled, self.flow[stalled], 0.0, 0.0, "no source has reactive power for this line")
 
     def voltage(self, buses: Indices, user: Indices | None = None) -> Linear:
         """The squared voltages of live buses, for rows in their own areas or in those of the buses `user`."""

@@ -31,8 +31,8 @@ class ReactiveSources:
         self.high = np.where(out, 0.0, np.minimum(most, np.maximum(room, least)))
         self._rated = np.flatnonzero(np.isfinite(self.apparent_max))
         # Where either power has no choice, the bounds say it all, and a cone at its limit would have no interior.
-        settled = ((low == high) | (self.low == self.high)) & (np.abs(np.clip(0.0, self.low, self.high)) <= room)
-        settled &= (low == high) | (self.low == 0)
+        fits = np.abs(np.clip(0.0, self.low, self.high)) <= room
+        settled = (low == high) & fits | (self.low == 0) & (self.high == 0)
         self._rating = np.where(settled, 2 * self.apparent_max + 1, self.apparent_max)[self._rated]
 
     def add_to(self, builder: Builder, power: list[Term], reluctance: float) -> Linear:
