@@ -1,6 +1,6 @@
 """Time and memory to read a quarter, a half and a whole year of 15-minute data in 100 columns.
 
-    python benchmarks/forecast_reading.py [csv] [local-csv] [json] [xlsx]
+    python benchmarks/forecast_reading.py [csv] [local-csv] [json] [xlsx] [--columns N]
 
 Each file is read in a fresh process, and checked against the values that went into it. The script exits with 1 if a
 year takes more than 6 times the processor time or the memory of a quarter; linear growth is 4 times, quadratic 16.
@@ -30,20 +30,23 @@ from dispatch.formats.forecasts import ReadOptions, read_upload
 START = datetime(2026, 1, 1, tzinfo=UTC)
 STEP = timedelta(minutes=15)
 ZONE = "Europe/Berlin"
-NAMES = [f"load{number}" for number in range(100)]
 DAYS = (91, 182, 365)
 WORST_RATIO = 6
 
 
-def values_of(days: int) -> Floats:
-    return np.random.default_rng(days).uniform(0, 2000, (days * 96, len(NAMES))).round(2)
+def values_of(days: int, columns: int) -> Floats:
+    return np.random.default_rng(days).uniform(0, 2000, (days * 96, columns)).round(2)
+
+
+def names(values: Floats) -> list[str]:
+    return [f"load{number}" for number in range(values.shape[1])]
 
 
 def plain_csv(values: Floats) -> bytes:
     rows = (
         f"{START + at * STEP:%Y-%m-%dT%H:%M:%SZ},{','.join(map(str, row))}" for at, row in enumerate(values.tolist())
     )
-    return "\n".join([f"time,{','.join(NAMES)}", *rows]).encode()
+    return "\n".join([f"time,{','.join(names(values))}", *rows]).encode()
 
 
 def local_csv(values: Floats) -> bytes:
@@ -54,12 +57,13 @@ def local_csv(values: Floats) -> bytes:
         + ";".join(f"{value:,.2f}" for value in row).translate(marks)
         for at, row in enumerate(values.tolist())
     )
-    return "\r\n".join([f"Zeit;{';'.join(NAMES)}", *rows]).encode()
+    return "\r\n".join([f"Zeit;{';'.join(names(values))}", *rows]).encode()
 
 
 def json_records(values: Floats) -> bytes:
+    keys = names(values)
     records = [
-        {"time": (START + at * STEP).isoformat(), **dict(zip(NAMES, row, strict=True))}
+        {"time": (START + at * STEP).isoformat(), **dict(zip(keys, row, strict=True))}
         for at, row in enumerate(values.tolist())
     ]
     return json.dumps({"data": records}).encode()
@@ -68,9 +72,9 @@ def json_records(values: Floats) -> bytes:
 def xlsx(values: Floats) -> bytes:
     """A workbook of one row from openpyxl, with the other rows put in directly, which is many times quicker."""
     book = openpyxl.Workbook()
-    book.active.append(["time (UTC)", *NAMES])
+    book.active.append(["time (UTC)", *names(values)])
     book.save(seed := io.BytesIO())
-    letters = [openpyxl.utils.get_column_letter(at + 1) for at in range(len(NAMES) + 1)]
+    letters = [openpyxl.utils.get_column_letter(at + 1) for at in range(values.shape[1] + 1)]
     first_day = (START - datetime(1899, 12, 30, tzinfo=UTC)).days
     rows = "".join(
         f'<row r="{at}">'
@@ -98,12 +102,14 @@ def peak_mebibytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
-def measure(path: Path, days: int) -> tuple[float, float]:
+def measure(path: Path, days: int, columns: int) -> tuple[float, float]:
     """Processor seconds, and mebibytes above those of the idle process."""
     idle, began = peak_mebibytes(), time.process_time()
     forecast = read_upload(path.read_bytes(), None, ReadOptions(timezone=ZONE)).forecast
     cost = time.process_time() - began, peak_mebibytes() - idle
-    if forecast.start != START or not np.array_equal(np.array(list(forecast.series.values())).T, values_of(days)):
+    if forecast.start != START or not np.array_equal(
+        np.array(list(forecast.series.values())).T, values_of(days, columns)
+    ):
         raise AssertionError(f"{path.name} was misread")
     return cost
 
@@ -111,7 +117,9 @@ def measure(path: Path, days: int) -> tuple[float, float]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("kinds", nargs="*", default=list(WRITERS), help="the formats to read (default: all)")
-    kinds = parser.parse_args().kinds
+    parser.add_argument("--columns", type=int, default=100)
+    arguments = parser.parse_args()
+    kinds, columns = arguments.kinds, arguments.columns
     if unknown := set(kinds) - set(WRITERS):
         parser.error(f"unknown format {unknown.pop()!r}")
     worst = 0.0
@@ -122,8 +130,8 @@ def main() -> int:
             costs = []
             for days in DAYS:
                 path = Path(folder, kind)
-                size = path.write_bytes(WRITERS[kind](values_of(days))) / 2**20
-                costs.append(fresh.submit(measure, path, days).result())
+                size = path.write_bytes(WRITERS[kind](values_of(days, columns))) / 2**20
+                costs.append(fresh.submit(measure, path, days, columns).result())
                 (seconds, memory), (slower, larger) = costs[-1], np.divide(costs[-1], costs[0])
                 print(
                     f"{kind:10} {days:4} {size:8.1f} {seconds:8.2f} {memory:5.0f} {slower:7.2f} {larger:8.2f}",

@@ -3,6 +3,8 @@
 import csv
 import io
 import json
+import re
+from pathlib import Path
 
 import pytest
 
@@ -71,3 +73,14 @@ def test_the_library_issues_warnings_as_python_does(tmp_path):
     (path := tmp_path / "pump.csv").write_text(table("pump", 20, 9000))
     with pytest.warns(ReadWarning, match="far from the size"):
         assert read_forecast(path, site()).series["pump"].tolist() == [20, 9000]
+
+
+def test_the_manuals_examples_are_read_as_it_says(run):
+    manual = (Path(__file__).parents[2] / "docs" / "forecasts.md").read_text(encoding="utf-8")
+    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", manual, re.DOTALL))
+    content, flags, printed = re.fullmatch(
+        r"\$ cat \S+\n(.*)\$ tieline read \S+ (.*?)\n(.*)", blocks["console"], re.DOTALL
+    ).groups()
+    assert run(content, *flags.split())[:2] == (0, printed)
+    assert series(read(blocks["csv"])) == {"load": [120, 135], "price": [0.12, 0.14]}
+    assert series(read(blocks["json"])) == {"load": [120, None, 135]}

@@ -20,6 +20,7 @@ OWN = {"start": TIMES[0], "step_minutes": 15, "series": {"load": LOAD}}
     [
         OWN,
         RECORDS,
+        {"step_minutes": 15, "data": RECORDS},
         "\n".join(map(json.dumps, RECORDS)),
         {"meta": {"created": TIMES[0], "count": 3, "tags": ["a"]}, "response": {"data": RECORDS[::-1]}},
         {

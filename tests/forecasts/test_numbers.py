@@ -53,6 +53,12 @@ def test_a_column_of_words_is_ignored_unless_a_series_needs_it():
     assert "a boolean" in refusal(text, site())
 
 
+def test_numbers_among_mostly_words_are_left_out_with_a_warning():
+    reading = read(table("price,load", "0.5,high", "0.25,low", "0.25,7"))
+    assert reading.report.series == ["price"]
+    assert "row 2, column 'load'" in warned(reading)
+
+
 def test_a_fault_in_a_column_that_feeds_nothing_does_no_harm():
     assert series(read(table("load,other", "5,1", "7,inf"), site())) == {"load": [5, 7]}
 

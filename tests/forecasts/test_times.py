@@ -219,6 +219,13 @@ def test_two_unrelated_columns_of_times_need_a_choice():
     assert summary(read(text, time_column="B")) == ("2026-01-01 00:00", 360, [5, 7])
 
 
+@pytest.mark.parametrize(("header", "cause"), [("time", "a file of its own"), ("price time", "--time-column")])
+def test_a_table_set_beside_another_does_not_get_its_times(header, cause):
+    beside = [f"{time},2" for time in times("2026-06-21", 60, 2)] + [","] * 6
+    rows = (f"{time},1,{rest}" for time, rest in zip(times("2026-06-21", 15, 8), beside, strict=True))
+    assert cause in refusal(lines(f"time,load,{header},price", *rows))
+
+
 def test_the_zone_is_the_options_else_the_files_else_the_networks():
     text = lines("time,load", "2026-06-21 12:00,5", "2026-06-21 12:15,7")
     network = site(timezone="Asia/Tokyo")
@@ -229,6 +236,8 @@ def test_the_zone_is_the_options_else_the_files_else_the_networks():
     assert summary(overruled)[0] == "2026-06-21 15:30"
     assert "Europe/London" in warned(overruled)
     assert summary(read("Exported 2026-06-22 09:00 UTC\n" + text, network))[0] == "2026-06-21 03:00"
+    assert summary(read(text, timezone=" 10:00"))[0] == "2026-06-21 02:00"
+    assert "not understood" in warned(read("Time zone: Romance Standard Time\n" + text))
     assert "unknown time zone" in refusal(text, timezone="Mars/Base")
 
 

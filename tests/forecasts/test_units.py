@@ -68,6 +68,10 @@ def test_a_rating_or_a_ratio_is_not_converted(header):
     assert series(read(table(header, 2, 1), unit="MW")) == {header: [2, 1]}
 
 
+def test_a_price_is_not_taken_for_an_energy():
+    assert summary(read(table("Cost per kWh", 0.2, 0.1), unit="MW"))[2] == [200, 100]
+
+
 def test_with_no_unit_asked_for_values_stay_as_written():
     assert series(read(table("use (kWh),load (MW)", "2,3", "1,4"))) == {"use (kWh)": [2, 1], "load (MW)": [3, 4]}
 
@@ -108,6 +112,7 @@ def test_a_unit_that_cannot_be_right_is_refused(text, cause):
     ("text", "warning"),
     [
         (table("price (USD/kWh)", 0.2, 0.1), "currency is EUR"),
+        (table("price (paise/kWh)", 20, 10), "not converted"),
         (table("sun (W/m2)", 0.2, 0.1), "not converted"),
         (table("pump", 21, 19000), "row 3, column 'pump': 19000 kW is far from the size of 'pump'"),
         (table("pump", 0.021, 0.019), "far from the size of 'pump'"),

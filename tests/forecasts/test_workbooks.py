@@ -87,7 +87,7 @@ def test_a_workbook_is_measured_unpacked(monkeypatch):
         read(data)
 
 
-@pytest.mark.parametrize("limit", ["MAX_CELLS", "MAX_ROWS", "MAX_COLUMNS", "MAX_STEPS"])
+@pytest.mark.parametrize("limit", ["MAX_CHARACTERS", "MAX_CELLS", "MAX_ROWS", "MAX_COLUMNS", "MAX_STEPS"])
 @pytest.mark.parametrize("kind", ["csv", "xlsx", "json"])
 def test_each_limit_holds_for_each_format(monkeypatch, limit, kind):
     records = [{"time": str(stamp), "load": value} for stamp, value in ROWS[1:]]

@@ -1,6 +1,7 @@
 """A file's series on one grid and in one unit, with the report of how they got there."""
 
 import math
+import unicodedata
 from collections import Counter
 
 import numpy as np
@@ -121,7 +122,7 @@ def _grid(lines: list[Timeline], minutes: int | None, series: int) -> tuple[int,
 
 def _free_name(label: str, converted: bool, taken: Counter[str]) -> str:
     """Take a header as the name of a series. It loses a unit that its values no longer have."""
-    name = base = (find_unit(label)[1] or "value") if converted else label
+    name = base = (find_unit(label)[1] or "value") if converted else unicodedata.normalize("NFC", label)
     while taken[name]:
         taken[base] += 1
         name = f"{base} #{taken[base]}"

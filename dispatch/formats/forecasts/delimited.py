@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from dispatch.errors import InputError
 from dispatch.formats.forecasts import limits
-from dispatch.formats.forecasts.cells import time_likeness
+from dispatch.formats.forecasts.cells import DATED, time_likeness
 from dispatch.formats.forecasts.sheet import Sheet
 
 SEPARATORS = "\t;|,"
@@ -42,9 +42,15 @@ def _separator(lines: Sequence[str]) -> str | None:
 
 def _score(lines: Sequence[str], separator: str) -> float:
     """How many lines the separator splits into a time and something else."""
-    sample = [line[:2000] for line in lines[:SAMPLE_LINES] if separator in line]
-    rows = (next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in sample)
-    return sum(max(time_likeness(cell.strip()) for cell in row) for row in rows if len(row) > 1)
+    score = 0.0
+    for line in lines[:SAMPLE_LINES]:
+        cells = next(csv.reader([line[:2000]], delimiter=separator, skipinitialspace=True), [])
+        best = 0.0
+        for cell in cells if len(cells) > 1 else ():
+            if (best := max(best, time_likeness(cell.strip()))) == DATED:
+                break
+        score += best
+    return score
 
 
 def _records(lines: Sequence[str], separator: str) -> Iterator[tuple[int, list[str]]]:

@@ -10,11 +10,13 @@ from typing import Any
 from dispatch.errors import InputError
 from dispatch.formats.forecasts import limits
 from dispatch.formats.forecasts.cells import DATED, time_likeness
+from dispatch.formats.forecasts.header import MAX_NAME
 from dispatch.formats.forecasts.remarks import listed, quoted
 from dispatch.formats.forecasts.sheet import Sheet, as_cell
 from dispatch.formats.forecasts.words import SERIES, TIME, UNIT, ZONE, Words, name_key
 
 MAX_DEPTH = 16
+MAX_LABELS = 4
 DAYS = Words("today tomorrow yesterday heute morgen gestern")
 NAMES = Words("title label target key")
 
@@ -111,7 +113,8 @@ def _lists(node: Any, path: tuple[str, ...], facts: dict[str, str], labels: Reco
         yield from _in_list(node, path, facts, labels)
         return
     units = next((node[key] for key in node if UNIT.make_up(key) and isinstance(node[key], dict)), None)
-    facts = {**facts, **_facts(node), **_field_units(units)}
+    if stated := _facts(node) | _field_units(units):
+        facts = facts | stated
     if all(_is_time(key) and len(key) > 7 for key in node) and not any(isinstance(v, list) for v in node.values()):
         records = [{"time": key, **(_flat(v) if isinstance(v, dict) else {"value": v})} for key, v in node.items()]
         yield _List(path, records, facts, labels)
@@ -132,7 +135,7 @@ def _in_list(items: list[Any], path: tuple[str, ...], facts: dict[str, str], lab
     for item in items:
         if isinstance(item, dict) and _holds_lists(item):
             texts = {key: text for key, text in _flat(item).items() if _is_label(key, text)}
-            inner += _lists(item, path, facts, {**labels, **texts})
+            inner += _lists(item, path, facts, dict([*labels.items(), *texts.items()][-MAX_LABELS:]))
         elif isinstance(item, list):
             inner += _lists(item, (*path, "list"), facts, labels)
     records = [_flat(item) for item in items if isinstance(item, dict)]
@@ -223,7 +226,7 @@ def _flat(record: Record, prefix: str = "", depth: int = 0) -> Record:
     flat: Record = {}
     for key, value in record.items():
         if isinstance(value, dict) and depth < MAX_DEPTH:
-            flat.update(_flat(value, f"{prefix}{key}.", depth + 1))
+            flat.update(_flat(value, f"{prefix}{key[:MAX_NAME]}.", depth + 1))
         else:
             flat[prefix + key] = "a list" if isinstance(value, dict | list) else value
     return flat

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise
 
+from dispatch.formats.forecasts.remarks import option, quoted
 from dispatch.formats.forecasts.sheet import filled
 from dispatch.formats.forecasts.table import Table
 from dispatch.formats.forecasts.units import Unit, find_unit, parse_unit
@@ -16,9 +17,9 @@ def names_zone(key: str) -> bool:
     return ZONE.found(key) or ZONE.found("".join(words_of(key)))
 
 
-def stated_zone(table: Table) -> str | None:
+def stated_zone(table: Table, overruled: bool) -> str | None:
     """The zone given above the table. An offset wins over a name, since services then apply it to every row."""
-    stated = [(key, value) for key, value in _pairs(table) if names_zone(key)]
+    stated = [(key, value) for key, value in _pairs(table) if names_zone(key) and value]
     offsets = [offset_text(value) for key, value in stated if "offset" in key.lower()]
     zones = [zone_in(value) or offset_text(value) for _, value in stated]
     titles = [
@@ -27,7 +28,10 @@ def stated_zone(table: Table) -> str | None:
         if re.search(r"time|zeit|hour|heure|hora|dates", title, re.IGNORECASE)
         and not re.search(r"(?<![+\d-])\d\d?:\d\d", title)
     ]
-    return next(filter(None, (*offsets, *zones, *titles)), None)
+    zone = next(filter(None, (*offsets, *zones, *titles)), None)
+    if stated and zone is None and not overruled:
+        table.remarks.warn(f"the file's zone, {quoted(stated[0][1])}, is not understood: give {option('timezone')}")
+    return zone
 
 
 def stated_unit(table: Table) -> Unit | None:

@@ -111,6 +111,12 @@ def _chosen(table: Table, sources: list[Source], matcher: Matcher) -> dict[Sourc
         else:
             reason = UNMATCHED if numerals.is_numeric else "holds text" if numerals.words else "has no values"
             table.remarks.ignore(source.label, reason)
+            if matcher.series is None and numerals.count * 10 > len(numerals.words):
+                row, word = next(iter(numerals.words.items()))
+                table.remarks.warn(
+                    f"{table.place(row, numerals.column)}: {quoted(word)} is text, like most of the column, "
+                    f"whose numbers are therefore not read"
+                )
         if named and numerals.is_numeric and not numerals.column.heading.name and numerals.column.position > 0:
             table.remarks.warn(
                 f"{source.label} has numbers but no header; if a decimal comma split them off, quote the numbers"

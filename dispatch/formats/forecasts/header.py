@@ -14,6 +14,7 @@ from dispatch.formats.forecasts.units import find_unit, parse_unit
 from dispatch.formats.forecasts.words import HOUR, TIME, TOTAL
 
 MAX_HEADER_ROWS = 8
+MAX_NAME = 300
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ def _main_row(rows: dict[int, list[str]], values: set[int], anchor: int) -> int 
 
 
 def _rows_above(sheet: Sheet, first: int) -> dict[int, list[str]]:
-    rows = {at: sheet.cells(at) for at in range(max(first - MAX_HEADER_ROWS, 0), first)}
+    rows = {at: [cell[:MAX_NAME] for cell in sheet.cells(at)] for at in range(first)[-MAX_HEADER_ROWS:]}
     for cells in rows.values():
         if cells[0].startswith("#") and len(filled(cells)) > 1:  # as NumPy and gnuplot write a header
             cells[0] = cells[0].lstrip("# ")

@@ -60,6 +60,8 @@ def unfold_days(table: Table) -> Table:
             return table
         raise InputError("each row has a date and many numbers, but no header says which times of day they are for")
     count, rows = len(slots), len(table.numbers)
+    limits.check(rows * count * (len(rest) + 2), limits.MAX_CELLS, "cells")
+    limits.check(count * sum(len(column.text) for column in rest), limits.MAX_CHARACTERS, "characters")
     columns = []
     for column in rest:
         if all(map(is_number, column.sample())) and not (words.TIME.found(column.name) or _is_part_or_id(column)):
@@ -162,8 +164,9 @@ def _keys(
         if best is None or left[best] > 0.9 * repeats or (best not in named and repeats < max(len(combined) / 4, 2)):
             break
         keys, combined = [*keys, best], joined(best)
-    if not keys and len(values) == 1:
-        keys = [one for one in named if _is_value(values[0]) or len(coded[one][0]) > 1][:1]
+    if not keys and len(values) == 1 and not wanted(values[0].column.name):
+        several = [one for one in named if words.SERIES.make_up(one.column.name) and len(coded[one][0]) > 1]
+        keys = [one for one in (named if _is_value(values[0]) else several) if all(coded[one][0])][:1]
     return sorted(keys, key=lambda one: one.column.position)
 
 

@@ -3,8 +3,11 @@
 from dispatch.errors import LimitError
 
 MAX_UNPACKED_BYTES = 256 * 2**20
+MAX_CHARACTERS = 256 * 2**20
+"""Of all cells together. A short file can stand for many, since a workbook stores a repeated text once."""
 MAX_CELLS = 20_000_000
 MAX_ROWS = 4_000_000
+MAX_SHEET_ROWS = 2**20
 MAX_COLUMNS = 16_384
 MAX_SERIES = 16_384
 MAX_STEPS = 2_000_000

@@ -1,8 +1,9 @@
 """What a user can say about a forecast file, where the file itself does not."""
 
+import re
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 Stamps = Literal["start", "end"]
 PowerUnit = Literal["kW", "MW"]
@@ -40,3 +41,9 @@ class ReadOptions(BaseModel):
     decimal: DecimalMark | None = Field(None, description="The decimal mark, for numbers such as 1,234.")
     encoding: str | None = Field(None, description="Encoding of a text file that is not Unicode, such as cp1250.")
     sheet: str | None = Field(None, description="The sheet of a workbook, or the list in a JSON file, to read.")
+
+    @field_validator("timezone")
+    @classmethod
+    def _plus_sign(cls, zone: str | None) -> str | None:
+        """A query string turns the plus of `+10:00` into a space."""
+        return zone and re.sub(r"^(UTC|GMT|) (?=\d)", r"\1+", zone)

@@ -26,11 +26,14 @@ def is_series_form(document: Any) -> bool:
         return False
     series = document.get("series")
     if isinstance(series, dict) and "start" not in document and "step_minutes" not in document:
-        return len(document) == 1 and not any(
-            isinstance(v, dict) or (isinstance(v, list) and v and isinstance(v[0], dict | list | str))
-            for v in series.values()
-        )
-    return "step_minutes" in document or (isinstance(series, dict) and "start" in document)
+        return len(document) == 1 and not any(map(_may_have_times, series.values()))
+    if "step_minutes" in document:
+        return "series" in document or not any(map(_may_have_times, document.values()))
+    return isinstance(series, dict) and "start" in document
+
+
+def _may_have_times(node: Any) -> bool:
+    return isinstance(node, dict) or (isinstance(node, list) and bool(node) and isinstance(node[0], dict | list | str))
 
 
 def read_series_form(document: dict[str, Any], zone: str) -> tuple[list[str], Timeline]:

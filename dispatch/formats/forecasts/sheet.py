@@ -28,10 +28,13 @@ class Sheet:
     numbers: "array[int]" = field(default_factory=lambda: array("q"))
     """Each row's number in the file."""
     size: int = 0
+    characters: int = 0
 
     def add(self, number: int, cells: Sequence[str]) -> None:
         """Append a row, unless it is empty."""
         self.size += len(cells)
+        self.characters += sum(map(len, cells))
+        limits.check(self.characters, limits.MAX_CHARACTERS, "characters")
         limits.check(self.size, limits.MAX_CELLS, "cells")
         limits.check(number, limits.MAX_ROWS, "rows")
         row = "\t".join(map(str.strip, cells))

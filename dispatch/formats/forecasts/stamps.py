@@ -80,7 +80,7 @@ def parse_time(text: str, dash_is_range: bool = False) -> Interval | None:
         return Stamp(
             _iso_date(date), int(hours) * HOUR + int(minutes) * MINUTE + int(seconds or 0) * SECOND, zone
         ), None
-    if not 3 < len(text) < 100:
+    if not 3 < len(text) < 100 or ";" in text or "\t" in text:
         return None
     text = " ".join(fold(text).replace("\u2212", "-").split()).strip("'\"")
     if not text.isascii():

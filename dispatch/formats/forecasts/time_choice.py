@@ -139,7 +139,14 @@ def _in_one(dated: list[TimeColumn], clocks: list[TimeColumn], named: Column | N
         return one.column is not named, not one.absolute, ("start", None, "end").index(one.side)
 
     main, *rest = sorted(varied, key=rank)
-    choice = Choice(main, rivals=[one for one in rest if rank(one) == rank(main)])
+    # A shorter column that repeats no time belongs to another table, set beside this one.
+    beside = [one for one in dated if one not in varied and 1 < len(one.stamps) == one.filled_rows]
+    choice = Choice(main, rivals=[one for one in (*rest, *beside) if rank(one) == rank(main)])
+    for twin in (one for one in dated if one.column.name == main.column.name and one.column.text != main.column.text):
+        raise InputError(
+            f"columns {main.column.position + 1} and {twin.column.position + 1} are both headed "
+            f"{quoted(main.column.name)} but hold different times: save each table as a file of its own"
+        )
     if main.side != "end":
         ends = [one for one in rest if one.side == "end" and one.absolute == main.absolute]
         choice.end = ends[0] if ends else None

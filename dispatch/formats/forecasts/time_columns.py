@@ -47,6 +47,11 @@ class TimeColumn:
         return [time[0] for time in self.times if time]
 
     @property
+    def filled_rows(self) -> int:
+        """How many rows have a time."""
+        return int(np.array([time is not None for time in self.times])[self.codes].sum())
+
+    @property
     def dated(self) -> bool:
         """Whether it gives dates."""
         return sum(stamp.date is not None for stamp in self.stamps) * 2 > len(self.stamps)

@@ -164,11 +164,11 @@ class _Reader:
         given = self.options.timezone
         headers = (zone_in(column.heading.whole) for column in (self.column, self.choice.main.column))
         in_header = next(filter(None, headers), None)
-        named = in_header or stated_zone(self.table)
+        named = in_header or stated_zone(self.table, overruled=bool(given))
         name = given or str(self.zone)
         if named and is_abbreviation(named):
             name = given or self._spelled_out(named, day)
-        elif named and (not given or (in_header and "/" not in named)):
+        elif named and (in_header or not given):
             name = named
         for_others = name == named and self.choice.spare  # the option may well describe another column
         if named and given and not (is_abbreviation(named) or for_others) and _differ(named, given, day):
@@ -244,13 +244,17 @@ class _Reader:
         return "start"
 
     def _check_rivals(self, timing: Timing) -> None:
+        """Other columns of times must be the same times, at most on another clock."""
         for rival in self.choice.rivals:
-            other = _Reader(replace(self.table, remarks=Remarks()), Choice(rival), self.options, str(self.zone))
-            theirs = other.timing()
-            apart = np.unique(theirs.wall - np.nan_to_num(theirs.offset) - timing.wall + np.nan_to_num(timing.offset))
             names = f"{quoted(self.column.name)} and {quoted(rival.column.name)}"
+            unrelated = InputError(f"both {names} hold times: name the one to use with {option('time_column')}")
+            if rival.filled_rows < len(timing.wall):
+                raise unrelated
+            table = replace(self.table, remarks=Remarks())
+            theirs = _Reader(table, Choice(rival), self.options, str(self.zone)).timing()
+            apart = np.unique(theirs.wall - np.nan_to_num(theirs.offset) - timing.wall + np.nan_to_num(timing.offset))
             if apart[-1] - apart[0] > HOUR or np.abs(apart).max() > DAY:
-                raise InputError(f"both {names} hold times: name the one to use with {option('time_column')}")
+                raise unrelated
             if apart.any():
                 self.remarks.warn(
                     f"{names} hold different times; the first is used, unless {option('time_column')} says"

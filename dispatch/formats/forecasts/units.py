@@ -56,6 +56,7 @@ _OTHER = re.compile(
     re.IGNORECASE,
 )
 _PER = re.compile(r"(\d*)[ -]?(min|minutes?|h|hr|hour|d|day)")
+_PER_ENERGY = re.compile(r"(?:(?<![a-z])(?:per|pro|par|por)|(?:cost|rate|tarif+|kosten) ?/)[ _]?$", re.IGNORECASE)
 _BRACKETS = re.compile(r"[(\[{【]([^()\[\]{}【】]*)[)\]}】]")
 _GLUED = re.compile(r"(?<=[a-z]{2})(?=kW|[KMG][Ww]h?(?![a-z])|Wh\b|Watts?\b|(?:EUR|USD|GBP|Eur|Usd)(?![a-z]))")
 
@@ -85,7 +86,7 @@ def find_unit(header: str) -> tuple[Unit | None, str]:
         return None, header
     before = re.sub(r"(?:[\s_,/:-]+(?:in|en|per|pro))?[\s_,/:-]*$", "", text[: span[0]], flags=re.IGNORECASE)
     name = " ".join(f"{before}{text[span[1] :]}".split()).strip("_ ").replace("( ", "(").replace("()", "").strip()
-    if unit.kind == "energy" and PRICE.found(name):
+    if unit.kind == "energy" and (PRICE.found(name) or _PER_ENERGY.search(text[: span[0]])):
         unit = replace(unit, kind="price")
     return unit, name
 
@@ -110,7 +111,7 @@ def _in_brackets(text: str) -> tuple[Unit, tuple[int, int]] | None:
             )
         if bare[0].watts is not None:
             return bare
-    if unit.kind == "other" and unit.text.lower().endswith("wh") and PRICE.found(text):  # an unknown currency
+    if unit.kind == "other" and re.fullmatch(r"[A-Z]{3} ?/ ?.?Wh", unit.text) and PRICE.found(text):  # a rare currency
         per = parse_unit(unit.text.rpartition("/")[2])
         unit = replace(unit, kind="price", watts=per.watts) if per and per.watts else unit
     return unit, span

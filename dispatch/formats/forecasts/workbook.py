@@ -52,8 +52,10 @@ def _sheets(book: Any, wanted: str | None) -> list[Sheet]:
     sheets: list[Sheet] = []
     for source in chosen:
         source.reset_dimensions()  # some programs state a wrong size
-        sheet = Sheet(source.title, size=sheets[-1].size if sheets else 0)
+        last = sheets[-1] if sheets else Sheet()  # the limits are on all sheets together
+        sheet = Sheet(source.title, size=last.size, characters=last.characters)
         for number, row in enumerate(source.iter_rows(values_only=True), 1):
+            limits.check(number, limits.MAX_SHEET_ROWS, "rows in a sheet")
             sheet.add(number, [_cell(value) for value in row] or [""])
         sheets.append(sheet)
     return sheets

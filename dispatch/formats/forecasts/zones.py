@@ -50,12 +50,13 @@ _SPELLED_OUT = re.compile(
 
 def zone_in(text: str, capitals: bool = False) -> str | None:
     """The zone that a header or title names: an IANA name, an offset, or an abbreviation."""
-    if name := _NAME.search(text):
+    text = text[:300]
+    if (name := _NAME.search(text)) and _exists(name[0]):
         return name[0]
-    if offset := _OFFSET.search(text):
-        return offset[0].replace(" ", "")
     if (spelled := _SPELLED_OUT.search(text)) and not re.search("austral", text, re.IGNORECASE):
         return f"{spelled[1][0]}{(spelled[2] or 'P')[0]}T".upper()
+    if (offset := _OFFSET.search(text)) and _exists(fixed := offset[0].replace(" ", "")):
+        return fixed
     capital = set(re.findall(r"[A-Z]+", text.replace("CE(S)T", "CET CEST")))
     names = capital if capitals else capital | {word.upper() for word in words_of(text) if len(word) > 2}
     for zone, _, winter, summer, _ in _SEASONAL:
@@ -63,6 +64,14 @@ def zone_in(text: str, capitals: bool = False) -> str | None:
             return zone
     known = sorted((name for name in names - {"Z", "UT"} if name in _HOURS or name in _ALL_YEAR), key=len)
     return _ALL_YEAR.get(known[-1], known[-1]) if known else None
+
+
+def _exists(name: str) -> bool:
+    try:
+        parse_zone(name)
+    except InputError:
+        return False
+    return True
 
 
 def offset_text(value: str) -> str | None:
