@@ -85,6 +85,7 @@ def test_several_lists_need_a_choice():
     ("document", "cause"),
     [
         ('{"data": [1, 2', "line 1"),
+        ('// exported\n{"data": []}', "JSON is not valid at line 1"),
         ("[" * 100_000, "nested too deeply"),
         ({}, "no list of values"),
         ([1, 2, 3], "no list of values"),

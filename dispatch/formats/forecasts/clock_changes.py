@@ -70,7 +70,7 @@ def true_lengths(timing: Timing, utc: Indices) -> Indices | None:
         return timing.length.astype(np.intp)
     sign = 1 if timing.side == "start" else -1
     length = _to_the_end(timing.length)
-    usual = commonest(length[~np.isnan(length)].astype(np.intp))
+    usual = commonest(length[length > 0].astype(np.intp))
     lengths = np.nan_to_num(length, nan=usual).astype(np.intp)
     own, other = (localise(wall, timing.offset, timing.zone) for wall in (timing.wall, timing.wall + sign * lengths))
     on_utc = sign * (other.utc - utc)

@@ -52,7 +52,7 @@ def open_content(data: bytes, options: ReadOptions, remarks: Remarks) -> Content
         raise InputError("the file is empty")
     if re.match(r"\s*<[?!a-zA-Z][^<>]*>(?![,;\t])", text):
         raise InputError("the file is HTML or XML, perhaps the error page of a download: give CSV, TSV, xlsx or JSON")
-    if re.match(r'\s*(?:\{|\[\s*(?:[\[\]{"\d-]|null|$))', text):
+    if re.match(r'\s*+(?://.*\s*+)?(?:\{|\[\s*(?:[\[\]{"\d-]|null|$))', text):
         return Content("json", [], parse_json(text))
     sheet = read_delimited(text)
     return Content("tsv" if sheet.separator == "\t" else "csv", [sheet])
