@@ -179,7 +179,9 @@ class Planner:
             ties = {
                 topology.lines[line]: value for line, value in zip(lines, (worst * scale.power).tolist(), strict=True)
             }
-        last = {"primal": primal[-1], "dual": dual[-1]} if primal and found.rounds else {}
+        last = (
+            {"primal": run.residuals[0] * scale.power, "dual": run.residuals[1] * scale.price} if found.rounds else {}
+        )
         return {
             "residuals": Residuals(**last, balance=found.audit.balance),
             "convergence": Convergence(primal=primal, dual=dual, ties=ties),

@@ -26,6 +26,9 @@ PENALTY = 10.0
 GAP = 4e-4
 """The error allowed in cost, as a share of the money that changes hands."""
 _PRICE_AGREEMENT = 1e-3
+_IDLING_ROUNDS = 500
+_LARGEST_SYSTEM = 100.0
+"""In typical powers of an area. A share of a still larger total would be too coarse for any one bus."""
 _ROOM = 0.5
 
 
@@ -60,8 +63,13 @@ def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float
     first = method.solve(replace(program, linear=priced), goal, run)
     as_priced = Result(problem, replace(program, high=high), first.solution, first.agreed)
     latest, noise = first.solution, CONE_NOISE / 3 if program.cones else NOISE
-    if not (first.agreed and latest) or all(latest.x[columns].max(initial=0.0) < noise for columns in misses.values()):
+    if not (first.agreed and latest):
         return as_priced
+    every_miss = np.concatenate(list(misses.values()))
+    if latest.x[every_miss].max() < noise:
+        latest = _idling(problem, replace(program, linear=priced), latest, method, goal, run)
+        if latest.x[every_miss].max() < noise:
+            return replace(as_priced, solution=latest)
 
     stages = {}
     for priority, columns in misses.items():
@@ -98,16 +106,38 @@ def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float
     for name in ("unserved.loads", "surplus.buses"):
         linear[problem.columns[name][:, 0]] += 4 * horizon.batteries.idle_preference / horizon.scale.price
     program = replace(program, linear=linear)
-    last = method.solve(program, replace(goal, name="cost within priorities"), run)
-    return Result(problem, program, last.solution, True, stages) if last.agreed else replace(as_priced, agreed=False)
+    goal = replace(goal, name="cost within priorities")
+    last = method.solve(program, goal, run)
+    if not (last.agreed and last.solution):
+        return replace(as_priced, agreed=False)
+    return Result(problem, program, _idling(problem, program, last.solution, method, goal, run), True, stages)
+
+
+def _idling(problem: Problem, program: Program, solution: Solution, method: Method, goal: Goal, run: Run) -> Solution:
+    """Where a battery that costs nothing to run is running, agree on prices closely enough to see if it could rest.
+
+    The solution is optimal already, so this gets a limited number of rounds, and it stands if they run out.
+    """
+    batteries, scale = problem.horizon.batteries, problem.horizon.scale
+    close = batteries.idle_preference / scale.price / 2
+    free = ((batteries.quadratic == 0) & (batteries.linear < goal.price * scale.price))[:, 0]
+    if run.residuals[1] <= close or not free.any():
+        return solution
+    if np.abs(problem.power(solution.x, batteries.kind)[free]).max() < NOISE * scale.power:
+        return solution
+    before, allowed = (dict(run.agreements), run.mismatch, run.residuals), run.max_rounds
+    run.max_rounds = min(allowed, len(run.dual) + _IDLING_ROUNDS)
+    closer = method.solve(program, replace(goal, price=close), run)
+    run.max_rounds = allowed
+    if closer.agreed and closer.solution:
+        return closer.solution
+    run.agreements, run.mismatch, run.residuals = before
+    return solution
 
 
 def _cost_goal(problem: Problem, strictness: float) -> Goal:
     horizon = problem.horizon
-    scale, batteries = horizon.scale, horizon.batteries
-    power = (horizon.peak_load or horizon.typical_power) / scale.power
-    price = _PRICE_AGREEMENT
-    if not (batteries.quadratic > 0).all():  # then only the preference for idling may set a battery's power
-        price = min(price, batteries.idle_preference / scale.price / 2)
+    power = (horizon.peak_load or horizon.typical_power) / horizon.scale.power
+    balance = 0.9 * BALANCE * min(power, _LARGEST_SYSTEM)
     least_money = 1e-3 * power * horizon.steps
-    return Goal("cost", 0.9 * BALANCE * power / strictness, price / strictness, GAP / strictness, least_money)
+    return Goal("cost", balance / strictness, _PRICE_AGREEMENT / strictness, GAP / strictness, least_money)

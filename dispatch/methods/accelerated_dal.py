@@ -14,6 +14,8 @@ from dispatch.model.program import Program
 
 RELAXATION = 0.8
 """How far a target moves towards what the other end asks for (alpha). Any value under 1 converges."""
+_RUNAWAY = 1e4
+"""Prices grow without end where limits conflict across areas. Past this, or a hundred penalties, the areas give up."""
 
 
 class AcceleratedDal(Method):
@@ -29,8 +31,9 @@ class AcceleratedDal(Method):
         history = Anderson(value, price, start.secants if start else None)
         target = (value + value[::-1]) / 2 + (price - price[::-1]) / (2 * penalty.values)
 
+        runaway = max(_RUNAWAY, 100 * np.abs(program.linear).max())
         agreed = waiting = False
-        while not agreed and run.goes_on():
+        while not agreed and run.goes_on() and np.abs(history.best[1]).max(initial=0.0) < runaway:
             if waiting:
                 result = areas.resend()
             else:

@@ -67,8 +67,10 @@ class Run:
     primal: list[float] = field(default_factory=list)
     dual: list[float] = field(default_factory=list)
     lost: int = 0
+    residuals: tuple[float, float] = (0.0, 0.0)
+    """The primal and the dual residual of the solution that stands."""
     mismatch: Floats = field(default_factory=lambda: np.empty(0))
-    """Of each boundary variable, after the last round."""
+    """Of each boundary variable, in that solution."""
 
     def goes_on(self) -> bool:
         """Whether another round is allowed."""
@@ -78,6 +80,7 @@ class Run:
         """Count a round."""
         self.primal.append(primal)
         self.dual.append(dual)
+        self.residuals = primal, dual
         self.lost += lost
 
 

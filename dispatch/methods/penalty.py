@@ -6,12 +6,14 @@ from dispatch.arrays import Floats, Mask
 
 START = 0.5
 """In typical prices per typical power of an area, so that neither the unit nor the currency matters."""
-_LEAST, _MOST = 1e-4, 1e4
+_LEAST, _MOST = 1e-4, 1e3
 _KEPT = 0.7
 """How much of the last plan's adaptation is kept, as a power."""
 _STALL = 0.3
 _IMBALANCE = 4.0
-_LARGEST_CHANGE = 4.0
+_SMALLEST_STEP, _LARGEST_STEP = 0.05, np.log(4.0)
+_NEGLIGIBLE = 1e-3
+"""Of the mean squared residual. Without it, the penalties of variables that have settled would wander on noise."""
 _INTERVAL, _SLOWING = 4, 100
 
 
@@ -24,13 +26,14 @@ class Penalty:
     def __init__(self, shape: tuple[int, ...], last: Floats | None) -> None:
         self.values = np.full(shape, START) if last is None else START * (last / START) ** _KEPT
         """Over ends."""
-        self.changes = 0
+        self._changed = False
         self._primal, self._dual = np.zeros(shape), np.zeros(shape)
+        self._step, self._last_way = np.full(shape, _LARGEST_STEP), np.zeros(shape)
         self._rounds, self._due, self._last_total = 0, _INTERVAL, np.inf
 
     def hear(self, heard: Mask) -> None:
         """Ends that have missed different messages may have chosen differently. The first end's choice stands."""
-        if self.changes:
+        if self._changed:
             np.copyto(self.values[1], self.values[0], where=heard[1])
 
     def adapt(self, mismatch: Floats, price_gap: Floats) -> None:
@@ -43,10 +46,16 @@ class Penalty:
         self._due += _INTERVAL + self._rounds // _SLOWING
         total = float(np.sqrt(self._primal.sum() + self._dual.sum()))
         if total > _STALL * self._last_total:
-            ratio = np.sqrt((self._primal + 1e-24) / (self._dual + 1e-24))
-            change = np.clip(np.sqrt(ratio), 1 / _LARGEST_CHANGE, _LARGEST_CHANGE)
-            change[(ratio < _IMBALANCE) & (ratio > 1 / _IMBALANCE)] = 1.0
-            self.values = np.clip(self.values * change, _LEAST, _MOST)
-            self._primal[:] = self._dual[:] = 0.0
-            self.changes += 1
+            self._change(_NEGLIGIBLE * total**2 / self.values.size + 1e-18)
         self._last_total = total
+
+    def _change(self, floor: float) -> None:
+        """In logarithms. A penalty that turns back takes half the step, and one that goes on a longer one."""
+        ratio = np.log((self._primal + floor) / (self._dual + floor)) / 2
+        way = np.sign(ratio) * (np.abs(ratio) > np.log(_IMBALANCE))
+        growth = np.select([way * self._last_way < 0, way * self._last_way > 0], [0.5, 1.4], 1.0)
+        self._step = np.clip(self._step * growth, _SMALLEST_STEP, _LARGEST_STEP)
+        self._last_way = np.where(way == 0, self._last_way, way)
+        self.values = np.clip(self.values * np.exp(way * np.minimum(np.abs(ratio) / 2, self._step)), _LEAST, _MOST)
+        self._primal[:] = self._dual[:] = 0.0
+        self._changed = True
