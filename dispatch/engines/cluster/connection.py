@@ -47,19 +47,22 @@ class Connection:
         """Each worker's address by its name, as the scheduler last gave them."""
 
     async def ready(self, areas: int, named: Collection[str] = ()) -> None:
-        """Connect, or connect again. Wait for a worker, and for a while for those `named`."""
+        """Connect, or connect again. Wait for a worker, and for a while for new local ones or those `named`."""
         limit = time.monotonic() + self.patience
         if not await self.refresh(self.patience / 2):
             await self.close()
             await self._open(max(limit - time.monotonic(), self.patience / 2))
-        if local := self._local:
-            known = set(local.names)
-            local.grow(self._settings.workers or min(CPU_COUNT, areas))
-            named = set(local.names) - known
-        while (not self.workers or set(named) - set(self.workers)) and time.monotonic() < limit:
+        local = self._local
+        new = local.grow(self._settings.workers or min(CPU_COUNT, areas)) if local else set()
+        while time.monotonic() < limit:
+            ended = local.ended() if local else {}
+            if local and len(ended) == local.size:
+                raise ClusterError("no local worker could start", min(ended.values()))
+            if self.workers and (new - set(ended) if local else set(named)) <= set(self.workers):
+                break
+            if self.workers:  # one that hangs as it starts must not hold up the rest for long
+                limit = min(limit, time.monotonic() + self._settings.connect_seconds)
             await asyncio.sleep(_POLL_SECONDS)
-            if local and (failure := local.failure()) and not self.workers:
-                raise ClusterError("a local worker could not start", failure)
             await self.refresh(self.patience, replace=False)
         if not self.workers:
             raise ClusterError("the cluster has no worker", f"none joined in {self.patience:g} s")

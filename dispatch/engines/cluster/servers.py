@@ -57,13 +57,15 @@ class LocalCluster:
         self._children: dict[str, _Child] = {}
 
     @property
-    def names(self) -> Collection[str]:
-        return self._children.keys()
+    def size(self) -> int:
+        return len(self._children)
 
-    def grow(self, count: int) -> None:
-        """Have at least this many workers."""
-        for number in range(len(self._children) + 1, count + 1):
-            self._start(f"local-{number}")
+    def grow(self, count: int) -> set[str]:
+        """Have at least this many workers, and name the new ones."""
+        names = {f"local-{number}" for number in range(self.size + 1, count + 1)}
+        for name in names:
+            self._start(name)
+        return names
 
     def replace_lost(self, present: Collection[str]) -> None:
         """Start again each worker that has ended, or that the scheduler has given up on."""
@@ -72,9 +74,9 @@ class LocalCluster:
                 child.end()
                 self._start(name)
 
-    def failure(self) -> str | None:
-        """Why a worker has ended, if one has."""
-        return next(filter(None, (child.last_words() for child in self._children.values())), None)
+    def ended(self) -> dict[str, str]:
+        """The workers that have ended, and how."""
+        return {name: words for name, child in self._children.items() if (words := child.last_words())}
 
     async def close(self) -> None:
         while self._children:
