@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from dispatch.arrays import Indices
-from dispatch.control.prices import linked_rows
+from dispatch.control.multipliers import linked_rows
 from dispatch.control.priorities import BINDS
 from dispatch.errors import PlanningError
 from dispatch.model.problem import Problem
@@ -32,6 +32,11 @@ class Causes:
         # Only rows in which power is scarce carry a cause from one place to another.
         self._scarce = (sparse.diags((np.abs(stage.dual) > BINDS) * 1.0) @ matrix).tocsc()
         self._scarce.eliminate_zeros()
+        for cones in problem.program.cones:  # a rating binds at a cone's head, and the cone carries it as a row would
+            full = cones.columns[self._binds[cones.columns[:, 0]]]
+            if len(full):
+                parts = np.ones(full.size), full.ravel(), np.arange(len(full) + 1) * full.shape[1]
+                self._scarce = sparse.vstack([self._scarce, sparse.csr_matrix(parts, (len(full), width))], format="csc")
         labels = linked_rows(self._scarce, ~self._binds)
         self._column_label = labels[matrix.shape[0] :]
         self._entry_label = labels[self._scarce.indices]
