@@ -38,7 +38,6 @@ class Causes:
                 parts = np.ones(full.size), full.ravel(), np.arange(len(full) + 1) * full.shape[1]
                 self._scarce = sparse.vstack([self._scarce, sparse.csr_matrix(parts, (len(full), width))], format="csc")
         labels = linked_rows(self._scarce, ~self._binds)
-        self._column_label = labels[matrix.shape[0] :]
         self._entry_label = labels[self._scarce.indices]
         self._entry_column = np.repeat(np.arange(width), np.diff(self._scarce.indptr))
         self._found: dict[int, Limits] = {}

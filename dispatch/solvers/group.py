@@ -10,6 +10,7 @@ from dispatch.arrays import Floats, Mask
 from dispatch.model.program import Solution
 from dispatch.model.split import AreaProgram
 from dispatch.solvers.active_set import ActiveSet, Band
+from dispatch.solvers.cone_active_set import ConeActiveSet
 from dispatch.solvers.exact import ExactSolver
 
 _BATCH_COLUMNS = 3_000
@@ -61,15 +62,19 @@ def _same_shape(one: AreaProgram, other: AreaProgram) -> bool:
 
 
 def _runs(areas: Sequence[AreaProgram]) -> Iterator[slice]:
-    """Consecutive areas that make a batch. One with cones is by itself."""
+    """Consecutive areas that make a batch. One with semidefinite cones is by itself."""
     first, size = 0, 0
     for at, area in enumerate(areas):
-        own = _BATCH_COLUMNS if area.program.cones else len(area.program.low)
+        own = _BATCH_COLUMNS if _is_semidefinite(area) else len(area.program.low)
         if size and size + own > _BATCH_COLUMNS:
             yield slice(first, at)
             first, size = at, 0
         size += own
     yield slice(first, len(areas))
+
+
+def _is_semidefinite(area: AreaProgram) -> bool:
+    return any(cones.kind == "semidefinite" for cones in area.program.cones)
 
 
 class _Batch:
@@ -84,9 +89,12 @@ class _Batch:
             [area.boundary + at for area, at in zip(areas, self._column_edges, strict=False)]
         )
         self._end_area = np.repeat(np.arange(len(areas)), [len(area.boundary) for area in areas])
-        band = Band(matrices[0] if len(areas) == 1 else sparse.block_diag(matrices, format="csc"))
-        self._is_quick = band.is_narrow and not areas[0].program.cones
-        self._state = ActiveSet(band)
+        matrix = matrices[0] if len(areas) == 1 else sparse.block_diag(matrices, format="csc")
+        band = Band(matrix)
+        self._is_quick = band.is_narrow and not _is_semidefinite(areas[0])
+        places = zip(areas, self._column_edges, strict=False)
+        cones = [group.columns + at for area, at in places for group in area.program.cones]
+        self._state = ConeActiveSet(matrix, cones) if cones and self._is_quick else ActiveSet(band)
         self._has_guess = False
 
     def load(self, areas: Sequence[AreaProgram]) -> None:

@@ -22,7 +22,7 @@ class PowerFlow:
 
 
 def power_flow(document, plan, step=0):
-    """The flows that a plan's set points cause, with the first bus at the plan's voltage. Loads' `reactive` is fixed."""
+    """The flows that a plan's set points cause, with the first bus at the plan's voltage."""
     base = document.get("base_mva", 100) * (1000 if document["unit"] == "kW" else 1)
     index = {bus["id"]: at for at, bus in enumerate(document["buses"])}
     admittance = np.diag([1j * bus.get("shunt_reactive", 0) / base for bus in document["buses"]])

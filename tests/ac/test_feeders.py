@@ -137,6 +137,13 @@ def test_an_inverter_trades_active_for_reactive_power_on_its_circle(model, optio
 
 
 @radial_models
+def test_a_rating_that_keeps_load_from_being_served_is_named(model):
+    result = planned(feeder(model, loads=[load(800, 400)], generators=[engine(apparent_max=300)]))
+
+    assert "engine (apparent power limit)" in result.warnings[0].message
+
+
+@radial_models
 def test_an_inverter_clips_power_that_cannot_be_curtailed(model):
     solar = {"id": "solar", "bus": "c", "power": 250, "apparent_max": 200, "curtailable": False}
 

@@ -1,0 +1,110 @@
+"""Re-solve a program with second-order cones from its last solution, as a short run of quadratic programs.
+
+A cone becomes the row `head - |rest| = gap`, with `gap >= 0`. The row's tangent and curvature are taken once and kept
+while they serve, and each pass moves what they miss into the right-hand side and the costs. So the matrix stays, and
+`ActiveSet` solves each pass. An answer counts only once it meets the optimality conditions of the cones themselves.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from dispatch.arrays import Floats, Indices, Mask
+from dispatch.model.program import Solution
+from dispatch.solvers.active_set import ActiveSet, Band
+
+_PASSES, _PASSES_PER_TANGENT, _FAILURES = 12, 4, 2
+_PRIMAL_TOLERANCE = 1e-8
+_DUAL_TOLERANCE = 1e-7
+_ALL = slice(None)
+
+
+class ConeActiveSet:
+    """Stands in for `ActiveSet`. Each array of `cones` has a cone's columns in each row, its head first."""
+
+    def __init__(self, matrix: sparse.csc_matrix, cones: Sequence[Indices]) -> None:
+        self._matrix, (self._height, self._width) = matrix, matrix.shape
+        self._head = np.concatenate([group[:, 0] for group in cones])
+        self._rest = np.concatenate([group[:, 1:].ravel() for group in cones])
+        sizes = np.concatenate([np.full(len(group), group.shape[1] - 1) for group in cones])
+        self._cone = np.repeat(np.arange(len(sizes)), sizes)
+        """The cone of each of `_rest`."""
+        self._at_heads = matrix[:, self._head].T
+        self.x, self._reduced, self._dual = np.zeros(self._width), np.zeros(self._width), np.zeros(self._height)
+        self._inner: ActiveSet | None = None
+
+    def load(self, low: Floats, high: Floats, rhs: Floats) -> None:
+        """New bounds and a new right-hand side."""
+        zeros = np.zeros(len(self._head))
+        self._low, self._high, self._rhs = np.append(low, zeros), np.append(high, zeros + np.inf), rhs
+
+    def adopt(self, columns: slice, rows: slice, solution: Solution) -> None:
+        """Take another solver's answer for one block, both as the result and as the next guess."""
+        self.x[columns], self._dual[rows], self._reduced[columns] = solution.x, solution.dual, solution.reduced
+        self._inner = None
+
+    def solution(self, columns: slice, rows: slice) -> Solution:
+        """One block of the latest answer."""
+        return Solution(self.x[columns].copy(), self._dual[rows].copy(), self._reduced[columns].copy())
+
+    def solve(self, linear: Floats, curvature: Floats) -> tuple[Mask, Mask] | None:
+        """None at the optimum. Otherwise the columns and the rows that fail its conditions."""
+        width, height, head, rest = self._width, self._height, self._head, self._rest
+        zeros, failures = np.zeros(len(head)), 0
+        for count in range(_PASSES):
+            if self._inner is None or (count and count % _PASSES_PER_TANGENT == 0):
+                self._inner = self._take_tangents(linear, curvature)
+            shortfall, force = self._missed_by_tangents()
+            slope, bend = np.append(linear, zeros), np.append(curvature, zeros)
+            slope[rest] += force
+            bend[rest] += self._bend
+            self._inner.load(self._low, self._high, np.append(self._rhs, shortfall))
+            failed = self._inner.solve(slope, bend)
+            found = self._inner.solution(_ALL, _ALL)
+            self.x, self._reduced = found.x[:width], found.reduced[:width]
+            self._dual, self._multiplier = found.dual[:height], found.dual[height:]
+
+            wrong, off = failed or (np.zeros(len(found.x), bool), np.zeros(len(found.dual), bool))
+            new_shortfall, new_force = self._missed_by_tangents()
+            wrong[rest] |= np.abs(new_force - force) > _DUAL_TOLERANCE
+            wrong[head] |= wrong[width:] | off[height:] | (np.abs(new_shortfall - shortfall) > _PRIMAL_TOLERANCE)
+            if not (failed or wrong.any()):
+                return None
+            if (failures := failures + bool(failed)) == _FAILURES:
+                break
+        return wrong[:width], off[:height]
+
+    def _directions(self) -> tuple[Floats, Floats]:
+        """The norm of the rest of each cone, and each entry's share in it."""
+        values = self.x[self._rest]
+        norm = np.maximum(np.sqrt(np.bincount(self._cone, values**2)), 1e-12)
+        return norm, values / norm[self._cone]
+
+    def _missed_by_tangents(self) -> tuple[Floats, Floats]:
+        """What the kept tangents miss at the present point: of each cone's norm, and of the force on each entry."""
+        (norm, direction), values = self._directions(), self.x[self._rest]
+        force = self._multiplier[self._cone] * (direction - self._direction) - self._bend * values
+        return norm - np.bincount(self._cone, self._direction * values), force
+
+    def _take_tangents(self, linear: Floats, curvature: Floats) -> ActiveSet:
+        head, count = self._head, len(self._head)
+        norm, self._direction = self._directions()
+        pressure = linear[head] + curvature[head] * self.x[head] - self._at_heads @ self._dual - self._reduced[head]
+        gap = np.maximum(self.x[head] - norm, 0.0)
+        # A short line's cone binds with a multiplier so small that an interior-point solver leaves it ajar.
+        binds = pressure > 1e-4 * gap
+        self._multiplier, gap = pressure * binds, gap * ~binds
+        # The norm's curvature is not diagonal. This diagonal is close to it along the cone's surface.
+        self._bend = (self._multiplier / np.maximum(norm, 1e-3))[self._cone] * np.minimum(2 - 2 * self._direction**2, 1)
+
+        cones, own = np.arange(count), self._matrix.tocoo()
+        values = np.concatenate([own.data, np.ones(count), -self._direction, -np.ones(count)])
+        rows = np.concatenate([own.row, self._height + np.concatenate([cones, self._cone, cones])])
+        columns = np.concatenate([own.col, head, self._rest, self._width + cones])
+        shape = self._height + count, self._width + count
+        inner = ActiveSet(Band(sparse.csc_matrix((values, (rows, columns)), shape=shape)))
+        inner.load(self._low, self._high, np.append(self._rhs, gap))
+        parts = (self.x, gap), (self._dual, self._multiplier), (self._reduced, self._multiplier)
+        inner.adopt(_ALL, _ALL, Solution(*map(np.concatenate, parts)))
+        return inner
