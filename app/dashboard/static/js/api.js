@@ -50,7 +50,11 @@ export async function fetchBlob(path, { method = "GET", query, body } = {}) {
   const blob = new Blob(chunks, { type: reply.headers.get("content-type") ?? "" });
   if (reply.ok) return blob;
   const problem = blob.type.includes("problem+json") ? JSON.parse(await blob.text()) : {};
-  throw new ApiError(reply.status, problem.detail ?? `the reply was ${reply.status} ${reply.statusText}`, problem.errors);
+  throw new ApiError(
+    reply.status,
+    problem.detail ?? `the reply was ${reply.status} ${reply.statusText}`,
+    problem.errors,
+  );
 }
 
 export async function* chunksOf(reply) {

@@ -3,7 +3,7 @@
 
 import { ApiError, call, networkPath, storedKey, storeKey } from "./api.js";
 import { MINUTE, Zone } from "./format.js";
-import { NO_NETWORK, now, state, update } from "./store.js";
+import { NO_NETWORK, state, update } from "./store.js";
 import { Views } from "./views.js";
 
 const POLL_MS = 2000;
@@ -49,17 +49,24 @@ export function useKey(key, keep) {
 }
 
 async function poll() {
-  if (!state.me && !storedKey() && (state.phase === "sign-in" || (await call("readyz")).needs_key)) {
+  if (!state.me && !storedKey() && (state.phase === "sign-in" || (await needsKey()))) {
     return { phase: "sign-in", lost: null };
   }
   const listing = !state.me || !state.name || performance.now() - listed > LIST_MS ? await list() : {};
-  const { names } = { ...state, ...listing };
+  const { names, skew } = { ...state, ...listing };
   const name = [wanted, state.name, ...names].find((candidate) => names.includes(candidate));
-  const network = name === undefined ? { ...NO_NETWORK, phase: "empty" } : await read(name);
+  const network = name === undefined ? { ...NO_NETWORK, phase: "empty" } : await read(name, skew);
   if (listing.me) listed = performance.now();
-  heard = now();
+  heard = Date.now() + skew;
   return { ...listing, ...network, lost: null };
 }
+
+/** Asking spares the console a 401. A service that is not ready may still have a plan to show. */
+const needsKey = () =>
+  call("readyz").then(
+    (reply) => reply.needs_key,
+    () => false,
+  );
 
 async function list() {
   const me = await call("api/v1/me");
@@ -68,7 +75,7 @@ async function list() {
   return { me, skew, names: unlessSame(state.names, names) };
 }
 
-async function read(name) {
+async function read(name, skew) {
   const status = await call(networkPath(name, "/status"));
   const [runs, holds] = await Promise.all([
     call(networkPath(name, "/runs"), { query: { brief: true, limit: RECENT_RUNS } }),
@@ -80,7 +87,7 @@ async function read(name) {
   const { views } = source;
   const before = name === state.name ? state : NO_NETWORK;
   const step = status.step_minutes * MINUTE;
-  const live = await views.of(status, status.plan?.run, Math.floor(now() / step) * step);
+  const live = await views.of(status, status.plan?.run, Math.floor((Date.now() + skew) / step) * step);
   const picked = runs.items.find((run) => run.id === before.picked && run.id !== live.run?.id);
   return {
     phase: "ready",

@@ -11,16 +11,16 @@ const withDecimals = [0, 1, 2, 3, 4].map(
 const significant = new Intl.NumberFormat("en-US", { maximumSignificantDigits: 6 });
 const trueMinus = (text) => (/[1-9]/.test(text) ? text.replace("-", "−") : "0");
 
-/** Three or four significant digits, down to the fourth decimal. */
+/** About four significant digits, down to the fourth decimal. A voltage near 1 keeps three decimals. */
 export function figure(value) {
   if (value == null) return NONE;
-  const digits = [1000, 10, 1, 0.01, 0].findIndex((least) => Math.abs(value) >= least);
+  const digits = [1000, 10, 2, 0.01, 0].findIndex((least) => Math.abs(value) >= least);
   return trueMinus(withDecimals[digits].format(value));
 }
 
-export const amount = (value, unit) => (value == null ? NONE : `${figure(value)} ${unit}`);
+export const amount = (value, unit) => (value == null ? NONE : `${figure(value)}\u00a0${unit}`);
 export const round = (value) => trueMinus(significant.format(value));
-export const percent = (share) => (share == null ? NONE : `${Math.round(100 * share)} %`);
+export const percent = (share) => (share == null ? NONE : `${Math.round(100 * share)}\u00a0%`);
 export const tiny = (value) => (value && Math.abs(value) < 0.001 ? value.toExponential(1) : figure(value));
 export const count = (number, one, many = `${one}s`) => `${round(number)} ${number === 1 ? one : many}`;
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);

@@ -11,7 +11,12 @@ export function parameterInput({ name, schema, required }, value = "") {
   const unset = schema.default == null || type === "array" ? "" : String(schema.default);
   if (choices) {
     const options = choices.map((choice) => html("option", choice));
-    return html("select", { name, required }, html("option", { value: "" }, unset ? `default: ${unset}` : "default"), options);
+    return html(
+      "select",
+      { name, required },
+      html("option", { value: "" }, unset ? `default: ${unset}` : "default"),
+      options,
+    );
   }
   if (type === "array") return html("textarea", { name, required, rows: 1, placeholder: "one a line" });
   return html("input", { name, required, value, placeholder: unset, autocomplete: "off" });

@@ -65,7 +65,12 @@ export class Plan {
 export function pastFrame(item, site) {
   const factor = WATTS[item.unit] / WATTS[site.unit];
   const scaled = (table) => Object.entries(table).map(([id, value]) => [id, value * factor]);
-  const columns = { power: scaled(item.power), load: scaled(item.load), shed: scaled(item.shed), soc: Object.entries(item.soc) };
+  const columns = {
+    power: scaled(item.power),
+    load: scaled(item.load),
+    shed: scaled(item.shed),
+    soc: Object.entries(item.soc),
+  };
   return {
     ...totals(site, columns),
     start: Date.parse(item.time),
@@ -95,7 +100,9 @@ function totals(site, { power, load, shed, soc }) {
     load: total(load),
     dropped: total(shed.filter(flexible)),
     unserved: total(shed.filter((pair) => !flexible(pair))),
-    soc: batteries.length ? { ...spread(batteries.map(([, share]) => share)), mean: stored / sum(batteries, capacity) } : null,
+    soc: batteries.length
+      ? { ...spread(batteries.map(([, share]) => share)), mean: stored / sum(batteries, capacity) }
+      : null,
   };
 }
 

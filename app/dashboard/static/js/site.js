@@ -15,9 +15,13 @@ const indexed = (items) => new Map(items.map((item) => [item.id, item]));
 
 export function readSite(source) {
   const buses = indexed(source.buses.map((bus) => ({ ...bus, area: bus.area ?? "main", assets: [], lines: [] })));
-  const lines = indexed((source.lines ?? []).map((line) => ({ ...line, from: buses.get(line.from), to: buses.get(line.to) })));
+  const lines = indexed(
+    (source.lines ?? []).map((line) => ({ ...line, from: buses.get(line.from), to: buses.get(line.to) })),
+  );
   const assets = indexed(
-    Object.keys(KINDS).flatMap((kind) => (source[kind] ?? []).map((asset) => ({ ...asset, kind, bus: buses.get(asset.bus) }))),
+    Object.keys(KINDS).flatMap((kind) =>
+      (source[kind] ?? []).map((asset) => ({ ...asset, kind, bus: buses.get(asset.bus) })),
+    ),
   );
   for (const asset of assets.values()) asset.bus.assets.push(asset);
   for (const line of lines.values()) for (const end of [line.from, line.to]) end.lines.push(line);

@@ -58,10 +58,13 @@ export const thisSecond = () => Math.floor(now() / 1000);
 
 export const may = (role) => ROLES.indexOf(state.me?.role) >= ROLES.indexOf(role);
 
+/** The service has said that this plan is in force, even if the clock has just passed its start or end. */
+export const presentStep = (plan) => clamp(plan.stepAt(now()), 0, plan.steps - 1);
+
 /** The first step of the shown plan that the slider reaches: a plan in force is history to the left of now. */
 export function firstStep() {
   const { plan } = state.shown;
-  return plan && state.picked === null ? clamp(plan.stepAt(now()), 0, plan.steps - 1) : 0;
+  return plan && state.shown === state.live ? presentStep(plan) : 0;
 }
 
 /** The step of the shown plan that the diagram and the table are on. */

@@ -32,13 +32,19 @@ export function canvas({ width, height }, label, ...children) {
 export const yAxis = ({ left, right }, ticks) =>
   svg(
     "g.axis.y",
-    ticks.map(([y, label]) => [svg("line", { x1: left, x2: right, y1: y, y2: y }), svg("text", { x: left - 6, y: y + 3.5 }, label)]),
+    ticks.map(([y, label]) => [
+      svg("line", { x1: left, x2: right, y1: y, y2: y }),
+      svg("text", { x: left - 6, y: y + 3.5 }, label),
+    ]),
   );
 
 export const xAxis = ({ top, bottom }, ticks) =>
   svg(
     "g.axis.x",
-    ticks.map(([x, label]) => [svg("line", { x1: x, x2: x, y1: top, y2: bottom }), label && svg("text", { x, y: bottom + 15 }, label)]),
+    ticks.map(([x, label]) => [
+      svg("line", { x1: x, x2: x, y1: top, y2: bottom }),
+      label && svg("text", { x, y: bottom + 15 }, label),
+    ]),
   );
 
 export const legendItem = (style, label, value) =>

@@ -25,18 +25,29 @@ function outline(plot, shape, lowOf, highOf) {
 
 // The closing `h0` gives a lone point a length, so that its round cap is drawn.
 const trace = (plot, shape, valueOf) =>
-  spells(plot.frames, valueOf).map((spell) => `${path(shape(plot, spell, valueOf))}h0`).join("");
+  spells(plot.frames, valueOf)
+    .map((spell) => `${path(shape(plot, spell, valueOf))}h0`)
+    .join("");
 
 /** `layers` are pairs of a style and a function of the frame, from the axis outwards. */
 export function stack(plot, layers) {
   const height = (depth) => (frame) => layers.slice(0, depth).reduce((total, [, valueOf]) => total + valueOf(frame), 0);
-  return layers.map(([style], at) => svg(`path.layer.${style}`, { d: outline(plot, stairs, height(at), height(at + 1)) }));
+  return layers.map(([style], at) =>
+    svg(`path.layer.${style}`, { d: outline(plot, stairs, height(at), height(at + 1)) }),
+  );
 }
 
 export const stepLine = (plot, style, valueOf) => svg(`path.curve.${style}`, { d: trace(plot, stairs, valueOf) });
 
 export const band = (plot, style, spreadOf, shape = stairs) =>
-  svg(`path.band.${style}`, { d: outline(plot, shape, (frame) => spreadOf(frame)?.low, (frame) => spreadOf(frame)?.high) });
+  svg(`path.band.${style}`, {
+    d: outline(
+      plot,
+      shape,
+      (frame) => spreadOf(frame)?.low,
+      (frame) => spreadOf(frame)?.high,
+    ),
+  });
 
 /** A band and its mean, for values that hold at each step's end. */
 export const trend = (plot, style, spreadOf) => [

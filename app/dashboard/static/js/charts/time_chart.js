@@ -18,10 +18,15 @@ function timeTicks(start, end, most, zone) {
   const interval = INTERVALS.find((length) => (end - start) / length <= most) ?? end - start;
   const onClock = Math.min(interval, DAY);
   const ticks = [];
-  for (let time = start + ((onClock - (zone.sinceMidnight(start) % onClock)) % onClock); time <= end; time += interval) {
+  for (
+    let time = start + ((onClock - (zone.sinceMidnight(start) % onClock)) % onClock);
+    time <= end;
+    time += interval
+  ) {
     const off = zone.sinceMidnight(time) % onClock; // not zero just after a clock change
     if (onClock > HOUR && ticks.length) time += off < onClock / 2 ? -off : onClock - off;
-    if (time <= end) ticks.push([time, zone.sinceMidnight(time) ? zone.clock(time) : zone.date(time).replace(/ \D+$/, "")]);
+    if (time <= end)
+      ticks.push([time, zone.sinceMidnight(time) ? zone.clock(time) : zone.date(time).replace(/ \D+$/, "")]);
   }
   return ticks;
 }
@@ -34,9 +39,16 @@ function valueRange(values) {
 }
 
 const hatch = (id) =>
-  svg("pattern", { id, width: 5, height: 5, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" }, svg("rect", { width: 3, height: 5 }));
+  svg(
+    "pattern",
+    { id, width: 5, height: 5, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" },
+    svg("rect", { width: 3, height: 5 }),
+  );
 
-export function timeChart(size, { title, unit, values, marks, frames, current, zone, now, describe, onPick, first, last }) {
+export function timeChart(
+  size,
+  { title, unit, values, marks, frames, current, zone, now, describe, onPick, first, last },
+) {
   const box = { left: 50, right: size.width - 16, top: first ? 19 : 6, bottom: size.height - (last ? 20 : 6) };
   const [start, end] = [frames[0].start, frames.at(-1).end];
   const [low, high] = valueRange(values);
@@ -48,21 +60,39 @@ export function timeChart(size, { title, unit, values, marks, frames, current, z
   );
   const times = timeTicks(start, end, (box.right - box.left) / LABEL_WIDTH, zone);
   const column = (style, from, to) =>
-    svg(`rect.${style}`, { x: x(from), width: Math.max(2, x(to) - x(from)), y: box.top, height: Math.max(0, box.bottom - box.top) });
+    svg(`rect.${style}`, {
+      x: x(from),
+      width: Math.max(2, x(to) - x(from)),
+      y: box.top,
+      height: Math.max(0, box.bottom - box.top),
+    });
   const pastEnd = frames.findLast((frame) => frame.applied)?.end;
-  const caption = (place, anchor, text, style = "") => first && svg(`text.caption.${style}`, { x: place, y: 12, "text-anchor": anchor }, text);
+  const caption = (place, anchor, text, style = "") =>
+    first && svg(`text.caption.${style}`, { x: place, y: 12, "text-anchor": anchor }, text);
   const showsNow = now >= start && now <= end;
 
   const chart = canvas(
     size,
     `${title} in ${unit}, from ${zone.moment(start)} to ${zone.moment(end)}`,
     first && svg("defs", hatch("hatch-unserved"), hatch("hatch-dropped")),
-    yAxis(box, levels.map((tick) => [y(tick), round(tick)])),
-    xAxis(box, times.map(([time, label]) => [x(time), last && label])),
+    yAxis(
+      box,
+      levels.map((tick) => [y(tick), round(tick)]),
+    ),
+    xAxis(
+      box,
+      times.map(([time, label]) => [x(time), last && label]),
+    ),
     marks({ x, y, frames }),
     pastEnd && [column("past", start, pastEnd), x(pastEnd) - box.left > 62 && caption(box.left, "start", "applied")],
-    current && [column("cursor", current.start, current.end), (!showsNow || box.right - x(now) > 70) && caption(box.right, "end", "planned")],
-    showsNow && [svg("line.now", { x1: x(now), x2: x(now), y1: box.top - 3, y2: box.bottom }), caption(x(now), "middle", "now", "now")],
+    current && [
+      column("cursor", current.start, current.end),
+      (!showsNow || box.right - x(now) > 70) && caption(box.right, "end", "planned"),
+    ],
+    showsNow && [
+      svg("line.now", { x1: x(now), x2: x(now), y1: box.top - 3, y2: box.bottom }),
+      caption(x(now), "middle", "now", "now"),
+    ],
   );
   const point = (event) => {
     const time = x.invert(chart.xOf(event));

@@ -21,7 +21,10 @@ function ground({ graph, layout }, members, [rx, ry]) {
   const bridge = (link) => {
     const { points } = layout.routes.get(link);
     const straight = layout.square && points.length === 2;
-    return svg("path", { d: path(points), "stroke-width": straight ? 2 * ry : layout.square ? Math.min(16, rx) : 1.7 * rx });
+    return svg("path", {
+      d: path(points),
+      "stroke-width": straight ? 2 * ry : layout.square ? Math.min(16, rx) : 1.7 * rx,
+    });
   };
   return [members.map(pad), graph.links.filter((link) => own.has(link.a) && own.has(link.b)).map(bridge)];
 }
@@ -30,12 +33,21 @@ function ground({ graph, layout }, members, [rx, ry]) {
 function obstacles({ graph, layout, detail }, [rx, ry]) {
   const aroundNodes = graph.nodes.map((node, at) => {
     const [x, y] = layout.places[at];
-    const crowned = node.buses[0].assets.some((asset) => asset.kind !== "loads");
-    const [top, bottom] = [crowned ? Math.max(ry, 22) : 7, detail === 2 ? 48 : 22];
+    const sources = node.buses[0].assets.filter((asset) => asset.kind !== "loads").length;
+    const [top, bottom] = detail === 2 ? [Math.min(ry, 18 + 22 * sources), 48] : [sources ? 26 : 7, 22];
     return { x, y: y + (bottom - top) / 2, rx: detail === 2 ? rx : 14, ry: (top + bottom) / 2 };
   });
   const alongLines = [...layout.routes.values()].flatMap(({ points }) =>
-    points.slice(1).flatMap(([x, y], at) => [0.25, 0.5, 0.75].map((share) => ({ x: x + share * (points[at][0] - x), y: y + share * (points[at][1] - y), rx: 3, ry: 3 }))),
+    points
+      .slice(1)
+      .flatMap(([x, y], at) =>
+        [0.25, 0.5, 0.75].map((share) => ({
+          x: x + share * (points[at][0] - x),
+          y: y + share * (points[at][1] - y),
+          rx: 3,
+          ry: 3,
+        })),
+      ),
   );
   return [...aroundNodes, ...alongLines];
 }
@@ -44,7 +56,10 @@ function obstacles({ graph, layout, detail }, [rx, ry]) {
 export function drawAreas(scene) {
   const { graph, layout } = scene;
   const { cell, size, square } = layout;
-  const areas = Map.groupBy([...graph.nodes.keys()].filter((at) => graph.nodes[at].type === "bus"), (at) => graph.nodes[at].area);
+  const areas = Map.groupBy(
+    [...graph.nodes.keys()].filter((at) => graph.nodes[at].type === "bus"),
+    (at) => graph.nodes[at].area,
+  );
   if (areas.size < 2) return {};
   const reach = square ? [0.5 * cell.width, Math.min(0.47 * cell.height, 84)] : [0.52 * cell.width, 0.52 * cell.width];
   const taken = obstacles(scene, reach);
@@ -56,17 +71,43 @@ export function drawAreas(scene) {
     const spots = members.flatMap((at) => {
       const [x, y] = layout.places[at];
       const start = square ? x - reach[0] + rx + 3 : x;
-      const inside = [[start, y - reach[1] + ry + 2], ...(square ? [] : [[x - reach[0] - rx + 12, y], [x + reach[0] + rx - 12, y]])];
-      return [...inside.map((spot) => [...spot, 0]), [start, y - reach[1] - ry + 2, 12], [start, y + reach[1] + ry - 2, 24]];
+      const inside = [
+        [start, y - reach[1] + ry + 2],
+        ...(square
+          ? []
+          : [
+              [x - reach[0] - rx + 12, y],
+              [x + reach[0] + rx - 12, y],
+            ]),
+      ];
+      return [
+        ...inside.map((spot) => [...spot, 0]),
+        [start, y - reach[1] - ry + 2, 12],
+        [start, y + reach[1] + ry - 2, 24],
+      ];
     });
     const page = { x: size.width / 2, y: size.height / 2, rx: size.width / 2, ry: size.height / 2 };
     const [x, y] = least(spots, ([x, y, penalty]) => {
       const box = { x, y, rx, ry };
-      return penalty + sum(taken, (other) => overlap(box, other)) + 4 * (4 * rx * ry - overlap(box, page)) + (x + y) / 1e3;
+      return (
+        penalty + sum(taken, (other) => overlap(box, other)) + 4 * (4 * rx * ry - overlap(box, page)) + (x + y) / 1e3
+      );
     });
     taken.push({ x, y, rx, ry });
-    const attributes = { transform: `translate(${x} ${y})`, "data-area": area, "data-key": `area ${area}`, tabindex: -1, role: "button", "aria-label": `Open area ${area}` };
-    return svg(`g.area-name.${tint(place)}`, attributes, svg("rect", { x: -rx, y: -ry, width: 2 * rx, height: 2 * ry, rx: 5 }), svg("text", { y: 4 }, text));
+    const attributes = {
+      transform: `translate(${x} ${y})`,
+      "data-area": area,
+      "data-key": `area ${area}`,
+      tabindex: -1,
+      role: "button",
+      "aria-label": `Open area ${area}`,
+    };
+    return svg(
+      `g.area-name.${tint(place)}`,
+      attributes,
+      svg("rect", { x: -rx, y: -ry, width: 2 * rx, height: 2 * ry, rx: 5 }),
+      svg("text", { y: 4 }, text),
+    );
   }
 
   return {

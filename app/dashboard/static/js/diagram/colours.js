@@ -1,16 +1,37 @@
-// The colour of a bus, by price or voltage. The ramp rises in lightness from blue to yellow, so it reads with any kind
-// of colour blindness, and it leaves orange to mean trouble. Its range is the whole plan's, so steps can be compared.
+// The colour of a node, by price or voltage. The ramp rises in lightness from blue to yellow, so it reads with any kind
+// of colour blindness, and it leaves orange to mean trouble. It spans the whole plan, so that steps can be compared.
 
 import { clamp, spread } from "../numbers.js";
+import { spreadOver } from "./readings.js";
 
-const RAMP = [[66, 96, 214], [44, 150, 200], [64, 190, 160], [160, 216, 96], [250, 230, 80]];
+const RAMP = [
+  [66, 96, 214],
+  [44, 150, 200],
+  [64, 190, 160],
+  [160, 216, 96],
+  [250, 230, 80],
+];
 const LEAST_RANGE = 0.02; // of the values' size: less than that is noise
+/** A group is as dear as its mean price, and as weak as its lowest voltage. */
+const SUMMARY = { price: "mean", voltage: "low" };
+const kept = new WeakMap();
 
 export const GRADIENT = `linear-gradient(to right, ${RAMP.map((stop) => `rgb(${stop})`)})`;
 
-/** `measure` is `price` or `voltage`. Null if the plan has no such value. */
-export function colourScale(plan, measure) {
-  const extent = plan && spread(plan.frames.flatMap((frame) => [frame[measure]?.low, frame[measure]?.high]));
+function extentOf(graph, plan, measure) {
+  const known = kept.get(graph);
+  if (known?.plan === plan && known.measure === measure) return known.extent;
+  const nodes = graph.nodes.filter((node) => node.type !== "outside");
+  const values = plan.frames.flatMap((_, step) =>
+    nodes.map((node) => spreadOver({ plan, step }, measure, node.buses)?.[SUMMARY[measure]]),
+  );
+  kept.set(graph, { plan, measure, extent: spread(values) });
+  return kept.get(graph).extent;
+}
+
+/** `measure` is `price` or `voltage`. Null if no node has such a value. */
+export function colourScale(graph, plan, measure) {
+  const extent = plan && extentOf(graph, plan, measure);
   if (!extent) return null;
   const size = Math.max(Math.abs(extent.low), Math.abs(extent.high)) || 1;
   const pad = Math.max(0, LEAST_RANGE * size - (extent.high - extent.low)) / 2;
@@ -20,9 +41,8 @@ export function colourScale(plan, measure) {
     measure,
     low,
     high,
-    /** A group is as dear as its mean price, and as weak as its lowest voltage. */
-    valueOf: (reading) => (measure === "price" ? reading.price?.mean : reading.voltage?.low),
-    isDark: (value) => shareOf(value) < 0.16,
+    valueOf: (reading) => reading[measure]?.[SUMMARY[measure]],
+    isDark: (value) => shareOf(value) < 0.12,
     colourOf(value) {
       const place = shareOf(value) * (RAMP.length - 1);
       const stop = Math.min(Math.floor(place), RAMP.length - 2);

@@ -16,13 +16,21 @@ function lineFact(at, line) {
   const flow = valueAt(at, "flow", line.id);
   if (flow == null) return [`Line ${line.id}`, NONE];
   const [from, to] = flow < 0 ? [line.to, line.from] : [line.from, line.to];
-  const loading = at.plan.isCongested(line, at.step) ? ", at its limit" : line.limit ? `, ${percent(Math.abs(flow) / line.limit)} of its limit` : "";
+  const loading = at.plan.isCongested(line, at.step)
+    ? ", at its limit"
+    : line.limit
+      ? `, ${percent(Math.abs(flow) / line.limit)} of its limit`
+      : "";
   return [`Line ${line.id}`, `${amount(Math.abs(flow), at.site.unit)} from ${from.id} to ${to.id}${loading}`];
 }
 
 function assetFact(at, asset) {
   const [soc, reactive] = [valueAt(at, "soc", asset.id), valueAt(at, "reactive", asset.id)];
-  const parts = [amount(powerOf(at, asset), at.site.unit), reactive && amount(reactive, at.site.reactiveUnit), soc != null && `${percent(soc)} full`];
+  const parts = [
+    amount(powerOf(at, asset), at.site.unit),
+    reactive && amount(reactive, at.site.reactiveUnit),
+    soc != null && `${percent(soc)} full`,
+  ];
   return [[glyphIcon(asset.kind, isActive(at, asset)), asset.id], parts.filter(Boolean).join(", ")];
 }
 
@@ -32,7 +40,8 @@ export function describeNode(at, node) {
   const reading = readBuses(at, node.buses);
   const [bus] = node.buses;
   const single = node.type === "bus";
-  const bounds = single && (bus.v_min != null || bus.v_max != null) ? ` (${figure(bus.v_min)} to ${figure(bus.v_max)} allowed)` : "";
+  const bounds =
+    single && (bus.v_min != null || bus.v_max != null) ? ` (${figure(bus.v_min)} to ${figure(bus.v_max)} allowed)` : "";
   const common = [
     at.plan && ["Price", reading.price ? range(reading.price, priceUnit) : "none"],
     reading.voltage && ["Voltage", range(reading.voltage, "p.u.") + bounds],
@@ -45,7 +54,11 @@ export function describeNode(at, node) {
     return [heading, facts(common), some(bus.assets, (asset) => assetFact(at, asset)), some(bus.lines, line)];
   }
   return [
-    html("h4", node.title, html("small", ` ${count(node.buses.length, "bus", "buses")}, ${count(reading.assets.length, "asset")}`)),
+    html(
+      "h4",
+      node.title,
+      html("small", ` ${count(node.buses.length, "bus", "buses")}, ${count(reading.assets.length, "asset")}`),
+    ),
     facts([["Load", amount(reading.load, unit)], ["Own supply", amount(reading.supply, unit)], ...common]),
     some(reading.congested, line),
     html("p.muted", "Click to open."),
@@ -53,6 +66,11 @@ export function describeNode(at, node) {
 }
 
 export function describeLink(at, { lines, tie }) {
-  const congestedFirst = lines.map(({ line }) => line).sort((one, other) => at.plan?.isCongested(other, at.step) - at.plan?.isCongested(one, at.step));
-  return [html("h4", count(lines.length, tie ? "tie line" : "line")), some(congestedFirst, (line) => lineFact(at, line))];
+  const congestedFirst = lines
+    .map(({ line }) => line)
+    .sort((one, other) => at.plan?.isCongested(other, at.step) - at.plan?.isCongested(one, at.step));
+  return [
+    html("h4", count(lines.length, tie ? "tie line" : "line")),
+    some(congestedFirst, (line) => lineFact(at, line)),
+  ];
 }

@@ -9,13 +9,13 @@ import { detailOf, drawNode } from "./nodes.js";
 import { readLink } from "./readings.js";
 
 /** The middle of the stretch that is the link's alone, since laterals may share their way out of a bus, and its angle. */
-function middle({ points, leaf }) {
+function middle({ points, leaf }, cell) {
   const lengthOf = (at) => Math.hypot(points[at + 1][0] - points[at][0], points[at + 1][1] - points[at][1]);
   const own = leaf === "b" ? points.length - 2 : 0;
   const upright = points.length > 2 && lengthOf(own) < 70;
   const at = upright ? own + (leaf === "b" ? -1 : 1) : own;
   const [from, to] = [points[at], points[at + 1]];
-  const fromEnd = upright ? Math.min(0.5, 24 / lengthOf(at)) : 0.5;
+  const fromEnd = upright ? Math.min(0.5, (0.5 * cell.height) / lengthOf(at)) : 0.5;
   const share = leaf === "b" ? 1 - fromEnd : fromEnd;
   const angle = (Math.atan2(to[1] - from[1], to[0] - from[0]) * 180) / Math.PI;
   return { x: from[0] + share * (to[0] - from[0]), y: from[1] + share * (to[1] - from[1]), angle, upright };
@@ -25,16 +25,17 @@ function drawLinks({ graph, layout, at, detail }) {
   const readings = graph.links.map((link) => readLink(at, link));
   const greatest = spread(readings.map(({ flow }) => Math.abs(flow)))?.high || 1;
   const room = Math.min(layout.cell.width, layout.cell.height);
-  const size = clamp(room / 10, 2.6, 5.5);
+  const size = clamp(room / 11, 2.2, 5.5);
   const drawn = graph.links.map((link, place) => {
     const { flow, congested } = readings[place];
     const route = layout.routes.get(link);
-    const { x, y, angle, upright } = middle(route);
+    const { x, y, angle, upright } = middle(route, layout.cell);
     const flowing = Math.abs(flow) > at.plan?.noise;
-    const width = 1 + clamp(room / 22, 1, 2.4) * Math.sqrt(Math.abs(flow) / greatest) + (congested ? 1 : 0);
+    const width =
+      Math.min(1, room / 40) + clamp(room / 22, 1, 2.4) * Math.sqrt(Math.abs(flow) / greatest) + (congested ? 1 : 0);
     const half = size + width / 3;
     const d = path(route.points);
-    const labelled = flowing && (graph.grouped ? room >= 76 && graph.links.length <= 24 : detail === 2);
+    const labelled = flowing && (graph.grouped ? room >= 96 && graph.links.length <= 24 : detail === 2);
     const beside = upright || Math.abs(Math.sin((angle * Math.PI) / 180)) > 0.8;
     const labelPlace = beside ? { x: x + half + 3, y: y + 3.5, class: "beside" } : { x, y: y + half + 10 };
     const style = `link.${congested ? "congested" : ""}.${link.tie && !graph.grouped ? "tie" : ""}`;
@@ -44,7 +45,11 @@ function drawLinks({ graph, layout, at, detail }) {
       congested && svg("path.glow", { d, "stroke-width": width + 7 }),
       svg("path.wire", { d, "stroke-width": width.toFixed(1) }),
       svg("path.reach", { d }),
-      flowing && svg("path.arrow", { d: `M${half} 0L${-half} ${0.85 * half}V${-0.85 * half}z`, transform: `translate(${x} ${y}) rotate(${angle + (flow < 0 ? 180 : 0)})` }),
+      flowing &&
+        svg("path.arrow", {
+          d: `M${half} 0L${-half} ${0.85 * half}V${-0.85 * half}z`,
+          transform: `translate(${x} ${y}) rotate(${angle + (flow < 0 ? 180 : 0)})`,
+        }),
       labelled && svg("text.flow", labelPlace, amount(Math.abs(flow), at.site.unit)),
     );
   });
@@ -60,10 +65,27 @@ export function drawDiagram(given, marked) {
   const nodes = graph.nodes.map((node, at) => {
     const [x, y] = layout.places[at];
     const role = node.type === "bus" ? "img" : "button";
-    const attributes = { transform: `translate(${x.toFixed(1)} ${y.toFixed(1)})`, "data-node": at, "data-key": node.key, tabindex: -1, role };
-    const reach = svg(`circle.reach.${node.key === marked ? "marked" : ""}`, { r: clamp(Math.min(layout.cell.width, layout.cell.height) / 2, 8, 20) });
-    return svg(`g.node.${node.type}`, { ...attributes, "aria-label": node.title, "aria-describedby": "tooltip" }, reach, drawNode(scene, node));
+    const attributes = {
+      transform: `translate(${x.toFixed(1)} ${y.toFixed(1)})`,
+      "data-node": at,
+      "data-key": node.key,
+      tabindex: -1,
+      role,
+    };
+    const reach = svg(`circle.reach.${node.key === marked ? "marked" : ""}`, {
+      r: clamp(Math.min(layout.cell.width, layout.cell.height) / 2, 8, 20),
+    });
+    return svg(
+      `g.node.${node.type}`,
+      { ...attributes, "aria-label": node.title, "aria-describedby": "tooltip" },
+      reach,
+      drawNode(scene, node),
+    );
   });
-  const attributes = { viewBox: `0 0 ${layout.size.width} ${layout.size.height}`, role: "group", "aria-label": "One-line diagram. The arrow keys move about it." };
+  const attributes = {
+    viewBox: `0 0 ${layout.size.width} ${layout.size.height}`,
+    role: "group",
+    "aria-label": "One-line diagram. The arrow keys move about it.",
+  };
   return svg(`svg.detail-${scene.detail}`, attributes, grounds, drawLinks(scene), nodes, names);
 }

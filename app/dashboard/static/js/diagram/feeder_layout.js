@@ -27,7 +27,8 @@ function forest({ nodes, links, neighbours }) {
     return neighbours[at].length > 1 ? nodes.length : type === "outside" ? neighbours[at][0].node - 0.5 : at;
   };
   const trees = [];
-  for (const root of [...nodes.keys()].sort((one, other) => rank(one) - rank(other))) if (!seen.has(root)) trees.push(grow(root, null));
+  for (const root of [...nodes.keys()].sort((one, other) => rank(one) - rank(other)))
+    if (!seen.has(root)) trees.push(grow(root, null));
   return links.length === nodes.length - trees.length ? trees : null;
 }
 
@@ -43,7 +44,13 @@ function arrange(tree) {
     const chain = [];
     for (let part = head, x = column; part; part = part.children[0]) {
       if (part !== head) {
-        routes.set(part.link, { from: chain.at(-1).node, points: [[x, row], [x + columnsOf(part.link), row]] });
+        routes.set(part.link, {
+          from: chain.at(-1).node,
+          points: [
+            [x, row],
+            [x + columnsOf(part.link), row],
+          ],
+        });
         x += columnsOf(part.link);
       }
       places.set(part.node, [x, row]);
@@ -53,11 +60,20 @@ function arrange(tree) {
       const [x] = places.get(part.node);
       for (const child of part.children.slice(1).reverse()) {
         const start = x + columnsOf(child.link);
-        const span = halves(x + ELBOW, start + child.depth + 0.5);
+        const span = halves(x + ELBOW, start + child.depth);
         const side = Math.sign(row) || least([1, -1], (one) => freeRow(one, span));
         const own = freeRow(side, span);
         for (const half of span) skyline[side][half] = own;
-        routes.set(child.link, { from: part.node, lateral: true, points: [[x, row], [x + ELBOW, row], [x + ELBOW, side * own], [start, side * own]] });
+        routes.set(child.link, {
+          from: part.node,
+          lateral: true,
+          points: [
+            [x, row],
+            [x + ELBOW, row],
+            [x + ELBOW, side * own],
+            [start, side * own],
+          ],
+        });
         run(child, start, side * own);
       }
     }
@@ -116,7 +132,10 @@ function fitted(arranged, bands, { width, height }) {
     width: Math.min(MAX_CELL.width, (width - 12) / (across.high - across.low + 1)),
     height: Math.min(MAX_CELL.height, (height - 8) / rows),
   };
-  const toScreen = ([x, y]) => [width / 2 + (x - (across.low + across.high) / 2) * cell.width, height / 2 + (y - (rows - 1) / 2) * cell.height];
+  const toScreen = ([x, y]) => [
+    width / 2 + (x - (across.low + across.high) / 2) * cell.width,
+    height / 2 + (y - (rows - 1) / 2) * cell.height,
+  ];
   const onScreen = ([link, own, { from, lateral }]) => {
     const points = own.map(toScreen);
     // A lateral leaves from the end of its busbar, and so cannot be taken for a tap on the next line.

@@ -32,7 +32,14 @@ export function graphOf(buses, byArea) {
   const groups = groupsOf(buses, byArea);
   const nodes = groups
     ? groups.map((group) => ({ ...group, type: "group" }))
-    : buses.map((bus) => ({ type: "bus", key: `bus ${bus.id}`, label: bus.id, title: `Bus ${bus.id}`, area: bus.area, buses: [bus] }));
+    : buses.map((bus) => ({
+        type: "bus",
+        key: `bus ${bus.id}`,
+        label: bus.id,
+        title: `Bus ${bus.id}`,
+        area: bus.area,
+        buses: [bus],
+      }));
   const nodeOf = new Map(nodes.flatMap((node, at) => node.buses.map((bus) => [bus, at])));
   const outside = new Map();
 
@@ -40,7 +47,8 @@ export function graphOf(buses, byArea) {
     if (nodeOf.has(bus)) return nodeOf.get(bus);
     const label = bus.area === other.area ? (groups ? "the rest" : `bus ${bus.id}`) : bus.area;
     const key = `outside ${nodeOf.get(other)} ${label}`;
-    if (!outside.has(key)) outside.set(key, nodes.push({ type: "outside", key, label, title: `To ${label}`, buses: [bus] }) - 1);
+    if (!outside.has(key))
+      outside.set(key, nodes.push({ type: "outside", key, label, title: `To ${label}`, buses: [bus] }) - 1);
     return outside.get(key);
   }
 

@@ -10,17 +10,28 @@ import { glyphIcon } from "./glyphs.js";
 /** It explains only what `drawing` holds. */
 export function diagramLegend({ graph, at: { site }, scale }, drawing) {
   const has = (selector) => drawing.querySelector(selector) !== null;
-  const [title, unit] = scale?.measure === "voltage" ? [graph.grouped ? "Lowest voltage" : "Voltage", "p.u."] : [graph.grouped ? "Mean price" : "Bus price", site.priceUnit];
+  const [title, unit] =
+    scale?.measure === "voltage"
+      ? [graph.grouped ? "Lowest voltage" : "Voltage", "p.u."]
+      : [graph.grouped ? "Mean price" : "Bus price", site.priceUnit];
   return [
     Object.entries(KINDS).map(([kind, { one }]) => has(`.glyph.${kind}`) && html("span.key", glyphIcon(kind), one)),
     has(".glyph:not(.active)") && html("span.key", glyphIcon("generators", false), "Idle"),
-    graph.grouped && html("span.key", "Click to open"),
+    graph.grouped && html("span.key", "Click one to open it"),
     has(".arrow") && legendItem("arrow", "Flow"),
     has(".tie") && legendItem("stroke.tie", "Tie line"),
     has(".congested") && legendItem("stroke.limit", "Line at its limit"),
-    has(".inner-limit") && legendItem("diamond", "Such a line inside"),
+    has(".inner-limit") && legendItem("diamond", "Congestion inside"),
     has(".body.short") && legendItem("short", "Shortage or surplus"),
     has(".body.bound") && legendItem("bound", "Voltage at its limit"),
-    scale && html("span.key.scale", title, html("b", figure(scale.low)), html("span.ramp", { style: { background: GRADIENT } }), html("b", figure(scale.high)), unit),
+    scale &&
+      html(
+        "span.key.scale",
+        title,
+        html("b", figure(scale.low)),
+        html("span.ramp", { style: { background: GRADIENT } }),
+        html("b", figure(scale.high)),
+        unit,
+      ),
   ];
 }

@@ -49,7 +49,8 @@ function leastStress(graph) {
     const places = graph.nodes.map(() => [random(), random()]);
     for (let sweep = 0; sweep < SWEEPS; sweep++) {
       const rate = longest ** 2 * (0.05 / longest ** 2) ** (sweep / (SWEEPS - 1));
-      for (const [one, other, distance] of pairs) pull(places[one], places[other], distance, Math.min(1, rate / distance ** 2));
+      for (const [one, other, distance] of pairs)
+        pull(places[one], places[other], distance, Math.min(1, rate / distance ** 2));
     }
     const stress = sum(pairs, ([one, other, distance]) => (gap(places[one], places[other]) / distance - 1) ** 2);
     return { places, stress };
@@ -77,8 +78,15 @@ function pull(one, other, distance, share) {
 function alongItsLength(places) {
   const [meanX, meanY] = [0, 1].map((axis) => spread(places.map((place) => place[axis])).mean);
   const centred = places.map(([x, y]) => [x - meanX, y - meanY]);
-  const angle = Math.atan2(2 * sum(centred, ([x, y]) => x * y), sum(centred, ([x, y]) => x * x - y * y)) / 2;
-  const turned = centred.map(([x, y]) => [x * Math.cos(angle) + y * Math.sin(angle), y * Math.cos(angle) - x * Math.sin(angle)]);
+  const angle =
+    Math.atan2(
+      2 * sum(centred, ([x, y]) => x * y),
+      sum(centred, ([x, y]) => x * x - y * y),
+    ) / 2;
+  const turned = centred.map(([x, y]) => [
+    x * Math.cos(angle) + y * Math.sin(angle),
+    y * Math.cos(angle) - x * Math.sin(angle),
+  ]);
   return turned[0][0] > 0 ? turned.map(([x, y]) => [-x, y]) : turned;
 }
 
@@ -91,7 +99,8 @@ function pushOff(point, from, to, clearance) {
   if (gap(point, foot) < clearance) pull(point, foot, clearance, 0.6);
 }
 
-export const meshRoom = (graph, { width, height }) => Math.min(MAX_CELL, 0.8 * Math.sqrt((width * height) / (graph.nodes.length + 2)));
+export const meshRoom = (graph, { width, height }) =>
+  Math.min(MAX_CELL, 0.8 * Math.sqrt((width * height) / (graph.nodes.length + 2)));
 
 export function meshLayout(graph, size) {
   if (!shapes.has(graph)) shapes.set(graph, leastStress(graph));
@@ -102,20 +111,25 @@ export function meshLayout(graph, size) {
   const box = [size.width / aspect, size.height];
   const margin = 0.5 * cell.height + 4;
   const extents = [0, 1].map((axis) => spread(shapes.get(graph).map((place) => place[axis])));
-  const scales = extents.map(({ low, high }, axis) => Math.min(2.2 * room, (box[axis] - 2 * margin) / (high - low || 1)));
+  const scales = extents.map(({ low, high }, axis) =>
+    Math.min(2.2 * room, (box[axis] - 2 * margin) / (high - low || 1)),
+  );
   const places = shapes
     .get(graph)
-    .map((place) => place.map((value, axis) => box[axis] / 2 + (value - (extents[axis].low + extents[axis].high) / 2) * scales[axis]));
+    .map((place) =>
+      place.map((value, axis) => box[axis] / 2 + (value - (extents[axis].low + extents[axis].high) / 2) * scales[axis]),
+    );
 
   const steps = Math.ceil(SETTLING_STEPS / Math.max(1, (graph.links.length * places.length) / 60_000));
   for (let step = 0; step < steps; step++) {
     for (const link of step < 0.8 * steps ? graph.links : []) {
       const [from, to] = [places[link.a], places[link.b]];
-      pull(from, to, 1.15 * cell.height * lengthOf(link, graph), 0.03);
+      pull(from, to, 1.35 * cell.height * lengthOf(link, graph), 0.03);
       for (const place of places) pushOff(place, from, to, 0.4 * cell.height);
     }
     for (const [at, place] of places.entries()) {
-      for (let other = 0; other < at; other++) if (gap(place, places[other]) < cell.height) pull(place, places[other], cell.height, 0.9);
+      for (let other = 0; other < at; other++)
+        if (gap(place, places[other]) < cell.height) pull(place, places[other], cell.height, 0.9);
     }
     for (const place of places) for (const axis of [0, 1]) place[axis] = clamp(place[axis], margin, box[axis] - margin);
   }

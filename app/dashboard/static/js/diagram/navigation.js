@@ -2,6 +2,7 @@
 
 import { least } from "../numbers.js";
 
+const CLICK_PIXELS = 8;
 const DIRECTIONS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 
 function centreOf(element) {
@@ -26,7 +27,13 @@ export function followArrowKeys(holder) {
 }
 
 export function panByDragging(holder) {
+  let dragged = 0;
+  holder.addEventListener("pointerdown", () => (dragged = 0));
   holder.addEventListener("pointermove", (event) => {
-    if (event.pointerType === "mouse" && event.buttons === 1) holder.scrollBy(-event.movementX, -event.movementY);
+    if (event.pointerType !== "mouse" || event.buttons !== 1) return;
+    dragged += Math.hypot(event.movementX, event.movementY);
+    holder.scrollBy(-event.movementX, -event.movementY);
   });
+  // Letting go after a drag opens nothing.
+  holder.addEventListener("click", (event) => dragged > CLICK_PIXELS && event.stopPropagation(), { capture: true });
 }

@@ -11,6 +11,12 @@ export const powerOf = (at, asset) => valueAt(at, asset.kind === "loads" ? "load
 
 export const isActive = (at, asset) => Math.abs(powerOf(at, asset)) > at.plan?.noise;
 
+/** The prices or voltages of some buses. A voltage of 0 marks a dead island, and is left out. */
+export function spreadOver(at, measure, buses) {
+  const values = buses.map((bus) => valueAt(at, measure, bus.id));
+  return spread(measure === "voltage" ? values.filter(Boolean) : values);
+}
+
 function atVoltageLimit(at, bus) {
   const voltage = valueAt(at, "voltage", bus.id);
   const { v_min: low, v_max: high } = bus;
@@ -27,12 +33,17 @@ export function readBuses(at, buses) {
     assets,
     load: total("load", assets),
     supply: total("power", assets),
-    unserved: total("unserved", assets.filter((asset) => asset.shed_price == null)),
+    unserved: total(
+      "unserved",
+      assets.filter((asset) => asset.shed_price == null),
+    ),
     surplus: total("surplus", buses),
-    price: spread(buses.map((bus) => valueAt(at, "price", bus.id))),
-    voltage: spread(buses.map((bus) => valueAt(at, "voltage", bus.id) || null)),
+    price: spreadOver(at, "price", buses),
+    voltage: spreadOver(at, "voltage", buses),
     voltageBinds: buses.some((bus) => atVoltageLimit(at, bus)),
-    congested: [...new Set(buses.flatMap((bus) => bus.lines))].filter((line) => inner(line) && at.plan?.isCongested(line, at.step)),
+    congested: [...new Set(buses.flatMap((bus) => bus.lines))].filter(
+      (line) => inner(line) && at.plan?.isCongested(line, at.step),
+    ),
   };
 }
 

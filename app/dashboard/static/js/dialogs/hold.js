@@ -29,7 +29,12 @@ form.addEventListener("submit", async (event) => {
   event.preventDefault();
   const button = form.querySelector(".primary");
   // The service reads a time with no offset in the network's zone.
-  const hold = { asset: target.asset, power: power.disabled ? null : power.valueAsNumber, end: end.value || null, note: note.value.trim() || null };
+  const hold = {
+    asset: target.asset,
+    power: power.disabled ? null : power.valueAsNumber,
+    end: end.value || null,
+    note: note.value.trim() || null,
+  };
   button.disabled = true;
   try {
     const { notes } = await call(networkPath(target.network, "/holds"), { method: "POST", body: JSON.stringify(hold) });

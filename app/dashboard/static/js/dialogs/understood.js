@@ -5,18 +5,28 @@ import { MINUTE, count, duration, round, sentence } from "../format.js";
 
 const LISTED = 40;
 
-const names = (all) => all.slice(0, LISTED).join(", ") + (all.length > LISTED ? ` and ${all.length - LISTED} more` : "");
+const names = (all) =>
+  all.slice(0, LISTED).join(", ") + (all.length > LISTED ? ` and ${all.length - LISTED} more` : "");
 
 const section = (style, title, lines) =>
   lines.length > 0 &&
   html(
     `div.${style}`,
     html("h3", title),
-    html("ul", lines.slice(0, LISTED).map((line) => html("li", line)), lines.length > LISTED && html("li", `and ${lines.length - LISTED} more`)),
+    html(
+      "ul",
+      lines.slice(0, LISTED).map((line) => html("li", line)),
+      lines.length > LISTED && html("li", `and ${lines.length - LISTED} more`),
+    ),
   );
 
 export function understoodNetwork(reply) {
-  const sizes = [count(reply.buses, "bus", "buses"), count(reply.lines, "line"), count(reply.areas, "area"), count(reply.assets, "asset")];
+  const sizes = [
+    count(reply.buses, "bus", "buses"),
+    count(reply.lines, "line"),
+    count(reply.areas, "area"),
+    count(reply.assets, "asset"),
+  ];
   const replaces = reply.version > 1 && `This replaces “${reply.name}”. Its next plan is made from this file.`;
   return [
     facts([
@@ -34,10 +44,18 @@ export function understoodNetwork(reply) {
 
 export function understoodForecast(reply, zone) {
   const columns = new Map(Object.entries(reply.columns));
-  const origin = (series) => ((columns.get(series) ?? series) === series ? series : `${series} (from “${columns.get(series)}”)`);
-  const resampled = reply.resolution_minutes === reply.step_minutes ? "" : `, from steps of ${duration(reply.resolution_minutes * MINUTE)}`;
-  const gaps = reply.gaps.map((gap) => `${gap.series} has no value for ${count(gap.steps, "step")} from ${zone.moment(gap.start)}.`);
-  const conversions = reply.conversions.map((one) => `“${one.column}” is multiplied by ${round(one.factor)}, from ${one.from_unit} to ${one.to_unit}.`);
+  const origin = (series) =>
+    (columns.get(series) ?? series) === series ? series : `${series} (from “${columns.get(series)}”)`;
+  const resampled =
+    reply.resolution_minutes === reply.step_minutes
+      ? ""
+      : `, from steps of ${duration(reply.resolution_minutes * MINUTE)}`;
+  const gaps = reply.gaps.map(
+    (gap) => `${gap.series} has no value for ${count(gap.steps, "step")} from ${zone.moment(gap.start)}.`,
+  );
+  const conversions = reply.conversions.map(
+    (one) => `“${one.column}” is multiplied by ${round(one.factor)}, from ${one.from_unit} to ${one.to_unit}.`,
+  );
   return [
     facts([
       ["Format", reply.format],
@@ -46,7 +64,11 @@ export function understoodForecast(reply, zone) {
       ["Steps", `${round(reply.steps)} of ${duration(reply.step_minutes * MINUTE)}${resampled}`],
     ]),
     section("caution", "Before you confirm", [...reply.warnings.map(sentence), ...gaps]),
-    section("remarks", "Ignored columns", reply.ignored_columns.map(({ column, reason }) => `“${column}”: ${reason}`)),
+    section(
+      "remarks",
+      "Ignored columns",
+      reply.ignored_columns.map(({ column, reason }) => `“${column}”: ${reason}`),
+    ),
     section("remarks", "How it was read", [...conversions, ...reply.notes.map(sentence)]),
   ];
 }

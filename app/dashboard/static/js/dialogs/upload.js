@@ -11,7 +11,12 @@ import { understoodForecast, understoodNetwork } from "./understood.js";
 
 const KINDS = {
   network: { label: "a network", method: "PUT", path: "", allowed: () => may("operator") },
-  forecast: { label: "a forecast", method: "POST", path: "/forecasts", allowed: () => may("forecaster") && state.name !== null },
+  forecast: {
+    label: "a forecast",
+    method: "POST",
+    path: "/forecasts",
+    allowed: () => may("forecaster") && state.name !== null,
+  },
 };
 const NETWORK_SIGNS = /["']buses["']\s*:|^buses\s*:|pandapowerNet|^\s*mpc\.\w+\s*=/m;
 const HEAD_BYTES = 2 ** 22;
@@ -31,7 +36,11 @@ const allowedKinds = () => Object.keys(KINDS).filter((name) => KINDS[name].allow
 export async function openUpload(files) {
   if (!dialog.open) {
     form.reset();
-    setOptions(kind, allowedKinds().map((name) => [name, KINDS[name].label]), "forecast");
+    setOptions(
+      kind,
+      allowedKinds().map((name) => [name, KINDS[name].label]),
+      "forecast",
+    );
     ownName = "";
     dialog.showModal();
   }
@@ -52,7 +61,10 @@ async function fileChosen() {
   const mine = withdraw();
   const [file] = chooser.files;
   if (file) {
-    const head = await file.slice(0, HEAD_BYTES).text().catch(() => "");
+    const head = await file
+      .slice(0, HEAD_BYTES)
+      .text()
+      .catch(() => "");
     if (mine !== turn) return;
     const guess = /\.(m|ya?ml)$/i.test(file.name) || NETWORK_SIGNS.test(head) ? "network" : "forecast";
     if (KINDS[guess].allowed()) kind.value = guess;
@@ -84,8 +96,16 @@ async function kindChosen() {
   if (mine !== turn) return;
   const { parameters } = specification.paths[`/api/v1/networks/{name}${path}`][method.toLowerCase()];
   const field = (option) =>
-    html("label.field", capital(option.name.replaceAll("_", " ")), parameterInput(option), html("small", option.description));
-  fill(byId("upload-options"), parameters.filter((option) => option.in === "query" && option.name !== "dry_run").map(field));
+    html(
+      "label.field",
+      capital(option.name.replaceAll("_", " ")),
+      parameterInput(option),
+      html("small", option.description),
+    );
+  fill(
+    byId("upload-options"),
+    parameters.filter((option) => option.in === "query" && option.name !== "dry_run").map(field),
+  );
   await dryRun();
 }
 
@@ -99,14 +119,17 @@ async function dryRun() {
   const [body] = chooser.files;
   if (!body) return;
   const name = network.value.trim();
-  if (/^\.{0,2}$|\//.test(name)) return fill(byId("understood"), faultList({ message: "give the network a name, with no slash in it" }));
+  if (/^\.{0,2}$|\//.test(name))
+    return fill(byId("understood"), faultList({ message: "give the network a name, with no slash in it" }));
   const request = { kind: kind.value, name, body, query: filledIn(byId("upload-options").querySelectorAll("[name]")) };
   try {
     const reply = await send(request, true);
     if (mine !== turn) return;
     const over = Date.parse(reply.end) <= now() ? ["all of it lies in the past"] : [];
     const report =
-      request.kind === "network" ? understoodNetwork(reply) : understoodForecast({ ...reply, warnings: [...over, ...reply.warnings] }, state.zone);
+      request.kind === "network"
+        ? understoodNetwork(reply)
+        : understoodForecast({ ...reply, warnings: [...over, ...reply.warnings] }, state.zone);
     fill(byId("understood"), html("h3", "What was understood. Nothing is stored yet."), report);
     checked = request;
     confirm.disabled = false;

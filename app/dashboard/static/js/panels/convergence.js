@@ -2,7 +2,7 @@
 
 import { canvas, legendItem, linear, niceTicks, path, xAxis, yAxis } from "../charts/axes.js";
 import { byId, facts, fill, html, measure, onResize, svg } from "../dom.js";
-import { NONE, count, round, tiny } from "../format.js";
+import { NONE, amount, count, round, tiny } from "../format.js";
 import { clamp, spread } from "../numbers.js";
 import { state, watchBoard } from "../store.js";
 import { hideTooltip, showTooltip } from "../tooltip.js";
@@ -30,7 +30,10 @@ function drawResiduals() {
   const size = measure(byId("residuals"));
   const box = { left: 38, right: size.width - 10, top: 8, bottom: size.height - 34 };
   const rounds = series[0].values.length;
-  const extent = spread(series.flatMap(({ values }) => values.filter((value) => value > 0).map(Math.log10))) ?? { low: -1, high: 0 };
+  const extent = spread(series.flatMap(({ values }) => values.filter((value) => value > 0).map(Math.log10))) ?? {
+    low: -1,
+    high: 0,
+  };
   const top = Math.ceil(extent.high);
   const floor = clamp(Math.floor(extent.low), top - DECADES, top - 1);
   const [x, y] = [linear(1, Math.max(rounds, 2), box.left, box.right), linear(floor, top, box.bottom, box.top)];
@@ -40,25 +43,43 @@ function drawResiduals() {
     const points = values.map((value, at) => [x(at + 1), y(Math.max(floor, Math.log10(value)))]);
     const [cx, cy] = points.at(-1) ?? [];
     const kept = points.filter((_, at) => at % stride === 0 || at === points.length - 1);
-    return points.length > 0 && [svg(`path.curve.${name}`, { d: path(kept) }), svg(`circle.dot.${name}`, { cx, cy, r: 3 })];
+    return (
+      points.length > 0 && [svg(`path.curve.${name}`, { d: path(kept) }), svg(`circle.dot.${name}`, { cx, cy, r: 3 })]
+    );
   };
-  const whole = (low, high, most) => niceTicks(low, high, most).filter((tick) => Number.isInteger(tick) && tick >= low && tick <= high);
+  const skip = Math.ceil((top - floor) / Math.max(1, size.height / 32));
+  const exponents = Array.from({ length: Math.floor((top - floor) / skip) + 1 }, (_, at) => top - at * skip);
+  const numbered = niceTicks(1, rounds, size.width / 55).filter(
+    (tick) => Number.isInteger(tick) && tick >= 1 && tick <= rounds,
+  );
   const chart = canvas(
     size,
     `Residuals over ${count(rounds, "round")}, on a log scale`,
-    yAxis(box, whole(floor, top, size.height / 32).map((exponent) => [y(exponent), powerOfTen(exponent)])),
-    xAxis(box, whole(1, rounds, size.width / 55).map((tick) => [x(tick), round(tick)])),
+    yAxis(
+      box,
+      exponents.map((exponent) => [y(exponent), powerOfTen(exponent)]),
+    ),
+    xAxis(
+      box,
+      numbered.map((tick) => [x(tick), round(tick)]),
+    ),
     svg("text.axis-title", { x: (box.left + box.right) / 2, y: size.height - 3 }, "round (gaps on a log scale)"),
     series.map(curve),
   );
   chart.addEventListener("pointermove", (event) => {
     const at = clamp(Math.round(x.invert(chart.xOf(event))), 1, rounds) - 1;
-    const content = [html("h4", `Round ${at + 1}`), facts(series.map((one) => [`${one.label} (${one.name})`, reading(one, at)]))];
+    const content = [
+      html("h4", `Round ${at + 1}`),
+      facts(series.map((one) => [`${one.label} (${one.name})`, reading(one, at)])),
+    ];
     showTooltip(content, { left: event.clientX, top: event.clientY });
   });
   chart.addEventListener("pointerleave", hideTooltip);
   fill(byId("residuals"), chart);
-  fill(byId("residuals-legend"), series.map((one) => legendItem(`stroke.${one.name}`, one.label, reading(one, -1))));
+  fill(
+    byId("residuals-legend"),
+    series.map((one) => legendItem(`stroke.${one.name}`, one.label, reading(one, -1))),
+  );
 }
 
 function drawTies() {
@@ -72,14 +93,25 @@ function drawTies() {
     return html("li", name, bar, html("span.number", `${tiny(mismatch)} ${site.unit}`));
   };
   const rest = ties.length > TIES_LISTED && html("p.muted", `and ${ties.length - TIES_LISTED} smaller`);
-  fill(byId("ties"), ties.length ? [html("ul", ties.slice(0, TIES_LISTED).map(row)), rest] : html("p.nothing", "None was recorded."));
+  fill(
+    byId("ties"),
+    ties.length ? [html("ul", ties.slice(0, TIES_LISTED).map(row)), rest] : html("p.nothing", "None was recorded."),
+  );
 }
 
 function whyNoRounds({ run, site }) {
   if (!run || run.status === "failed") return "There is no plan, and so no rounds to show.";
   if (site.areas.size === 1) return "The network is one area, so there is nothing to agree on.";
-  return run.method === "central" ? "This plan was solved centrally, with no rounds between the areas." : "The areas needed no rounds.";
+  return run.method === "central"
+    ? "This plan was solved centrally, with no rounds between the areas."
+    : "The areas needed no rounds.";
 }
+
+const exactness = ({ run, site }) =>
+  facts([
+    ["Solved in", amount(run.solve_seconds, "s")],
+    ["Largest imbalance", `${tiny(run.residuals.balance)} ${site.unit}`],
+  ]);
 
 onResize(byId("residuals"), drawResiduals);
 watchBoard(
@@ -88,10 +120,14 @@ watchBoard(
     const { run, convergence } = state.shown;
     const any = convergence?.primal.length > 0;
     const lost = run?.lost_messages > 0 && `${count(run.lost_messages, "message")} lost`;
-    fill(byId("convergence-caption"), run && [count(run.rounds, "round"), run.method, lost].filter(Boolean).join(" · "));
+    fill(
+      byId("convergence-caption"),
+      run && [count(run.rounds, "round"), run.method, lost].filter(Boolean).join(" · "),
+    );
     byId("convergence-body").hidden = !any;
     byId("no-rounds").hidden = any;
-    if (!any) return fill(byId("no-rounds"), whyNoRounds(state.shown));
+    if (!any)
+      return fill(byId("no-rounds"), html("p", whyNoRounds(state.shown)), state.shown.plan && exactness(state.shown));
     drawResiduals();
     drawTies();
   },

@@ -15,14 +15,22 @@ byId("run").addEventListener("click", async () => {
   if (state.picked !== null) pickRun(null);
 });
 byId("pause").addEventListener("click", () =>
-  order("POST", state.status.paused ? "/resume" : "/pause", ({ paused }) => `scheduled runs ${paused ? "are paused" : "have resumed"}`),
+  order(
+    "POST",
+    state.status.paused ? "/resume" : "/pause",
+    ({ paused }) => `scheduled runs ${paused ? "are paused" : "have resumed"}`,
+  ),
 );
 
 watch(
   () => [state.names, state.name],
   () => {
     byId("networks").hidden = !state.name;
-    setOptions(byId("networks"), state.names.map((name) => [name, name]), state.name);
+    setOptions(
+      byId("networks"),
+      state.names.map((name) => [name, name]),
+      state.name,
+    );
   },
 );
 
@@ -35,7 +43,11 @@ watch(
     byId("upload").hidden = !may(status ? "forecaster" : "operator");
     byId("sign-out").hidden = me?.key_id == null;
     byId("sign-out").textContent = `Sign out (${me?.role})`;
-    const sizes = status && [count(status.buses, "bus", "buses"), count(status.areas, "area"), count(status.assets, "asset")];
+    const sizes = status && [
+      count(status.buses, "bus", "buses"),
+      count(status.areas, "area"),
+      count(status.assets, "asset"),
+    ];
     fill(byId("facts"), status && [...sizes, `${status.flow_model} model`, `version ${status.version}`].join(" · "));
   },
 );
@@ -44,6 +56,13 @@ watch(
   () => [state.status, thisSecond()],
   () => {
     const { status, zone } = state;
-    fill(byId("clock"), status && [html("span.muted", zone.date(now())), html("b", zone.clock(now(), true)), html("span.muted", zone.name)]);
+    fill(
+      byId("clock"),
+      status && [
+        html("span.muted", zone.date(now())),
+        html("b", zone.clock(now(), true)),
+        html("span.muted", zone.name),
+      ],
+    );
   },
 );

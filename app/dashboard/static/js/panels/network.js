@@ -9,15 +9,22 @@ import { layoutOf } from "../diagram/layout.js";
 import { diagramLegend } from "../diagram/legend.js";
 import { followArrowKeys, panByDragging } from "../diagram/navigation.js";
 import { byId, byKey, fill, html, measure, onResize } from "../dom.js";
-import { clamp } from "../numbers.js";
 import { shownStep, state, watchBoard } from "../store.js";
 import { hideTooltip, showTooltip } from "../tooltip.js";
 
-const ZOOM_STEP = 1.7;
-const MAX_ZOOM = ZOOM_STEP ** 4;
+const ZOOMS = [1, 1.7, 3, 5];
 const holder = byId("diagram");
 
-const view = { name: null, site: null, trail: [], byArea: false, measure: "price", zoom: 1, marked: null, tabStop: null };
+const view = {
+  name: null,
+  site: null,
+  trail: [],
+  byArea: false,
+  measure: "price",
+  zoom: 1,
+  marked: null,
+  tabStop: null,
+};
 let scene;
 
 const top = () => view.trail.at(-1);
@@ -45,7 +52,8 @@ function go(change, marked = null) {
 }
 
 function descendTo(bus) {
-  while (top().graph.grouped) view.trail.push(place(top().graph.nodes.find((node) => node.type === "group" && node.buses.includes(bus))));
+  while (top().graph.grouped)
+    view.trail.push(place(top().graph.nodes.find((node) => node.type === "group" && node.buses.includes(bus))));
 }
 
 /** Open the part that holds a bus, asset, line or area, and mark it. False if there is no such thing. */
@@ -53,11 +61,14 @@ export function reveal(id) {
   const { buses, assets, lines, areas } = view.site;
   const bus = assets.get(id)?.bus ?? buses.get(id) ?? lines.get(id)?.from;
   if (!bus && !areas.has(id)) return false;
-  go(() => {
-    view.trail.length = 1;
-    if (bus) descendTo(bus);
-    else view.trail.push(place(areaGroup(id)));
-  }, bus && `bus ${bus.id}`);
+  go(
+    () => {
+      view.trail.length = 1;
+      if (bus) descendTo(bus);
+      else view.trail.push(place(areaGroup(id)));
+    },
+    bus && `bus ${bus.id}`,
+  );
   holder.scrollIntoView({ block: "nearest" });
   if (bus) byKey(holder, view.marked).focus({ preventScroll: true });
   return true;
@@ -80,7 +91,12 @@ function open(element) {
 
 function choice(id, options, chosen, choose) {
   byId(id).hidden = !options;
-  const button = ([value, label]) => html("button", { "data-key": label, "aria-pressed": String(value === chosen), onclick: () => choose(value) }, label);
+  const button = ([value, label]) =>
+    html(
+      "button",
+      { "data-key": label, "aria-pressed": String(value === chosen), onclick: () => choose(value) },
+      label,
+    );
   fill(byId(id), options && options.map(button));
 }
 
@@ -88,19 +104,39 @@ function drawControls({ site, plan }) {
   const crumb = ({ title }, depth) =>
     depth === view.trail.length - 1
       ? html("span", { "aria-current": "location" }, title)
-      : html("button.link", { "data-key": depth, onclick: () => go(() => (view.trail.length = depth + 1), view.trail[depth + 1].key) }, title);
+      : html(
+          "button.link",
+          { "data-key": depth, onclick: () => go(() => (view.trail.length = depth + 1), view.trail[depth + 1].key) },
+          title,
+        );
   fill(byId("trail"), view.trail.length > 1 && view.trail.map(crumb));
   const either = view.trail.length === 1 && site.areas.size > 1 && site.buses.size <= MAX_BUSES;
-  choice("grouping", either && [[false, "Buses"], [true, "Areas"]], view.byArea, (byArea) => {
-    view.byArea = byArea;
-    go(restart);
-  });
-  choice("colouring", plan?.has("voltage") && [["price", "Price"], ["voltage", "Voltage"]], view.measure, (chosen) => {
-    view.measure = chosen;
-    draw();
-  });
+  choice(
+    "grouping",
+    either && [
+      [false, "Buses"],
+      [true, "Areas"],
+    ],
+    view.byArea,
+    (byArea) => {
+      view.byArea = byArea;
+      go(restart);
+    },
+  );
+  choice(
+    "colouring",
+    plan?.has("voltage") && [
+      ["price", "Price"],
+      ["voltage", "Voltage"],
+    ],
+    view.measure,
+    (chosen) => {
+      view.measure = chosen;
+      draw();
+    },
+  );
   byId("zoom-out").disabled = view.zoom === 1;
-  byId("zoom-in").disabled = view.zoom === MAX_ZOOM;
+  byId("zoom-in").disabled = view.zoom === ZOOMS.at(-1);
 }
 
 function draw() {
@@ -116,7 +152,7 @@ function draw() {
   const size = measure(holder);
   if (!size.width || !size.height) return;
   const { graph } = top();
-  const scale = colourScale(plan, plan?.has("voltage") ? view.measure : "price");
+  const scale = colourScale(graph, plan, plan?.has("voltage") ? view.measure : "price");
   scene = { graph, layout: layoutOf(graph, size, view.zoom), at: { site, plan, step: shownStep() }, scale };
   const drawing = drawDiagram(scene, view.marked);
   drawing.style.width = drawing.style.height = `${100 * view.zoom}%`;
@@ -127,10 +163,10 @@ function draw() {
 }
 
 /** Keep the middle of the view where it is. */
-function zoomBy(factor) {
+function zoomBy(steps) {
   const before = view.zoom;
   const { scrollLeft, scrollTop, clientWidth, clientHeight } = holder;
-  view.zoom = before * factor < 1.01 ? 1 : clamp(before * factor * 1.0001, 1, MAX_ZOOM);
+  view.zoom = ZOOMS[ZOOMS.indexOf(before) + steps];
   draw();
   const moved = (offset, length) => ((offset + length / 2) * view.zoom) / before - length / 2;
   holder.scrollTo(moved(scrollLeft, clientWidth), moved(scrollTop, clientHeight));
@@ -152,7 +188,7 @@ holder.addEventListener("focusin", (event) => {
   holder.querySelector('[tabindex="0"]').tabIndex = -1;
   event.target.tabIndex = 0;
   view.tabStop = event.target.dataset.key;
-  describe(event);
+  if (event.target.matches(":focus-visible")) describe(event);
 });
 holder.addEventListener("click", ({ target }) => target.closest("[data-key]") && open(target.closest("[data-key]")));
 holder.addEventListener("keydown", (event) => {
@@ -163,8 +199,8 @@ holder.addEventListener("keydown", (event) => {
 });
 followArrowKeys(holder);
 panByDragging(holder);
-byId("zoom-in").addEventListener("click", () => zoomBy(ZOOM_STEP));
-byId("zoom-out").addEventListener("click", () => zoomBy(1 / ZOOM_STEP));
+byId("zoom-in").addEventListener("click", () => zoomBy(1));
+byId("zoom-out").addEventListener("click", () => zoomBy(-1));
 byId("find").addEventListener("submit", (event) => {
   event.preventDefault();
   const id = event.target.elements[0].value.trim();

@@ -5,13 +5,13 @@ import { openUpload } from "../dialogs/upload.js";
 import { byId, fill, html } from "../dom.js";
 import { pickRun } from "../feed.js";
 import { amount, capital, count, sentence } from "../format.js";
+import { spread, sum } from "../numbers.js";
 import { may, now, showStep, state, watch } from "../store.js";
 import { reveal } from "./network.js";
 
 const LISTED = 200;
 const MARKS = { alarm: "✕", warning: "!", info: "i" };
 const TITLES = new Map([
-  ["unserved_load", "Load cannot be served"],
   ["surplus", "Too much power"],
   ["soc_out_of_bounds", "Battery outside its bounds"],
   ["soc_final_missed", "Battery misses its target"],
@@ -42,31 +42,62 @@ function connection({ since, cause }) {
 
 function standing({ plan, last_run: last, paused, pending_runs: pending, replan_due: due }) {
   const failed = last?.status === "failed";
-  const cause = failed ? last.warnings.map((warning) => sentence(warning.message)).slice(0, 3).join(" ") : "";
+  const cause = failed
+    ? last.warnings
+        .map((warning) => sentence(warning.message))
+        .slice(0, 3)
+        .join(" ")
+    : "";
   const needsForecast = failed && /forecast|series/.test(cause) && may("forecaster");
   const remedy = needsForecast && button("forecast", "Upload a forecast…", () => openUpload());
-  const resume = may("operator") && button("resume", "Resume", () => order("POST", "/resume", () => "scheduled runs have resumed"));
+  const resume =
+    may("operator") && button("resume", "Resume", () => order("POST", "/resume", () => "scheduled runs have resumed"));
   const first = !last && (pending || due);
   return [
     failed && notice("alarm.loud", "failed", `Run ${last.id} failed`, cause, remedy),
     !plan && first && notice("info", "first", "Making the first plan", "It will appear here by itself."),
-    !plan && !first && notice("alarm.loud", "no-plan", "No plan in force", "Equipment has no set points for this step."),
+    !plan &&
+      !first &&
+      notice("alarm.loud", "no-plan", "No plan in force", "Equipment has no set points for this step."),
     plan?.stale &&
-      notice("warning.loud", "stale", "The plan is stale", `It was made for ${when(plan.run.start)}, and its set points run out at ${when(plan.covers_until)}.`),
+      notice(
+        "warning.loud",
+        "stale",
+        "The plan is stale",
+        `It was made for ${when(plan.run.start)}, and its set points run out at ${when(plan.covers_until)}.`,
+      ),
     paused && notice("warning", "paused", "Paused", "No new plan is made unless someone asks for a run.", resume),
-    plan?.outdated && !pending && !due &&
-      notice("warning", "outdated", "The plan is out of date", "A forecast, measurement, hold or version has changed since it was made."),
+    plan?.outdated &&
+      !pending &&
+      !due &&
+      notice(
+        "warning",
+        "outdated",
+        "The plan is out of date",
+        "A forecast, measurement, hold or version has changed since it was made.",
+      ),
   ];
 }
 
 function pickedRun(run) {
-  const what = run.status === "failed" ? "It failed, and has no set points." : run.apply ? "It is not the plan in force." : "It is a what-if.";
+  const what =
+    run.status === "failed"
+      ? "It failed, and has no set points."
+      : run.apply
+        ? "It is not the plan in force."
+        : "It is a what-if.";
   const text = `${what} The tiles below stay live; the diagram, charts and tables show this run.`;
-  return notice("info", "picked", `Looking at run ${run.id}`, text, button("live", "Back to the plan in force", () => pickRun(null)));
+  return notice(
+    "info",
+    "picked",
+    `Looking at run ${run.id}`,
+    text,
+    button("live", "Back to the plan in force", () => pickRun(null)),
+  );
 }
 
-/** One banner for each kind of warning: the earliest, and the rest behind a fold. */
-function warnings({ run, plan }, live) {
+/** One banner for each kind of warning: the earliest and largest, with the rest behind a fold. */
+function warnings({ run, plan, site }, live) {
   const show = (warning, key) => {
     const go = () => {
       showStep(plan.stepAt(Date.parse(warning.time)));
@@ -74,17 +105,26 @@ function warnings({ run, plan }, live) {
     };
     return plan && state.shown.plan === plan && button(`${run.id} ${key}`, "Show", go);
   };
+  const unserved = (warning) => sum(plan?.series("unserved", warning.subject) ?? []);
   const text = (warning) => `From ${when(warning.time)}: ${warning.message}`;
   return [...Map.groupBy(run.warnings, (warning) => warning.code)].map(([code, group]) => {
-    const [first, ...rest] = group.toSorted((one, other) => Date.parse(one.time) - Date.parse(other.time));
-    const title = TITLES.get(code) ?? capital(code.replaceAll("_", " "));
+    const [first, ...rest] = group.toSorted(
+      (one, other) => Date.parse(one.time) - Date.parse(other.time) || unserved(other) - unserved(one),
+    );
+    const worst = code === "unserved_load" && plan && spread(plan.frames.map((frame) => frame.unserved)).high;
+    const title = worst
+      ? `Up to ${amount(worst, site.unit)} of load cannot be served`
+      : (TITLES.get(code) ?? capital(code.replaceAll("_", " ")));
     const fold =
       rest.length > 0 &&
       html(
         "details",
         { open: opened.has(code), ontoggle: ({ target }) => (target.open ? opened.add(code) : opened.delete(code)) },
         html("summary", { "data-key": `${run.id} more ${code}` }, `${rest.length} more`),
-        html("ul", rest.slice(0, LISTED).map((warning, at) => html("li", text(warning), show(warning, `${code} ${at}`)))),
+        html(
+          "ul",
+          rest.slice(0, LISTED).map((warning, at) => html("li", text(warning), show(warning, `${code} ${at}`))),
+        ),
         rest.length > LISTED && html("p", `The API has the other ${count(rest.length - LISTED, "warning")}.`),
       );
     const level = GRAVE.includes(code) || !plan ? "alarm" : "warning";
@@ -119,6 +159,8 @@ watch(
     );
     const gravest = byId("notices").querySelector(".loud");
     document.body.dataset.trouble = gravest?.dataset.notice ?? "";
-    document.title = [gravest && `⚠ ${gravest.querySelector("b").textContent}`, state.name, "Tieline"].filter(Boolean).join(" · ");
+    document.title = [gravest && `⚠ ${gravest.querySelector("b").textContent}`, state.name, "Tieline"]
+      .filter(Boolean)
+      .join(" · ");
   },
 );

@@ -16,7 +16,10 @@ const LAYER_NAMES = { removed: "Removed assets", dropped: "Dropped", unserved: "
 function supplyChart(frames, { unit, kinds }) {
   const sources = [...SOURCES, "removed"].filter((kind) => kinds.has(kind) || frames.some((frame) => net(frame, kind)));
   const gaps = ["dropped", "unserved"].filter((name) => frames.some((frame) => frame[name] > 0));
-  const above = [...sources.map((kind) => [kind, (frame) => frame.given[kind]]), ...gaps.map((name) => [name, (frame) => frame[name]])];
+  const above = [
+    ...sources.map((kind) => [kind, (frame) => frame.given[kind]]),
+    ...gaps.map((name) => [name, (frame) => frame[name]]),
+  ];
   const below = sources.map((kind) => [kind, (frame) => frame.taken[kind]]);
   const total = (layers, frame) => sum(layers, ([, valueOf]) => valueOf(frame));
   return {
@@ -45,7 +48,11 @@ function chargeChart() {
     marks: (plot) => trend(plot, "storage", inPercent),
     readings: ({ soc }) => [
       ["stroke.storage", "Stored", percent(soc?.mean)],
-      soc?.high - soc?.low > 0.005 && ["faint.storage", "Emptiest to fullest", `${Math.round(100 * soc.low)} to ${percent(soc.high)}`],
+      soc?.high - soc?.low > 0.005 && [
+        "faint.storage",
+        "Emptiest to fullest",
+        `${Math.round(100 * soc.low)} to ${percent(soc.high)}`,
+      ],
     ],
   };
 }
@@ -56,10 +63,16 @@ function priceChart(frames, { priceUnit }) {
     title: "Bus prices",
     unit: priceUnit,
     values: ends(frames, "price"),
-    marks: (plot) => [band(plot, "price", (frame) => frame.price), stepLine(plot, "price", (frame) => frame.price?.mean)],
+    marks: (plot) => [
+      band(plot, "price", (frame) => frame.price),
+      stepLine(plot, "price", (frame) => frame.price?.mean),
+    ],
     readings: ({ price }) =>
       price
-        ? [["stroke.price", "Mean", amount(price.mean, priceUnit)], ["faint.price", "Range", range(price, priceUnit)]]
+        ? [
+            ["stroke.price", "Mean", amount(price.mean, priceUnit)],
+            ["faint.price", "Range", range(price, priceUnit)],
+          ]
         : [["stroke.price", "Price", "none, in a shortage or surplus"]],
   };
 }
@@ -70,9 +83,17 @@ function voltageChart(frames, { unit }) {
     title: "Voltage",
     unit: "p.u.",
     values: ends(frames, "voltage"),
-    marks: (plot) => [band(plot, "voltage", (frame) => frame.voltage), stepLine(plot, "voltage", (frame) => frame.voltage?.low)],
+    marks: (plot) => [
+      band(plot, "voltage", (frame) => frame.voltage),
+      stepLine(plot, "voltage", (frame) => frame.voltage?.low),
+    ],
     readings: ({ voltage, losses }) =>
-      voltage ? [["faint.voltage", "Voltage", range(voltage, "p.u.")], ["none", "Losses", amount(losses, unit)]] : [],
+      voltage
+        ? [
+            ["faint.voltage", "Voltage", range(voltage, "p.u.")],
+            ["none", "Losses", amount(losses, unit)],
+          ]
+        : [],
   };
 }
 
@@ -95,16 +116,31 @@ function draw() {
   const describe = (frame) => [
     html("h4", state.zone.span(frame.start, frame.end, now()), html("small", frame.applied ? " applied" : " planned")),
     facts([
-      ...charts.flatMap((chart) => readings(chart, frame)).map(([style, label, value]) => [legendItem(style, label), value]),
+      ...charts
+        .flatMap((chart) => readings(chart, frame))
+        .map(([style, label, value]) => [legendItem(style, label), value]),
       [legendItem("none", "Cost"), amount(frame.cost, site.moneyUnit)],
     ]),
   ];
-  const shared = { frames, current, zone: state.zone, now: now(), describe, onPick: (frame) => plan && showStep(plan.stepAt(frame.start)) };
+  const shared = {
+    frames,
+    current,
+    zone: state.zone,
+    now: now(),
+    describe,
+    onPick: (frame) => plan && showStep(plan.stepAt(frame.start)),
+  };
 
   // The parts stay while the set of charts does, so that a drag across one is not cut off.
   const names = charts.map((chart) => chart.name).join();
   if (holder.firstChild?.dataset.among !== names) {
-    const part = ({ name }) => html("div.chart", { "data-chart": name, "data-among": names }, html("div.legend"), html("div.frame", html("div")));
+    const part = ({ name }) =>
+      html(
+        "div.chart",
+        { "data-chart": name, "data-among": names },
+        html("div.legend"),
+        html("div.frame", html("div")),
+      );
     fill(holder, charts.map(part));
   }
   for (const [at, chart] of charts.entries()) {

@@ -33,19 +33,48 @@ function drawRounds() {
   const pitch = (box.right - box.left) / Math.max(runs.length, 16);
   const bar = (run, at) => {
     const height = Math.max(2, box.bottom - y(run.rounds));
-    const shape = { x: box.left + at * pitch + 1, y: box.bottom - height, width: Math.max(1, pitch - 2), height, rx: 1.5 };
+    const shape = {
+      x: box.left + at * pitch + 1,
+      y: box.bottom - height,
+      width: Math.max(1, pitch - 2),
+      height,
+      rx: 1.5,
+    };
     const chosen = run.id === chosenId() ? "chosen" : "";
-    return svg(`rect.run.${run.status}.${chosen}`, { ...shape, onclick: () => pickRun(run.id) }, svg("title", summary(run)));
+    return svg(
+      `rect.run.${run.status}.${chosen}`,
+      { ...shape, onclick: () => pickRun(run.id) },
+      svg("title", summary(run)),
+    );
   };
   const title = svg("text.caption", { x: box.left, y: 10 }, "rounds per run, oldest first");
-  fill(byId("rounds"), canvas(size, "Rounds over recent runs", yAxis(box, [[y(0), "0"], [y(most), round(most)]]), title, runs.map(bar)));
+  fill(
+    byId("rounds"),
+    canvas(
+      size,
+      "Rounds over recent runs",
+      yAxis(box, [
+        [y(0), "0"],
+        [y(most), round(most)],
+      ]),
+      title,
+      runs.map(bar),
+    ),
+  );
 }
 
 function row(run) {
-  const role = run.id === state.live.run?.id ? html("span.badge", "in force") : run.apply ? TRIGGERS[run.trigger] : "what-if";
+  const role =
+    run.id === state.live.run?.id ? html("span.badge", "in force") : run.apply ? TRIGGERS[run.trigger] : "what-if";
   const central = run.method === "central";
-  const outcome = !isFinished(run) || run.status === "failed" ? run.status : central ? "central" : count(run.rounds, "round");
-  const attributes = { "data-key": run.id, title: summary(run), disabled: !isFinished(run), "aria-current": String(run.id === chosenId()) };
+  const outcome =
+    !isFinished(run) || run.status === "failed" ? run.status : central ? "central" : count(run.rounds, "round");
+  const attributes = {
+    "data-key": run.id,
+    title: summary(run),
+    disabled: !isFinished(run),
+    "aria-current": String(run.id === chosenId()),
+  };
   return html(
     "button.run",
     { ...attributes, onclick: () => pickRun(run.id) },
@@ -57,7 +86,10 @@ function row(run) {
   );
 }
 
-for (const [id, offset] of [["older", 1], ["newer", -1]]) {
+for (const [id, offset] of [
+  ["older", 1],
+  ["newer", -1],
+]) {
   byId(id).addEventListener("click", () => {
     const run = neighbour(offset);
     pickRun(run.id);

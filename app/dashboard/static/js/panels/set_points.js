@@ -25,7 +25,13 @@ function rows() {
     .filter(wanted)
     .map((asset) => {
       const value = (table, id = asset.id) => plan.value(table, id, step);
-      const values = { power: value("power"), load: value("load"), shed: value("unserved"), reactive: value("reactive"), soc: value("soc") };
+      const values = {
+        power: value("power"),
+        load: value("load"),
+        shed: value("unserved"),
+        reactive: value("reactive"),
+        soc: value("soc"),
+      };
       return { asset, ...values, price: value("price", asset.bus.id), reason: value("reasons") };
     })
     .filter((row) => row.asset.kind !== "loads" || row.shed > 0 || kind || name)
@@ -36,16 +42,25 @@ function columns() {
   const { site, plan } = state.shown;
   const name = ({ asset }) =>
     html("button.link", { "data-key": `show ${asset.id}`, title: asset.id, onclick: () => reveal(asset.id) }, asset.id);
-  const power = ({ power, load, shed }) => (shed > 0 ? `drop ${figure(shed)}` : power == null ? `draws ${figure(load)}` : figure(power));
+  const power = ({ power, load, shed }) =>
+    shed > 0 ? `drop ${figure(shed)}` : power == null ? `draws ${figure(load)}` : figure(power);
   const hold = ({ asset }) =>
-    html("button.link", { "data-key": `hold ${asset.id}`, "aria-label": `Hold ${asset.id}`, onclick: () => openHold(asset) }, "Hold…");
+    html(
+      "button.link",
+      { "data-key": `hold ${asset.id}`, "aria-label": `Hold ${asset.id}`, onclick: () => openHold(asset) },
+      "Hold…",
+    );
   return [
     ["asset", "Asset", name],
     ["kind", "Kind", ({ asset }) => [glyphIcon(asset.kind), KINDS[asset.kind].one]],
     ["area", "Area", ({ asset }) => asset.bus.area],
     ["bus", "Bus", ({ asset }) => asset.bus.id],
     ["power.number", `Power, ${site.unit}`, power],
-    plan.has("reactive") && ["reactive.number", `Reactive, ${site.reactiveUnit}`, (row) => row.reactive != null && figure(row.reactive)],
+    plan.has("reactive") && [
+      "reactive.number",
+      `Reactive, ${site.reactiveUnit}`,
+      (row) => row.reactive != null && figure(row.reactive),
+    ],
     plan.has("soc") && ["soc.number", "Charge", (row) => row.soc != null && percent(row.soc)],
     ["reason", `Why (prices ${site.priceUnit})`, (row) => capital(row.reason?.text ?? "served in full")],
     may("operator") && state.shown === state.live && ["order", "Order", hold],
@@ -57,18 +72,38 @@ function draw() {
   byId("download-step").disabled = byId("download-plan").disabled = !plan;
   fill(byId("set-points-caption"), plan && `${shownSpan()} · run ${run.id}`);
   const [all, table] = [plan ? rows() : [], byId("set-points-table")];
-  if (!all.length) return fill(table, html("p.nothing", plan ? "No asset matches the filters." : "There are no set points."));
+  if (!all.length)
+    return fill(table, html("p.nothing", plan ? "No asset matches the filters." : "There are no set points."));
   const shown = columns();
   const line = (row) =>
-    html("tr", { class: row.reason?.code === "unserved" && "short" }, shown.map(([name, , cell]) => html(`td.${name}`, cell(row))));
+    html(
+      "tr",
+      { class: row.reason?.code === "unserved" && "short" },
+      shown.map(([name, , cell]) => html(`td.${name}`, cell(row))),
+    );
   const showMore = () => {
     limit += 4 * PAGE;
     draw();
   };
   fill(
     table,
-    html("table", html("thead", html("tr", shown.map(([name, title]) => html(`th.${name}`, { scope: "col" }, title)))), html("tbody", all.slice(0, limit).map(line))),
-    all.length > limit && html("button.more", { "data-key": "more", onclick: showMore }, `Show more: ${count(all.length - limit, "row")} left`),
+    html(
+      "table",
+      html(
+        "thead",
+        html(
+          "tr",
+          shown.map(([name, title]) => html(`th.${name}`, { scope: "col" }, title)),
+        ),
+      ),
+      html("tbody", all.slice(0, limit).map(line)),
+    ),
+    all.length > limit &&
+      html(
+        "button.more",
+        { "data-key": "more", onclick: showMore },
+        `Show more: ${count(all.length - limit, "row")} left`,
+      ),
   );
 }
 
@@ -85,11 +120,16 @@ function downloadStep() {
   const header = "time,asset,kind,area,bus,power,load,shed,reactive,unit,soc,price,reason_code,reason,run_id";
   const lines = rows().map(({ asset, power, load, shed, reactive, soc, price, reason }) => {
     const place = [asset.id, KINDS[asset.kind].one.toLowerCase(), asset.bus.area, asset.bus.id];
-    return [time, ...place, power, load, shed, reactive, site.unit, soc, price, reason?.code, reason?.text, plan.id].map(csvCell).join(",");
+    return [time, ...place, power, load, shed, reactive, site.unit, soc, price, reason?.code, reason?.text, plan.id]
+      .map(csvCell)
+      .join(",");
   });
   const text = [header, ...lines, ""].join("\r\n");
   const byteOrderMark = /\P{ASCII}/u.test(text) ? "\ufeff" : "";
-  download(new Blob([byteOrderMark, text], { type: "text/csv" }), `${state.name}-setpoints-${time.replace(/[-:]/g, "")}.csv`);
+  download(
+    new Blob([byteOrderMark, text], { type: "text/csv" }),
+    `${state.name}-setpoints-${time.replace(/[-:]/g, "")}.csv`,
+  );
 }
 
 async function downloadPlan() {

@@ -20,6 +20,11 @@ watchBoard(
     Object.assign(slider, { min: firstStep(), max: plan.steps - 1, value: shownStep(), ariaValueText: shownSpan() });
     byId("to-now").textContent = isLive ? "Now" : "Start";
     byId("time-slider").classList.toggle("ahead", ahead > 0);
-    fill(byId("step-time"), html("b", shownSpan()), " ", html("span.muted", ahead ? `+${duration(ahead)}` : isLive ? "now" : "first step"));
+    fill(
+      byId("step-time"),
+      html("b", shownSpan()),
+      " ",
+      html("span.muted", ahead ? `+${duration(ahead)}` : isLive ? "now" : "first step"),
+    );
   },
 );

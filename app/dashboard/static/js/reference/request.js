@@ -10,9 +10,12 @@ const SHOWN_LETTERS = 100_000;
 const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 
 function curl({ method, url, headers, body }) {
-  const header = ([name, value]) => (name === "Authorization" ? '-H "Authorization: Bearer $KEY"' : `-H ${quoted(`${name}: ${value}`)}`);
+  const header = ([name, value]) =>
+    name === "Authorization" ? '-H "Authorization: Bearer $KEY"' : `-H ${quoted(`${name}: ${value}`)}`;
   const data = body && `--data-binary ${quoted(body instanceof File ? `@${body.name}` : body)}`;
-  return ["curl", method !== "GET" && `-X ${method}`, ...Object.entries(headers).map(header), data, quoted(url.href)].filter(Boolean).join(" ");
+  return ["curl", method !== "GET" && `-X ${method}`, ...Object.entries(headers).map(header), data, quoted(url.href)]
+    .filter(Boolean)
+    .join(" ");
 }
 
 async function showReply(reply, output) {
@@ -23,7 +26,8 @@ async function showReply(reply, output) {
     text += decoder.decode(chunk, { stream: true });
     output.textContent = cut(text);
   }
-  if (text && reply.headers.get("content-type")?.includes("json")) output.textContent = cut(JSON.stringify(JSON.parse(text), null, 2));
+  if (text && reply.headers.get("content-type")?.includes("json"))
+    output.textContent = cut(JSON.stringify(JSON.parse(text), null, 2));
 }
 
 export function requestForm({ method, path, parameters = [], requestBody }, components) {
@@ -34,7 +38,9 @@ export function requestForm({ method, path, parameters = [], requestBody }, comp
   });
   const given = (place) => filledIn(inputs.filter((_, at) => parameters[at].in === place));
   const example = requestBody && exampleOf(requestBody.content["application/json"].schema, components);
-  const text = requestBody && html("textarea.body", { rows: 5, spellcheck: "false" }, example ? JSON.stringify(example, null, 2) : "");
+  const text =
+    requestBody &&
+    html("textarea.body", { rows: 5, spellcheck: "false" }, example ? JSON.stringify(example, null, 2) : "");
   const file = requestBody?.content["application/octet-stream"] && html("input", { type: "file" });
   const result = html("div.result", { "aria-live": "polite" });
   const stop = html("button", { type: "button", hidden: true, onclick: () => abort.abort() }, "Stop");
@@ -44,7 +50,10 @@ export function requestForm({ method, path, parameters = [], requestBody }, comp
     event.preventDefault();
     abort?.abort();
     const { signal } = (abort = new AbortController());
-    const filled = given("path").reduce((so, [name, value]) => so.replace(`{${name}}`, encodeURIComponent(value)), path);
+    const filled = given("path").reduce(
+      (so, [name, value]) => so.replace(`{${name}}`, encodeURIComponent(value)),
+      path,
+    );
     const url = new URL(`.${filled}`, location.href);
     url.search = new URLSearchParams(given("query"));
     const headers = { ...bearer(byId("key").value.trim()), ...Object.fromEntries(given("header")) };
@@ -54,7 +63,12 @@ export function requestForm({ method, path, parameters = [], requestBody }, comp
     stop.hidden = false;
     try {
       const reply = await fetch(url, { ...request, signal });
-      fill(status, html(`b.${reply.ok ? "good" : "bad"}`, `${reply.status} ${reply.statusText}`), " ", reply.headers.get("content-type"));
+      fill(
+        status,
+        html(`b.${reply.ok ? "good" : "bad"}`, `${reply.status} ${reply.statusText}`),
+        " ",
+        reply.headers.get("content-type"),
+      );
       await showReply(reply, output);
     } catch (error) {
       if (!signal.aborted) fill(status, html("b.bad", `The request failed: ${error.message}`));
@@ -65,7 +79,12 @@ export function requestForm({ method, path, parameters = [], requestBody }, comp
   const field = (parameter, at) =>
     html(
       "label.field",
-      html("span", html("code", parameter.name), " ", html("small", `${parameter.in}, ${typeOf(parameter.schema)}${parameter.required ? ", required" : ""}`)),
+      html(
+        "span",
+        html("code", parameter.name),
+        " ",
+        html("small", `${parameter.in}, ${typeOf(parameter.schema)}${parameter.required ? ", required" : ""}`),
+      ),
       inputs[at],
       html("small", prose(parameter.description)),
     );
@@ -75,7 +94,12 @@ export function requestForm({ method, path, parameters = [], requestBody }, comp
     html("div.fields", parameters.map(field)),
     text && html("label.field", "Body", text),
     file && html("label.field", "Or a file", file),
-    html("p.send", html("button.primary", "Send"), stop, method !== "GET" && html("small", "This acts on the live service.")),
+    html(
+      "p.send",
+      html("button.primary", "Send"),
+      stop,
+      method !== "GET" && html("small", "This acts on the live service."),
+    ),
     result,
   );
 }
