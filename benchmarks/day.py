@@ -24,7 +24,7 @@ from benchmarks.tables import TOLERANCE, print_table
 from dispatch import Options
 from dispatch.examples import PGE69
 
-STEPS, PYPSA_STEPS = 96, 5
+STEPS, PYPSA_STEPS = 96, 3
 PYPSA = "pypsa==1.4.0"
 _ROOT = Path(__file__).parents[1]
 _CENTRAL, _CVXPY = "Tieline, central", "CVXPY (DPP) with Clarabel"
@@ -53,9 +53,7 @@ def pypsa_day() -> tuple[Day, float]:
     if not ready.exists():
         print(f"installing {PYPSA} in {folder.name}", file=sys.stderr)
         venv.create(folder, clear=True, with_pip=True)
-        subprocess.run(
-            [python, "-m", "pip", "install", "--quiet", "--no-compile", PYPSA], check=True, stdout=sys.stderr
-        )
+        subprocess.run([python, "-m", "pip", "install", "--quiet", PYPSA], check=True, stdout=sys.stderr)
         ready.touch()
     line = [str(python), "-W", "ignore", "-m", "benchmarks.rivals.with_pypsa", str(PGE69), str(PYPSA_STEPS)]
     output = subprocess.run(line, cwd=_ROOT, check=True, stdout=subprocess.PIPE).stdout

@@ -11,7 +11,8 @@ from benchmarks.tables import print_table
 from dispatch import Forecast, Network, Options, Plan
 
 LOSSES = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5)
-STEPS = {4: 96, 96: 5}
+START = "2026-06-01T06:00:00Z"
+STEPS = {4: 49, 96: 3}
 """Of the closed loop, by horizon."""
 MAX_ROUNDS = 2_000
 
@@ -26,7 +27,7 @@ def with_linear_costs(network: Network) -> Network:
 def rounds(network: Network, forecast: Forecast, options: Options, steps: int) -> str:
     """The first step is left out, since it has no warm start. A plan that falls back is counted apart."""
     plans: list[Plan] = []
-    dispatch.simulate(network, forecast, steps=steps, options=options, on_step=lambda step: plans.append(step.plan))
+    dispatch.simulate(network, forecast, START, steps, options, on_step=lambda step: plans.append(step.plan))
     agreed = [plan.rounds for plan in plans[1:] if plan.method != "central" and plan.status != "failed"]
     cell = [f"{statistics.mean(agreed):.1f} ({max(agreed)})"] if agreed else []
     if short := steps - 1 - len(agreed):

@@ -2,8 +2,10 @@
 
 import json
 import logging
+import statistics
 import sys
 import time
+from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
@@ -12,7 +14,7 @@ import pypsa
 from benchmarks.rivals.example import Example
 
 MW_PER_KW = 1e-3
-"""PyPSA's unit is the megawatt. In kilowatts the quadratic costs are so small that HiGHS does not finish."""
+"""PyPSA's unit is the megawatt. It also keeps the quadratic costs in a range that suits HiGHS."""
 _POWERS = ("limit", "max", "import_max", "capacity", "charge_max", "discharge_max")
 _FACTORS = dict.fromkeys(_POWERS, MW_PER_KW) | {"cost.linear": 1 / MW_PER_KW, "cost.quadratic": 1 / MW_PER_KW**2}
 
@@ -61,20 +63,22 @@ def network_of(example: Example, steps: int) -> pypsa.Network:
 
 
 def main(folder: str, steps: int) -> None:
-    """PyPSA also plans the windows that the end of its snapshots cuts short. They are timed, but not costed."""
+    """PyPSA also plans the windows that the end of its snapshots cuts short. They are left out."""
     logging.disable(logging.WARNING)
     example = Example(Path(folder))
-    windows = steps + example.horizon - 1
-    network = network_of(example, windows)
-    began = time.perf_counter()
+    network, marks, costs = network_of(example, steps + example.horizon - 1), [], 0.0
     network.optimize.optimize_with_rolling_horizon(
-        horizon=example.horizon, overlap=example.horizon - 1, solver_name="highs", log_to_console=False, time_limit=20
+        horizon=example.horizon,
+        overlap=example.horizon - 1,
+        extra_functionality=lambda *_: marks.append(time.perf_counter()),
+        solver_name="highs",
+        solver_options={"log_to_console": False, "threads": 1, "time_limit": 20},
     )
-    seconds, costs = time.perf_counter() - began, 0.0
+    seconds = statistics.median(later - earlier for earlier, later in pairwise(marks[: steps + 1]))
     for kind, power in (("Generator", network.generators_t.p), ("Store", network.stores_t.p)):
         linear, quadratic = (network.get_switchable_as_dense(kind, f"marginal_cost{own}") for own in ("", "_quadratic"))
         costs += example.hours * (linear * power + quadratic * power**2).sum(axis=1)
-    print(json.dumps({"seconds_a_window": seconds / windows, "costs": list(costs)[:steps]}))
+    print(json.dumps({"seconds_a_window": seconds, "costs": list(costs)[:steps]}))
 
 
 if __name__ == "__main__":

@@ -89,7 +89,7 @@ def test_a_pin_to_an_unknown_worker_lists_those_there_are(capsys, cluster, files
 @pytest.mark.parametrize("worker", ["north", "south"])
 def test_a_pinned_area_has_its_worker_to_itself(cluster, files, worker):
     with joined(cluster, files, pins={"a3": worker}) as engine:
-        assert_same_plan(planned(engine), planned(), kilowatts=0.1)
+        assert_same_plan(planned(engine), planned())
         assert [area for area, own in engine.placement().items() if own == worker] == ["a3"]
 
 
@@ -119,7 +119,7 @@ def test_the_service_keeps_its_local_workers_between_runs_and_ends_them(tmp_path
 
 def test_a_pinned_area_moves_when_its_worker_dies_unless_pins_are_strict(cluster, files):
     with joined(cluster, files, pins={"a3": "north"}) as engine:
-        assert_same_plan(planned(Watched(engine, 3, lambda: cluster.kill("north"))), planned(), kilowatts=1.0)
+        assert_same_plan(planned(Watched(engine, 3, lambda: cluster.kill("north"))), planned())
         assert engine.placement()["a3"] == "south"
     with joined(cluster, files, pins={"a3": "north"}, strict_pins=True) as engine:
         plan = planned(engine)
@@ -138,4 +138,4 @@ def test_with_the_cluster_gone_plans_fall_back_labelled_until_it_returns(cluster
             assert "127.0.0.1" not in plan.warnings[0].message
         assert planned(engine, fallback=False).status == "failed"
         cluster.start("north")
-        assert_same_plan(planned(engine), planned(), kilowatts=0.1)
+        assert_same_plan(planned(engine), planned())

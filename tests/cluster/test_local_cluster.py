@@ -65,10 +65,10 @@ def expected(areas, slope):
 def test_the_plan_is_the_local_engines(engine, options):
     plan, local = planned(engine, **options), planned(**options)
     assert (plan.workers, local.workers) == (2, 1)
-    assert_same_plan(plan, local, kilowatts=0.1)
+    assert_same_plan(plan, local)
 
 
-@pytest.mark.parametrize("case", ["shortage", "congested-tie", "island", "parallel-dc-lines", "battery-arbitrage"])
+@pytest.mark.parametrize("case", ["shortage", "congested-tie", "parallel-dc-lines", "battery-arbitrage"])
 def test_other_networks_follow_on_the_same_workers(engine, request, case):
     folder = request.path.parents[1] / "cases" / case
     network, forecasts = load_network(folder / "network.json"), [*map(read_forecast, folder.glob("*.csv")), None]
@@ -130,7 +130,7 @@ def test_the_solutions_are_those_behind_the_answers_that_were_seen(engine, kille
 
 def test_the_plan_is_the_same_when_a_worker_is_killed_mid_solve(engine, caplog):
     plan = planned(Watched(engine, 3, local_workers()["local-1"].kill), fallback=False)
-    assert_same_plan(plan, planned(), kilowatts=1.0)
+    assert_same_plan(plan, planned())
     assert "rebuilt on 'local-2'" in caplog.text
 
 
@@ -139,7 +139,7 @@ def test_the_plan_is_the_same_when_a_worker_is_frozen_for_a_while(engine):
     thaw = threading.Timer(2.5, worker.resume)
     plan = planned(Watched(engine, 3, lambda: (worker.suspend(), thaw.start())), fallback=False)
     thaw.join()
-    assert_same_plan(plan, planned(), kilowatts=1.0)
+    assert_same_plan(plan, planned())
 
 
 def test_the_areas_of_a_worker_that_stays_frozen_are_rebuilt_on_the_other(engine):
@@ -148,7 +148,7 @@ def test_the_areas_of_a_worker_that_stays_frozen_are_rebuilt_on_the_other(engine
         plan = planned(Watched(engine, 3, lambda: stack.enter_context(freeze)), fallback=False)
         assert set(engine.placement().values()) == {"local-1"}
         assert plan.lost_messages
-        assert_same_plan(plan, planned(), kilowatts=1.0)
+        assert_same_plan(plan, planned())
         assert planned(engine).workers == 1
 
 

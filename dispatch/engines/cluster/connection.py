@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import re
 import time
 from collections.abc import Collection
 from contextlib import AsyncExitStack, suppress
@@ -118,8 +119,8 @@ class Connection:
             self._exits.push_async_callback(_close, client)
             await asyncio.wait_for(client, seconds + _CLOSE_SECONDS)
         except Exception as error:  # whatever else listens at that port can make Dask raise nearly anything
-            cause = error.__cause__ or error
-            detail = f"at {settings.address or 'loopback'}, {str(cause) or 'no answer in time'}"
+            cause = re.sub(r"^in <.*?>: ", "", str(error.__cause__ or error))
+            detail = f"at {settings.address or 'loopback'}, {cause or 'no answer in time'}"
             raise ClusterError("the cluster's scheduler cannot be reached", detail) from None
         self._client = client
 
