@@ -39,7 +39,8 @@ def attempt(horizon: Horizon, method: Method, run: Run) -> Attempt:
     name = horizon.topology.network.name
     for strictness in _STRICTNESS:
         try:
-            result = solve_physical(horizon, partial(solve_in_order, method=method, run=run, strictness=strictness))
+            solve = partial(solve_in_order, method=method, run=run, strictness=strictness)
+            result = solve_physical(horizon, solve, run.deadline)
         except (InfeasibleError, SolverError) as error:
             cause = str(error) or "it found the limits in conflict, but no such limits could be named"
             raise conflict(formulate(horizon)) or PlanningError(

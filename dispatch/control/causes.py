@@ -17,6 +17,8 @@ from dispatch.solvers.interior import SolverError
 
 MAX_NAMED = 6
 MAX_LISTED = 100
+_STRONG = 0.2
+"""A limit with a smaller multiplier acts only through losses or from afar, and is named last."""
 
 Limits = dict[str, str]
 """By id, what to call that object's limit."""
@@ -29,6 +31,7 @@ class Causes:
         self._problem, matrix = problem, problem.program.matrix
         width = matrix.shape[1]
         self._binds = np.abs(stage.reduced[:width]) > BINDS
+        self._strong = np.abs(stage.reduced[:width]) > _STRONG
         # Only rows in which power is scarce carry a cause from one place to another.
         self._scarce = (sparse.diags((np.abs(stage.dual) > BINDS) * 1.0) @ matrix).tocsc()
         self._scarce.eliminate_zeros()
@@ -57,7 +60,13 @@ class Causes:
         return self._named(self._entry_column)
 
     def _named(self, columns: Indices) -> Limits:
-        columns, limits = np.unique(columns[self._binds[columns]]), {}
+        columns = np.unique(columns[self._binds[columns]])
+        limits: Limits = {}
+        for group in columns[self._strong[columns]], columns[~self._strong[columns]]:
+            self._add_names(group, limits)
+        return limits
+
+    def _add_names(self, columns: Indices, limits: Limits) -> None:
         # Lines first, and a battery's energy before its power: they say the most.
         for block, (ids, wording) in reversed(list(self._problem.limits.items())):
             own = self._problem.columns[block]
@@ -66,7 +75,6 @@ class Causes:
                 for at in np.unique((chosen - own.flat[0]) // (own.size // len(own))).tolist():
                     if len(limits) < MAX_LISTED:
                         limits.setdefault(ids[at], wording)
-        return limits
 
 
 def listed(limits: Limits) -> str:

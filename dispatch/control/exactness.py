@@ -7,6 +7,7 @@ the tangent then follows the plan until it rests, at a local optimum of the true
 floor under the global one: a plan that comes close enough to it is optimal, and any other says so.
 """
 
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from copy import copy
@@ -36,16 +37,16 @@ _AT_REST = 1e-5
 """Of the money that changes hands: what the last pass may pay for moving."""
 
 
-def solve_physical(horizon: Horizon, solve: Solve) -> Result:
-    """`solve_possible`, with false losses taken out wherever a way is found."""
+def solve_physical(horizon: Horizon, solve: Solve, deadline: float) -> Result:
+    """`solve_possible`, with false losses taken out wherever a way is found by the `deadline`."""
     if not (horizon.ac and horizon.ac.network.lossy.any()):
         return solve_possible(horizon, solve)
     with suppress(InfeasibleError):
-        result = _restored(horizon, solve)
+        result = _restored(horizon, solve, deadline)
         if not (result.agreed and _Pass(result).largest_flow > horizon.ac.sizes.reach / 2):
             return result
     # The bound on currents was only a guess, and may have decided the outcome.
-    return _restored(_with(horizon, sizes=replace(horizon.ac.sizes, reach=np.inf)), solve)
+    return _restored(_with(horizon, sizes=replace(horizon.ac.sizes, reach=np.inf)), solve, deadline)
 
 
 def _with(horizon: Horizon, **changes: object) -> Horizon:
@@ -56,13 +57,15 @@ def _with(horizon: Horizon, **changes: object) -> Horizon:
     return changed
 
 
-def _restored(horizon: Horizon, solve: Solve) -> Result:
+def _restored(horizon: Horizon, solve: Solve, deadline: float) -> Result:
     relaxed = solve_possible(horizon, solve)
     if not (relaxed.agreed and (latest := _Pass(relaxed)).inexact.any()):
         return relaxed
     price = _first_price(horizon)
     best: Result | None = None
     for _ in range(_PASSES):
+        if time.monotonic() > deadline:
+            break
         # Once a plan is physical, the directions that were fixed for it stay.
         pulled = _with(best.problem.horizon if best else horizon, pull=latest.pull(price))
         try:

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from dispatch.control import attempt, exactness
+from dispatch import Options
+from dispatch.control import attempt
 from tests.ac.networks import both_ways, codes, feeder, grid, line, load, mesh, planned
 from tests.ac.power_flow import confirm
 
@@ -78,10 +79,8 @@ def test_very_short_lines_do_not_stall_the_solver(r):
     assert result.surplus["c"] == approx([1700], abs=0.1)
 
 
-def test_a_plan_that_keeps_false_losses_says_so(monkeypatch):
-    monkeypatch.setattr(exactness, "_PASSES", 0)
-
-    result = planned(feeder("socp", grids=[grid(-0.1)]))
+def test_a_plan_that_has_no_time_to_lose_its_false_losses_says_so():
+    result = planned(feeder("socp", grids=[grid(-0.1)]), Options(method="central", deadline_seconds=1e-6))
 
     assert (result.status, codes(result)) == ("degraded", {"inexact_relaxation"})
     assert "no AC power flow has this plan's flows" in result.warnings[0].message

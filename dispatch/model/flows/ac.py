@@ -102,6 +102,9 @@ class AcModel:
         for columns, _ in injections[loads.kind]:
             builder.add(rows[loads.bus[live]], (columns[live], self.reactive_per_drop[live]))
         self._add_impedance_loads(flows, injections[loads.kind], rows)
+        # Causes are listed from the last block to the first. A voltage bound says the most, and a fixed one the least.
+        places = {"fixed_voltage": -2, "voltage": 1} | {f"reactive.{kind.kind}": -1 for kind in self.sources}
+        builder.limits = dict(sorted(builder.limits.items(), key=lambda block: places.get(block[0], 0)))
         return AcVariables(voltage, flows.reactive, flows.current, reactive, supplied)
 
     def _add_impedance_loads(self, flows: BranchFlow, dropped: list[Term], reactive_rows: Indices) -> None:

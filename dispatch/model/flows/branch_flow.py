@@ -85,8 +85,6 @@ class BranchFlow:
             rise[at] = builder.variables(
                 name, len(at), low[at], high[at], quadratic=quadratic[at], money=False, limit=limit
             )
-        # Causes are listed from the last block to the first, and a fixed voltage says the least.
-        builder.limits = {"fixed_voltage": builder.limits["fixed_voltage"]} | builder.limits
         return rise
 
     def _add_currents(self, sizes: Sizes) -> Linear:
