@@ -79,14 +79,15 @@ def _narrowed(result: Result) -> Horizon | None:
 
 def _close_batteries(horizon: Horizon, charge: Floats, discharge: Floats) -> bool:
     batteries = horizon.batteries
-    both = _burning(horizon, charge, discharge)
-    if both.any():
-        # Keep the way that the net power takes. It can still give that power, or rest.
-        batteries.no_charge = batteries.no_charge | (both & (discharge > charge))
-        batteries.no_discharge = batteries.no_discharge | (both & (discharge <= charge))
-        return True
     soc, noise = batteries.soc(charge, discharge), NOISE * horizon.scale.power
     resting = batteries.kept * soc[:, :-1]
+    both = _burning(horizon, charge, discharge)
+    if both.any():
+        # Keep the way that the net power takes, unless the battery is over its ceiling and so cannot charge.
+        giving = (discharge > charge) | (resting > batteries.soc_max + 10 * _SOC_NOISE)
+        batteries.no_charge = batteries.no_charge | (both & giving)
+        batteries.no_discharge = batteries.no_discharge | (both & ~giving)
+        return True
     drained = (discharge > charge + noise) & (soc[:, 1:] < batteries.soc_min - _SOC_NOISE) & ~batteries.hard_floor
     overfilled = (charge > discharge + noise) & (soc[:, 1:] > batteries.soc_max + _SOC_NOISE) & ~batteries.hard_ceiling
     drained, overfilled = drained & ~batteries.no_discharge, overfilled & ~batteries.no_charge

@@ -4,10 +4,11 @@ import hashlib
 import time
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from dispatch.control.assembly import plan_fields
 from dispatch.control.attempt import Attempt, attempt
@@ -88,7 +89,9 @@ class Planner:
             window = forecast_window(forecast, self._needed, start, self._step, self._steps)
             notes += window.notes
             horizon = Horizon(self._topology, self._dc, inputs_for(window, start, self._step, state, holds))
-            found, remarks = self._attempt(horizon, start, run)
+            # The matrices are too small to share out, and on a busy machine BLAS threads wait on each other.
+            with _thread_pools().limit(limits=1, user_api="blas"):
+                found, remarks = self._attempt(horizon, start, run)
             numbers, missed = plan_fields(found.result, found.schedule, self._local_times(start, horizon.steps))
             notes = [*remarks, *missed, *notes]
             fields |= numbers | self._record(found, run) | {"status": "degraded" if notes else "optimal"}
@@ -198,6 +201,11 @@ class Planner:
     @cached_property
     def _fingerprint(self) -> str:
         return hashlib.sha256(f"{self._method_name} {self.network.model_dump_json()}".encode()).hexdigest()
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def plan(

@@ -14,8 +14,8 @@ from dispatch.model.program import Program
 
 RELAXATION = 0.8
 """How far a target moves towards what the other end asks for (alpha). Any value under 1 converges."""
-_RUNAWAY = 1e4
-"""Prices grow without end where limits conflict across areas. Past this, or a hundred penalties, the areas give up."""
+_RUNAWAY, _RUNAWAY_ROUNDS = 1e4, 100
+"""Prices grow without end where limits conflict across areas. The areas give up when prices stay this high."""
 
 
 class AcceleratedDal(Method):
@@ -32,8 +32,8 @@ class AcceleratedDal(Method):
         target = (value + value[::-1]) / 2 + (price - price[::-1]) / (2 * penalty.values)
 
         runaway = max(_RUNAWAY, 100 * np.abs(program.linear).max())
-        agreed = waiting = False
-        while not agreed and run.goes_on() and np.abs(history.best[1]).max(initial=0.0) < runaway:
+        agreed, waiting, rounds_away = False, False, 0
+        while not agreed and run.goes_on() and rounds_away < _RUNAWAY_ROUNDS:
             if waiting:
                 result = areas.resend()
             else:
@@ -42,6 +42,7 @@ class AcceleratedDal(Method):
                 price = np.where(result.solved, penalty.values * (target - value), price)
                 history.add(value, price)
                 heard = np.zeros(shape, bool)
+                rounds_away = rounds_away + 1 if np.abs(price).max(initial=0.0) > runaway else 0
             history.hear(result.heard)
             penalty.hear(result.heard)
             run.mismatch = np.abs(value[0] - value[1])
