@@ -87,7 +87,7 @@ def _track(study: Study, benches: Sequence[Bench], rounds: int, label: str) -> _
 
 def run(study: Study) -> None:
     small, large = parse_network(_feeder("case4_dist", COSTS_4, 1.0)), parse_network(_feeder("case15da", COSTS_15, 0.2))
-    rounds, report = study.by_length(100, 500, 10_000), study.report
+    rounds, report = study.by_length(100, 400, 10_000), study.report
     study.runs = (len(SWINGS) + 1) * (len(AGENTS) + 2)
     four = _track(study, _load_levels(partition(small, 4), COSTS_4), rounds, "4 buses")
     tracked = {

@@ -24,7 +24,7 @@ _NAMES = {"averaging": "Algorithm 1", "accelerated": "Algorithm 3"}
 def joined(quadratic: bool) -> Bench:
     """The network of the paper's Appendix B.3, with or without the quadratic cost of active power."""
     grid, feeder = case_document("case6ww", "sdp"), case_document("case33bw", "lindistflow")
-    random, rebase = np.random.default_rng(0), grid["base_mva"] / feeder["base_mva"]
+    random = np.random.default_rng(0)
     heads = [bus["id"] for bus in grid["buses"]]
     buses: list[dict[str, Any]] = [{"id": bus, "area": "grid", "v_min": 0.95, "v_max": 1.05} for bus in heads]
     lines = [line | {"limit": 5.0} for line in grid["lines"]]
@@ -35,8 +35,7 @@ def joined(quadratic: bool) -> Bench:
         buses += [{"id": prefix + bus["id"], "area": area, "v_min": 0.9, "v_max": 1.1} for bus in feeder["buses"]]
         lines.append({"id": f"tie{head}", "from": head, "to": f"{prefix}1", "limit": 4.0, "r": 0.0, "x": 0.0})
         for line in feeder["lines"]:
-            names = {key: prefix + line[key] for key in ("id", "from", "to")}
-            lines.append(names | {"limit": 4.0, "r": line["r"] * rebase, "x": line["x"] * rebase})
+            lines.append(line | {key: prefix + line[key] for key in ("id", "from", "to")} | {"limit": 4.0})
         for load in feeder["loads"]:
             draws = {key: load[key] * random.uniform(0.9, 1.1) for key in ("power", "reactive")}
             loads.append({key: prefix + load[key] for key in ("id", "bus")} | draws)
@@ -48,7 +47,8 @@ def joined(quadratic: bool) -> Bench:
     ]
     areas = [{"id": f"feeder{head}", "flow_model": "lindistflow"} for head in heads]
     lists = {"areas": areas, "buses": buses, "lines": lines, "generators": generators, "loads": loads}
-    bench = Bench(parse_network(grid | lists | {"name": "joined-204", "solver": PRINTED_SUBGRADIENT}))
+    settings = {"name": "joined-204", "base_mva": feeder["base_mva"], "solver": PRINTED_SUBGRADIENT}
+    bench = Bench(parse_network(grid | lists | settings))
     columns, shared = bench.problem.columns, bench.method.areas(bench.program, bench.run()).split.shared
     bench.add_cost(columns["reactive.generators"], np.array([cost[2] for _, _, cost in units]))
     bench.add_cost(np.setdiff1d(shared, [columns["flow"], columns["reactive_flow"]])[:, None], VOLTAGE_COST)
@@ -68,7 +68,7 @@ def _price_errors(bench: Bench, prices: Floats) -> Floats:
 
 
 def run(study: Study) -> None:
-    rounds, report = study.by_length(400, 1500, 20_000), study.report
+    rounds, report = study.by_length(400, 2000, 20_000), study.report
     study.runs = 2 * len(STEPS)
     errors: dict[str, dict[str, Floats]] = {}
     progress = {}
@@ -128,6 +128,9 @@ def run(study: Study) -> None:
             f"{STEPS['accelerated']:g} for Algorithm 3, in USD per MWh and MW. Each keeps its step under both costs.",
             "The networks are taken to be MATPOWER's case6ww and case33bw. The paper gives no size for the feeders' "
             f"generators ({DER_SIZE:g} MW and MVAr here) and no voltage bounds (5 % in transmission, 10 % in feeders).",
+            "The grid's impedances are read on the feeders' base of 10 MVA, as the paper shrinks its powers to 5 MW. "
+            "On the case's own 100 MVA the grid is almost lossless, so the dual function has near-kinks even with "
+            "quadratic costs, and in 1,500 rounds momentum gained nothing.",
             "The random costs are our own draw, and each load's factor is uniform from 0.9 to 1.1.",
             "The paper couples the feeders' voltage limits as inequalities. Here a feeder and the grid agree on the "
             "voltage at its head, which has a small quadratic cost so that the dual function stays smooth in it.",
