@@ -82,16 +82,14 @@ def measure(service: socket.socket, empty: socket.socket) -> bool:
     with ThreadPoolExecutor(1) as pool:
         solving = pool.submit(keep_solving, server.address(service), stop)
         try:
-            times = asyncio.run(poll(*targets[1], TURNS * SECONDS))
+            control, times = (asyncio.run(poll(*target, TURNS * SECONDS)) for target in targets)
         finally:
             stop.set()
-    p99 = statistics.quantiles(times, n=100)[98] * 1000
+    control_p99, p99 = (statistics.quantiles(own, n=100)[98] * 1000 for own in (control, times))
     bare, polled = map(statistics.median, zip(*rates, strict=True))
     print(f"empty route: {bare:,.0f} requests a second, on {CONNECTIONS} connections")
     print(f"set points:  {polled:,.0f} requests a second, {ratio:.2f} of the empty route's (at least 0.5)")
-    print(
-        f"in {solving.result()} solves: median {statistics.median(times) * 1000:.1f} ms, p99 {p99:.1f} ms (under 100)"
-    )
+    print(f"p99 during {solving.result()} solves: {p99:.1f} ms (under 100); the empty route's, {control_p99:.1f} ms")
     return ratio >= 0.5 and p99 < 100
 
 

@@ -58,6 +58,11 @@ class Runner:
         self._stopping = threading.Event()
         self.solvers = Solvers(service.settings.solvers, service.settings)
 
+    @property
+    def busy(self) -> bool:
+        """Whether this process holds a run."""
+        return bool(self._claims)
+
     def take_work(self) -> None:
         """Requeue the runs whose holder is gone, and start those whose turn it is."""
         with self._lock:

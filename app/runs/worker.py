@@ -41,9 +41,13 @@ def _listen(source: BinaryIO, jobs: queue.SimpleQueue[bytes]) -> None:
         while True:
             jobs.put(pickle.load(source))
     finally:
-        if hasattr(os, "killpg") and os.getpgrp() == os.getpid():
-            os.killpg(os.getpid(), signal.SIGKILL)
-        os._exit(0)
+        _end()
+
+
+def _end() -> None:
+    if hasattr(os, "killpg") and os.getpgrp() == os.getpid():
+        os.killpg(os.getpid(), signal.SIGKILL)
+    os._exit(0)
 
 
 def _shared_engine() -> Engine | None:
@@ -71,4 +75,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except BrokenPipeError:  # the service ended just as a reply was ready
+        _end()

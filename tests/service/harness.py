@@ -11,7 +11,7 @@ from app.api.context import Context
 from app.api.memo import Memo
 from app.runs import worker
 from app.runs.scheduler import Scheduler
-from app.store import keys
+from app.store import keys, networks, runs
 from app.store.database import PEER_LAG_SECONDS
 from dispatch.times import format_time
 
@@ -165,7 +165,9 @@ class Site(Client):
 
         def idle():
             self.scheduler.tick()
-            return not any(item["pending_runs"] for item in self.get("/api/v1/networks").json()["items"])
+            until(lambda: not self.scheduler.runner.busy)
+            with self.service.database.read() as session:
+                return not any(runs.pending(session, network) for network in networks.every(session))
 
         until(idle)
         until(idle)
