@@ -112,7 +112,7 @@ def test_names_stay_text_everywhere(screen, site):
     expect(screen.notice("unserved_load")).to_contain_text(f"load {MARKUP}")
     expect(screen.find("#networks")).to_have_text(MARKUP)
     assert screen.rows()[MARKUP]["area"] == "__proto__"
-    expect(screen.find("#diagram .source").first).to_contain_text("<img src")
+    expect(screen.find("#diagram .source").first).to_contain_text("<img")
     expect(screen.find("[data-chart=price] h3")).to_contain_text(f"{MARKUP}/kWh")
     expect(screen.find("#ties")).to_contain_text(f"line {MARKUP}")
     screen.node("bus constructor").locator(".body").hover()
@@ -168,7 +168,7 @@ def test_a_stale_plan_a_failed_run_and_no_plan_cannot_be_missed(screen, site):
     screen.show(steady())
     site.store(steady(loads=[{"id": "house", "bus": "b", "power": {"series": "demand"}}]))
     site.replan()
-    expect(screen.notice("failed")).to_contain_text("demand")
+    expect(screen.page.get_by_role("alert").filter(has_text="failed")).to_contain_text("demand")
     expect(screen.tile("status")).to_contain_text("Last run failed")
     site.go_to(1)
     expect(screen.notice("stale")).to_contain_text("made for 12:00, and its set points run out at 13:00")

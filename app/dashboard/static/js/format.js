@@ -33,9 +33,12 @@ export function range(spread, unit) {
   return low === high ? `${low} ${unit}` : `${low} to ${high} ${unit}`;
 }
 
+/** Cut from the middle, since ids tend to differ at their ends. */
 export function shorten(text, length) {
   const letters = [...text];
-  return letters.length > length ? `${letters.slice(0, Math.max(1, Math.floor(length) - 1)).join("")}…` : text;
+  const kept = Math.max(2, Math.floor(length) - 1);
+  if (letters.length <= kept + 1) return text;
+  return [...letters.slice(0, Math.floor(kept / 2)), "…", ...letters.slice(-Math.ceil(kept / 2))].join("");
 }
 
 export function duration(ms) {
@@ -52,7 +55,7 @@ export class Zone {
 
   constructor(name) {
     const two = "2-digit";
-    const date = { weekday: "short", day: "numeric", month: "short" };
+    const date = { weekday: "short", day: "numeric", month: "short", year: "numeric" };
     const fields = { ...date, hour: two, minute: two, second: two, hourCycle: "h23", timeZoneName: "short" };
     try {
       this.#format = new Intl.DateTimeFormat("en-GB", { ...fields, timeZone: name });
@@ -75,6 +78,10 @@ export class Zone {
   date(time) {
     const { weekday, day, month } = this.#parts(time);
     return `${weekday} ${day} ${month}`;
+  }
+
+  inFull(time) {
+    return `${this.date(time)} ${this.#parts(time).year} ${this.clock(time)}`;
   }
 
   /** The clock, after the date unless that is the date of `today`. */

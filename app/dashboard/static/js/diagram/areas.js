@@ -38,16 +38,14 @@ function obstacles({ graph, layout, detail }, [rx, ry]) {
     return { x, y: y + (bottom - top) / 2, rx: detail === 2 ? rx : 14, ry: (top + bottom) / 2 };
   });
   const alongLines = [...layout.routes.values()].flatMap(({ points }) =>
-    points
-      .slice(1)
-      .flatMap(([x, y], at) =>
-        [0.25, 0.5, 0.75].map((share) => ({
-          x: x + share * (points[at][0] - x),
-          y: y + share * (points[at][1] - y),
-          rx: 3,
-          ry: 3,
-        })),
-      ),
+    points.slice(1).flatMap(([x, y], at) =>
+      [0.25, 0.5, 0.75].map((share) => ({
+        x: x + share * (points[at][0] - x),
+        y: y + share * (points[at][1] - y),
+        rx: 3,
+        ry: 3,
+      })),
+    ),
   );
   return [...aroundNodes, ...alongLines];
 }

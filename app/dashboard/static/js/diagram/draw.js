@@ -3,7 +3,7 @@
 import { path } from "../charts/axes.js";
 import { svg } from "../dom.js";
 import { amount } from "../format.js";
-import { clamp, spread } from "../numbers.js";
+import { clamp, least, spread, sum } from "../numbers.js";
 import { drawAreas } from "./areas.js";
 import { detailOf, drawNode } from "./nodes.js";
 import { readLink } from "./readings.js";
@@ -21,15 +21,32 @@ function middle({ points, leaf }, cell) {
   return { x: from[0] + share * (to[0] - from[0]), y: from[1] + share * (to[1] - from[1]), angle, upright };
 }
 
+/** A point along a straight link that keeps clear of those `taken`, which it then joins. */
+function clearSpot({ points: [from, to] }, taken) {
+  const spots = [0.5, 0.4, 0.6, 0.3, 0.7].map((share) => ({
+    x: from[0] + share * (to[0] - from[0]),
+    y: from[1] + share * (to[1] - from[1]),
+  }));
+  const crowding = ({ x, y }) =>
+    sum(taken, (other) => Math.max(0, 1 - Math.hypot((x - other.x) / 75, (y - other.y) / 38)));
+  taken.push(least(spots, crowding));
+  return taken.at(-1);
+}
+
 function drawLinks({ graph, layout, at, detail }) {
   const readings = graph.links.map((link) => readLink(at, link));
   const greatest = spread(readings.map(({ flow }) => Math.abs(flow)))?.high || 1;
   const room = Math.min(layout.cell.width, layout.cell.height);
   const size = clamp(room / 11, 2.2, 5.5);
+  const taken = layout.places.flatMap(([x, y]) => [
+    { x, y: y - 26 },
+    { x, y: y + 22 },
+  ]);
   const drawn = graph.links.map((link, place) => {
     const { flow, congested } = readings[place];
     const route = layout.routes.get(link);
-    const { x, y, angle, upright } = middle(route, layout.cell);
+    const crowded = !layout.square && !graph.grouped && detail === 2;
+    const { x, y, angle, upright } = { ...middle(route, layout.cell), ...(crowded && clearSpot(route, taken)) };
     const flowing = Math.abs(flow) > at.plan?.noise;
     const width =
       Math.min(1, room / 40) + clamp(room / 22, 1, 2.4) * Math.sqrt(Math.abs(flow) / greatest) + (congested ? 1 : 0);

@@ -8,7 +8,7 @@ import { GRADIENT } from "./colours.js";
 import { glyphIcon } from "./glyphs.js";
 
 /** It explains only what `drawing` holds. */
-export function diagramLegend({ graph, at: { site }, scale }, drawing) {
+export function diagramLegend({ graph, at: { site, plan }, scale }, drawing) {
   const has = (selector) => drawing.querySelector(selector) !== null;
   const [title, unit] =
     scale?.measure === "voltage"
@@ -16,7 +16,7 @@ export function diagramLegend({ graph, at: { site }, scale }, drawing) {
       : [graph.grouped ? "Mean price" : "Bus price", site.priceUnit];
   return [
     Object.entries(KINDS).map(([kind, { one }]) => has(`.glyph.${kind}`) && html("span.key", glyphIcon(kind), one)),
-    has(".glyph:not(.active)") && html("span.key", glyphIcon("generators", false), "Idle"),
+    plan && has(".glyph:not(.active)") && html("span.key", glyphIcon("generators", false), "Idle"),
     graph.grouped && html("span.key", "Click one to open it"),
     has(".arrow") && legendItem("arrow", "Flow"),
     has(".tie") && legendItem("stroke.tie", "Tie line"),

@@ -155,7 +155,8 @@ function group(scene, node) {
         label("figure", 18, news, Infinity),
       ];
     if (y > 14) return [label("name", -3, node.label, 2 * x), label("figure.small", 10, news || size, Infinity)];
-    return y >= 6 && label(y < 8 ? "name.small" : "name", 3.2, node.label, 2 * x);
+    const small = y < 8 || node.label.length * LETTER > 2 * x;
+    return y >= 6 && label(small ? "name.small" : "name", 3.2, node.label, small ? 2.3 * x : 2 * x);
   };
   return [
     svg(`rect.body.${trouble}`, { x: -x, y: -y, width: 2 * x, height: 2 * y, rx: Math.min(8, y), style }),

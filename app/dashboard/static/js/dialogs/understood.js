@@ -60,7 +60,7 @@ export function understoodForecast(reply, zone) {
     facts([
       ["Format", reply.format],
       ["Series", names(reply.series.map(origin))],
-      ["Covers", `${zone.moment(reply.start)} to ${zone.moment(reply.end)} (${zone.name})`],
+      ["Covers", `${zone.inFull(reply.start)} to ${zone.inFull(reply.end)} (${zone.name})`],
       ["Steps", `${round(reply.steps)} of ${duration(reply.step_minutes * MINUTE)}${resampled}`],
     ]),
     section("caution", "Before you confirm", [...reply.warnings.map(sentence), ...gaps]),

@@ -25,7 +25,10 @@ function verdict() {
 }
 
 function story(run, site) {
-  const span = `the next ${duration(run.steps * run.step_minutes * MINUTE)}`;
+  const length = duration(run.steps * run.step_minutes * MINUTE);
+  const span = state.status.plan?.stale
+    ? `${length} from ${state.zone.moment(run.start, now())}`
+    : `the next ${length}`;
   const what = `${run.status === "optimal" ? "the cheapest" : "a usable"} plan for ${span}`;
   if (run.method === "central" || site.areas.size === 1) return `One central solve found ${what}`;
   return `${count(site.areas.size, "area")} ${run.status === "optimal" ? "agreed on" : "reached"} ${what}`;

@@ -29,10 +29,12 @@ const opened = new Set();
 const when = (time) => state.zone.moment(time, now());
 const button = (key, label, onclick) => html("button", { "data-key": key, onclick }, label);
 
-function notice(level, name, title, text, ...more) {
+/** `style` is a level, and then `.loud` for a banner in solid colour. */
+function notice(style, name, title, text, ...more) {
+  const [level] = style.split(".");
   const mark = html("span.mark", { "aria-hidden": "true" }, MARKS[level]);
   const attributes = { "data-notice": name, role: level === "alarm" && "alert" };
-  return html(`div.notice.${level}`, attributes, mark, html("p", html("b", title), " ", text), more);
+  return html(`div.notice.${style}`, attributes, mark, html("p", html("b", title), " ", text), more);
 }
 
 function connection({ since, cause }) {

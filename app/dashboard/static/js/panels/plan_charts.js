@@ -144,7 +144,9 @@ function draw() {
     fill(holder, charts.map(part));
   }
   for (const [at, chart] of charts.entries()) {
-    const items = current && readings(chart, current).map((reading) => legendItem(...reading));
+    const items = readings(chart, current ?? frames.at(-1)).map(([style, label, value]) =>
+      legendItem(style, label, current && value),
+    );
     fill(holder.children[at].firstChild, html("h3", chart.title, html("small", ` ${chart.unit}`)), items);
   }
   for (const [at, chart] of charts.entries()) {
