@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 
+from dispatch.control.ac_state import AcState
 from dispatch.control.causes import listed
 from dispatch.control.misses import Misses
 from dispatch.control.notes import figure
@@ -42,6 +43,8 @@ class Reasons:
         return reasons
 
     def _ordered(self, fleet: Sources, at: int, reasons: Iterator[Why]) -> Iterator[Why]:
+        if self._schedule.ac:
+            reasons = self._within_rating(fleet, at, reasons, self._schedule.ac)
         for why, out, held in zip(reasons, fleet.out_of_service[at].tolist(), fleet.held[at].tolist(), strict=True):
             if out:
                 yield "out_of_service", "out of service, by an operator's order"
@@ -49,6 +52,18 @@ class Reasons:
                 yield "held", f"held by an operator's order for {figure(held)} {self._horizon.topology.network.unit}"
             else:
                 yield why
+
+    def _within_rating(self, fleet: Sources, at: int, reasons: Iterator[Why], ac: AcState) -> Iterator[Why]:
+        """Where reactive power fills the rest of an inverter's rating, the price alone does not explain its power."""
+        kind = next(kind for kind in ac.model.sources if kind.kind == fleet.kind)
+        power, unit = self._schedule.power[fleet.kind][at], self._horizon.topology.network.unit.replace("W", "var")
+        row = np.flatnonzero(kind.rows == at)
+        reactive = ac.reactive[fleet.kind][row].sum(axis=0)
+        full = (np.hypot(power, reactive) >= kind.apparent_max[row] - self._near).any(axis=0)
+        full &= (fleet.low[at] + self._near < power) & (power < fleet.high[at] - self._near)
+        for why, is_full, given in zip(reasons, full.tolist(), reactive.tolist(), strict=True):
+            text = f"at its apparent power limit, {'giving' if given > 0 else 'taking'} {figure(abs(given))} {unit}"
+            yield ("at_rating", text) if is_full else why
 
     def _steps(self, fleet: Sources, at: int) -> Iterator[tuple[int, tuple[float, ...]]]:
         """Power, its lower and upper limit, and the bus price: infinite in a shortage, and minus that in a surplus."""

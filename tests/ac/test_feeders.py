@@ -133,6 +133,7 @@ def test_an_inverter_trades_active_for_reactive_power_on_its_circle(model, optio
     assert result.status == "optimal"
     assert result.voltage["c"] == approx([1.05], abs=1e-5)
     assert result.reactive["solar"][0] < -1000
+    assert result.reasons["solar"][0]["text"].startswith("at its apparent power limit, taking 1,")
     assert np.hypot(result.power["solar"][0], result.reactive["solar"][0]) == approx(2000, abs=0.01)
 
 

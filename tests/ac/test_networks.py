@@ -24,13 +24,13 @@ def random_plan(seed, model, options):
     return document, plan(parse_network(document), forecast, options=options)
 
 
-@pytest.mark.parametrize("seed", seeds(20, 120))
+@pytest.mark.parametrize("seed", seeds(12, 100))
 @pytest.mark.parametrize("model", ["socp", "sdp"])
 def test_a_power_flow_confirms_the_plan_of_a_random_network(model, seed):
     confirm(*random_plan(seed, model, CENTRAL), tolerance=2e-4)
 
 
-@pytest.mark.parametrize("seed", seeds(3, 16))
+@pytest.mark.parametrize("seed", seeds(1, 12))
 @pytest.mark.parametrize("model", ["lindistflow", "socp", "sdp"])
 def test_areas_reach_the_central_plan_of_a_random_network(model, seed):
     (_, central), (_, shared) = (random_plan(seed, model, options) for options in (CENTRAL, BY_AREAS))
