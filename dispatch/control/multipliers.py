@@ -110,7 +110,7 @@ def _raised(
     pull = np.bincount(pair, matrix.data[entries] * way[rows], len(pairs)) * rising[group]
     if not rising[wanted].all() or pull[side[column] == 0].any():
         return None
-    pull *= side[column]
+    pull = pull * side[column]
     stops, eases = pull > 0, pull < 0
     if np.bincount(column[stops]).max(initial=0) > 1:
         return None

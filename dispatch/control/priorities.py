@@ -79,6 +79,7 @@ def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float
             if (excess := problem.columns.get("excess_loss")) is not None:  # or false losses would hide the miss
                 linear[excess] = program.linear[excess] * horizon.scale.price / (PENALTY * horizon.dearest_price)
             alone = replace(program, linear=linear, curvature=np.zeros(len(linear)))
+            run.start_from_first(priority)
             outcome = method.solve(alone, Goal(priority, goal.balance / 10, BINDS / 10, np.inf, 1.0), run)
             if not (outcome.agreed and outcome.solution):
                 return replace(as_priced, agreed=False)
@@ -107,6 +108,7 @@ def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float
         linear[problem.columns[name][:, 0]] += 4 * horizon.batteries.idle_preference / horizon.scale.price
     program = replace(program, linear=linear)
     goal = replace(goal, name="cost within priorities")
+    run.start_from_first(goal.name)
     last = method.solve(program, goal, run)
     if not (last.agreed and last.solution):
         return replace(as_priced, agreed=False)

@@ -58,7 +58,8 @@ class AcceleratedDal(Method):
                 own_value, own_price, other_value, other_price = history.best
                 mismatch, price_gap = other_value - own_value, own_price + other_price
                 penalty.adapt(mismatch, price_gap)
-                target = own_value + RELAXATION * mismatch + (own_price - RELAXATION * price_gap) / penalty.values
+                step = RELAXATION * history.stride
+                target = own_value + step * mismatch + (own_price - step * price_gap) / penalty.values
 
         secants = history.secants() if agreed else None
         run.agreements[goal.name] = Agreement(value, price, penalty.values, secants)

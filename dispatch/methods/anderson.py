@@ -19,6 +19,7 @@ _WORSE = 1.5
 _DISTRUST, _LEAST_DISTRUST, _MOST_DISTRUST = 1e-2, 1e-8, 10.0
 """The weight on the distance to each point used (Levenberg and Marquardt): far ones may lie past a bound."""
 _SECANT_DISTRUST = 3e-2
+_SLIDING, _LONGEST_STRIDE = 0.1, 1e5
 
 
 class Anderson:
@@ -27,6 +28,8 @@ class Anderson:
     def __init__(self, value: Floats, price: Floats, secants: Floats | None) -> None:
         self.best = np.stack([value, price, value[::-1], price[::-1]])
         """The weighted mean with the least residual."""
+        self.stride = 1.0
+        """A factor on the next step. It doubles while steps leave the residual as it was, to reach the next bound."""
         self._first = 0 if secants is None else len(secants)
         self._table = np.empty((self._first + MEMORY, *self.best.shape))
         if secants is not None:
@@ -64,13 +67,15 @@ class Anderson:
         residual = (table[:, 2] * root - table[:, 3] / root).reshape(len(table), -1) - target
         if len(self._order) > 1:
             expected = (self.best[2] - self.best[0]) * root - (self.best[3] + self.best[1]) / root
-            rows = residual[self._anchor - first], residual[self._order[-1] - first], expected.ravel()
+            newest = residual[self._order[-1] - first]
+            rows = residual[self._anchor - first], newest, expected.ravel(), newest - expected.ravel()
             self._judge(*(float(np.sqrt(row @ row)) for row in rows))
         # After two rejections comes a plain step from the anchor, which cannot make the residual larger.
         if self._rejected >= 2 or len(table) == 1:
             self.best = self._table[self._anchor].copy()
             return
 
+        # Of the rows still in use, those from `points` on are points, and the rest are secants.
         skipped, anchor, points = self._used_from - first, self._anchor - self._used_from, self._first - self._used_from
         table, target, residual = table[skipped:], target[skipped:], residual[skipped:]
         base = residual[anchor].copy()
@@ -87,7 +92,7 @@ class Anderson:
         weights[anchor] += 1 - weights[points:].sum()
         self.best = (weights @ table.reshape(len(table), -1)).reshape(self.best.shape)
 
-    def _judge(self, before: float, now: float, expected: float) -> None:
+    def _judge(self, before: float, now: float, expected: float, surprise: float) -> None:
         gain, promised = before - now, before - expected
         if gain >= 0.7 * promised - 1e-3 * before:
             self._distrust = max(self._distrust / 10, _LEAST_DISTRUST)
@@ -98,6 +103,8 @@ class Anderson:
             self._anchor, self._rejected = self._order[-1], 0
         else:
             self._rejected += 1
+        sliding = surprise < _SLIDING * expected and not self._rejected
+        self.stride = min(2 * self.stride, _LONGEST_STRIDE) if sliding else 1.0
 
     def secants(self) -> Floats | None:
         """The latest differences in value and price, unless there are too many numbers to be worth storing."""

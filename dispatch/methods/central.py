@@ -2,6 +2,7 @@
 
 from dispatch.methods.method import Goal, Method, Outcome, Run
 from dispatch.model.program import Program
+from dispatch.solvers.active_set import sharpened
 from dispatch.solvers.exact import solve_exactly
 
 
@@ -9,4 +10,4 @@ class Central(Method):
     """The same program as the areas share, with its borders ignored. It takes no rounds."""
 
     def solve(self, program: Program, goal: Goal, run: Run) -> Outcome:
-        return Outcome(solve_exactly(program), agreed=True)
+        return Outcome(sharpened(program, solve_exactly(program)), agreed=True)

@@ -11,6 +11,7 @@ import numpy as np
 from dispatch.arrays import Floats
 from dispatch.engines.engine import Engine
 from dispatch.engines.rounds import Areas, Losses
+from dispatch.methods.penalty import START
 from dispatch.model.program import Program, Scale, Solution
 from dispatch.model.split import Split
 from dispatch.network.document import Network
@@ -75,6 +76,13 @@ class Run:
     def goes_on(self) -> bool:
         """Whether another round is allowed."""
         return len(self.primal) < self.max_rounds and time.monotonic() < self.deadline
+
+    def start_from_first(self, goal: str) -> None:
+        """Give a goal that has no warm start the values agreed under the first one. Its prices are another matter."""
+        if goal not in self.agreements and (first := self.agreements.get("cost")):
+            self.agreements[goal] = Agreement(
+                first.value, np.zeros_like(first.price), np.full_like(first.penalty, START)
+            )
 
     def record(self, primal: float, dual: float, lost: int) -> None:
         """Count a round."""

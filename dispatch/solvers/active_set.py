@@ -10,7 +10,7 @@ from scipy.linalg.lapack import dpbtrf, dpbtrs
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from dispatch.arrays import Floats, Indices, Mask
-from dispatch.model.program import Solution
+from dispatch.model.program import Program, Solution
 
 _LEAST_CURVATURE = 1e-6
 _ROW_DAMPING = 1e-7
@@ -116,3 +116,16 @@ class ActiveSet:
                 return None
         self.x, self._dual, self._side, self._reduced = x, dual, side, reduced
         return wrong, off[self._position]
+
+
+def sharpened(program: Program, solution: Solution) -> Solution:
+    """An interior-point solution, with the variables that it left a hair from their bounds put on them, if it can be."""
+    room = program.room(solution.x)
+    if program.cones or not ((room > 10 * _PRIMAL_TOLERANCE) & (room < np.abs(solution.reduced))).any():
+        return solution
+    if not (band := Band(program.matrix)).is_narrow:
+        return solution
+    solver, everything = ActiveSet(band), slice(None)
+    solver.load(program.low, program.high, program.rhs)
+    solver.adopt(everything, everything, solution)
+    return solution if solver.solve(program.linear, program.curvature) else solver.solution(everything, everything)

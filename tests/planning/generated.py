@@ -9,13 +9,14 @@ from dispatch import Forecast, parse_network
 START = datetime(2026, 6, 1, tzinfo=UTC)
 
 
-def random_case(seed, *, troubles=True, negative_prices=None, most_buses=14):
+def random_case(seed, *, troubles=True, negative_prices=None, linear=False, most_buses=14):
     """A network and its forecast. With `troubles`, supply may be short and batteries may start out of bounds."""
     rng = np.random.default_rng(seed)
     unit, power = (("kW", 1.0), ("MW", 1e-3), ("MW", 1.0), ("kW", 1e3))[rng.integers(4)]
     money = float(rng.choice([1.0, 150.0, 1e3, 1e-2]))
     count, steps = int(rng.integers(2, most_buses + 1)), int(rng.choice([1, 2, 4, 8]))
     quadratic, dc, hard = rng.random() < 0.5, rng.random() < 0.35, troubles and rng.random() < 0.5
+    quadratic &= not linear
     if negative_prices is None:
         negative_prices = troubles and rng.random() < 0.25
 
