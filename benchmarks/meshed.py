@@ -55,15 +55,16 @@ class Case:
     def cells(self) -> list[str]:
         return [f"{self.plan.rounds}{'' if self.converged else ', NOT CONVERGED'}", f"{self.error(self.plan):+.4%}"]
 
-    def rounds_to_their_tolerance(self) -> int | None:
+    def rounds_to_their_tolerance(self) -> str:
         """The first round at which the run, cut off there, has their mismatch (a 2-norm over the ties) and cost."""
         allowed = THEIR_MISMATCH * self.network.base_mva
         for rounds, largest in enumerate(self.plan.convergence.primal, 1):
             if largest <= allowed:
                 plan = dispatch.plan(self.network, options=Options(fallback=False, max_rounds=rounds, explain=False))
                 if math.hypot(*plan.convergence.ties.values()) <= allowed and abs(self.error(plan)) <= THEIR_COST:
-                    return rounds
-        return None
+                    return str(rounds)
+        left = math.hypot(*self.plan.convergence.ties.values()) / self.network.base_mva
+        return f"over {self.plan.rounds}: it stops at {left:.3f}"
 
 
 def imported(name: str) -> Network:
@@ -85,7 +86,7 @@ def published(max_buses: int, cases: list[Case]) -> Iterator[list[object]]:
             own = len(set(network.bus_areas().values())) == areas
             cases.append(case := Case.solved(network if own else partition(network, areas)))
             label = f"{areas}, {'of the file' if own else 'our split'}"
-            yield [name, label, theirs, case.rounds_to_their_tolerance() or "never", *case.cells()]
+            yield [name, label, theirs, case.rounds_to_their_tolerance(), *case.cells()]
 
 
 def main() -> int:

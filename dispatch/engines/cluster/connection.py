@@ -17,6 +17,8 @@ from dispatch.engines.cluster.servers import START_SECONDS, LocalCluster
 from dispatch.engines.cluster.settings import Cluster
 from dispatch.errors import PlanningError
 
+_CLIENT = {"asynchronous": True, "set_as_default": False, "connection_limit": 10_000}
+"""A round talks to every worker at once, where Dask would keep 512 connections."""
 _CLOSE_SECONDS = 2.0
 _POLL_SECONDS = 0.05
 _DASK_LOGGERS = ("distributed", "distributed.client", "distributed.gc")
@@ -115,7 +117,7 @@ class Connection:
                 self._exits.push_async_callback(_close, self._local)
                 await self._local.scheduler
                 address, security = self._local.scheduler.address, self._local.security
-            client = Client(address, security=security, timeout=seconds, asynchronous=True, set_as_default=False)
+            client = Client(address, security=security, timeout=seconds, **_CLIENT)
             self._exits.push_async_callback(_close, client)
             await asyncio.wait_for(client, seconds + _CLOSE_SECONDS)
         except Exception as error:  # whatever else listens at that port can make Dask raise nearly anything
