@@ -71,7 +71,7 @@ def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float
         if latest.x[every_miss].max() < noise:
             return replace(as_priced, solution=latest)
 
-    stages = {}
+    stages, first_x, first_will_do = {}, latest.x, bool(program.cones)
     for priority, columns in misses.items():
         if latest.x[columns].max(initial=0.0) >= noise:
             linear = np.zeros(len(priced))
@@ -92,6 +92,7 @@ def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float
                 stages[priority] = latest
             room = _ROOM * goal.balance * strictness * horizon.steps / max(missed.sum(), horizon.steps)
             high[columns] = np.minimum(high[columns], np.where(missed, latest.x[columns] + room, 2 * noise))
+            first_will_do &= bool((first_x[columns] <= high[columns] + room * missed).all())
         elif latest.x[columns].max(initial=0.0) < NOISE:
             high[columns] = 0.0
         else:
@@ -101,6 +102,9 @@ def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float
             at_low, at_high = binds & (latest.reduced > 0), binds & (latest.reduced < 0)
             high[at_low], low[at_high] = low[at_low], high[at_high]
         program = replace(program, low=low, high=high)
+
+    if first_will_do and stages and horizon.ac and horizon.ac.network.lossy.any():  # losses leave no ties to break
+        return Result(problem, replace(problem.program, linear=priced), first.solution, True, stages)
 
     # Of two steps that could bear the same miss, spare the present one: the forecast for the other may yet change.
     linear = priced if program.cones else program.linear.copy()
