@@ -94,13 +94,14 @@ def run(study: Study) -> None:
     at = _EVERY * np.arange(1, len(plain.values) + 1)
     envelope = np.maximum.accumulate(gaps[percent(0)][::-1])[::-1]
     slope = float(np.polyfit(np.log(at[early]), np.log(envelope[early]), 1)[0])
-    medians = {label: float(np.median([own.rounds for own in runs])) for label, runs in printed.items()}
-    met = {label: sum(own.met for own in runs) for label, runs in printed.items()}
+    rounds = {label: [own.rounds for own in runs if own.met] for label, runs in printed.items()}
+    medians = {label: round(np.median(own)) for label, own in rounds.items() if own}
+    met = {label: len(own) for label, own in rounds.items()}
     finished = [label for label, runs in printed.items() if met[label] == len(runs)]
     bias = abs(perfect.cost / bench.optimum() - 1)
     study.figures = {"slope": slope, "rounds with no momentum": plain.rounds, "bias": bias, "proved optimal": proved}
     study.figures |= {f"printed rounds: {label}": value for label, value in medians.items()}
-    study.figures |= {f"default rounds: {label}": float(np.median(rounds)) for label, rounds in ours.items()}
+    study.figures |= {f"default rounds: {label}": float(np.median(own)) for label, own in ours.items()}
 
     rising, last = [medians[label] for label in finished], percent(FAILURES[-1])
     study.begin(
@@ -140,20 +141,20 @@ def run(study: Study) -> None:
             (
                 label,
                 f"{met[label]} of {len(runs)}",
-                round(medians[label]),
+                medians.get(label),
                 round(np.median(ours[label])),
                 max(ours[label]),
             )
             for label, runs in printed.items()
         ],
-        "A printed run that does not finish counts with the round in which it was given up.",
+        "Rounds are those of the runs that finish. The others diverge, or reach the limit.",
     )
     boxes = go.Figure(layout={"boxmode": "group"})
     for name, groups in (
-        ("as printed", {label: [own.rounds for own in runs] for label, runs in printed.items()}),
+        ("as printed", rounds),
         ("product's defaults", ours),
     ):
-        labels = [label for label, rounds in groups.items() for _ in rounds]
+        labels = [label for label, own in groups.items() for _ in own]
         boxes.add_box(x=labels, y=np.concatenate(list(groups.values())), name=name, boxpoints="all", pointpos=0)
     boxes.update_xaxes(title_text="Links down", type="category").update_yaxes(title_text="Rounds", type="log")
     report.figure(boxes, f"Rounds over {seeds} seeds.")

@@ -21,6 +21,7 @@ VARIANTS = [
     ("dngd", {"variant": "c"}),
 ]
 QUICK_CASES = ("congested-tie", "tripped-generator", "must-run-surplus")
+REFUSED = {"dual-gradient": ("socp", "sdp"), "dngd": ("lindistflow", "socp", "sdp")}
 FAULTS = {"link_loss": 0.2, "message_loss": 0.1, "area_loss": 0.1, "seed": 3}
 
 
@@ -53,15 +54,15 @@ def test_two_generators_meet_at_equal_marginal_cost(method, settings):
 def test_each_case_gets_the_central_answer_or_a_label(name, method):
     document, file = case(name), CASES / name / "forecast.csv"
     forecast = read_forecast(file, parse_network(document)) if file.exists() else None
-    if (name, method) == ("parallel-dc-lines", "dngd"):
-        with pytest.raises(InputError, match="loop of DC lines"):
+    if document.get("flow_model") in REFUSED.get(method, ()) or (name, method) == ("parallel-dc-lines", "dngd"):
+        with pytest.raises(InputError, match="does not suit"):
             solved(document, method)
     elif name == "idle-at-zero-price" and method not in ("dal", "nesterov-dal"):
         # All that moves the batteries is a tiny preference, which a fixed proximal term follows very slowly.
         result = solved(document, method, max_rounds=500)
         assert (result.cost, codes(result)) == (0, {"imbalance"})
     else:
-        assert_central(solved(document, method, forecast=forecast), document, forecast)
+        assert_central(solved(document, method, forecast=forecast, max_rounds=None), document, forecast)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -46,4 +46,4 @@ def test_a_study_writes_its_report_and_prints_its_findings(capsys, tmp_path):
             printed["figures"][f"numbers: least squares, {graph}, rough, {method}"]
             for method in ("DNGD", "gradient descent", "gradient tracking")
         ]
-        assert sent[0] < min(sent[1:])
+        assert all(rival is None or sent[0] < rival for rival in sent[1:]) and sent[0] > 0  # None: it never arrived
