@@ -119,7 +119,7 @@ class ActiveSet:
 
 
 def sharpened(program: Program, solution: Solution) -> Solution:
-    """An interior-point solution, with the variables that it left a hair from their bounds put on them, if it can be."""
+    """An interior-point solution, with the variables that it left a hair from their bounds put on them."""
     room = program.room(solution.x)
     if program.cones or not ((room > 10 * _PRIMAL_TOLERANCE) & (room < np.abs(solution.reduced))).any():
         return solution

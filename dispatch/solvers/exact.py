@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from dispatch.arrays import Floats
 from dispatch.model.program import InfeasibleError, Program, Solution
@@ -58,7 +59,7 @@ class ExactSolver:
         return Clarabel(self._program, all_bounds=True).solve(linear, curvature)
 
     @cached_property
-    def _transposed(self) -> Floats:
+    def _transposed(self) -> sparse.csr_matrix:
         return self._whole.matrix.T
 
     @cached_property
