@@ -17,6 +17,7 @@ from dispatch.solvers.interior import SolverError
 
 MAX_NAMED = 6
 MAX_LISTED = 100
+_POWERS = ("generation", "segments", "renewable", "charge", "discharge", "bought", "sold")
 _STRONG = 0.2
 """A limit with a smaller multiplier acts only through losses or from afar, and is named last."""
 
@@ -32,6 +33,11 @@ class Causes:
         width = matrix.shape[1]
         self._binds = np.abs(stage.reduced[:width]) > BINDS
         self._strong = np.abs(stage.reduced[:width]) > _STRONG
+        # A source that is wanted off is at no limit of its own.
+        self._resting = np.zeros(width, bool)
+        for block, own in problem.columns.items():
+            if block.partition(".")[0] in _POWERS:
+                self._resting[own] = (stage.reduced[own] > 0) & (problem.program.low[own] == 0)
         # Only rows in which power is scarce carry a cause from one place to another.
         self._scarce = (sparse.diags((np.abs(stage.dual) > BINDS) * 1.0) @ matrix).tocsc()
         self._scarce.eliminate_zeros()
@@ -60,7 +66,7 @@ class Causes:
         return self._named(self._entry_column)
 
     def _named(self, columns: Indices) -> Limits:
-        columns = np.unique(columns[self._binds[columns]])
+        columns = np.unique(columns[self._binds[columns] & ~self._resting[columns]])
         limits: Limits = {}
         for group in columns[self._strong[columns]], columns[~self._strong[columns]]:
             self._add_names(group, limits)

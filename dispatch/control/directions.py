@@ -27,7 +27,7 @@ def solve_possible(horizon: Horizon, solve: Solve) -> Result:
     """The best plan found in which every set point can be followed."""
     relaxed = solve(formulate(horizon))
     best = _settle(relaxed, solve)
-    if best is not relaxed and best.agreed:
+    if best.agreed and fixed_directions(best.problem.horizon):
         for guess in _other_guesses(relaxed):
             other = _settle(solve(formulate(guess)), solve)
             if other.agreed and _better(other, best):
@@ -36,9 +36,10 @@ def solve_possible(horizon: Horizon, solve: Solve) -> Result:
 
 
 def fixed_directions(horizon: Horizon) -> int:
-    """How many set points had a way closed."""
-    batteries = horizon.batteries
-    return int((batteries.no_charge | batteries.no_discharge).sum() + np.count_nonzero(horizon.grids.direction))
+    """How many set points had a way closed by a guess."""
+    batteries, grids = horizon.batteries, horizon.grids
+    guessed = 0 if grids.proven else np.count_nonzero(grids.direction)
+    return int((batteries.no_charge | batteries.no_discharge).sum() + guessed)
 
 
 def _settle(result: Result, solve: Solve) -> Result:
@@ -67,13 +68,12 @@ def _narrowed(result: Result) -> Horizon | None:
     undecided = grids.inverted & (grids.direction == 0)
     if undecided.any():
         power, noise = result.problem.power(result.solution.x, grids.kind), NOISE * horizon.scale.power
-        # The convex hull meets the true cost at full import and at full export.
-        if grids.guess is not None or (undecided & (power > grids.low + noise) & (power < grids.high - noise)).any():
-            idle = np.where(grids.guess == 0, -1, 1)
-            grids.direction = np.where(
-                undecided, np.where(np.abs(power) > 100 * noise, np.sign(power), idle), grids.direction
-            )
-            return horizon
+        # The convex hull meets the true cost at full import and at full export. Its slope is still no real price.
+        between = undecided & (power > grids.low + noise) & (power < grids.high - noise)
+        grids.proven = grids.guess is None and not between.any()
+        way = np.where(np.abs(power) > 100 * noise, np.sign(power), -1 if grids.guess == 0 else 1)
+        grids.direction = np.where(undecided, way, grids.direction)
+        return horizon
     return None
 
 

@@ -29,25 +29,24 @@ class Misses:
         causes = self._causes.get(block.partition(".")[0])
         return causes.of(int(self._problem.columns[block][at, step])) if causes else {}
 
-    def _amount(self, power: Floats) -> str:
+    def _amount(self, power: Floats, step: int, what: str) -> str:
+        """`30 kW of X cannot be served (45 kWh over 6 steps)`."""
         steps, energy = int(np.count_nonzero(power)), power.sum() * self._horizon.hours
-        first = f"{figure(power[power.nonzero()[0][0]])} {self._unit}"
-        if steps == 1:
-            return first
-        return f"{first} at first, and {figure(energy)} {self._unit}h over {steps} steps,"
+        total = f" ({figure(energy)} {self._unit}h over {steps} steps)" if steps > 1 else ""
+        return f"{figure(power[step])} {self._unit} {what}{total}"
 
     def _unserved(self) -> Iterator[Note]:
         loads = self._horizon.loads
         dropped = self._schedule.dropped * ~loads.flexible
         for at, step in _firsts(dropped > 0):
-            text = f"{self._amount(dropped[at])} of {loads.ids[at]} cannot be served"
+            text = self._amount(dropped[at], step, f"of {loads.ids[at]} cannot be served")
             limits = self.limits("unserved.loads", at, step)
             yield self._note("unserved_load", loads.ids[at], step, text, limits, "no source can reach it")
 
     def _surplus(self) -> Iterator[Note]:
         buses, surplus = self._horizon.topology.buses, self._schedule.surplus
         for at, step in _firsts(surplus > 0):
-            text = f"{self._amount(surplus[at])} at bus {buses[at]} can be neither turned down nor used"
+            text = self._amount(surplus[at], step, f"at bus {buses[at]} can be neither turned down nor used")
             yield self._note("surplus", buses[at], step, text, self.limits("surplus.buses", at, step))
 
     def _soc(self) -> Iterator[Note]:

@@ -125,7 +125,7 @@ def _idling(problem: Problem, program: Program, solution: Solution, method: Meth
     The solution is optimal already, so this gets a limited number of rounds, and it stands if they run out.
     """
     batteries, scale = problem.horizon.batteries, problem.horizon.scale
-    close = batteries.idle_preference / scale.price / 2
+    close = max(batteries.idle_preference / scale.price / 2, NOISE)
     free = ((batteries.quadratic == 0) & (batteries.linear < goal.price * scale.price))[:, 0]
     if run.residuals[1] <= close or not free.any():
         return solution

@@ -19,7 +19,8 @@ from dispatch.model.horizon import Horizon
 
 Why = tuple[str, str]
 _NEAR = 1e-5
-_SAME_PRICE = 2e-3
+_SAME_PRICE = 3e-3
+_PRICE_NOISE = 2e-4
 
 
 class Reasons:
@@ -27,8 +28,7 @@ class Reasons:
 
     def __init__(self, horizon: Horizon, schedule: Schedule, prices: Prices, times: Sequence[datetime]) -> None:
         self._horizon, self._schedule, self._prices, self._times = horizon, schedule, prices, times
-        self._near = _NEAR * horizon.scale.power
-        self._same = _SAME_PRICE * horizon.scale.price
+        self._noise = _PRICE_NOISE * horizon.scale.price
         self._figure = cache(figure)
 
     def of_all(self, misses: Misses) -> dict[str, list[Reason]]:
@@ -57,13 +57,22 @@ class Reasons:
         """Where reactive power fills the rest of an inverter's rating, the price alone does not explain its power."""
         kind = next(kind for kind in ac.model.sources if kind.kind == fleet.kind)
         power, unit = self._schedule.power[fleet.kind][at], self._horizon.topology.network.unit.replace("W", "var")
-        row = np.flatnonzero(kind.rows == at)
+        row, near = np.flatnonzero(kind.rows == at), self._near(fleet, at)
         reactive = ac.reactive[fleet.kind][row].sum(axis=0)
-        full = (np.hypot(power, reactive) >= kind.apparent_max[row] - self._near).any(axis=0)
-        full &= (fleet.low[at] + self._near < power) & (power < fleet.high[at] - self._near)
+        full = (np.hypot(power, reactive) >= kind.apparent_max[row] - near).any(axis=0)
+        full &= (fleet.low[at] + near < power) & (power < fleet.high[at] - near)
         for why, is_full, given in zip(reasons, full.tolist(), reactive.tolist(), strict=True):
             text = f"at its apparent power limit, {'giving' if given > 0 else 'taking'} {figure(abs(given))} {unit}"
             yield ("at_rating", text) if is_full else why
+
+    def _near(self, fleet: Sources, at: int) -> float:
+        """Powers that differ by less are the same, for this asset."""
+        scale = self._horizon.scale.power
+        return _NEAR * min(max(float(fleet.high[at].max()), -float(fleet.low[at].min()), 1e-3 * scale), scale)
+
+    def _under(self, one: float, other: float) -> bool:
+        """Whether one price is clearly less than another."""
+        return one < other - self._noise - _SAME_PRICE * min(abs(one), abs(other))
 
     def _steps(self, fleet: Sources, at: int) -> Iterator[tuple[int, tuple[float, ...]]]:
         """Power, its lower and upper limit, and the bus price: infinite in a shortage, and minus that in a surplus."""
@@ -79,11 +88,11 @@ class Reasons:
             return "power is short here" if price > 0 else "there is too much power here"
         if math.isnan(price):
             return "nothing else at this bus can move"
-        relation = "equals" if abs(cost - price) <= self._same else "is under" if cost < price else "is above"
+        relation = "is under" if self._under(cost, price) else "is above" if self._under(price, cost) else "equals"
         return f"{own} {self._figure(cost)} {relation} the bus price {self._figure(price)}"
 
     def _generator(self, at: int) -> Iterator[Why]:
-        units, near = self._horizon.generators, self._near
+        units, near = self._horizon.generators, self._near(self._horizon.generators, at)
         output = self._schedule.power[units.kind][at]
         below, above = (units.marginal_cost_of(at, output + shift).tolist() for shift in (-near, near))
         change = np.diff(output, prepend=units.initial[at], append=np.nan)
@@ -94,18 +103,20 @@ class Reasons:
                     "fixed",
                     "unavailable: its limit is zero" if abs(high) <= near else "fixed: its limits leave no choice",
                 )
-            elif power >= high - near and not price < below[step] - self._same:
+            elif power >= high - near and not self._under(price, below[step]):
                 yield "at_maximum", f"at maximum: {self._against('its cost', below[step], price)}"
-            elif power <= low + near and not price > above[step] + self._same:
+            elif power <= low + near and not self._under(above[step], price):
                 state = "at minimum" if low else "off"
                 yield "at_minimum", f"{state}: {self._against('its cost', above[step], price)}"
-            elif not below[step] - self._same <= price <= above[step] + self._same and any(ramping[step : step + 2]):
+            elif units.ramp[at, 0] == 0 and any(ramping[step : step + 2]):
+                yield "ramp_limited", "steady: its ramp is zero"
+            elif (self._under(price, below[step]) or self._under(above[step], price)) and any(ramping[step : step + 2]):
                 way = "up" if change[step] > 0 else "down"
                 text = (
                     f"ramping {way} as fast as it can" if ramping[step] else "placed to ramp in time for the next step"
                 )
                 yield "ramp_limited", f"{text}: {self._against('its cost', (below[step] + above[step]) / 2, price)}"
-            elif at in units.points and above[step] > below[step] + self._same:
+            elif at in units.points and self._under(below[step], above[step]):
                 costs = f"{figure(below[step])} to {figure(above[step])}"
                 yield "at_breakpoint", f"at a corner of its cost curve, where its cost rises from {costs}"
             else:
@@ -115,7 +126,7 @@ class Reasons:
                 )
 
     def _battery(self, at: int) -> Iterator[Why]:
-        batteries, near = self._horizon.batteries, self._near
+        batteries, near = self._horizon.batteries, self._near(self._horizon.batteries, at)
         soc, worth = self._schedule.soc[at].tolist(), self._prices.stored[at].tolist()
         floor, ceiling = batteries.soc_min[at, 0], batteries.soc_max[at, 0]
         steps = list(self._steps(batteries, at))
@@ -134,6 +145,11 @@ class Reasons:
                     yield "discharging", f"{state}, to make room for power that must be taken later"
                 else:
                     yield "discharging", f"{state}: {self._worth(worth[step], price)}"
+            elif high - low <= near or floor == ceiling:
+                yield "fixed", "idle: its limits leave no choice"
+            elif high <= near or low >= -near:
+                able, unable = ("charging", "discharge") if high <= near else ("discharging", "charge")
+                yield "idle", f"idle: it cannot {unable}, and {able} now would gain nothing"
             elif soc[step + 1] <= floor + _NEAR and not price < 0:
                 yield (
                     "empty",
@@ -154,13 +170,13 @@ class Reasons:
     def _worth(self, worth: float, price: float) -> str:
         if math.isfinite(price) and not math.isfinite(worth):
             return f"the bus price is {self._figure(price)}"
-        if math.isfinite(price) and abs(worth) <= self._same:
+        if math.isfinite(price) and abs(worth) <= self._noise:
             return f"the bus price is {self._figure(price)}, and the horizon has no better use for its energy"
         return self._against("its stored energy's worth", worth, price)
 
     def _purpose(self, at: int, steps: Sequence[tuple[int, Sequence[float]]], soc: Sequence[float]) -> str:
         """Why a battery charges in the first of `steps`: the dearest step of its next spell of discharging, if any."""
-        batteries = self._horizon.batteries
+        batteries, near = self._horizon.batteries, self._near(self._horizon.batteries, at)
         now, (*_, price) = steps[0]
         if price == -math.inf:
             return "to take up power that has nowhere else to go"
@@ -168,9 +184,9 @@ class Reasons:
             return f"because the bus price is negative, {self._figure(price)}"
         best, best_price = None, -math.inf
         for step, (power, _, _, later) in steps[1:]:
-            if power > self._near and later > best_price:
+            if power > near and later > best_price:
                 best, best_price = step, later
-            elif power < -self._near and best is not None:
+            elif power < -near and best is not None:
                 break
         if best is not None and best_price >= price:
             time = self._times[best]
@@ -186,7 +202,7 @@ class Reasons:
         return "now, for use later in the horizon"
 
     def _grid(self, at: int) -> Iterator[Why]:
-        grids, near = self._horizon.grids, self._near
+        grids, near = self._horizon.grids, self._near(self._horizon.grids, at)
         slope = 2 * grids.quadratic[at] * self._schedule.power[grids.kind][at]
         buying, selling = (grids.import_price[at] + slope).tolist(), (grids.export_price[at] + slope).tolist()
         for step, (power, low, high, price) in self._steps(grids, at):
@@ -206,7 +222,7 @@ class Reasons:
                 yield "idle", f"idle: it cannot import, and {self._against('its export price', selling[step], price)}"
 
     def _renewable(self, at: int) -> Iterator[Why]:
-        plants, near = self._horizon.renewables, self._near
+        plants, near = self._horizon.renewables, self._near(self._horizon.renewables, at)
         for _, (power, _, high, price) in self._steps(plants, at):
             if high <= 0:
                 yield "unavailable", "no power is available"
@@ -215,7 +231,7 @@ class Reasons:
             elif power >= high - near:
                 yield "at_maximum", "all that is available: it costs nothing"
             else:
-                negative = -math.inf < price < -self._same
+                negative = -math.inf < price < -self._noise
                 cause = f"the bus price is negative, {self._figure(price)}" if negative else "no more can be used"
                 yield "curtailed", f"curtailed from {figure(high)} {self._horizon.topology.network.unit}: {cause}"
 

@@ -30,14 +30,16 @@ class Schedule:
 def schedule_of(problem: Problem, x: Floats) -> Schedule:
     """The solver's last digits are cut off, and never leave a set point past a limit."""
     horizon = problem.horizon
-    decimals = 8 - int(np.ceil(np.log10(horizon.scale.power)))
-    noise = (CONE_NOISE if problem.program.cones else NOISE) * horizon.scale.power
+    scale = horizon.scale.power
+    noise = (CONE_NOISE if problem.program.cones else NOISE) * scale
 
     def tidy(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
-        return np.minimum(np.maximum(values.round(decimals), low), high) + 0.0
+        size = np.minimum(np.maximum(np.maximum(high, -low), 1e-4 * scale), scale)  # a small asset keeps more decimals
+        shift = 10.0 ** (8 - np.ceil(np.log10(size)))
+        return np.minimum(np.maximum(np.rint(values * shift) / shift, low), high) + 0.0
 
     def miss(values: Floats, most: Floats | float) -> Floats:
-        return tidy(np.where(values < noise, 0.0, values), 0.0, most)
+        return tidy(np.where(values < np.clip(0.9 * most, noise / 10, noise), 0.0, values), 0.0, most)
 
     power = {fleet.kind: tidy(problem.power(x, fleet.kind), fleet.low, fleet.high) for fleet in horizon.sources}
     power["storage"], soc = _within_bounds(horizon.batteries, power["storage"])

@@ -8,7 +8,6 @@ import pytest
 from dispatch import Options, Planner, State, load_network, parse_network, plan, read_forecast
 from dispatch.examples import PGE69
 from dispatch.model.split import Split
-from dispatch.solvers.exact import ExactSolver
 from dispatch.solvers.interior import Piqp
 from tests.planning.generated import START
 from tests.planning.sites import BOTH, codes
@@ -148,14 +147,11 @@ def test_a_second_solver_takes_over_from_one_that_fails(monkeypatch):
     ("factor", "status", "code"), [(0.9, "degraded", "imbalance"), (np.nan, "failed", "audit_failed")]
 )
 def test_a_solver_that_is_wrong_is_never_called_optimal(monkeypatch, factor, status, code):
-    solve = ExactSolver.solve
-
-    def wrong(*arguments):
-        solution = solve(*arguments)
+    def wrong(_, solution):
         solution.x[solution.x > 0.1] *= factor
         return solution
 
-    monkeypatch.setattr(ExactSolver, "solve", wrong)
+    monkeypatch.setattr("dispatch.methods.central.sharpened", wrong)
 
     result = plan(NETWORK, FORECAST, EVENING, Options(method="central"))
 

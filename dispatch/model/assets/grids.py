@@ -23,6 +23,8 @@ class Grids(Sources):
         """Where selling pays more than buying costs, so that the cost is not convex."""
         self.direction = np.zeros(self.low.shape, int)
         """1 allows only import, -1 only export; `dispatch.control.directions` sets it, and `guess`."""
+        self.proven = False
+        """Whether the directions are those of the true optimum, and no guess."""
         self.guess: float | None = None
         """The import price's share in the one price of an open direction. None: that of the cost's convex hull."""
 

@@ -51,13 +51,16 @@ class Batteries(Sources):
         return [(discharge, 1.0), (charge, -1.0)]
 
     def _add_energy(self, builder: Builder) -> list[tuple[Indices, float]]:
-        """`energy = within + over - under`. The last two reach only as far as the start or self-discharge can."""
+        """`energy = within + over - under`. The last two reach only as far as the start or self-discharge can.
+
+        Energy is counted from the start, so that a huge capacity costs no precision.
+        """
         elapsed = np.arange(builder.steps)
         idle = self.soc_start * self.kept ** (elapsed + 1)
         depth = np.where(self.hard_floor, 0.0, self.soc_min - np.minimum(idle, self.soc_min * self.kept**elapsed))
         height = np.where(self.hard_ceiling, 0.0, np.maximum(idle - self.soc_max, 0.0))
         worth = self.energy_value * (elapsed == builder.steps - 1)
-        bounds = self.soc_min * self.full, self.soc_max * self.full
+        bounds = (self.soc_min - self.soc_start) * self.full, (self.soc_max - self.soc_start) * self.full
         within = builder.variables(
             "energy", len(self), *bounds, linear=-worth, money=False, limit=(self.ids, "state of charge")
         )
@@ -69,10 +72,9 @@ class Batteries(Sources):
         self, builder: Builder, energy: list[tuple[Indices, float]], charge: Indices, discharge: Indices
     ) -> None:
         """`energy[t] = kept*energy[t-1] + charge_efficiency*charge - discharge/discharge_efficiency`."""
-        start = np.zeros(charge.shape)
-        start[:, :1] = self.kept * self.soc_start * self.full
+        leak = (self.kept - 1) * self.soc_start * self.full
         flows = (charge, -self.charge_efficiency), (discharge, 1 / self.discharge_efficiency)
-        rows = builder.rows["storage"] = builder.equations(self.bus, start, *energy, *flows)
+        rows = builder.rows["storage"] = builder.equations(self.bus, leak, *energy, *flows)
         builder.add(rows[:, 1:], *((columns[:, :-1], -sign * self.kept) for columns, sign in energy))
 
     def _add_final_target(self, builder: Builder, energy: list[tuple[Indices, float]]) -> None:
@@ -82,7 +84,9 @@ class Batteries(Sources):
             missed = builder.variables("final.missed", (len(aimed), 1), 0.0)
             spare = builder.variables("spare", (len(aimed), 1), 0.0)
             last = [(columns[aimed, -1:], sign) for columns, sign in energy]
-            builder.equations(self.bus[aimed], (self.soc_final * self.full)[aimed], *last, (missed, 1), (spare, -1))
+            builder.equations(
+                self.bus[aimed], ((self.soc_final - self.soc_start) * self.full)[aimed], *last, (missed, 1), (spare, -1)
+            )
 
     def gain(self, charge: Floats, discharge: Floats) -> Floats:
         """What charging and discharging add to the state of charge."""
