@@ -120,14 +120,15 @@ class _Batch:
                 columns, rows = self._blocks[at]
                 solver = self._exact.get(at) or ExactSolver(self._areas[at].program)
                 self._state.adopt(columns, rows, solver.solve(linear[columns], curvature[columns]))
-                if not self._is_quick or len(self._areas) > 1:  # otherwise its memory is seldom of use
+                if not self._is_quick or len(self._areas) > 1 or not self._weight.any():  # otherwise its memory is seldom of use
                     self._exact[at] = solver
             self._has_guess = True
             self._answered |= awake
         return self._state.x[self._boundary]
 
     def _left_by_active_set(self, linear: Floats, curvature: Floats) -> Sequence[int]:
-        if not (self._is_quick and self._has_guess):
+        # With no weight on its boundary, an area's answer jumps from round to round, and the last is no guide.
+        if not (self._is_quick and self._has_guess) or (len(self._weight) and not self._weight.any()):
             return range(len(self._areas))
         if not (failed := self._state.solve(linear, curvature)):
             return ()
