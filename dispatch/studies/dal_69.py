@@ -125,11 +125,11 @@ def run(study: Study) -> None:
         f"From a cold start at 17:00, with at most {limit:,} rounds.",
     )
     mismatches = {name: own.convergence.primal for name, own in plans.items()}
-    report.figure(line_chart(mismatches, "Round", "kW", log_y=True), "The largest mismatch on a line.")
+    report.figure(line_chart(mismatches, "Round", "kW", log_x=True, log_y=True), "The largest mismatch on a line.")
     study.end(
         [
             "The network is a reconstruction. The paper gives no costs, profiles, borders of areas or places of "
-            "generators and batteries, so its rounds and ours can agree only in size.",
+            "generators and batteries, so its rounds and ours do not compare one to one.",
             f"The paper's penalty is 1, in a currency that it does not name. Its form is run here with {PENALTY:g} USD "
             "per hour and squared kW, which is about the generators' quadratic cost.",
             "Algorithm 4's momentum tends to 1 as printed. Here it is capped at 0.5, except in the row that says so.",

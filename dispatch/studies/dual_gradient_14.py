@@ -160,8 +160,12 @@ def run(study: Study) -> None:
     report.figure(boxes, f"Rounds over {seeds} seeds.")
     report.heading("Convergence as printed")
     errors = {label: own.errors for label, own in firsts.items()}
-    report.figure(line_chart(errors, "Round", "MW", at, log_x=True, log_y=True), "The largest miss of an equation.")
-    report.figure(line_chart(gaps, "Round", "USD", at, log_x=True, log_y=True), "The dual value's gap to its optimum.")
+    for lines, unit, decades, caption in (
+        (errors, "MW", [-1.5, 3.5], "The largest miss of an equation."),
+        (gaps, "USD", [-3, 6], "The dual value's gap to its optimum."),
+    ):
+        chart = line_chart(lines, "Round", unit, at, log_x=True, log_y=True).update_yaxes(range=decades)
+        report.figure(chart, f"{caption} A run that diverges leaves at the top.")
     study.end(
         [
             "The paper prints no figures for its rounds, and gives no loads, costs, rates of failure or tolerance. The "

@@ -93,7 +93,10 @@ def run(study: Study) -> None:
             ),
             Finding("Algorithm 1 nears the optimum", "in a plot", f"{percent(errors[_ONE])} off", errors[_ONE] < 0.02),
             Finding(
-                "Its violation falls faster than the bound, T^-0.25", "about T^-0.5", f"T^{slope:.2f}", slope < -0.25
+                "Its violation falls faster than the bound, T^-0.25",
+                "about T^-0.5",
+                f"T^{slope + 0.5:.2f}",
+                slope + 0.5 < -0.25,
             ),
             Finding(
                 "Its violation is like that of Algorithm 2's mean",
@@ -105,6 +108,7 @@ def run(study: Study) -> None:
     )
     report.heading("Round by round")
     chart = line_chart(costs | {"optimum": np.full(rounds, best)}, "Round", "USD per hour")
+    chart.update_traces(line={"color": "#c8c8c8", "width": 1}, selector={"name": _TWO})
     report.figure(chart.update_yaxes(range=[0.9 * best, 1.1 * best]), "The cost of the iterates.")
     report.figure(
         line_chart(violations, "Round", "MW", log_x=True, log_y=True),
@@ -125,6 +129,8 @@ def run(study: Study) -> None:
     study.end(
         [
             f"Shortened from 1,000,000 rounds to {rounds:,}.",
+            f"The rate in T is inferred. Within the run, the violation falls as t^{slope:.2f}. It goes with one over "
+            "the step, which falls as the root of T.",
             "Our copy of the paper lacks the figure that places the tie lines. Ours join "
             + ", ".join(f"{a} to {b}" for a, b in TIES)
             + ". The costs' random factors are our own draw.",

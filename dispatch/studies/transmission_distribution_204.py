@@ -94,6 +94,8 @@ def run(study: Study) -> None:
             f"prices {percent(late[costs]['Algorithm 3'])} off, against {percent(late[costs]['Algorithm 1'])} without"
         )
 
+    stalled = late["linear"]["Algorithm 3"]
+    earlier = float(errors["linear"]["Algorithm 3"][rounds // 5 : 2 * rounds // 5].mean())
     closing = progress["quadratic costs"]
     study.begin(
         "A transmission operator, under the semidefinite model, and six aggregators, under LinDistFlow, find a joint "
@@ -109,7 +111,13 @@ def run(study: Study) -> None:
                 bool(closing[-1] < closing[rounds // 10] / 2),
             ),
             Finding("With quadratic costs, momentum helps", "in a plot", versus("quadratic"), gain["quadratic"] > 2),
-            Finding("With linear costs, it does not", "in a plot", versus("linear"), gain["linear"] < 2),
+            Finding(
+                "With linear costs, momentum stalls",
+                "in a plot",
+                f"prices {percent(stalled)} off, and {percent(earlier)} in the second fifth of the rounds",
+                stalled > earlier / 2,
+            ),
+            Finding("With linear costs, it is no better than none", "in a plot", versus("linear"), gain["linear"] < 2),
         ],
     )
     for costs, series in errors.items():
