@@ -41,7 +41,7 @@ class Misses:
         for at, step in _firsts(dropped > 0):
             text = self._amount(dropped[at], step, f"of {loads.ids[at]} cannot be served")
             limits = self.limits("unserved.loads", at, step)
-            yield self._note("unserved_load", loads.ids[at], step, text, limits, "no source can reach it")
+            yield self._note("unserved_load", loads.ids[at], step, text, limits, "no source has power for it")
 
     def _surplus(self) -> Iterator[Note]:
         buses, surplus = self._horizon.topology.buses, self._schedule.surplus

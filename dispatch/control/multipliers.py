@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import breadth_first_order, connected_components, maximum_bipartite_matching
 
 from dispatch.arrays import Floats, Indices, Mask
 from dispatch.model.program import Program, Solution
@@ -66,15 +66,22 @@ def settled(program: Program, solution: Solution, wanted: Indices, stored: Indic
     is_set[column_label[setters]] = True
     # In a mesh that is not quite so, and a multiplier beyond every cost gets a second look.
     is_set[row_label[wanted[np.abs(dual[wanted]) > 2 * dearest]]] = False
-    loose = np.flatnonzero(~is_set[row_label])
-    push = np.isin(loose, wanted) * 1.0 if not is_set[row_label[wanted]].all() else np.zeros(0)
-    if not push.any():
+    is_loose = ~is_set[row_label]
+    # Nor is it so where variables lie in three rows or more, as under a ramp, and are too few for those rows.
+    tangled = not ac and (np.diff(matrix.indptr)[inside] > 2).any()
+    outnumbered = _outnumbered(matrix[:, inside]) & ~is_loose if tangled else np.zeros(len(dual), bool)
+    is_loose |= outnumbered
+    if not is_loose[wanted].any():
         return dual
+    loose = np.flatnonzero(is_loose)
+    push = np.isin(loose, wanted) * 1.0
 
     side = np.where(solution.x - program.low < program.high - solution.x, 1.0, -1.0)
     way = np.zeros(len(dual))
     way[wanted], way[stored] = 1.0, -1.0
-    raised = None if ac else _raised(program, solution.reduced, side * ~inside, row_label, loose, way)
+    raised = (
+        None if ac or outnumbered.any() else _raised(program, solution.reduced, side * ~inside, row_label, loose, way)
+    )
     if raised is not None:
         return dual + raised
 
@@ -87,6 +94,17 @@ def settled(program: Program, solution: Solution, wanted: Indices, stored: Indic
     dual = dual.copy()
     dual[loose] = np.where(np.abs(dual[loose] + moved) > far / 100, np.nan, dual[loose] + moved)
     return dual
+
+
+def _outnumbered(matrix: sparse.csc_matrix) -> Mask:
+    """The rows that some largest matching of rows to columns leaves out (Dulmage and Mendelsohn)."""
+    rows, height = matrix.tocsr(), matrix.shape[0]
+    row_of = maximum_bipartite_matching(rows, perm_type="row")
+    left_out = np.setdiff1d(np.arange(height), row_of)
+    # From a row that is left out, each of its columns could be taken from the row that has it.
+    onward = np.concatenate([np.where(row_of < 0, height, row_of)[rows.indices], left_out])
+    graph = sparse.csr_matrix((np.ones(len(onward)), onward, np.append(rows.indptr, len(onward))), (height + 1,) * 2)
+    return np.isin(np.arange(height), breadth_first_order(graph, height, return_predecessors=False))
 
 
 def _raised(

@@ -27,6 +27,7 @@ GAP = 4e-4
 """The error allowed in cost, as a share of the money that changes hands."""
 _PRICE_AGREEMENT = 1e-3
 _IDLING_ROUNDS = 500
+_FLAT = 0.01
 _LARGEST_SYSTEM = 100.0
 """In typical powers of an area. A share of a still larger total would be too coarse for any one bus."""
 _ROOM = 0.5
@@ -120,13 +121,13 @@ def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float
 
 
 def _idling(problem: Problem, program: Program, solution: Solution, method: Method, goal: Goal, run: Run) -> Solution:
-    """Where a battery that costs nothing to run is running, agree on prices closely enough to see if it could rest.
+    """Where a battery with a flat cost is running, agree on prices closely enough to see if it could rest.
 
     The solution is optimal already, so this gets a limited number of rounds, and it stands if they run out.
     """
     batteries, scale = problem.horizon.batteries, problem.horizon.scale
     close = max(batteries.idle_preference / scale.price / 2, NOISE)
-    free = ((batteries.quadratic == 0) & (batteries.linear < goal.price * scale.price))[:, 0]
+    free = batteries.quadratic[:, 0] * scale.power / scale.price < _FLAT
     if run.residuals[1] <= close or not free.any():
         return solution
     if np.abs(problem.power(solution.x, batteries.kind)[free]).max() < NOISE * scale.power:

@@ -7,7 +7,6 @@ import numpy as np
 from dispatch.arrays import Floats
 from dispatch.control.ac_state import AcState, ac_state
 from dispatch.control.priorities import CONE_NOISE, NOISE
-from dispatch.model.assets.storage import Batteries
 from dispatch.model.problem import Problem
 
 
@@ -42,7 +41,7 @@ def schedule_of(problem: Problem, x: Floats) -> Schedule:
         return tidy(np.where(values < np.clip(0.9 * most, noise / 10, noise), 0.0, values), 0.0, most)
 
     power = {fleet.kind: tidy(problem.power(x, fleet.kind), fleet.low, fleet.high) for fleet in horizon.sources}
-    power["storage"], soc = _within_bounds(horizon.batteries, power["storage"])
+    power["storage"], soc = horizon.batteries.within_bounds(power["storage"])
     least, load, ac = horizon.dc.low, horizon.loads.power, None
     if horizon.ac:
         ac = ac_state(problem, x, power, tidy)
@@ -50,19 +49,3 @@ def schedule_of(problem: Problem, x: Floats) -> Schedule:
     flow = tidy(problem.values(x, "flow"), least, horizon.dc.high)
     dropped = miss(problem.power(x, "loads"), np.maximum(load, 0.0))
     return Schedule(power, soc, flow, dropped, miss(problem.values(x, "surplus.buses"), np.inf), load, ac)
-
-
-def _within_bounds(batteries: Batteries, power: Floats) -> tuple[Floats, Floats]:
-    """The power, cut back wherever it would take a battery out of its bounds or further out, and the SoC."""
-    soc = batteries.soc(np.maximum(-power, 0.0), np.maximum(power, 0.0))
-    if not ((power > 0) & (soc[:, 1:] < batteries.soc_min) | (power < 0) & (soc[:, 1:] > batteries.soc_max)).any():
-        return power, soc
-    power = power.copy()
-    for step in range(power.shape[1]):
-        resting, now = batteries.kept * soc[:, step : step + 1], power[:, step : step + 1]
-        lowest, highest = np.minimum(resting, batteries.soc_min), np.maximum(resting, batteries.soc_max)
-        least = (resting - highest) * batteries.full / batteries.charge_efficiency
-        now[:] = np.clip(now, least, (resting - lowest) * batteries.full * batteries.discharge_efficiency) + 0.0
-        gain = batteries.gain(np.maximum(-now, 0.0), np.maximum(now, 0.0))
-        soc[:, step + 1 : step + 2] = np.clip(resting + gain, lowest, highest)
-    return power, soc

@@ -223,3 +223,47 @@ def test_a_series_named_like_a_load_replaces_its_power_where_it_has_values():
     result = plan(site(3, grids=[grid()], loads=[load(10)]), quarters(load=[20, np.nan]))
 
     assert (result.status, result.load["load"]) == ("optimal", [20, 10, 10])
+
+
+@BOTH
+@pytest.mark.parametrize(("steps", "soc"), [(4, 0.1), (8, 0.18)])
+def test_no_load_is_dropped_to_lift_a_battery_to_its_floor(options, steps, soc):
+    low = battery(soc_min=0.2, soc_initial=soc)
+
+    result = plan(site(steps, step_minutes=60, grids=[grid()], loads=[load(120)], storage=[low]), options=options)
+
+    assert (result.power["battery"], result.unserved["load"]) == (near([0] * steps), near([20] * steps))
+
+
+@BOTH
+def test_a_battery_over_its_ceiling_does_not_discharge_into_a_surplus(options):
+    parts = {"generators": [generator("hydro", 40, 0.1, "a", min=40)], "loads": [load(20)]}
+
+    result = plan(site(4, step_minutes=60, storage=[battery(soc_max=0.8, soc_initial=0.9)], **parts), options=options)
+
+    assert result.power["battery"] == near([0] * 4)
+
+
+@BOTH
+@pytest.mark.parametrize(("second", "spare"), [(0.1, 80), (0.2, 40)])
+def test_spare_power_goes_to_the_battery_that_can_then_serve_load(options, second, spare):
+    low = [battery(100, soc_min=0.2, soc_initial=0.1), battery(100, id="second", soc_min=0.2, soc_initial=second)]
+    network = site(2, grids=[grid()], loads=[load(series("load"))], storage=low)
+
+    assert plan(network, quarters(load=[100 - spare, 139]), options=options).unserved == {}
+
+
+@BOTH
+def test_a_feed_in_tariff_is_weighed_step_by_step(options):
+    market = grid(0.1, export_max=100, export_price=0.3)
+    network = site(2, grids=[market], generators=[generator("unit", 100, 0.19)], loads=[load(series("load"))])
+
+    assert plan(network, quarters(load=[20, 80]), options=options).power["grid"] == near([-80, 80])
+
+
+@BOTH
+def test_a_battery_rests_when_its_wear_takes_all_the_gain(options):
+    worn = battery(soc_initial=0, cost={"linear": 0.05})
+    network = site(2, grids=[grid(series("price"), 200)], loads=[load(50)], storage=[worn])
+
+    assert plan(network, quarters(price=[0.1, 0.2]), options=options).power["battery"] == near([0, 0])

@@ -79,3 +79,10 @@ def test_reasons_read_plainly_and_in_local_time():
     }
     assert result.reasons["pool"][1]["text"] == "dropped: its shed price 0.25 is under the bus price 0.32"
     assert [result.reasons[name][1]["code"] for name in ("battery", "pv")] == ["discharging", "unavailable"]
+
+
+@BOTH
+def test_where_a_ramp_just_meets_the_load_the_price_is_the_next_units(options):
+    units = [generator("slow", 100, 0.1, "a", ramp=10 / 15, initial=0), generator("peaker", 100, 0.3, "a")]
+
+    assert plan(site(3, generators=units, loads=[load(20)]), options=options).price["b"] == near([0.3, 0.3, 0.1], 2e-3)

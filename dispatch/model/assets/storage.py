@@ -99,5 +99,20 @@ class Batteries(Sources):
             soc[:, step] += self.kept[:, 0] * soc[:, step - 1]
         return soc
 
+    def within_bounds(self, power: Floats) -> tuple[Floats, Floats]:
+        """The power, cut back wherever it would take a battery out of its bounds or further out, and the SoC."""
+        soc = self.soc(np.maximum(-power, 0.0), np.maximum(power, 0.0))
+        if not ((power > 0) & (soc[:, 1:] < self.soc_min) | (power < 0) & (soc[:, 1:] > self.soc_max)).any():
+            return power, soc
+        power = power.copy()
+        for step in range(power.shape[1]):
+            resting, now = self.kept * soc[:, step : step + 1], power[:, step : step + 1]
+            lowest, highest = np.minimum(resting, self.soc_min), np.maximum(resting, self.soc_max)
+            least = (resting - highest) * self.full / self.charge_efficiency
+            now[:] = np.clip(now, least, (resting - lowest) * self.full * self.discharge_efficiency) + 0.0
+            gain = self.gain(np.maximum(-now, 0.0), np.maximum(now, 0.0))
+            soc[:, step + 1 : step + 2] = np.clip(resting + gain, lowest, highest)
+        return power, soc
+
     def hourly_cost(self, power: Floats) -> Floats:
         return self.constant + self.linear * np.abs(power) + self.quadratic * power**2
