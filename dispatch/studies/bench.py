@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dispatch.arrays import Floats, Indices
+from dispatch.engines.local import LocalEngine
 from dispatch.engines.rounds import Losses
 from dispatch.formats.networks import ImportOptions, import_network
 from dispatch.formats.networks.public import public_case
@@ -21,7 +22,6 @@ from dispatch.model.topology import Topology
 from dispatch.network.document import FlowModel, Network
 from dispatch.network.validation import parse_network
 from dispatch.solvers.exact import solve_exactly
-from dispatch.studies.engine import ColdEngine
 
 SUBGRADIENT_PAPER = (
     "Liu, Bose, Nguyen, Guo, Doan and Beck, “Distributed Dual Subgradient Methods with Averaging and Applications to "
@@ -44,7 +44,7 @@ class Bench:
     """The program that the network's method would solve. As in the papers, no load may be dropped."""
 
     def __init__(self, network: Network, series: dict[str, Floats] | None = None) -> None:
-        self.method = METHODS[network.solver.method](network, ColdEngine())
+        self.method = METHODS[network.solver.method](network, LocalEngine())
         topology, self.steps = Topology(network, self.method.bus_areas()), network.horizon
         inputs = Inputs(self.steps, network.step_minutes / 60, series or {}, {}, {}, {})
         self.problem = formulate(Horizon(topology, DcLines(topology), inputs))

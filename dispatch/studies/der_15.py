@@ -143,7 +143,7 @@ def run(study: Study) -> None:
             "The feeders are taken to be MATPOWER's case4_dist and case15da, with the paper's costs and limits on "
             "power. Its limit on current is left out.",
             "Our copy of the paper lacks the figure that groups the buses. The groups are the product's own partition.",
-            "Each load's factor is uniform over the paper's range. The paper's normal draw would give negative loads.",
+            "Each load's factor is uniform over the paper's range. The paper's normal draw could give negative loads.",
             "The paper couples the buses' balances. Here two agents agree on a line's active and reactive flow and on "
             "the voltage at its head.",
             "The coordinator is the same algorithm with an exact mean in place of the Metropolis weights.",
