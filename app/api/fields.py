@@ -26,6 +26,14 @@ Time = Annotated[datetime, BeforeValidator(_time)]
 """With no offset, it is in the network's zone."""
 
 
+def _unless_blank(value: Any) -> Any:
+    return ([item for item in value if item != ""] if isinstance(value, list) else value) or None
+
+
+BLANK_IS_ABSENT = BeforeValidator(_unless_blank)
+"""For a filter in a query, which a form or a URL template sends empty when it is not wanted."""
+
+
 def instant(time: datetime | None, network: NetworkRow, default: datetime) -> datetime:
     return default if time is None else to_utc(time, network.overview["timezone"])
 

@@ -4,11 +4,11 @@ import difflib
 from collections.abc import Collection, Iterator, Mapping
 from datetime import datetime, timedelta
 
-from sqlalchemy import delete
+from sqlalchemy import delete, exists, select
 
 from app.store import networks
 from app.store.change import Change
-from app.store.tables import CheckpointRow, MeasurementRow
+from app.store.tables import CheckpointRow, MeasurementRow, RunRow
 from dispatch import Fault, InputError, Network
 from dispatch.times import format_time, step_start, to_utc
 
@@ -68,7 +68,8 @@ def unknown_ids(place: str, given: Collection[str], known: Collection[str], kind
 def _time_faults(change: Change, time: datetime) -> Iterator[Fault]:
     network = change.network
     # Stored, a value with the wrong time zone would silently replace a truer state hours later.
-    if time > step_start(change.now, network.step_minutes) + network.step + CLOCK_SKEW:
+    latest = step_start(change.now, network.step_minutes) + network.step + CLOCK_SKEW
+    if time > latest and not _planned_ahead(change, time):
         message = (
             f"{format_time(time)} is in the future (it is {format_time(change.now)}): check the clock and its zone"
         )
@@ -76,6 +77,13 @@ def _time_faults(change: Change, time: datetime) -> Iterator[Fault]:
     if network.pruned_before and time < network.pruned_before:
         message = f"{format_time(time)} is too old: state is kept from {format_time(network.pruned_before)}"
         yield Fault(message, field="time")
+
+
+def _planned_ahead(change: Change, time: datetime) -> bool:
+    """Whether an operator, driving the network ahead of the clock, has applied a run for the step at `time`."""
+    network = change.network
+    own = RunRow.network_id == network.id, RunRow.trigger == "manual", RunRow.applied
+    return bool(change.session.scalar(select(exists().where(*own, RunRow.start.between(time - network.step, time)))))
 
 
 def _power_notes(document: Network, power: Mapping[str, float]) -> Iterator[str]:

@@ -53,6 +53,7 @@ def test_set_points_are_filtered_by_area_and_asset(site, planned):
     assert set(site.json("/setpoints", asset="grid")["reasons"]) == {"grid"}
     assert site.json("/setpoints", area="west", asset="grid")["power"] == {}
     assert site.get(f"{SITE}/setpoints?area=north").status_code == 404
+    assert site.json("/setpoints", at="", area="", asset="") == site.json("/setpoints")
 
 
 def test_a_poll_gets_304_until_a_new_plan_or_step(site, planned):
@@ -113,6 +114,12 @@ def test_missing_set_points_say_why(site):
     site.store(document())
     assert site.run()["status"] == "failed"
     assert "'demand'" in site.get(f"{SITE}/setpoints").json()["detail"]
+
+
+def test_a_step_that_is_over_is_not_blamed_on_a_later_failure(site):
+    site.store(document())
+    assert site.run()["status"] == "failed"
+    assert "that step is over" in site.get(f"{SITE}/setpoints", params={"at": at(-1)}).json()["detail"]
 
 
 def test_runs_come_newest_first_in_pages(site):

@@ -49,6 +49,16 @@ def test_a_measurement_replaces_the_charge_as_of_its_time(site, battery):
     assert soc(site) == approx(0.42 - 0.6 * 0.025, abs=1e-4)
 
 
+def test_a_step_that_was_applied_ahead_of_the_clock_takes_a_measurement(site, battery):
+    measurement = {"time": at(9), "soc": {"battery": 0.42}}
+    site.run(start=at(8), apply=False)
+    assert site.post(f"{SITE}/measurements", json=measurement).status_code == 422
+    site.run(start=at(8))
+    site.create("/measurements", **measurement)
+    assert site.run(start=at(9))["soc"]["battery"][0] == approx(0.395, abs=1e-4)
+    assert soc(site) == approx(0.8)
+
+
 def test_measurements_count_in_the_order_of_their_times_not_of_their_arrival(site, battery):
     site.go_to(3)
     site.create("/measurements", time=at(1), soc={"battery": 0.5})

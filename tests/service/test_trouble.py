@@ -134,6 +134,10 @@ def test_a_full_disk_fails_the_run_with_its_cause_and_stores_nothing_by_half(sit
     assert site.run()["applied"]
 
 
+def test_the_probes_answer_a_monitor_that_sends_head(site):
+    assert [site.head(path).status_code for path in ("/healthz", "/readyz")] == [200, 200]
+
+
 def test_readiness_fails_when_the_scheduler_has_stalled(site, monkeypatch):
     site.restart()
     assert site.get("/readyz").status_code == 503

@@ -40,12 +40,14 @@ class Me(Caller):
     release: str = Field(description="Tieline's version.")
 
 
+@probes.head("/healthz", include_in_schema=False)
 @probes.get("/healthz")
 async def health() -> Health:
     """The process answers. It needs no key."""
     return Health()
 
 
+@probes.head("/readyz", include_in_schema=False)
 @probes.get("/readyz", responses=refusals(UnavailableError))
 async def readiness(context: TheContext) -> Readiness:
     """The database answers and the scheduler is running. It needs no key."""

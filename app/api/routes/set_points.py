@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 
 from app.api import replies
 from app.api.context import NetworkName, TheService
-from app.api.fields import Time, instant
+from app.api.fields import BLANK_IS_ABSENT, Time, instant
 from app.api.routing import PolledRoute, network_router
 from app.errors import NotFoundError
 from app.store import networks, runs, set_points
@@ -22,6 +22,7 @@ from dispatch.times import format_time, step_start
 router = network_router("set points", PolledRoute)
 history = network_router("set points")
 
+_Names = Annotated[list[str] | None, BLANK_IS_ABSENT]
 _BY_ASSET = ("power", "shed", "reactive", "load", "soc", "reasons")
 _KINDS = {"generators": "generator", "storage": "storage", "grids": "grid", "renewables": "renewable", "loads": "load"}
 _COLUMNS = (
@@ -59,9 +60,9 @@ def get_set_points(
     name: NetworkName,
     service: TheService,
     as_csv: replies.WantsCsv,
-    at: Annotated[Time | None, Query(description="A time in the step. Default: now.")] = None,
-    area: Annotated[list[str] | None, Query(description="Only this area's assets. It may be repeated.")] = None,
-    asset: Annotated[list[str] | None, Query(description="Only this asset. It may be repeated.")] = None,
+    at: Annotated[Time | None, BLANK_IS_ABSENT, Query(description="A time in the step. Default: now.")] = None,
+    area: Annotated[_Names, Query(description="Only this area's assets. It may be repeated.")] = None,
+    asset: Annotated[_Names, Query(description="Only this asset. It may be repeated.")] = None,
 ) -> Response:
     """One step's set points and their reasons, from the applied, usable plan with the latest start that covers it."""
     with service.view(name) as (session, network):
@@ -70,10 +71,12 @@ def get_set_points(
         row = set_points.covering(session, network, time)
         if row is None:
             last = runs.last_finished(session, network, apply=True)
-            causes = (
-                [warning["message"] for warning in last.summary["warnings"]] if last and last.status == "failed" else []
-            )
-            cause = f"; the last run failed: {causes[0]}" if causes else "; it is paused" * network.paused
+            if time < step_start(now, network.step_minutes):
+                cause = "; that step is over, and a run for such a step is a what-if"
+            elif last and last.status == "failed" and last.summary["warnings"]:
+                cause = f"; the last run failed: {last.summary['warnings'][0]['message']}"
+            else:
+                cause = "; it is paused" * network.paused
             step = format_time(step_start(time, network.step_minutes))
             raise NotFoundError(f"no plan of network {name!r} covers the step at {step}{cause}")
         outdated = row.revision < network.revision and now < row.step_end
