@@ -8,6 +8,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from app.clock import Clock, system_clock
+from app.errors import UnavailableError
 from app.settings import Settings
 from app.store import keys, networks
 from app.store.change import Change
@@ -40,7 +41,7 @@ class Service:
         """The service's own transaction. None if the network is gone, or if it is locked and `wait` is off."""
         with self.database.write() as session:
             row = session.scalar(select(NetworkRow).filter_by(id=network_id).with_for_update(skip_locked=not wait))
-            yield row and Change(session, row, self.clock())
+            yield Change(session, row, self.clock()) if row else None
 
     @contextmanager
     def view(self, name: str) -> Iterator[tuple[Session, NetworkRow]]:
@@ -54,7 +55,10 @@ def open_service(settings: Settings, clock: Clock = system_clock) -> Iterator[Se
     """The service on a database that is brought up to date, and given its first key if the settings hold one."""
     database = Database(settings.database)
     try:
-        migrate(database)
+        try:
+            migrate(database)
+        except UnavailableError as error:
+            raise UnavailableError(f"{database}: {error}") from None
         if settings.first_key:
             keys.adopt_first(database, clock(), settings.first_key.get_secret_value())
         yield Service(settings, database, clock)

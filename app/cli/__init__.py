@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -33,7 +33,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # an id may not fit the terminal's encoding
     try:
-        code = typer.main.get_command(_application(arguments)).main(arguments, "tieline", standalone_mode=False)
+        command = typer.main.get_command(_application(arguments))
+        _unmark_switches(command)
+        code = command.main(arguments, "tieline", standalone_mode=False)
         sys.stdout.flush()
     except (KeyboardInterrupt, typer.Abort):
         return INTERRUPTED
@@ -59,6 +61,15 @@ def _application(arguments: Sequence[str]) -> typer.Typer:
     return application
 
 
+def _unmark_switches(command: Any) -> None:
+    """The help would put `<bool>` after a switch, as if it took a value."""
+    for parameter in command.params:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    for subcommand in getattr(command, "commands", {}).values():
+        _unmark_switches(subcommand)
+
+
 def _show_version(wanted: bool) -> None:
     if wanted:
         from importlib.metadata import version
@@ -79,7 +90,7 @@ def _report(error: Exception) -> int:
     """Say plainly what went wrong, and give the exit code. An error that nobody meant keeps its traceback."""
     if isinstance(error, typer.TyperException):
         context = getattr(error, "ctx", None)
-        if message := error.format_message():
+        if message := _plain(error.format_message().replace("\n\t", " ")):
             remark(f"error: {message}" + (f"\nSee '{context.command_path} --help'." if context else ""))
         return error.exit_code
 
@@ -90,9 +101,14 @@ def _report(error: Exception) -> int:
     if isinstance(error, ValidationError):
         for fault in error.errors():
             place = ".".join(map(str, fault["loc"])).replace("_", "-")
-            remark(f"error: {place or error.title}: {fault['msg'].removeprefix('Value error, ')}")
+            remark(f"error: {place or error.title}: {_plain(fault['msg'])}")
         return BAD_INPUT
     if isinstance(error, TielineError | OSError | MemoryError):
         remark(f"error: {'out of memory' if isinstance(error, MemoryError) else error}")
         return BAD_INPUT if isinstance(error, InputError) else FAILED
     raise error
+
+
+def _plain(message: str) -> str:
+    """Without the validator's own jargon."""
+    return message.replace("Value error, ", "").replace("Input should", "must")

@@ -25,10 +25,23 @@ def named(path: Path) -> Iterator[None]:
 def network_in(path: Path, data: bytes) -> Network:
     """The network in a file's content. What an import leaves out is said on standard error."""
     with named(path):
-        imported = import_network(data)
+        try:
+            imported = import_network(data)
+        except InputError as error:
+            raise _mistaken_for_a_network(error) or error from None
     for item in imported.left_out:
         remark(f"{path}: left out: {item}")
     return imported.network
+
+
+def _mistaken_for_a_network(error: InputError) -> InputError | None:
+    """A file that Tieline wrote, but which is no network, would otherwise draw a fault for each of its fields."""
+    fields = {fault.field for fault in error.faults}
+    if {"buses", "format", "state"} <= fields:
+        return InputError("this is a run's inputs, not a network: replay it with `tieline solve`")
+    if {"buses", "status", "rounds"} <= fields:
+        return InputError("this is a result, not a network. To replay a run, download /runs/ID/inputs")
+    return None
 
 
 def merged_forecast(paths: Sequence[Path], network: Network, reading: ReadOptions) -> Forecast | None:

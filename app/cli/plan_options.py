@@ -32,8 +32,7 @@ def plan_options(
     horizon: Annotated[int | None, _planning("Steps in a plan. Default: the network's.", metavar="N")] = None,
     max_rounds: Annotated[int | None, _planning("Rounds after which the areas give up.", metavar="N")] = None,
     deadline_seconds: Annotated[
-        float | None,
-        _planning("Time after which the areas give up.", "--deadline", "--deadline-seconds", metavar="SECONDS"),
+        float | None, _planning("Time after which the areas give up.", "--deadline", metavar="SECONDS")
     ] = None,
     fallback: Annotated[
         bool | None, _planning("Whether the central solve then takes over.", "--fallback/--no-fallback")

@@ -48,6 +48,8 @@ def command(
     """Run the closed loop: plan, apply the first step, and plan again. With --actuals, back-test it."""
     document = network_in(network, read_bytes(network))
     expected, happened = (merged_forecast(paths or [], document, reading) for paths in (forecast, actuals))
+    if not (expected or happened or (at and steps is not None)):
+        raise InputError("give a forecast file, or else both --at and --steps")
     if out:
         _check_writable(out)
     with progress(f"Simulating {document.name}", shown=not as_json) as bar:

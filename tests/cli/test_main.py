@@ -29,6 +29,8 @@ def test_every_command_has_help(tieline, name):
     result = tieline(name, "--help")
     assert result.code == 0
     assert f"tieline {name}" in result.out
+    assert "…" not in result.out
+    assert not [line for line in result.out.splitlines() if "<bool>" in line and "--help" not in line]
 
 
 @pytest.mark.parametrize(
@@ -38,6 +40,9 @@ def test_every_command_has_help(tieline, name):
         (["solve"], "Missing argument"),
         (["solve", "x", "--methd"], "--method"),
         (["solve", "x", "--method", "best"], "accelerated-dal"),
+        (["solve", "x", "--engine", "x"], "'--engine': 'x' is not one of"),
+        (["solve", "x", "--horizon", "0"], "horizon: must be greater"),
+        (["key", "create"], "Choose from: viewer, forecaster, operator"),
         (["solve", "absent\x1b[2J.json"], "cannot read absent\\x1b[2J.json"),
     ],
 )
@@ -63,6 +68,12 @@ def test_a_run_that_ends_early_has_no_traceback(tieline, monkeypatch, error, cod
     monkeypatch.setattr(import_module("app.cli.read"), "command", fail)
     result = tieline("read")
     assert (result.code, result.err) == (code, said)
+
+
+def test_a_file_that_is_no_database_is_named(tieline, saved):
+    path = saved("notes.txt", "This is not a database. " * 50)
+    result = tieline("key", "list", "--database", path)
+    assert (result.code, result.err) == (1, f"error: {path}: the database failed: file is not a database\n")
 
 
 @pytest.mark.parametrize("form", [[], ["--json"]])

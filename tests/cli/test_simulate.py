@@ -58,6 +58,11 @@ def test_a_loop_that_stops_early_is_exit_1_and_still_reports(tieline, files, tmp
     assert "forecast_missing" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+def test_with_no_forecast_the_flags_that_are_needed_are_named(tieline, files):
+    result = tieline("simulate", files[0], "--steps", 2)
+    assert (result.code, result.err) == (2, "error: give a forecast file, or else both --at and --steps\n")
+
+
 def test_a_folder_that_cannot_be_written_is_refused_before_the_work(tieline, files):
     result = tieline("simulate", *files, "--out", files[0] / "out")
     assert (result.code, result.out) == (2, "")

@@ -152,6 +152,9 @@ def test_a_downloaded_run_is_replayed_with_its_state_and_options(tieline, saved)
     assert solved(tieline, path)["power"]["battery"] == approx([20], abs=1e-2)
     assert solved(tieline, path, "--horizon", 2)["power"]["battery"] == approx([-30, 50], abs=1e-2)
     assert tieline("solve", path, "--at", "2026-06-01").code == 2
+    assert "replay it with `tieline solve`" in tieline("simulate", path).err
+    result = saved("plan.json", tieline("solve", path, "--json").out)
+    assert "download /runs/ID/inputs" in tieline("solve", result).err
     broken = tieline("solve", saved("broken.json", '{"format": "tieline-run"}'))
     assert broken.code == 2
     assert "field 'network'" in broken.err
