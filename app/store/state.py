@@ -44,17 +44,24 @@ class Track:
     def advance(self, time: datetime) -> None:
         """Move each battery along its set point. With none, it is idle and only loses its self-discharge."""
         if self.time is not None and time > self.time:
-            power, unit = self.in_force or ({}, self.document.unit)
             for battery in self.document.storage:
-                if battery.id in self.soc or battery.id in power:
-                    soc = self.soc.get(battery.id, self.seeds.get(battery.id, battery.soc_initial))
-                    flow = convert(power.get(battery.id, 0.0), unit, self.document.unit)
-                    self.soc[battery.id] = min(1.0, max(0.0, battery.soc_after(soc, flow, (time - self.time) / HOUR)))
+                if battery.id in self.soc or (self.in_force and battery.id in self.in_force[0]):
+                    self._move(battery, time - self.time)
         self.time = max(time, self.time or time)
+
+    def _move(self, battery: Storage, span: timedelta) -> None:
+        power, unit = self.in_force or ({}, self.document.unit)
+        soc = self.soc.get(battery.id, self.seeds.get(battery.id, battery.soc_initial))
+        flow = convert(power.get(battery.id, 0.0), unit, self.document.unit)
+        self.soc[battery.id] = min(1.0, max(0.0, battery.soc_after(soc, flow, span / HOUR)))
 
     def dispatch(self, row: SetPointsRow) -> None:
         power = codec.unpack(row.data)["power"]
         self.in_force = power, row.unit
+        # A seed is the state at the start of its first step, so that step counts in full, however late it was planned.
+        for battery in self.document.storage:
+            if battery.id in power and battery.id not in self.soc:
+                self._move(battery, row.since - row.time)
         late = (row.step_end - LATE_SHARE * (row.step_end - row.time)).timestamp()
         for name in (generator.id for generator in self.document.generators if generator.id in power):
             if self.measured.get(name, late - 1) < late:
@@ -159,7 +166,7 @@ class _History:
             .order_by(CheckpointRow.time.desc())
             .limit(1)
         )
-        since = self._base and self._base.time
+        since = self._base.time if self._base else None
         saved: dict[str, Any] = codec.unpack(self._base.state) if self._base else {}
         oldest = select(func.min(VersionRow.version)).where(VersionRow.network_id == network.id)
         self._version = saved.pop("version", None) or session.scalar(oldest)

@@ -26,6 +26,13 @@ def test_charge_is_carried_along_the_applied_set_points(site, battery):
     assert site.json("/setpoints")["soc"]["battery"] == approx(0.7, abs=1e-4)
 
 
+def test_a_seed_is_the_charge_at_the_start_of_a_step_that_is_planned_late(site):
+    site.clock.now = NOON + 0.6 * STEP
+    site.store(with_battery())
+    assert site.run()["soc"]["battery"][0] == approx(0.775, abs=1e-4)
+    assert site.run(start=at(1))["soc"]["battery"][0] == approx(0.75, abs=1e-4)
+
+
 def test_planning_a_step_twice_moves_nothing_twice(site, battery):
     for _ in range(2):
         site.clock.advance(minutes=4)
