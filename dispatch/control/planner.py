@@ -164,10 +164,14 @@ class Planner:
         options, solver = self.options, self.network.solver
         seconds = options.deadline_seconds or self.network.deadline_seconds()
         # Each step has its own faults, and the same ones whenever it is planned with this seed.
-        random = np.random.default_rng([options.seed, (start - EPOCH) // self._step % 2**32])
+        first_step = (start - EPOCH) // self._step
+        random = np.random.default_rng([options.seed, first_step % 2**32])
         losses = Losses(options.link_loss, options.message_loss, options.area_loss, random)
         return Run(
-            options.max_rounds or solver.max_rounds or self._method.max_rounds, time.monotonic() + seconds, losses
+            options.max_rounds or solver.max_rounds or self._method.max_rounds,
+            time.monotonic() + seconds,
+            losses,
+            first_step,
         )
 
     def _record(self, found: Attempt, run: Run) -> dict[str, Any]:

@@ -27,19 +27,21 @@ class Reasons:
     """`times` are the steps' starts in the network's zone."""
 
     def __init__(self, horizon: Horizon, schedule: Schedule, prices: Prices, times: Sequence[datetime]) -> None:
-        self._horizon, self._schedule, self._prices, self._times = horizon, schedule, prices, times
+        self._horizon, self._schedule, self._prices = horizon, schedule, prices
+        self._times = [(f"{time:%a}", f"{time:%H:%M}") for time in times]
         self._noise = _PRICE_NOISE * horizon.scale.price
-        self._figure = cache(figure)
+        self._figure, self._against = cache(figure), cache(self._comparison)
 
     def of_all(self, misses: Misses) -> dict[str, list[Reason]]:
         """For each source, and each load of which some is dropped."""
         horizon, reasons = self._horizon, {}
+        shared = cache(lambda why: Reason(code=why[0], text=why[1]))  # most recur, and there may be millions
         rules: tuple[Callable[[int], Iterator[Why]], ...] = self._generator, self._battery, self._grid, self._renewable
         for fleet, rule in zip(horizon.sources, rules, strict=True):
             for at, name in enumerate(fleet.ids):
-                reasons[name] = [Reason(code=code, text=text) for code, text in self._ordered(fleet, at, rule(at))]
-        for at in self._schedule.dropped.any(axis=1).nonzero()[0].tolist():
-            reasons[horizon.loads.ids[at]] = [Reason(code=code, text=text) for code, text in self._load(at, misses)]
+                reasons[name] = list(map(shared, self._ordered(fleet, at, rule(at))))
+        for at in np.flatnonzero(self._schedule.dropped.any(axis=1)).tolist():
+            reasons[horizon.loads.ids[at]] = list(map(shared, self._load(at, misses)))
         return reasons
 
     def _ordered(self, fleet: Sources, at: int, reasons: Iterator[Why]) -> Iterator[Why]:
@@ -82,7 +84,7 @@ class Reasons:
         table = np.stack([self._schedule.power[fleet.kind][at], fleet.low[at], fleet.high[at], price], axis=1)
         return enumerate(table.tolist())
 
-    def _against(self, own: str, cost: float, price: float) -> str:
+    def _comparison(self, own: str, cost: float, price: float) -> str:
         """`its cost 0.12 is under the bus price 0.21`."""
         if math.isinf(price):
             return "power is short here" if price > 0 else "there is too much power here"
@@ -136,7 +138,7 @@ class Reasons:
                 if soc[step] < floor - _NEAR:
                     yield "recovering", f"{state}: it is under its floor of {100 * floor:.4g} %"
                 else:
-                    yield "charging", f"{state} {self._purpose(at, steps[step:], soc)}"
+                    yield "charging", f"{state} {self._purpose(at, steps[step:], soc, near)}"
             elif power > near:
                 state = "discharging at full power" if power >= high - near else "discharging"
                 if soc[step] > ceiling + _NEAR:
@@ -174,9 +176,9 @@ class Reasons:
             return f"the bus price is {self._figure(price)}, and the horizon has no better use for its energy"
         return self._against("its stored energy's worth", worth, price)
 
-    def _purpose(self, at: int, steps: Sequence[tuple[int, Sequence[float]]], soc: Sequence[float]) -> str:
+    def _purpose(self, at: int, steps: Sequence[tuple[int, Sequence[float]]], soc: Sequence[float], near: float) -> str:
         """Why a battery charges in the first of `steps`: the dearest step of its next spell of discharging, if any."""
-        batteries, near = self._horizon.batteries, self._near(self._horizon.batteries, at)
+        batteries = self._horizon.batteries
         now, (*_, price) = steps[0]
         if price == -math.inf:
             return "to take up power that has nowhere else to go"
@@ -189,8 +191,8 @@ class Reasons:
             elif power < -near and best is not None:
                 break
         if best is not None and best_price >= price:
-            time = self._times[best]
-            when = f"{time:%H:%M}" if time.date() == self._times[now].date() else f"{time:%a %H:%M}"
+            day, clock = self._times[best]
+            when = clock if day == self._times[now][0] and (best - now) * self._horizon.hours < 24 else f"{day} {clock}"
             then = "power is short" if math.isinf(best_price) else f"the price is {self._figure(best_price)}"
             return f"now for {when}, when {then}"
         if soc[-1] <= batteries.soc_final[at, 0] + _NEAR:

@@ -50,9 +50,9 @@ class Round:
 class Areas:
     """The areas of a program, at work on an engine."""
 
-    def __init__(self, program: Program, split: Split, engine: Engine, losses: Losses) -> None:
+    def __init__(self, program: Program, split: Split, engine: Engine, losses: Losses, steps: range) -> None:
         self.program, self.split, self._engine, self._losses = program, split, engine, losses
-        engine.load(split.areas(program))
+        engine.load(split.areas(program, steps))
         count = len(split.ends)
         pairs, self.link_of = np.unique(split.end_area[0] * count + split.end_area[1], return_inverse=True)
         self.links = np.stack(np.divmod(pairs, count))

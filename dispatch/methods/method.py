@@ -60,6 +60,8 @@ class Run:
     deadline: float
     """On the clock of `time.monotonic`."""
     losses: Losses
+    first_step: int = 0
+    """Counted from the epoch."""
     steps: int = 1
     scale: Scale = field(default_factory=lambda: Scale(1.0, 1.0))
     """For a method whose printed settings are in the document's units."""
@@ -116,7 +118,7 @@ class Method(ABC):
         """The program's areas, loaded onto the engine."""
         if not (self.split and self.split.fits(program)):
             self.split = Split(program, self._area_names())
-        return Areas(program, self.split, self.engine, run.losses)
+        return Areas(program, self.split, self.engine, run.losses, range(run.first_step, run.first_step + run.steps))
 
     def _area_names(self) -> Sequence[str]:
         return list(dict.fromkeys(self.bus_areas().values()))

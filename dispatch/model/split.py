@@ -17,6 +17,8 @@ class AreaProgram:
     name: str
     program: Program
     boundary: Indices
+    steps: range = range(1)
+    """The horizon, counted from the epoch, so that an area can move its last solution along as a first guess."""
 
 
 @dataclass(frozen=True)
@@ -98,12 +100,14 @@ class Split:
         pairs = (own.indptr, other.indptr), (own.indices, other.indices), (own.data, other.data)
         return all(np.array_equal(*pair) for pair in (*pairs, (self._row_area, program.row_area)))
 
-    def areas(self, program: Program) -> list[AreaProgram]:
+    def areas(self, program: Program, steps: range = range(1)) -> list[AreaProgram]:
         """Each area's program. The two ends of a boundary variable both keep its bounds, and share its cost."""
         copies = np.maximum(self._copies, 1)
         halved = replace(program, linear=program.linear / copies, curvature=program.curvature / copies)
         return [
-            AreaProgram(piece.name, halved.part(piece.columns, piece.rows, piece.matrix, piece.cones), piece.boundary)
+            AreaProgram(
+                piece.name, halved.part(piece.columns, piece.rows, piece.matrix, piece.cones), piece.boundary, steps
+            )
             for piece in self._pieces
         ]
 

@@ -61,7 +61,8 @@ class ActiveSet:
         self.x, self._reduced, self._dual = np.zeros(width), np.zeros(width), np.zeros(height)
         self._side = np.zeros(width)
         """1 at the lower bound, -1 at the upper, and 0 between them."""
-        self._weight, self._factor = np.zeros(width), None
+        self._weight = np.zeros(width)
+        self._factor: Floats | None = None
 
     def load(self, low: Floats, high: Floats, rhs: Floats) -> None:
         """New bounds and a new right-hand side."""
@@ -72,6 +73,16 @@ class ActiveSet:
         bound = np.where(side > 0, low, high)
         self._side = side * np.isfinite(bound)
         self.x = np.where(self._side == 0, self.x, bound)
+
+    def shift(self, steps: int, by: int) -> None:
+        """Move the guess `by` steps along the horizon, where columns and rows come in runs of `steps`."""
+        if len(self.x) % steps == len(self._dual) % steps == 0:
+            later = np.minimum(np.arange(steps) + by, steps - 1)
+            self.x, self._side, dual = (
+                values.reshape(-1, steps)[:, later].ravel()
+                for values in (self.x, self._side, self._dual[self._position])
+            )
+            self._dual = dual[self._band.order]
 
     def adopt(self, columns: slice, rows: slice, solution: Solution) -> None:
         """Take another solver's answer for one block, both as the result and as the next guess."""

@@ -15,6 +15,8 @@ from dispatch.solvers.exact import ExactSolver
 
 _BATCH_COLUMNS = 3_000
 """Small areas share their array operations up to this size. They share no numbers: the matrix is block diagonal."""
+_LONG_HORIZON = 12
+"""On a shorter one, which bounds hold depends more on the distance to its end than on the time of day."""
 
 
 class AreaGroup:
@@ -95,13 +97,18 @@ class _Batch:
         places = zip(areas, self._column_edges, strict=False)
         cones = [group.columns + at for area, at in places for group in area.program.cones]
         self._state = ConeActiveSet(matrix, cones) if cones and self._is_quick else ActiveSet(band)
-        self._has_guess = False
+        self._areas, self._has_guess = areas, False
 
     def load(self, areas: Sequence[AreaProgram]) -> None:
         def stacked(field: str) -> Floats:
             return np.concatenate([getattr(area.program, field) for area in areas])
 
-        self._areas, self._money = areas, stacked("money")
+        steps = areas[0].steps
+        by = steps.start - self._areas[0].steps.start
+        if isinstance(self._state, ActiveSet) and len(steps) >= _LONG_HORIZON and 0 < by < len(steps):
+            self._state.shift(len(steps), by)
+        self._areas = areas
+        self._money = stacked("money")
         self._own_linear, self._own_curvature = stacked("linear"), stacked("curvature")
         self._slope, self._weight = np.zeros(len(self._boundary)), np.ones(len(self._boundary))
         self._state.load(stacked("low"), stacked("high"), stacked("rhs"))
@@ -120,7 +127,9 @@ class _Batch:
                 columns, rows = self._blocks[at]
                 solver = self._exact.get(at) or ExactSolver(self._areas[at].program)
                 self._state.adopt(columns, rows, solver.solve(linear[columns], curvature[columns]))
-                if not self._is_quick or len(self._areas) > 1 or not self._weight.any():  # otherwise its memory is seldom of use
+                if (
+                    not self._is_quick or len(self._areas) > 1 or not self._weight.any()
+                ):  # otherwise its memory is seldom of use
                     self._exact[at] = solver
             self._has_guess = True
             self._answered |= awake

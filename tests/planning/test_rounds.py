@@ -124,7 +124,7 @@ def test_a_changed_network_takes_no_warm_start():
 
 def test_an_area_is_told_only_its_own_part(monkeypatch):
     told, areas = [], Split.areas
-    monkeypatch.setattr(Split, "areas", lambda split, program: told.append(areas(split, program)) or told[-1])
+    monkeypatch.setattr(Split, "areas", lambda *given: told.append(areas(*given)) or told[-1])
     document = NETWORK.to_document()
     for part in document["generators"]:
         part["max"] -= 7 * (part["bus"] == "61")
