@@ -46,7 +46,7 @@ def _described(description: str) -> dict[str, Any]:
 class GuardedRoute(APIRoute):
     def __init__(self, path: str, endpoint: Callable[..., Any], **settings: Any) -> None:
         reads = set(settings["methods"]) == {"GET"}
-        extra = {"x-role": "viewer" if reads else "operator", "security": [{"key": []}]}
+        extra: dict[str, Any] = {"x-role": "viewer" if reads else "operator", "security": [{"key": []}]}
         extra |= settings.get("openapi_extra") or {}
         responses = refusals(UnauthorizedError, ForbiddenError, UnavailableError)
         if "{" in path:
@@ -55,7 +55,7 @@ class GuardedRoute(APIRoute):
             {304: {"description": "`If-None-Match` holds the present ETag."}} if reads else refusals(TooLargeError)
         )
         responses |= settings.get("responses") or {}
-        own = {"openapi_extra": extra, "responses": responses, "operation_id": endpoint.__name__}
+        own: dict[str, Any] = {"openapi_extra": extra, "responses": responses, "operation_id": endpoint.__name__}
         super().__init__(path, endpoint, **settings | own)
 
     def get_route_handler(self) -> Handler:

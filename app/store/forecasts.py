@@ -45,7 +45,7 @@ class Upload:
                 f"{len(forecast.series):,} series over {count:,} days pass the limit of {MAX_UPLOAD_DAYS:,} "
                 "for their product: send the forecast in parts"
             )
-        days = {}
+        days: dict[tuple[datetime, str], Floats] = {}
         for name, values in forecast.window(first, forecast.step, count * (DAY // forecast.step)).series.items():
             table = values.reshape(count, DAY // forecast.step)
             days |= {(first + int(at) * DAY, name): table[at] for at in np.flatnonzero(~np.isnan(table).all(axis=1))}

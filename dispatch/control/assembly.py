@@ -62,4 +62,4 @@ def by_id(ids: Sequence[str], values: Floats) -> dict[str, list[float]]:
 
 
 def _where_any(ids: Sequence[str], values: Floats) -> dict[str, list[float]]:
-    return {ids[at]: values[at].tolist() for at in values.any(axis=1).nonzero()[0]}
+    return {ids[at]: values[at].tolist() for at in np.flatnonzero(values.any(axis=1)).tolist()}

@@ -141,8 +141,8 @@ def _shortfall(result: Result, relaxed: Result) -> float:
     def cost(one: Result) -> float:
         assert one.solution
         costs = one.problem.program.costs(one.solution.x)
-        prices = (one.problem.columns.get(name, []) for name in ("cone_head", "cone_side", "excess_loss"))
-        return float(costs.sum() - sum(costs[columns].sum() for columns in prices))
+        priced = {"cone_head", "cone_side", "excess_loss"}
+        return float(costs.sum() - sum(costs[at].sum() for name, at in one.problem.columns.items() if name in priced))
 
     return cost(result) - cost(relaxed)
 

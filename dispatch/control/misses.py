@@ -102,7 +102,7 @@ class Misses:
 
 def _firsts(missed: Mask) -> Iterator[tuple[int, int]]:
     """Each row with a miss, and its first."""
-    return ((at, int(missed[at].argmax())) for at in missed.any(axis=1).nonzero()[0].tolist())
+    return ((at, int(missed[at].argmax())) for at in np.flatnonzero(missed.any(axis=1)).tolist())
 
 
 def _percent(share: float) -> str:

@@ -74,7 +74,7 @@ def settled(program: Program, solution: Solution, wanted: Indices, stored: Indic
     if not is_loose[wanted].any():
         return dual
     loose = np.flatnonzero(is_loose)
-    push = np.isin(loose, wanted) * 1.0
+    push = np.isin(loose, wanted).astype(np.float64)
 
     side = np.where(solution.x - program.low < program.high - solution.x, 1.0, -1.0)
     way = np.zeros(len(dual))
@@ -125,10 +125,10 @@ def _raised(
     rows = matrix.indices[entries]
     pairs, pair = np.unique(label[rows].astype(np.intp) * width + columns[entries], return_inverse=True)
     group, column = np.divmod(pairs, width)
-    pull = np.bincount(pair, matrix.data[entries] * way[rows], len(pairs)) * rising[group]
+    pull = np.where(rising[group], np.bincount(pair, matrix.data[entries] * way[rows], len(pairs)), 0.0)
     if not rising[wanted].all() or pull[side[column] == 0].any():
         return None
-    pull = pull * side[column]
+    pull *= side[column]
     stops, eases = pull > 0, pull < 0
     if np.bincount(column[stops]).max(initial=0) > 1:
         return None

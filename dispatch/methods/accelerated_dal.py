@@ -51,7 +51,7 @@ class AcceleratedDal(Method):
             # Only a tie whose ends have heard each other can be tested. If all those pass, the rest are waited for.
             heard |= result.heard
             known = heard[0] & heard[1]
-            waiting = 2 * np.count_nonzero(known) >= len(known) and stop.met(value, price, known)
+            waiting = 2 * int(known.sum()) >= len(known) and stop.met(value, price, known)
             agreed = waiting and bool(known.all())
             if not waiting:
                 history.extrapolate(penalty.values)

@@ -96,7 +96,8 @@ class ConeActiveSet:
         binds = pressure > 1e-4 * gap
         self._multiplier, gap = pressure * binds, gap * ~binds
         # The norm's curvature is not diagonal. This diagonal is close to it along the cone's surface.
-        self._bend = (self._multiplier / np.maximum(norm, 1e-3))[self._cone] * np.minimum(2 - 2 * self._direction**2, 1)
+        across = np.minimum(2 - 2 * self._direction**2, 1)
+        self._bend: Floats = (self._multiplier / np.maximum(norm, 1e-3))[self._cone] * across
 
         cones, own = np.arange(count), self._matrix.tocoo()
         values = np.concatenate([own.data, np.ones(count), -self._direction, -np.ones(count)])

@@ -14,7 +14,8 @@ NO_LIMIT = 1e6
 """A scaled bound beyond this only harms a solver's precision. It is left out, and checked afterwards."""
 _CAREFUL = {"static_regularization_constant": 1e-7, "max_step_fraction": 0.9}
 _TRIES: tuple[dict[str, float], ...] = ({}, _CAREFUL)
-_CONE_TRIES = ({"equilibrate_enable": False}, {"equilibrate_enable": False, **_CAREFUL}, _CAREFUL, {})
+_UNSCALED: dict[str, float] = {"equilibrate_enable": False}
+_CONE_TRIES: tuple[dict[str, float], ...] = (_UNSCALED, _UNSCALED | _CAREFUL, _CAREFUL, {})
 """Clarabel's settings, until one gets through. Cones are scaled by the model, and stall more often if scaled again."""
 
 
