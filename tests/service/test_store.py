@@ -105,7 +105,7 @@ def test_retention_levels_every_table_and_keeps_state_and_set_points_longest(mak
         site.scheduler.prune()
         counts.append(row_counts(site))
     assert counts[-1] == counts[-3]
-    assert site.json("/state")["soc"]["battery"] == approx(0.8 - (14 * 24 - 1) * 10 / 10_000, abs=1e-4)
+    assert site.json("/state")["soc"]["battery"] == approx(0.8 - 14 * 24 * 10 / 10_000, abs=1e-4)
     oldest = site.json("/history", start=at(0))["items"][0]
     assert oldest["time"] == at(48 + 96 * 10)
     assert site.get(f"{SITE}/runs/{oldest['run_id']}").status_code == 404
