@@ -61,18 +61,21 @@ def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float
     for rank, columns in enumerate(reversed(misses.values()), 1):
         priced[columns] += rank * PENALTY * horizon.dearest_price / horizon.scale.price
         high[columns] = 0.0
+    every_miss = np.concatenate(list(misses.values()))
+    if program.cones:  # their last solve is a priced one too, whose tolerance must not grow with the penalties
+        program = replace(program, money=program.money & ~np.isin(np.arange(len(priced)), every_miss))
     first = method.solve(replace(program, linear=priced), goal, run)
     as_priced = Result(problem, replace(program, high=high), first.solution, first.agreed)
     latest, noise = first.solution, CONE_NOISE / 3 if program.cones else NOISE
     if not (first.agreed and latest):
         return as_priced
-    every_miss = np.concatenate(list(misses.values()))
     if latest.x[every_miss].max() < noise:
         latest = _idling(problem, replace(program, linear=priced), latest, method, goal, run)
         if latest.x[every_miss].max() < noise:
             return replace(as_priced, solution=latest)
 
     stages, first_x, first_will_do = {}, latest.x, bool(program.cones)
+    first_residuals = run.mismatch, run.residuals
     for priority, columns in misses.items():
         if latest.x[columns].max(initial=0.0) >= noise:
             linear = np.zeros(len(priced))
@@ -105,6 +108,7 @@ def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float
         program = replace(program, low=low, high=high)
 
     if first_will_do and stages and horizon.ac and horizon.ac.network.lossy.any():  # losses leave no ties to break
+        run.mismatch, run.residuals = first_residuals
         return Result(problem, replace(problem.program, linear=priced), first.solution, True, stages)
 
     # Of two steps that could bear the same miss, spare the present one: the forecast for the other may yet change.
