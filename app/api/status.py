@@ -75,7 +75,9 @@ def _plan_in_force(session: Session, network: NetworkRow, now: datetime) -> Plan
     run = session.get(RunRow, row.run_id) if row else None
     if row is None or run is None:
         return None
-    end = run.start + run.summary["steps"] * (run.step_end - run.start)
     return PlanInForce(
-        run=run_views.brief(network, run), stale=row.stale, outdated=row.revision < network.revision, covers_until=end
+        run=run_views.brief(network, run),
+        stale=row.stale,
+        outdated=row.revision < network.revision,
+        covers_until=run.horizon_end,
     )

@@ -171,6 +171,14 @@ def _follow_up(change: Change, run: RunRow, worth_retrying: bool) -> None:
         replan(change, run.start)
     elif run.start == present < network.scheduled_through and (run.applied or run.trigger == "update"):
         replan(change, network.scheduled_through)  # the next step is planned already, from what has now changed
+    elif run.applied and (run.trigger != "manual" or run.start == present):
+        _replan_older_ahead(change, run)
+
+
+def _replan_older_ahead(change: Change, run: RunRow) -> None:
+    """Only the first: each starts from where the one before leads, and its own run goes on to the next."""
+    if start := set_points.first_older_ahead(change.session, run):
+        replan(change, start)
 
 
 def _failures(change: Change, run: RunRow) -> int:
@@ -180,16 +188,15 @@ def _failures(change: Change, run: RunRow) -> int:
 
 def _forecast(change: Change, document: Network, start: datetime, end: datetime) -> Forecast:
     """The horizon's values. The days before come along only where they may have to fill a gap."""
-    uses = list(document.series_uses())
-    names = {use.series for _, _, use, _ in uses}
+    names = document.needed_series()
     ahead = forecasts.load(change.session, change.network, start, end, names)
-    needed = {use.series for _, _, use, required in uses if required}
+    needed = (name for name, required in names.items() if required)
     if all(name in ahead.series and not np.isnan(ahead.series[name]).any() for name in needed):
         return ahead
     return forecasts.load(change.session, change.network, start - LOOKBACK, end, names)
 
 
 def _timeout(document: Network) -> float:
-    """The areas' deadline, and then as long again for the central solve that may follow."""
+    """The areas' deadline, and then a third of a step for the central solve that may follow."""
     central = min(max(document.step_minutes * 20, 30), 300)
     return min(document.deadline_seconds(), 86_400) + central

@@ -201,9 +201,10 @@ class Runner:
                 result = _failure(error, "its plan could not be stored")
 
 
-def _urgency(run: RunRow) -> tuple[bool, bool, int]:
-    """What-ifs come last, and no queue of manual runs holds up the schedule."""
-    return not run.apply, run.trigger == "manual", run.id
+def _urgency(run: RunRow) -> tuple[bool, bool, bool, int]:
+    """The schedule and its replans come first, then manual runs, then replans beyond the next step, then what-ifs."""
+    can_wait = run.trigger == "update" and run.start - run.created_at > run.step_end - run.start
+    return not run.apply, can_wait, run.trigger == "manual", run.id
 
 
 def _failure(error: Exception, what: str) -> Failure:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from sqlalchemy import Exists, Select, delete, exists, insert, or_, select
+from sqlalchemy import Exists, Select, delete, exists, func, insert, or_, select
 from sqlalchemy.orm import Session, aliased, undefer
 
 from app.store.change import Change
@@ -68,6 +68,18 @@ def covering(session: Session, network: NetworkRow, at: datetime) -> SetPointsRo
         return None
     same_step = ahead.where(SetPointsRow.time == first.time, SetPointsRow.step_minutes == first.step_minutes)
     return session.scalar(same_step.order_by(SetPointsRow.since.desc()).limit(1))
+
+
+def first_older_ahead(session: Session, run: RunRow) -> datetime | None:
+    """The start of the first plan that was applied ahead from older inputs, and so hides some steps of this run's."""
+    query = select(func.min(SetPointsRow.time)).where(
+        SetPointsRow.network_id == run.network_id,
+        SetPointsRow.time > run.start,
+        SetPointsRow.time < run.horizon_end,
+        SetPointsRow.time == SetPointsRow.plan_start,
+        SetPointsRow.revision < run.revision,
+    )
+    return session.scalar(query)
 
 
 def between(session: Session, network: NetworkRow, start: datetime | None, end: datetime) -> list[SetPointsRow]:

@@ -226,6 +226,11 @@ class RunRow(Table):
     def step_end(self) -> datetime:
         return self.start + timedelta(minutes=self.step_minutes)
 
+    @property
+    def horizon_end(self) -> datetime:
+        """Of a finished run: when its set points run out."""
+        return self.start + timedelta(minutes=self.summary["steps"] * self.step_minutes)
+
 
 class RunPartRow(Table):
     """The bulky parts of a run: `inputs`, `plan` and `convergence`."""

@@ -245,3 +245,75 @@ def test_a_full_queue_refuses_more_and_does_not_hold_up_the_schedule(make_site):
     site.clock.advance(minutes=14)
     site.scheduler.tick()
     until(lambda: not site.json("/setpoints", at=at(1))["stale"])
+
+
+@pytest.fixture
+def ahead(site):
+    """Steps 2 and 3 are applied ahead of the clock, for a demand of 80 kW."""
+    site.store(document())
+    site.forecast(demand=[80] * 16)
+    return [site.run(start=at(step))["id"] for step in (0, 2, 3)]
+
+
+def served(site, step):
+    points = site.json("/setpoints", at=at(step))
+    return round(points["power"]["grid"], 2), points["outdated"]
+
+
+@pytest.mark.parametrize("by_hand", [False, True])
+def test_new_data_reaches_the_steps_that_were_applied_ahead(site, ahead, by_hand):
+    site.forecast(demand=[100] * 16)
+    if by_hand:
+        site.run()
+    site.replan()
+    assert [served(site, step) for step in range(7)] == [(40, False)] * 7
+    assert [run["start"] for run in site.runs()[3:]] == [at(0), at(2), at(3)]
+
+
+def test_a_step_applied_ahead_has_the_new_data_even_if_its_scheduled_run_fails(site, ahead):
+    site.create("/holds", asset="gen")
+    site.go_to(1)
+    site.scheduler.runner.solvers.solve = lambda *_: Failure("solver_error", "it broke")
+    site.go_to(2)
+    assert served(site, 2) == (80, False)
+
+
+def test_a_step_applied_ahead_stays_while_its_inputs_do(site, ahead):
+    site.go_to(1)
+    assert [site.json("/setpoints", at=at(step))["run_id"] for step in (2, 3)] == ahead[1:]
+
+
+def test_a_step_beyond_the_horizon_is_marked_outdated_until_the_horizon_reaches_it(site):
+    site.store(document())
+    site.forecast(demand=[80] * 16)
+    site.run(start=at(4))
+    site.forecast(demand=[100] * 16)
+    site.replan()
+    assert served(site, 4) == (20, True)
+    assert site.get(f"{SITE}/setpoints?at={at(4)}&format=csv").text.splitlines()[1].lower().endswith(",false,true")
+    site.go_to(1)
+    assert served(site, 4) == (40, False)
+
+
+def test_a_failed_replan_of_a_step_ahead_leaves_it_marked_and_is_not_repeated(site, ahead):
+    solve = site.scheduler.runner.solvers.solve
+    site.scheduler.runner.solvers.solve = lambda inputs, timeout: (
+        Failure("solver_error", "it broke") if at(2).encode() in inputs else solve(inputs, timeout)
+    )
+    site.forecast(demand=[100] * 16)
+    site.replan()
+    assert (served(site, 2), len(site.runs(status="failed"))) == ((20, True), 1)
+
+
+def test_a_manual_run_goes_before_the_replans_of_steps_ahead(site, ahead):
+    gate = site.scheduler.runner.solvers = Gate()
+    site.forecast(demand=[100] * 16)
+    site.create("/runs")
+    assert gate.entered.wait(60)
+    with site.service.change("site") as change:
+        lifecycle.replan(change, NOON + 2 * STEP)
+    manual = site.create("/runs", start=at(9))
+    gate.opened.set()
+    site.settle()
+    assert site.json("/runs/latest")["start"] == at(3)
+    assert site.json(f"/runs/{manual['id']}")["applied"]

@@ -27,6 +27,7 @@ _BY_ASSET = ("power", "shed", "reactive", "load", "soc", "reasons")
 _KINDS = {"generators": "generator", "storage": "storage", "grids": "grid", "renewables": "renewable", "loads": "load"}
 _COLUMNS = (
     "time valid_until asset kind area bus power shed reactive unit soc price reason_code reason run_id status stale"
+    " outdated"
 )
 
 
@@ -152,5 +153,5 @@ def _rows(points: SetPoints, document: Network) -> Iterator[list[object]]:
                 *(points.power.get(asset.id), points.shed.get(asset.id), (points.reactive or {}).get(asset.id)),
                 *(points.unit, points.soc.get(asset.id), points.price.get(asset.bus)),
                 *((reason["code"], reason["text"]) if reason else (None, None)),
-                *(points.run_id, points.status, points.stale),
+                *(points.run_id, points.status, points.stale, points.outdated),
             ]
