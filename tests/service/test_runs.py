@@ -182,3 +182,20 @@ def test_the_stream_tells_of_each_new_run_and_resumes_where_it_broke_off(site):
     missed = [site.run()["id"], site.run()["id"]]
     resumed = site.get(f"{SITE}/events?seconds=0", headers={"Last-Event-ID": str(reached)})
     assert [data["id"] for kind, _, data in events(resumed.text) if kind == "run"] == missed
+
+
+@pytest.mark.parametrize("part", ["residuals", "inputs"])
+def test_the_latest_run_has_every_part_that_its_id_gives(site, planned, part):
+    newest = site.run(start=at(1), apply=False)["id"]
+    reply = site.get(f"{SITE}/runs/latest/{part}")
+    assert reply.json() == site.json(f"/runs/{newest}/{part}") != site.json(f"/runs/{planned['id']}/{part}")
+    assert reply.headers["content-location"] == f"{SITE}/runs/{newest}/{part}"
+
+
+@pytest.mark.parametrize("part", ["", "/residuals", "/inputs"])
+def test_a_run_is_named_by_its_id_or_as_the_latest(site, part):
+    site.store(steady())
+    assert site.get(f"{SITE}/runs/latest{part}").json()["detail"] == "network 'site' has no finished run yet"
+    for wrong in ("last", -1, 2**63):
+        faults = site.get(f"{SITE}/runs/{wrong}{part}").json()["errors"]
+        assert [fault["message"] for fault in faults] == ["must be a run's id, or `latest`"]

@@ -1,15 +1,23 @@
 """Runs."""
 
 import asyncio
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
-from fastapi import Query, Request, Response
-from pydantic import BaseModel, ConfigDict, Field, StrictBool
+from fastapi import Path, Query, Request, Response
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    StrictBool,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
 from sqlalchemy.orm import Session
 from starlette.concurrency import run_in_threadpool
 
 from app.api import replies, run_views
-from app.api.context import MAX_ID, Context, KeyId, NetworkName, RowId, TheContext, TheService
+from app.api.context import MAX_ID, Context, KeyId, NetworkName, TheContext, TheService
 from app.api.fields import Time
 from app.api.routing import network_router, refusals
 from app.api.run_views import Run, RunBrief, RunStatus
@@ -33,6 +41,20 @@ _WAIT_SECONDS = 0.02
 _UNFINISHED = refusals(ConflictError)
 
 Applied = Annotated[bool | None, Query(description="Only runs whose set points were, or were not, put in force.")]
+
+
+def _id_or_latest(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return validate(value)
+    except ValidationError:
+        raise ValueError("must be a run's id, or `latest`") from None
+
+
+RunId = Annotated[
+    Annotated[int, Field(ge=0, le=MAX_ID)] | Literal["latest"],
+    WrapValidator(_id_or_latest),
+    Path(description="A run's id, or `latest` for the run that finished last."),
+]
 
 
 class NewRun(Part):
@@ -64,7 +86,7 @@ async def request_run(
 ) -> Response:
     """Plan now. A what-if changes no set point and no state."""
     run_id, queued = await run_in_threadpool(_request, context, name, body, key_id)
-    headers = {"Location": f"{replies.network_path(name)}/runs/{run_id}"}
+    headers = {"Location": _path(name, run_id)}
     while wait and not context.stopping.is_set():
         if await context.memo.read(_has_finished, name, run_id):
             return replies.json_reply(await run_in_threadpool(_whole, context.service, name, run_id), 200, headers)
@@ -106,32 +128,46 @@ def get_latest_run(
 ) -> Response:
     """The run that finished last. It may be a what-if, or have failed: `/setpoints` says what is in force."""
     with service.view(name) as (session, network):
-        run = runs.last_finished(session, network, **_given(applied=applied))
-        if run is None:
-            raise NotFoundError(f"network {name!r} has no such finished run yet")
-        return _run_reply(session, network, run, as_csv)
+        return _run_reply(session, network, _find(session, network, "latest", applied), as_csv)
 
 
 @router.get("/runs/{id}", response_model=Run, responses=replies.OR_CSV | _UNFINISHED)
-def get_run(name: NetworkName, id: RowId, service: TheService, as_csv: replies.WantsCsv) -> Response:
+def get_run(name: NetworkName, id: RunId, service: TheService, as_csv: replies.WantsCsv) -> Response:
     """One run, with its plan and the reason for each set point."""
     with service.view(name) as (session, network):
-        return _run_reply(session, network, runs.find(session, network, id), as_csv)
+        return _run_reply(session, network, _find(session, network, id), as_csv)
 
 
 @router.get("/runs/{id}/residuals", response_model=Convergence, responses=_UNFINISHED)
-def get_residuals(name: NetworkName, id: RowId, service: TheService) -> Response:
+def get_residuals(name: NetworkName, id: RunId, service: TheService) -> Response:
     """The residuals of each round, and the last mismatch on each tie line."""
     with service.view(name) as (session, network):
-        return replies.json_reply(runs.part(session, runs.find(session, network, id), "convergence"))
+        run = _find(session, network, id)
+        residuals = runs.part(session, run, "convergence")
+    return replies.json_reply(residuals, headers={"Content-Location": f"{_path(name, run.id)}/residuals"})
 
 
 @router.get("/runs/{id}/inputs", response_model=RunInputs, responses=_UNFINISHED)
-def get_inputs(name: NetworkName, id: RowId, service: TheService) -> Response:
+def get_inputs(name: NetworkName, id: RunId, service: TheService) -> Response:
     """The run's exact inputs, as a file that `tieline solve` replays."""
     with service.view(name) as (session, network):
-        inputs = runs.inputs(session, network, runs.find(session, network, id))
-    return replies.json_reply(inputs, headers=replies.download(name, "run", id, suffix="json"))
+        run = _find(session, network, id)
+        inputs = runs.inputs(session, network, run)
+    headers = replies.download(name, "run", run.id, suffix="json")
+    return replies.json_reply(inputs, headers=headers | {"Content-Location": f"{_path(name, run.id)}/inputs"})
+
+
+def _path(name: str, run_id: int) -> str:
+    return f"{replies.network_path(name)}/runs/{run_id}"
+
+
+def _find(session: Session, network: NetworkRow, id: int | Literal["latest"], applied: bool | None = None) -> RunRow:
+    if id != "latest":
+        return runs.find(session, network, id)
+    if run := runs.last_finished(session, network, **_given(applied=applied)):
+        return run
+    kind = {None: "finished run", True: "applied run", False: "finished run that was not applied"}[applied]
+    raise NotFoundError(f"network {network.name!r} has no {kind} yet")
 
 
 def _request(context: Context, name: str, body: NewRun, key_id: int | None) -> tuple[int, bytes]:
