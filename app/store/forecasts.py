@@ -11,12 +11,12 @@ from datetime import datetime, timedelta
 
 import numpy as np
 from sqlalchemy import ColumnElement, delete, func, select
-from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session
 
 from app.errors import NotFoundError
 from app.store import codec
 from app.store.change import Change
+from app.store.database import upsert
 from app.store.tables import ForecastRow, NetworkRow
 from dispatch import Forecast, LimitError
 from dispatch.arrays import Floats
@@ -63,7 +63,7 @@ def store(change: Change, upload: Upload) -> None:
         shared | {"day": day, "series": name, "data": codec.pack_floats(_overlay(before.get((day, name)), values))}
         for (day, name), values in upload.days.items()
     ]
-    insert = (sqlite.insert if session.get_bind().dialect.name == "sqlite" else postgresql.insert)(ForecastRow)
+    insert = upsert(session, ForecastRow)
     newest = {"data": insert.excluded.data, "updated_at": insert.excluded.updated_at}
     keys = ["network_id", "unit", "day", "series"]
     session.connection().execute(insert.on_conflict_do_update(index_elements=keys, set_=newest), rows)

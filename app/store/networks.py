@@ -4,13 +4,13 @@ from functools import lru_cache
 from typing import Any
 
 from sqlalchemy import delete, exists, select
-from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session
 
 from app.clock import Clock
 from app.errors import NotFoundError
 from app.store import codec
 from app.store.change import Change
+from app.store.database import upsert
 from app.store.tables import ForecastRow, HoldRow, NetworkRow, VersionRow
 from dispatch import Network, parse_network
 from dispatch.times import step_start
@@ -81,8 +81,7 @@ def overview(network: Network) -> dict[str, Any]:
 def reserve(session: Session, network: Network, clock: Clock) -> NetworkRow:
     """The locked row of a network, made at version 0 if it is new. Two first uploads at once get the same row."""
     now = clock()
-    insert = sqlite.insert if session.get_bind().dialect.name == "sqlite" else postgresql.insert
-    blank = insert(NetworkRow).values(
+    blank = upsert(session, NetworkRow).values(
         name=network.name,
         version=0,
         updated_at=now,
