@@ -4,9 +4,10 @@ import re
 from datetime import datetime
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model
+from pydantic import BaseModel, BeforeValidator, Field, create_model
 
 from app.store.tables import NetworkRow
+from dispatch import InputError
 from dispatch.times import to_utc
 
 _LOST_PLUS = re.compile(r"(?<=:\d\d) (?=\d\d(:?\d\d)?$)|(?<=\.\d{3}) (?=\d\d:\d\d$)|(?<=\.\d{6}) (?=\d\d:\d\d$)")
@@ -38,10 +39,14 @@ def instant(time: datetime | None, network: NetworkRow, default: datetime) -> da
     return default if time is None else to_utc(time, network.overview["timezone"])
 
 
-class UploadOptions(BaseModel):
-    """The query of an upload. An unknown parameter is refused: a mistyped `dry_run` must not store anything."""
+def check_order(start: datetime | None, end: datetime | None, network: NetworkRow) -> None:
+    zone = network.overview["timezone"]
+    if start and end and to_utc(end, zone) < to_utc(start, zone):
+        raise InputError("`end` is before `start`")
 
-    model_config = ConfigDict(extra="forbid")
+
+class UploadOptions(BaseModel):
+    """The query of an upload."""
 
     dry_run: bool = Field(False, description="Check the file and say what was understood, but store nothing.")
 

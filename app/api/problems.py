@@ -1,6 +1,7 @@
 """Every error as `application/problem+json` (RFC 9457)."""
 
 import difflib
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from http import HTTPStatus
@@ -13,12 +14,15 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Route
 
+from app.api import query
+from app.api.context import TEXT
 from app.errors import ServiceError
 from dispatch import Fault, InputError
 
 MEDIA_TYPE = "application/problem+json"
 _MAX_FAULTS = 1_000
 _FAULTS_IN_DETAIL = 3
+_PYDANTIC_SUBJECT = re.compile(r"^(Input|String|List) should")
 
 
 class ProblemFault(BaseModel):
@@ -80,17 +84,29 @@ async def _reply(request: Request, error: Exception) -> Response:
 def _faults(request: Request, errors: Sequence[Any]) -> Iterator[Fault]:
     for count, error in enumerate(errors):
         place, *path = map(str, error["loc"])
-        message = error["msg"].removeprefix("Value error, ").replace("Input should", "must")
+        message = _PYDANTIC_SUBJECT.sub("must", error["msg"].removeprefix("Value error, "))
         if error["type"] == "extra_forbidden":
-            nearest = difflib.get_close_matches(path[-1][:200], _fields(request), 1) if count < 20 else []
-            message = "is unknown" + (f"; did you mean {nearest[0]!r}?" if nearest else "")
+            message = "is unknown" + (_hint(request, place, path[-1][:200]) if count < 20 else "")
+        elif error["type"] == "missing":
+            message = "is required"
+        elif error.get("ctx", {}).get("pattern") == TEXT:
+            message = "must have no control characters"
         yield Fault(message, place, None, ".".join(path)[:400] or None)
 
 
-def _fields(request: Request) -> list[str]:
+def _hint(request: Request, place: str, name: str) -> str:
+    """What an unknown field of the query or of the body may have been meant as."""
     dependant = request.scope["route"].dependant
-    models = [field.field_info.annotation for field in (*dependant.query_params, *dependant.body_params)]
-    return [name for model in models for name in getattr(model, "model_fields", ())]
+    models = (field.field_info.annotation for field in dependant.body_params)
+    known = {
+        "query": list(query.parameters(dependant)),
+        "body": [field for model in models for field in getattr(model, "model_fields", ())],
+    }
+    if right_place := next((other for other, names in known.items() if name in names and other != place), None):
+        return f" here: it belongs in the {right_place}"
+    if nearest := difflib.get_close_matches(name, known[place], 1):
+        return f"; did you mean {nearest[0]!r}?"
+    return f"; the {place} takes {', '.join(known[place]) or 'nothing'}"
 
 
 def _methods(request: Request) -> set[str]:

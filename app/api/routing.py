@@ -9,7 +9,7 @@ from fastapi.responses import StreamingResponse
 from fastapi.routing import APIRoute
 from starlette.concurrency import run_in_threadpool
 
-from app.api import bodies, problems, replies
+from app.api import bodies, problems, query, replies
 from app.api.access import admit
 from app.api.context import context_of
 from app.errors import (
@@ -59,8 +59,14 @@ class GuardedRoute(APIRoute):
         super().__init__(path, endpoint, **settings | own)
 
     def get_route_handler(self) -> Handler:
-        inner = super().get_route_handler()
+        unchecked = super().get_route_handler()
+        known = set(query.parameters(self.dependant))
         role: Role = (self.openapi_extra or {})["x-role"]
+
+        async def inner(request: Request) -> Response:
+            if request.path_params:
+                query.refuse_unknown(request, known)
+            return await unchecked(request)
 
         async def handler(request: Request) -> Response:
             try:

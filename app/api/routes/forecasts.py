@@ -9,14 +9,14 @@ from starlette.concurrency import run_in_threadpool
 from app.api import replies
 from app.api.bodies import File, file_body
 from app.api.context import KeyId, NetworkName, TheContext, TheService
-from app.api.fields import Time, UploadOptions, instant, query_model
+from app.api.fields import Time, UploadOptions, check_order, instant, query_model
+from app.api.query import reworded, rewording
 from app.api.routing import FORECASTER, network_router, refusals
 from app.cli.read_options import column_map
 from app.errors import ConflictError
 from app.runs.inputs import ForecastData
 from app.service import Service
 from app.store import forecasts, networks
-from dispatch import InputError
 from dispatch.formats.export import forecast_csv
 from dispatch.formats.forecasts import ReadOptions, ReadReport, read_upload
 
@@ -58,8 +58,7 @@ def get_forecast(
         now = service.clock()
         first, last = forecasts.stored_days(session, network) or (now, now)
         since, until = instant(start, network, first), instant(end, network, last)
-        if start and end and until < since:
-            raise InputError("`end` is before `start`")
+        check_order(start, end, network)
         forecast = forecasts.load(session, network, since, until, series)
     forecast = forecasts.trimmed(forecast, head=start is None, tail=end is None)
     if as_csv:
@@ -85,11 +84,15 @@ def _store(service: Service, name: str, file: bytes, options: ForecastOptions, k
     with service.view(name) as (session, network):
         packed, read_for = networks.packed_document(session, network), (network.id, network.unit)
     document = networks.parsed(packed)
-    reading = read_upload(file, document, reading_options)
+    with rewording(ForecastOptions):
+        reading = read_upload(file, document, reading_options)
     upload = forecasts.Upload.of(reading.forecast, document.step_minutes)
     if not options.dry_run:
         with service.change(name, key_id) as change:
             if (change.network.id, change.network.unit) != read_for:
                 raise ConflictError("the network was replaced while the file was read: send it again")
             forecasts.store(change, upload)
-    return ForecastStored(**dict(reading.report), dry_run=options.dry_run)
+    report = dict(reading.report)
+    for kind in ("notes", "warnings"):
+        report[kind] = [reworded(text, ForecastOptions) for text in report[kind]]
+    return ForecastStored(**report, dry_run=options.dry_run)

@@ -13,6 +13,7 @@ from app.api.bodies import File, file_body
 from app.api.context import MAX_ID, KeyId, NetworkName, TheContext, TheService
 from app.api.fields import UploadOptions, query_model
 from app.api.paging import Paging
+from app.api.query import rewording
 from app.api.routing import OPERATOR, GuardedRoute, network_router
 from app.api.status import NetworkStatus, Overview, network_status
 from app.errors import NotFoundError
@@ -165,7 +166,8 @@ def list_writes(name: NetworkName, service: TheService, paging: Paging) -> Write
 
 
 def _store(service: Service, name: str, file: bytes, options: NetworkOptions, key_id: int | None) -> NetworkStored:
-    imported = import_network(file, ImportOptions(**options.model_dump(exclude={"dry_run"}), name=name))
+    with rewording(NetworkOptions):
+        imported = import_network(file, ImportOptions(**options.model_dump(exclude={"dry_run"}), name=name))
     network = imported.network
     Planner(network).close()  # it refuses a method that does not suit the network
     if options.dry_run:
@@ -187,7 +189,7 @@ def _store(service: Service, name: str, file: bytes, options: NetworkOptions, ke
         step_minutes=network.step_minutes,
         **networks.overview(network),
         dry_run=options.dry_run,
-        series=sorted({use.series for _, _, use, needed in network.series_uses() if needed}),
+        series=sorted(series for series, needed in network.needed_series().items() if needed),
         left_out=imported.left_out,
         notes=notes,
     )

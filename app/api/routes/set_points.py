@@ -9,13 +9,13 @@ from pydantic import BaseModel, Field
 
 from app.api import replies
 from app.api.context import NetworkName, TheService
-from app.api.fields import BLANK_IS_ABSENT, Time, instant
+from app.api.fields import BLANK_IS_ABSENT, Time, check_order, instant
 from app.api.routing import PolledRoute, network_router
 from app.errors import NotFoundError
 from app.store import networks, runs, set_points
 from app.store.step import Step
 from app.store.tables import SetPointsRow
-from dispatch import InputError, Network
+from dispatch import Network
 from dispatch.formats.export import csv_text
 from dispatch.times import format_time, step_start
 
@@ -108,8 +108,7 @@ def get_history(
     with service.view(name) as (session, network):
         until = instant(end, network, step_start(service.clock(), network.step_minutes))
         since = instant(start, network, until - timedelta(days=1))
-        if start and end and until < since:
-            raise InputError("`end` is before `start`")
+        check_order(start, end, network)
         items: list[bytes] = []
         size = 0
         for row in set_points.last_of_each_step(session, network, since, until, limit + 1):
