@@ -33,13 +33,11 @@ class Decoded(NamedTuple):
     guessed: bool = False
 
 
-def decode_text(data: bytes, encoding: str | None = None) -> str:
-    """The text of a file, without its byte-order mark. Raises `InputError` if it is not text."""
-    return decode(data, encoding).text
-
-
 def decode(data: bytes, encoding: str | None = None) -> Decoded:
-    """Decode by the byte-order mark, else by `encoding`, else as Unicode, else by the likeliest code page."""
+    """Decode by the byte-order mark, else by `encoding`, else as Unicode, else by the likeliest code page.
+
+    The text loses its byte-order mark. Raises `InputError` if the data is not text.
+    """
     stated = next((name for mark, name in MARKS if data.startswith(mark)), encoding) or _wide_encoding(data)
     if stated and stated != "utf-8":
         try:

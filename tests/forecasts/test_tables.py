@@ -3,7 +3,7 @@
 import pytest
 
 from dispatch.errors import InputError
-from dispatch.formats.text import decode_text
+from dispatch.formats.text import decode
 from tests.forecasts.helpers import lines, read, refusal, series, site, summary, table, times, warned
 
 PLAIN = table("load,price", "5,0.25", "7,0.5", "6,0.75")
@@ -15,7 +15,7 @@ HEADER, *ROWS = PLAIN.splitlines()
 @pytest.mark.parametrize("mark", ["", "\ufeff"])
 def test_unicode_is_recognised_with_or_without_its_mark(encoding, mark):
     text = PLAIN.replace("load", "Süd 負荷")
-    assert decode_text((mark + text).encode(encoding)) == text
+    assert decode((mark + text).encode(encoding)).text == text
 
 
 @pytest.mark.parametrize(
@@ -40,11 +40,11 @@ def test_a_stated_encoding_is_used():
     assert read(table("Φορτίο", 5, 7).encode("cp1253"), encoding="cp1253").report.series == ["Φορτίο"]
     for name in ("klingon", "hex", "ascii"):
         with pytest.raises(InputError, match=name):
-            decode_text("é".encode(), name)
+            decode("é".encode(), name)
 
 
 def test_one_stray_byte_does_not_spoil_a_utf8_file():
-    assert decode_text("Süd,Öl,".encode() + "é".encode("cp1252")) == "Süd,Öl,é"
+    assert decode("Süd,Öl,".encode() + "é".encode("cp1252")).text == "Süd,Öl,é"
 
 
 @pytest.mark.parametrize(

@@ -100,7 +100,7 @@ def test_a_unit_in_a_scaled_series_own_name_is_left_to_the_scale():
         (table("load (EUR/MWh)", 2, 1), "is a price"),
         (table("load (%)", 2, 1), "no scale"),
         (table("load (kW)", "2 MW", "1 MW"), "both kW and MW"),
-        (table("load", "2 kW", "900 W"), "mixes the units"),
+        (table("load", "2 kW", "900 Wh"), "mixes the units"),
         (table("load,unit", "2,kW", "900,W"), "both kW and W"),
     ],
 )

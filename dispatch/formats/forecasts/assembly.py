@@ -48,16 +48,18 @@ def assemble(
     series: dict[str, Floats] = {}
     columns: dict[str, str] = {}
     conversions: list[Conversion] = []
+    own_units = list({feed.unit for feed in feeds if feed.unit and feed.unit.watts})
     line = None
     for feed in feeds:
         need = needs.get(feed.series or "")
+        unit = feed.unit or converter.shared_unit(feed.label, need, feed.stated, own_units)
         values, conversion = converter.convert(
-            feed.label, feed.series or feed.label, feed.unit, need, feed.line, feed.values
+            feed.label, feed.series or feed.label, unit, need, feed.line, feed.values
         )
         name = feed.series or _free_name(feed.label, conversion is not None, taken)
         if conversion:
             conversions.append(conversion.model_copy(update={"series": name}))
-        if kind != "series" and looks_cumulative(feed.values, feed.unit is not None and feed.unit.kind == "energy"):
+        if kind != "series" and looks_cumulative(feed.values, unit is not None and unit.kind == "energy"):
             remarks.warn(f"{quoted(feed.label)} {CUMULATIVE}")
         if sizes and need and (doubt := sizes.doubt(need, values)):
             remarks.warn(f"{feed.place(doubt[0])}: {doubt[1]}; check the unit")

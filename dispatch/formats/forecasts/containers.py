@@ -9,6 +9,7 @@ from dispatch.errors import InputError, LimitError
 from dispatch.formats.forecasts.cells import is_number
 from dispatch.formats.forecasts.delimited import read_delimited
 from dispatch.formats.forecasts.documents import parse_json, read_document
+from dispatch.formats.forecasts.facts import settings_in
 from dispatch.formats.forecasts.options import ReadOptions
 from dispatch.formats.forecasts.remarks import Remarks, listed, option, quoted
 from dispatch.formats.forecasts.sheet import Sheet, filled
@@ -80,6 +81,9 @@ def only_table(content: Content, options: ReadOptions, wanted: Callable[[str], b
             f"the file has several {kind}s of values over time, {names}: choose one with {option('sheet')}"
         )
     if len(sheets) > 1:
+        with_data = [one.sheet for one in tables]
+        for sheet in (sheet for sheet in sheets if all(sheet is not other for other in with_data)):
+            table.sheet.facts = settings_in(sheet) | table.sheet.facts
         say = table.remarks.warn if rivals else table.remarks.note
         say(f"only the {kind} {quoted(table.sheet.name)} is read; {option('sheet')} picks another")
     return table

@@ -1,5 +1,6 @@
 """A column's values in the unit that its series needs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from dispatch.arrays import Floats
 from dispatch.errors import InputError
 from dispatch.formats.forecasts.needs import Need
-from dispatch.formats.forecasts.remarks import Remarks, option, quoted
+from dispatch.formats.forecasts.remarks import Remarks, listed, option, quoted
 from dispatch.formats.forecasts.report import Conversion
 from dispatch.formats.forecasts.stamps import HOUR
 from dispatch.formats.forecasts.timeline import Timeline, duration
@@ -26,6 +27,23 @@ class Converter:
     stated: str | None
     step: int
     remarks: Remarks
+
+    def shared_unit(self, label: str, need: Need | None, stated: Sequence[Unit], own: Sequence[Unit]) -> Unit | None:
+        """Of the units `stated` beside the table, that for a column with none. `own` are those of other columns.
+
+        A title's `MW` does not describe the prices below it, and may be about another column that says `MW` too.
+        """
+        is_price = need.is_price if need else PRICE.found(label) or all(unit.kind == "price" for unit in stated)
+        fitting, others = ([unit for unit in units if (unit.kind == "price") == is_price] for units in (stated, own))
+        if len(fitting) == 1 and not others and (need or not own):
+            self.remarks.note(f"the file gives the unit {quoted(fitting[0].text)} beside its table")
+            return fitting[0]
+        if fitting and need:
+            self.remarks.warn(
+                f"{quoted(label)} names no unit, and is not converted, though the file speaks of "
+                f"{listed(unit.text for unit in fitting)}; put its unit in its header"
+            )
+        return None
 
     def convert(
         self, label: str, series: str, unit: Unit | None, need: Need | None, line: Timeline, values: Floats
@@ -66,7 +84,7 @@ class Converter:
 
     def _applicable(self, label: str, series: str, unit: Unit | None, need: Need | None, is_price: bool) -> Unit | None:
         """The unit to convert from, if any."""
-        if unit and (self._is_for_others(unit, need, is_price) or self._is_name(label, series, unit, need)):
+        if unit and self._is_name(label, series, unit, need):
             unit = None
         if unit and is_price and unit.kind == "power" and self.stated:  # some markets head every value with MW
             unit = None
@@ -85,11 +103,6 @@ class Converter:
                 self.remarks.warn(f"column {quoted(label)} is in {unit.text}, which is not converted")
             return None
         return None if unit.kind == "plain" else unit
-
-    @staticmethod
-    def _is_for_others(unit: Unit, need: Need | None, is_price: bool) -> bool:
-        """A title's `MW` does not describe the prices below it."""
-        return unit.shared and (unit.kind == "price") != is_price and (need is not None or is_price)
 
     def _is_name(self, label: str, series: str, unit: Unit, need: Need | None) -> bool:
         """Whether the unit is part of the series' own name, and the network's author has reckoned with it."""

@@ -10,15 +10,18 @@ from typing import Any
 from dispatch.errors import InputError
 from dispatch.formats.forecasts import limits
 from dispatch.formats.forecasts.cells import DATED, time_likeness
+from dispatch.formats.forecasts.facts import names_zone
 from dispatch.formats.forecasts.header import MAX_NAME
 from dispatch.formats.forecasts.remarks import listed, quoted
 from dispatch.formats.forecasts.sheet import Sheet, as_cell
-from dispatch.formats.forecasts.words import SERIES, TIME, UNIT, ZONE, Words, name_key
+from dispatch.formats.forecasts.words import SERIES, TIME, UNIT, VALUE, Words, name_key
 
 MAX_DEPTH = 16
 MAX_LABELS = 4
+COLUMN_LISTS = ("columns", "fields", "header", "headers")
 DAYS = Words("today tomorrow yesterday heute morgen gestern")
 NAMES = Words("title label target key")
+ABOUT = Words("meta metadata info header properties attributes")
 
 Record = dict[str, Any]
 
@@ -82,24 +85,24 @@ def _dotted_keys(path: tuple[str, ...]) -> set[str]:
 
 
 def _sheet(group: list[_List]) -> Sheet:
-    """Lists of the same fields as one table. What tells them apart becomes a column, as in a long layout."""
+    """Lists of the same fields as one table. What tells them apart, a unit too, becomes a column of a long layout."""
     path = group[0].path
     differing = [at for at in range(len(path)) if len({found.path[at] for found in group}) > 1]
+    facts = {key: fact for key, fact in group[0].facts.items() if all(one.facts.get(key) == fact for one in group)}
     rows: list[Record] = []
     for found in group:
         keys = [key for at in differing if not DAYS.found(key := found.path[at]) and time_likeness(key) != DATED]
         if not differing and path and len(first := found.records[0]) == 2 and "value" in first and not found.labels:
             keys = [path[-1]]
         labels = {"series": " ".join(keys)} if keys else {}
-        rows += [{**found.labels, **labels, **record} for record in found.records]
+        own = {key: fact for key, fact in found.facts.items() if key not in facts}
+        rows += [{**found.labels, **labels, **own, **record} for record in found.records]
     header = list(dict.fromkeys(key for row in rows for key in row))
     limits.check(len(header) * len(rows), limits.MAX_CELLS, "values")
     name = ".".join(key for at, key in enumerate(path) if at not in differing) or ".".join(path)
-    facts = group[0].facts
     names = Sheet()
-    names.add(
-        0, ["names", *(f"{key} ({facts[f'unit of {key}']})" if f"unit of {key}" in facts else key for key in header)]
-    )
+    units = (facts.get(f"unit of {key}") or facts.get(f"unit of {key.rpartition('.')[2]}") for key in header)
+    names.add(0, ["names", *(f"{key} ({unit})" if unit else key for key, unit in zip(header, units, strict=True))])
     sheet = Sheet(name, row_word="record", column_word="field", header=names.cells(0)[1:], facts=facts)
     for number, row in enumerate(rows, 1):
         sheet.add(number, [as_cell(row.get(key)) for key in header])
@@ -113,7 +116,8 @@ def _lists(node: Any, path: tuple[str, ...], facts: dict[str, str], labels: Reco
         yield from _in_list(node, path, facts, labels)
         return
     units = next((node[key] for key in node if UNIT.make_up(key) and isinstance(node[key], dict)), None)
-    if stated := _facts(node) | _field_units(units):
+    about = {key: fact for name, part in node.items() if ABOUT.make_up(name) for key, fact in _facts(part).items()}
+    if stated := about | _facts(node) | _field_units(units):
         facts = facts | stated
     if all(_is_time(key) and len(key) > 7 for key in node) and not any(isinstance(v, list) for v in node.values()):
         records = [{"time": key, **(_flat(v) if isinstance(v, dict) else {"value": v})} for key, v in node.items()]
@@ -139,6 +143,10 @@ def _in_list(items: list[Any], path: tuple[str, ...], facts: dict[str, str], lab
         elif isinstance(item, list):
             inner += _lists(item, (*path, "list"), facts, labels)
     records = [_flat(item) for item in items if isinstance(item, dict)]
+    if len(records) > 2:  # to save space, a list may name its series in the first record alone
+        labels = labels | {
+            key: text for key, text in records[0].items() if _is_label(key, text) and key not in records[1] | records[2]
+        }
     if sum(len(found.records) for found in inner) < len(records) and any(map(_has_time, records[:20])):
         for at, item in enumerate(items, 1):
             if not isinstance(item, dict) and item is not None:
@@ -171,14 +179,19 @@ def _parallel(node: Record) -> list[Record]:
         if _is_scalars(value):
             arrays[key] = value
         elif isinstance(value, dict) and not any(_has_time({k: v[0]}) for k, v in value.items() if _is_scalars(v)):
-            arrays.update((name, values) for name, values in value.items() if _is_scalars(values))
+            lists = {name: values for name, values in value.items() if _is_scalars(values)}
+            for name, values in lists.items():
+                arrays[(key if len(lists) == 1 and VALUE.make_up(name.rstrip("s")) else name) + _unit_of(value)] = (
+                    values
+                )
         elif isinstance(value, list):
             for item in filter(lambda item: isinstance(item, dict), value):
                 name = next((text for text in item.values() if isinstance(text, str)), None)
-                lists = [values for values in item.values() if _is_scalars(values)]
-                if name and len(lists) == 1:
-                    unit = next((f" ({item[key]})" for key in item if UNIT.found(key) and item[key]), "")
-                    arrays[name + unit] = lists[0]
+                inner = [values for values in item.values() if _is_scalars(values)]
+                if name and len(inner) == 1:
+                    arrays[name + _unit_of(item)] = inner[0]
+    if set(node) == {"name", "index", "data"} and isinstance(node["name"], str) and "data" in arrays:
+        arrays[node["name"]] = arrays.pop("data")  # as pandas writes a series
     times = next((key for key, values in arrays.items() if _has_time({key: values[0]})), None)
     if times is None or len(arrays) < 2 or ("columns" in arrays and "data" in node):
         return []
@@ -194,9 +207,14 @@ def _parallel(node: Record) -> list[Record]:
     )
 
 
+def _unit_of(node: Record) -> str:
+    """An object's unit, as the end of a header."""
+    return next((f" ({unit})" for key, unit in node.items() if UNIT.found(key) and unit and isinstance(unit, str)), "")
+
+
 def _split(node: Record) -> list[Record]:
     """Records from a list of names and a list of rows."""
-    names = next((node[key] for key in ("columns", "fields", "header", "headers") if _is_scalars(node.get(key))), None)
+    names = next((node[key] for key in COLUMN_LISTS if _is_scalars(node.get(key))), None)
     rows = next((v for v in node.values() if isinstance(v, list) and v and all(map(_is_scalars, v))), None)
     if not names or not rows:
         return []
@@ -248,16 +266,32 @@ def _has_time(record: Record) -> bool:
     )
 
 
-def _facts(node: Record) -> dict[str, str]:
-    scalars = ((key, value) for key, value in node.items() if isinstance(value, str | int | float))
-    return {key: as_cell(value) for key, value in scalars if UNIT.found(key) or ZONE.found(re.sub("[ _-]", "", key))}
+def _facts(node: Any) -> dict[str, str]:
+    pairs = node.items() if isinstance(node, dict) else ()
+    scalars = ((key, value) for key, value in pairs if isinstance(value, str | int | float))
+    return {key: as_cell(value) for key, value in scalars if UNIT.found(key) or names_zone(key) or key == "currency"}
 
 
 def _facts_anywhere(document: Any) -> dict[str, str]:
-    """A zone may be stated in any part of the document that describes the rest."""
+    """A zone, or the unit of a field, may be stated in any part of the document that describes the rest."""
     flat = _flat(document) if isinstance(document, dict) else {}
     stated = _facts({key.rpartition(".")[2]: value for key, value in flat.items()})
-    return {key: value for key, value in stated.items() if not UNIT.found(key)}
+    units: defaultdict[str, set[str]] = defaultdict(set)
+    for name, unit in _described_fields(document, "", 0):
+        units[name].add(unit)
+    sure = {name: min(texts) for name, texts in units.items() if len(texts) == 1}
+    return {key: value for key, value in stated.items() if names_zone(key)} | _field_units(sure)
+
+
+def _described_fields(node: Any, name: str, depth: int) -> Iterator[tuple[str, str]]:
+    """Fields with their units, from `units: {load: MW}`, `load: {unit: MW}` or `fields: [{name: load, unit: MW}]`."""
+    if isinstance(node, list) and name in COLUMN_LISTS:
+        node = {str(item.get("name")): item for item in node if isinstance(item, dict)}
+    for key, value in node.items() if isinstance(node, dict) and depth < MAX_DEPTH and not _is_time(name) else ():
+        if not isinstance(value, str):
+            yield from _described_fields(value, key, depth + 1)
+        elif UNIT.make_up(key) or UNIT.make_up(name):
+            yield name if UNIT.make_up(key) else key, value
 
 
 def _field_units(units: Any) -> dict[str, str]:

@@ -1,20 +1,37 @@
-"""What a file says outside its table: its zone and its unit."""
+"""What a file says outside its table: its zone, its units, and which end of a step its times name."""
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 
 from dispatch.formats.forecasts.remarks import option, quoted
-from dispatch.formats.forecasts.sheet import filled
-from dispatch.formats.forecasts.table import Table
+from dispatch.formats.forecasts.sheet import Sheet, filled
+from dispatch.formats.forecasts.table import Column, Table
 from dispatch.formats.forecasts.units import Unit, find_unit, parse_unit
-from dispatch.formats.forecasts.words import UNIT, ZONE, words_of
+from dispatch.formats.forecasts.words import UNIT, ZONE, name_key
 from dispatch.formats.forecasts.zones import offset_text, zone_in
+
+NOTES_ROWS = 50
+
+_STEP = "(?:hour|interval|period|step)s?"
+_ENDS = re.compile(rf"(?:{_STEP}[ _-]?ending|\bend of (?:the |each |its )?(?:\w+ )?{_STEP})\D*$", re.IGNORECASE)
+_CLOCK = re.compile(r"(?<![+\d-])\d\d?:\d\d")
+"""A line with a time of day is about the export, whose zone need not be the table's."""
+_CLAUSE = re.compile(r"(?:units?: *)?(.+?)(?:: | ?= ?| in | (?=[(\[]))(.+)", re.IGNORECASE)
 
 
 def names_zone(key: str) -> bool:
     """Whether a key or header announces a time zone."""
-    return ZONE.found(key) or ZONE.found("".join(words_of(key)))
+    return ZONE.found(key) or ZONE.found(re.sub(r"[\s_.-]", "", key.lower()))
+
+
+def settings_in(sheet: Sheet) -> dict[str, str]:
+    """The unit and the zone on a sheet of notes, each in a row such as `Unit | MW`."""
+    if sheet.header is not None or len(sheet.rows) > NOTES_ROWS:
+        return {}
+    pairs = [row for at in range(len(sheet.rows)) if len(row := filled(sheet.cells(at))) == 2]
+    return {key: value for key, value in pairs if UNIT.make_up(key) or names_zone(key)}
 
 
 def stated_zone(table: Table, overruled: bool) -> str | None:
@@ -25,8 +42,7 @@ def stated_zone(table: Table, overruled: bool) -> str | None:
     titles = [
         zone_in(title, capitals=True)
         for title in _sentences(table)
-        if re.search(r"time|zeit|hour|heure|hora|dates", title, re.IGNORECASE)
-        and not re.search(r"(?<![+\d-])\d\d?:\d\d", title)
+        if re.search(r"time|zeit|hour|heure|hora|dates", title, re.IGNORECASE) and not _CLOCK.search(title)
     ]
     zone = next(filter(None, (*offsets, *zones, *titles)), None)
     if stated and zone is None and not overruled:
@@ -34,19 +50,40 @@ def stated_zone(table: Table, overruled: bool) -> str | None:
     return zone
 
 
-def stated_unit(table: Table) -> Unit | None:
-    """The one unit given for the whole table, as `Unit: kWh` or as a title such as `Load in MW`."""
-    units = [parse_unit(value) for key, value in _pairs(table) if UNIT.found(key) and not key.startswith("unit of ")]
+def described_zone(table: Table, column: Column) -> str | None:
+    """The zone in a line about one column, such as `time in UTC`."""
+    text = legend(table).get(name_key(column.name), "")
+    return None if _CLOCK.search(text) else zone_in(text, capitals=True)
+
+
+def states_ends(table: Table) -> bool:
+    """Whether a line says `Values are hour ending` or the like. `Period ending 30 June` is about the whole file."""
+    lines = (" ".join(cells) for row in table.titles if len(cells := filled(row)) < 3)
+    return any(_ENDS.search(line[:300]) for line in lines)
+
+
+def stated_units(table: Table) -> list[Unit]:
+    """The units given around the table, as `Unit: kWh` or as a title such as `Load in MW`."""
+    pairs = list(_pairs(table))
+    units = [parse_unit(value) for key, value in pairs if UNIT.found(key) and not key.startswith("unit of ")]
     if not any(units):
-        units = [unit for title in _sentences(table) if (unit := find_unit(title)[0]) and not unit.doubt]
-    known = {(unit.kind, unit.watts, unit.money): unit for unit in units if unit and unit.watts}
-    return next(iter(known.values())) if len(known) == 1 else None
+        units = [unit for clause in _clauses(table) if (unit := find_unit(clause)[0]) and not unit.doubt]
+    known = [unit for unit in units if unit and unit.watts]
+    currency = next((parse_unit(value) for key, value in pairs if name_key(key) == "currency"), None)
+    if currency and currency.kind == "price" and all(unit.kind == "energy" for unit in known):
+        known += [replace(currency, text=f"{currency.text}/{unit.text}", watts=unit.watts) for unit in known]
+    return list({(unit.kind, unit.watts, unit.money): unit for unit in known}.values())
 
 
 def legend(table: Table) -> dict[str, str]:
-    """The unit of each column that a line such as `P: power of the system (W)` describes."""
-    lines = (text.lstrip("# ").partition(": ") for text in _sentences(table))
-    return {name: unit.text for name, _, text in lines if (unit := find_unit(text)[0]) and not unit.doubt}
+    """What lines such as `P: power of the system (W)` or `time in UTC, load in MW` say of columns, by `name_key`."""
+    names = {name_key(column.name) for column in table.columns}
+    return {name: text for name, text in map(_described, (*_sentences(table), *_clauses(table))) if name in names}
+
+
+def _described(clause: str) -> tuple[str, str]:
+    match = _CLAUSE.fullmatch(clause.lstrip("# "))
+    return (name_key(match[1]), match[2]) if match else ("", "")
 
 
 def _pairs(table: Table) -> Iterator[tuple[str, str]]:
@@ -63,8 +100,24 @@ def _pairs(table: Table) -> Iterator[tuple[str, str]]:
         yield from pairwise(filled(cells))
 
 
+def _clauses(table: Table) -> Iterator[str]:
+    """Each line in parts, if it speaks of several things."""
+    for text in _sentences(table):
+        parts = re.split(r"[,;] +| and ", text)
+        yield from parts if sum(map(_is_statement, parts)) > 1 else [text]
+
+
+def _is_statement(text: str) -> bool:
+    return bool(find_unit(text)[0] or zone_in(text, capitals=True))
+
+
 def _sentences(table: Table) -> list[str]:
     """Rows of words alone, rather than a setting with its number or its date."""
-    rows = [filled(cells) for cells in table.titles]
-    texts = [" ".join(row) for row in rows if len(row) < 3 and not any(cell[0].isdigit() for cell in row[1:])]
+    rows = [row for row in map(filled, table.titles) if not any(cell[0].isdigit() for cell in row[1:])]
+    # A sentence with commas has been split into cells.
+    texts = [
+        ", ".join(row) if listing else " ".join(row)
+        for row in rows
+        if (listing := len(row) < 20 and all(_CLAUSE.fullmatch(cell[:300]) for cell in row)) or len(row) < 3
+    ]
     return [text for text in texts if len(text) < 300 and not re.search(r"[:=] *[\d.,]+(?: ?\w+)?$", text)]

@@ -1,7 +1,7 @@
 """The series in a file, each with its values over time, still in the file's own unit and resolution."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
@@ -11,16 +11,18 @@ import numpy as np
 
 from dispatch.arrays import Floats
 from dispatch.errors import InputError
+from dispatch.formats.forecasts.facts import stated_units
 from dispatch.formats.forecasts.layouts import Source, find_sources, is_calendar, unfold_days
 from dispatch.formats.forecasts.matching import MAP, Matcher
 from dispatch.formats.forecasts.needs import looks_cumulative
 from dispatch.formats.forecasts.numbers import NumberReader, Numerals, fault_of, scan
 from dispatch.formats.forecasts.options import ReadOptions
+from dispatch.formats.forecasts.quality import mention_bad_rows
 from dispatch.formats.forecasts.remarks import Remarks, listed, quoted
 from dispatch.formats.forecasts.series_form import read_series_form
 from dispatch.formats.forecasts.stamps import MINUTE
 from dispatch.formats.forecasts.table import Column, Table
-from dispatch.formats.forecasts.timeline import IrregularError, Timeline, TimelineBuilder
+from dispatch.formats.forecasts.timeline import IrregularError, Timeline, TimelineBuilder, coarser, duration
 from dispatch.formats.forecasts.timing import read_timing
 from dispatch.formats.forecasts.units import Unit, find_unit
 
@@ -40,6 +42,8 @@ class Feed:
     values: Floats
     place: Callable[[int], str]
     """Names the place in the file of one of the values."""
+    stated: Sequence[Unit] = ()
+    """The units that the file gives beside its table."""
 
 
 def feeds_of_series_form(document: dict[str, Any], zone: str, matcher: Matcher, remarks: Remarks) -> list[Feed]:
@@ -73,6 +77,8 @@ def feeds_of_table(table: Table, options: ReadOptions, zone: str, default_minute
     reader = NumberReader(table, scanned, options.decimal)
     stated = options.step_minutes and options.step_minutes * MINUTE
     builder = TimelineBuilder(table, timing, stated, default_minutes * MINUTE)
+    units = stated_units(table)
+    mention_bad_rows(table, scanned)
     shared: dict[Numerals, Floats] = {}
     feeds = []
     for _, members in groupby(chosen, key=lambda source: source.group):
@@ -91,8 +97,13 @@ def feeds_of_table(table: Table, options: ReadOptions, zone: str, default_minute
             meters = [s.label for s, own in zip(sources, values, strict=True) if looks_cumulative(own, False)]
             raise InputError(f"{error}. Also, {listed(meters)} {CUMULATIVE}" if meters else str(error)) from None
         for source, own in zip(sources, line.values, strict=True):
-            place = partial(_place, table, line, source.numerals.column)
-            feeds.append(Feed(source.label, chosen[source], source.unit, line, own, place))
+            if sparse := coarser(line, own, ends=timing.side == "end" and timing.day is None):
+                is_energy = any(unit.kind == "energy" for unit in ([source.unit] if source.unit else units))
+                say = table.remarks.warn if is_energy else table.remarks.note
+                say(f"{quoted(source.label)} has a value only every {duration(sparse.step)}; each lasts that long")
+            spans, own = (sparse, sparse.values[0]) if sparse else (line, own)
+            place = partial(_place, table, spans, source.numerals.column)
+            feeds.append(Feed(source.label, chosen[source], source.unit, spans, own, place, units))
     return feeds
 
 

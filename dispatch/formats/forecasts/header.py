@@ -11,7 +11,7 @@ from dispatch.formats.forecasts.cells import CLOCK, DATED, is_missing, is_number
 from dispatch.formats.forecasts.remarks import Remarks, quoted
 from dispatch.formats.forecasts.sheet import Sheet, cell_at, filled
 from dispatch.formats.forecasts.units import find_unit, parse_unit
-from dispatch.formats.forecasts.words import HOUR, TIME, TOTAL
+from dispatch.formats.forecasts.words import HOUR, TIME, TOTAL, TYPES
 
 MAX_HEADER_ROWS = 8
 MAX_NAME = 300
@@ -68,6 +68,9 @@ def _spread(cells: list[str]) -> list[str]:
 def _main_row(rows: dict[int, list[str]], values: set[int], anchor: int) -> int | None:
     """The row with the names: the lowest that has words over the values, best with a word for time over the times."""
     named = [at for at, cells in rows.items() if _names_columns(cells, values, anchor)]
+    named = [
+        at for at in named if not all(cell_at(rows[at], value).lower() in TYPES.whole for value in values)
+    ] or named
     timed = [at for at in named if TIME.found(cell_at(rows[at], anchor)) or time_likeness(rows[at][-1]) == CLOCK]
     worded = [at for at in named if at in timed or not _is_numbers(rows[at], values)]
     proper = [at for at in worded if not _is_units(rows[at], values)]

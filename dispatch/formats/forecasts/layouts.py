@@ -10,11 +10,11 @@ from dispatch.arrays import Indices
 from dispatch.errors import InputError
 from dispatch.formats.forecasts import limits, words
 from dispatch.formats.forecasts.cells import CLOCK, is_missing, is_number, time_likeness
-from dispatch.formats.forecasts.facts import legend, stated_unit
+from dispatch.formats.forecasts.facts import legend
 from dispatch.formats.forecasts.header import Heading
 from dispatch.formats.forecasts.numbers import Numerals
 from dispatch.formats.forecasts.periods import DAY_LENGTHS
-from dispatch.formats.forecasts.remarks import listed, quoted
+from dispatch.formats.forecasts.remarks import listed
 from dispatch.formats.forecasts.table import Column, Table
 from dispatch.formats.forecasts.time_choice import time_columns
 from dispatch.formats.forecasts.time_columns import HOUR_RANGE, period_number
@@ -116,13 +116,18 @@ def find_sources(
         for one in (one for one in rest if one not in values and one not in keys):
             table.remarks.ignore(one.column.name, "holds no values")
         sources = _keyed(table, keys, values)
+    units = units or [one for one in labels if one not in keys and _names_one_unit(one.column)]
     _give_units(table, sources, [one.column for one in units])
     return sources
 
 
 def _names(column: Column) -> list[str]:
-    inner = column.name.rpartition(".")[2] if re.search(r"[a-zA-Z]\.[a-zA-Z]\w", column.name) else ""
-    return list(filter(None, (column.name, f"column {column.position + 1}", inner)))
+    """Its header, its number and, of a nested field, the part that says something: `load.value`, `power.load`."""
+    names = [column.name, f"column {column.position + 1}"]
+    if re.search(r"[a-zA-Z]\.[a-zA-Z]\w", column.name):
+        outer, _, inner = column.name.rpartition(".")
+        names += [inner, outer] if words.VALUE.make_up(inner) else [inner]
+    return names
 
 
 def _is_value(numerals: Numerals) -> bool:
@@ -132,8 +137,17 @@ def _is_value(numerals: Numerals) -> bool:
 
 def _holds_units(column: Column) -> bool:
     sample = column.sample()
+    if words.UNIT.found(column.name) and any(map(parse_unit, sample)):
+        return True
     known = all((unit := parse_unit(cell)) and unit.watts for cell in sample)
-    return bool(sample) and (known or (words.UNIT.found(column.name) and any(map(parse_unit, sample))))
+    return bool(sample) and known and not words.SERIES.make_up(column.name)
+
+
+def _names_one_unit(column: Column) -> bool:
+    """Whether each row says the same, with a unit in brackets: `Import (kW)`."""
+    first = column.text.partition("\n")[0]
+    unit = _sure_unit(first) if first.endswith((")", "]")) else None
+    return bool(unit and unit.watts) and set(column.cells()) == {first}
 
 
 def _keys(
@@ -189,13 +203,16 @@ def _keyed(table: Table, keys: list[Numerals], values: list[Numerals]) -> list[S
 
 
 def _give_units(table: Table, sources: list[Source], unit_columns: list[Column]) -> None:
-    """A source's unit is in its header, its cells, a column of units or its key, or else above the table."""
+    """A source's unit is in its header, its cells, a column of units or its key, or in a line about it."""
     numeric = list(dict.fromkeys(source.numerals.column for source in sources if source.numerals.is_numeric))
     beside = {_described(column, numeric): column.coded() for column in unit_columns if numeric}
-    described = legend(table)
+    described = {name: unit.text for name, text in legend(table).items() if (unit := _sure_unit(text))}
     for source in sources:
         column = source.numerals.column
-        texts = [column.heading.unit or described.get(column.name, ""), *sorted(source.numerals.units)[:1]]
+        texts = [
+            column.heading.unit or described.get(words.name_key(column.name), ""),
+            source.numerals.unit,
+        ]
         if column in beside:
             cells, codes = beside[column]
             texts += [cells[code] for code in np.unique(codes[source.rows]) if not is_missing(cells[code])]
@@ -208,17 +225,18 @@ def _give_units(table: Table, sources: list[Source], unit_columns: list[Column])
             source.unit = replace(units[0], kind="clash", text=" and ".join(dict.fromkeys(unit.text for unit in units)))
         elif len(units) > 1 and units[0].kind == "energy" and units[1].kind == "price":  # "$0.12" under "per kWh"
             source.unit = replace(units[1], watts=units[0].watts, text=f"{units[1].text}/{units[0].text}")
-    if not any(source.unit and source.unit.watts for source in sources) and (unit := stated_unit(table)):
-        table.remarks.note(f"the file gives the unit {quoted(unit.text)} beside its table")
-        for source in sources:
-            source.unit = source.unit or replace(unit, shared=True)
+
+
+def _sure_unit(text: str) -> Unit | None:
+    unit = parse_unit(text) or find_unit(text)[0]
+    return None if unit is None or unit.doubt else unit
 
 
 def _described(units: Column, numeric: list[Column]) -> Column:
     """The column that a column of units goes with: the one it is named after, or `value`, or the nearest before it."""
 
     def rank(column: Column) -> tuple[bool, bool, bool, int]:
-        named_after = words.name_key(units.name).startswith(words.name_key(column.name))
+        named_after = words.name_key(units.name.removeprefix("unit of ")).startswith(words.name_key(column.name))
         distance = units.position - column.position
         return not named_after, not words.VALUE.make_up(column.name), distance < 0, abs(distance)
 

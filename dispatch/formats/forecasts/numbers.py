@@ -12,6 +12,7 @@ from dispatch.formats.forecasts.cells import NUMERAL, is_missing, split_number
 from dispatch.formats.forecasts.options import DecimalMark
 from dispatch.formats.forecasts.remarks import listed, option, quoted
 from dispatch.formats.forecasts.table import Column, Table
+from dispatch.formats.forecasts.units import parse_unit
 from dispatch.network.fields import MAX_MAGNITUDE
 
 OTHER_MARK = {".": ",", ",": "."}
@@ -60,6 +61,11 @@ class Numerals:
     units: set[str] = field(default_factory=set)
 
     @property
+    def unit(self) -> str:
+        """The unit in its cells: of several, the one that its values are given in."""
+        return min(self.units, default="")
+
+    @property
     def is_numeric(self) -> bool:
         """Whether the column is meant to hold numbers, though some cells may be faulty."""
         faulty = sum(word[0] == "#" or bool(_INFINITE.fullmatch(word)) for word in self.words.values())
@@ -105,8 +111,6 @@ class NumberReader:
     def values(self, numerals: Numerals) -> Floats:
         """A column's values, with NaN where a cell has no number."""
         column, text = numerals.column, numerals.text
-        if len({unit.lower() for unit in numerals.units}) > 1:
-            raise InputError(f"column {quoted(column.name)} mixes the units {listed(sorted(numerals.units))}")
         mark = self._mark(numerals)
         if (OTHER_MARK[mark] in text or re.search(rf"\{mark}\d*\{mark}", text)) and (bad := _MISFIT[mark].search(text)):
             raise InputError(
@@ -120,7 +124,7 @@ class NumberReader:
         values = np.array([cell or "nan" for cell in text.replace(",", ".").split("\n")], dtype=float)
         for at in np.flatnonzero(np.abs(values) > MAX_MAGNITUDE)[:1].tolist():
             raise InputError(f"{self.table.place(at, column)}: {quoted(column.cells()[at])} is infinite or too large")
-        return self._without_placeholders(values, column)
+        return self._without_placeholders(values, column) * _onto_one_unit(numerals)
 
     def _mark(self, numerals: Numerals) -> str:
         """A column's decimal mark."""
@@ -157,6 +161,19 @@ class NumberReader:
             self.table.remarks.warn(f"{place}: {lowest:g} is taken to mark a missing value, here and further down")
             return np.where(values == lowest, np.nan, values)
         return values
+
+
+def _onto_one_unit(numerals: Numerals) -> float | Floats:
+    """The factors that bring cells such as `950 W` and `1.2 kW` to the column's `unit`."""
+    if len({text.lower() for text in numerals.units}) < 2:
+        return 1.0
+    cells, codes = numerals.column.coded()
+    texts = [(split_number(cell) or ("", numerals.unit))[1] for cell in cells]
+    units = {text: unit for text in texts if (unit := parse_unit(text))}
+    sizes = {text: unit.watts for text, unit in units.items() if unit.watts and not unit.doubt and not unit.hours}
+    if set(sizes) != set(texts) or {unit.kind for unit in units.values()} not in ({"power"}, {"energy"}):
+        raise InputError(f"column {quoted(numerals.column.name)} mixes the units {listed(sorted(numerals.units))}")
+    return np.array([sizes[text] / sizes[numerals.unit] for text in texts])[codes]
 
 
 def _grouping(text: str) -> str | None:

@@ -83,7 +83,7 @@ def find_table(sheet: Sheet) -> Table | None:
     """The table of a sheet, or `None` if no column holds times."""
     if sheet.header is not None:
         return _table(sheet, range(len(sheet.rows)), [Heading(name) for name in sheet.header], [], Remarks())
-    sheet = _upright(sheet)
+    sheet, above = _upright(sheet)
     head = [sheet.rows[at].split("\t", HEAD_COLUMNS)[:HEAD_COLUMNS] for at in range(min(HEAD_ROWS, len(sheet.rows)))]
     anchor = _anchor(head)
     if anchor is None:
@@ -97,7 +97,7 @@ def find_table(sheet: Sheet) -> Table | None:
     if top:
         remarks.note(f"the table starts at {sheet.place(top)}; what is above it is not data")
     footer = [sheet.cells(at)[:HEAD_COLUMNS] for at in range(body[-1] + 1, len(sheet.rows))[:FOOTER_ROWS]]
-    return _table(sheet, body, headings, head[:top] + footer, remarks)
+    return _table(sheet, body, headings, above + head[:top] + footer, remarks)
 
 
 @dataclass(frozen=True)
@@ -155,8 +155,8 @@ def _anchor(head: list[list[str]]) -> _Anchor | None:
     return _Anchor(*max(scores, key=lambda key: (round(scores[key], 3), -key[0])))
 
 
-def _upright(sheet: Sheet) -> Sheet:
-    """The sheet turned, if its times run along a row."""
+def _upright(sheet: Sheet) -> tuple[Sheet, list[list[str]]]:
+    """The sheet turned, if its times run along a row, and the titles above that row."""
     for at in range(min(20, len(sheet.rows) - 1)):
         cells, below = (sheet.rows[row].split("\t", 50)[:50] for row in (at, at + 1))
         dated = [position for position, cell in enumerate(cells) if time_likeness(cell) == DATED]
@@ -169,8 +169,8 @@ def _upright(sheet: Sheet) -> Sheet:
         turned = Sheet(sheet.name, sheet.separator, row_word="column", column_word="row")
         for number, column in enumerate(zip_longest(*(row.split("\t") for row in rows), fillvalue=""), 1):
             turned.add(number, column)
-        return turned
-    return sheet
+        return turned, [sheet.cells(title)[:HEAD_COLUMNS] for title in range(at)]
+    return sheet, []
 
 
 def _first_row(sheet: Sheet, head: list[list[str]], anchor: _Anchor, remarks: Remarks) -> int:

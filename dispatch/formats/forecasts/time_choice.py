@@ -11,13 +11,15 @@ from dispatch.formats.forecasts import words
 from dispatch.formats.forecasts.facts import names_zone
 from dispatch.formats.forecasts.periods import DAY_LENGTHS
 from dispatch.formats.forecasts.remarks import listed, option, quoted
-from dispatch.formats.forecasts.stamps import MINUTE, parse_duration
+from dispatch.formats.forecasts.stamps import MINUTE
 from dispatch.formats.forecasts.table import Column, Table
 from dispatch.formats.forecasts.time_columns import (
     TimeColumn,
     counted_clocks,
     counted_times,
     date_from_parts,
+    duration_in,
+    half_of_day,
     is_period_name,
     whole_numbers,
     written_times,
@@ -37,6 +39,8 @@ class Choice:
     """Minutes, or numbered parts, of the hour."""
     end: TimeColumn | None = None
     end_clock: TimeColumn | None = None
+    half: Column | None = None
+    """AM or PM."""
     duration: Column | None = None
     zone: Column | None = None
     rivals: list[TimeColumn] = field(default_factory=list)
@@ -48,7 +52,7 @@ class Choice:
         """The columns that are read."""
         parsed = filter(None, (self.main, self.clock, self.end, self.end_clock))
         own = [column for part in parsed for column in part.sources or [part.column]]
-        return own + [column for column in (self.period, self.within, self.duration, self.zone) if column]
+        return own + [column for column in (self.period, self.within, self.half, self.duration, self.zone) if column]
 
 
 def time_columns(table: Table) -> list[TimeColumn]:
@@ -98,7 +102,8 @@ def choose(table: Table, wanted: str | None) -> Choice:
     taken = {column for one in found for column in (one.column, *one.sources)}
     others = [column for column in table.columns if column not in taken]
     choice = _in_parts(dated, clocks, others, named) or _in_one(dated, clocks, named)
-    choice.duration = next((c for c in others if (cells := c.sample()) and all(map(parse_duration, cells))), None)
+    choice.duration = next((c for c in others if (cells := c.sample()) and all(duration_in(c, x) for x in cells)), None)
+    choice.half = next((c for c in others if (cells := c.sample()) and all(map(half_of_day, cells))), None)
     zones = [c for c in others if names_zone(c.name) and all(zone_in(x) or offset_text(x) for x in c.sample() or [""])]
     choice.zone = zones[0] if zones else None
     choice.spare = {*taken, *zones} - {*choice.columns()}

@@ -14,7 +14,17 @@ from dispatch.formats.forecasts.cells import CLOCK, time_likeness
 from dispatch.formats.forecasts.dates import is_date
 from dispatch.formats.forecasts.header import Heading
 from dispatch.formats.forecasts.options import Stamps
-from dispatch.formats.forecasts.stamps import DAY, HOUR, MINUTE, SECOND, Date, Interval, Stamp, parse_time
+from dispatch.formats.forecasts.stamps import (
+    DAY,
+    HOUR,
+    MINUTE,
+    SECOND,
+    Date,
+    Interval,
+    Stamp,
+    parse_duration,
+    parse_time,
+)
 from dispatch.formats.forecasts.table import Column
 from dispatch.formats.forecasts.zones import zone_in
 from dispatch.times import EPOCH
@@ -25,8 +35,13 @@ SERIAL_DAYS = (3e4, 7.5e4)
 SERIAL_EPOCH = 25569
 """A spreadsheet's serial number for 1 January 1970."""
 
+_LENGTHS = {
+    word: size
+    for size, names in ((SECOND, "s sec secs seconds"), (MINUTE, "min mins minutes minuten"), (HOUR, "h hours"))
+    for word in names.split()
+}
 _CLOCK_RANGE = re.compile(r"(\d\d?):(\d\d)(?::\d\d)? ?- ?(\d\d?):(\d\d)$")
-HOUR_RANGE = re.compile(r"(\d\d?) ?[-\u2013] ?(\d\d?) ?(?:h|uhr)?", re.IGNORECASE)
+HOUR_RANGE = re.compile(r"(\d\d?)\s?[-\u2013]\s?(\d\d?)\s?(?:h|uhr)?", re.IGNORECASE)
 _PERIOD = re.compile(r"([^\d+-]*)(\d{1,4})(?:\.0)? ?(?:[abxABX*h]|DST|[時时시])?")
 
 
@@ -186,6 +201,20 @@ def counted_clocks(column: Column) -> TimeColumn | None:
         return (Stamp(None, clock), None) if clock <= DAY else None
 
     return _parsed(column, read)
+
+
+def duration_in(column: Column, cell: str) -> int | None:
+    """The length in a cell such as `PT15M`, or in a number under a header such as `Duration (min)`."""
+    sizes = [_LENGTHS[word] for word in words.words_of(column.name) if word in _LENGTHS]
+    rest = " ".join(word for word in words.words_of(column.name) if word not in (*_LENGTHS, "in", "interval"))
+    if sizes and words.DURATION.make_up(rest) and re.fullmatch(r"\d{1,6}(?:\.\d+(?:e0)?)?", cell):
+        return round(float(cell) * sizes[0])
+    return parse_duration(cell)
+
+
+def half_of_day(cell: str) -> str | None:
+    """`a` or `p`, for a cell that says only AM or PM."""
+    return cell[0].lower() if re.fullmatch(r"[ap]\.? ?m\.?", cell, re.IGNORECASE) else None
 
 
 def period_number(cell: str) -> int | None:

@@ -147,6 +147,8 @@ class TimelineBuilder:
             hint = f"Remove one, or name another column of times with {option('time_column')}"
             if placed.repeated[one]:
                 hint = "The clock repeats that hour, and rows in no order need UTC offsets to be told apart"
+            elif len(starts) > 2 and len(order) >= 2 * len(starts):
+                hint = "Times repeat throughout: if the file has several issues or scenarios of a forecast, keep one"
             elif np.isnan(self.timing.offset[rows[one]]) and len(order) - len(starts) <= 12 * (1 + len(order) // 8000):
                 hint = f"If the clock goes back there, give the zone with {option('timezone')}; otherwise remove one"
             raise InputError(
@@ -243,6 +245,19 @@ class TimelineBuilder:
                 f"before {self.table.row(line.rows[at + 1])}"
                 + (f", nor {count - 1} shorter spans" if count > 1 else "")
             )
+
+
+def coarser(line: Timeline, values: Floats, ends: bool) -> Timeline | None:
+    """The timeline of a column that fills only every nth row, such as each hour's. With `ends`, times are ends."""
+    filled = np.flatnonzero(~np.isnan(values))
+    if not RUN <= len(filled) < len(values) or not line.regular or (line.lengths != line.step).any():
+        return None
+    moves = np.diff(line.starts[filled])
+    step = int(moves[0])
+    starts = line.starts[filled] - ends * (step - line.step)
+    if (moves != step).any() or step == line.step or HOUR % step or starts[0] % min(step, 30 * MINUTE):
+        return None
+    return Timeline(starts, np.full(len(filled), step), values[None, filled], line.rows[filled], step)
 
 
 def _regular_step(moves: Indices) -> int:

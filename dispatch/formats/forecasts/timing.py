@@ -9,14 +9,15 @@ from dispatch.arrays import Floats, Indices, Mask
 from dispatch.errors import InputError
 from dispatch.formats.forecasts.cells import is_missing
 from dispatch.formats.forecasts.dates import day_numbers
-from dispatch.formats.forecasts.facts import stated_zone
+from dispatch.formats.forecasts.facts import described_zone, stated_zone, states_ends
 from dispatch.formats.forecasts.options import ReadOptions, Stamps
-from dispatch.formats.forecasts.periods import read_numbering
+from dispatch.formats.forecasts.periods import DAY_LENGTHS, read_numbering
 from dispatch.formats.forecasts.remarks import Remarks, listed, option, quoted
-from dispatch.formats.forecasts.stamps import DAY, HOUR, Date, Stamp, parse_duration
+from dispatch.formats.forecasts.stamps import DAY, HOUR, Date, Stamp
 from dispatch.formats.forecasts.table import Column, Table
 from dispatch.formats.forecasts.time_choice import Choice, choose
-from dispatch.formats.forecasts.time_columns import TimeColumn, side_of
+from dispatch.formats.forecasts.time_columns import TimeColumn, duration_in, half_of_day, side_of, whole_numbers
+from dispatch.formats.forecasts.words import PERIOD
 from dispatch.formats.forecasts.zones import is_abbreviation, localise, mark_offset, offset_text, spell_out, zone_in
 from dispatch.times import parse_zone
 
@@ -80,6 +81,8 @@ class _Reader:
             source = choice.clock or choice.main
             clock, period_length = np.nan_to_num(self._clocks(source, 0, required=True)).astype(np.intp), None
             offset = np.fmax(offset, self._offsets(source, 0))
+        if choice.half:
+            clock = self._on_24_hours(choice.half, clock, numbered=bool(period_length))
         if choice.zone:
             offset = np.where(np.isnan(offset), self._zone_column(choice.zone), offset)
         if np.isnan(offset).any():
@@ -123,7 +126,7 @@ class _Reader:
         if required and (self.in_parts or self._has_bare_clocks(one)[~known].all()):  # a date in a day's first row only
             midnights = midnights[np.maximum.accumulate(np.where(known, np.arange(len(known)), 0))]
         if required:
-            self._require(~np.isnan(midnights), one, "date")
+            self._require(~np.isnan(midnights), one.column, "date")
         return midnights
 
     def _has_bare_clocks(self, one: TimeColumn) -> Mask:
@@ -133,12 +136,21 @@ class _Reader:
         stamps = self._stamps(one, part)
         clocks = np.array([np.nan if stamp.clock is None else stamp.clock for stamp in stamps], dtype=float)[one.codes]
         if required and not one.dated:
-            self._require(~np.isnan(clocks), one, "time of day")
+            self._require(~np.isnan(clocks), one.column, "time of day")
         return clocks
 
-    def _require(self, known: Mask, one: TimeColumn, what: str) -> None:
+    def _on_24_hours(self, half: Column, clock: Indices, numbered: bool) -> Indices:
+        if numbered or self.choice.end or self.choice.end_clock:
+            raise InputError(
+                f"column {quoted(half.name)} has AM and PM apart from the times: put each in its time's cell"
+            )
+        halves = np.array([half_of_day(cell) or "" for cell in half.cells()])
+        self._require(halves != "", half, "AM or PM")
+        return np.where(clock < 13 * HOUR, clock % (12 * HOUR) + (halves == "p") * 12 * HOUR, clock)
+
+    def _require(self, known: Mask, column: Column, what: str) -> None:
         if not known.all():
-            raise InputError(f"{self.table.place(int(known.argmin()), one.column)}: the row has no {what}")
+            raise InputError(f"{self.table.place(int(known.argmin()), column)}: the row has no {what}")
 
     def _offsets(self, one: TimeColumn, part: int) -> Floats:
         return self._marked([stamp.zone for stamp in self._stamps(one, part)], one.codes, one.column)
@@ -163,7 +175,7 @@ class _Reader:
         """Find the zone of the times that give none."""
         given = self.options.timezone
         headers = (zone_in(column.heading.whole) for column in (self.column, self.choice.main.column))
-        in_header = next(filter(None, headers), None)
+        in_header = next(filter(None, headers), None) or described_zone(self.table, self.column)
         named = in_header or stated_zone(self.table, overruled=bool(given))
         name = given or str(self.zone)
         if named and is_abbreviation(named):
@@ -213,10 +225,10 @@ class _Reader:
         return length if (np.nan_to_num(length) % (DAY if source.timed else np.inf)).any() else None
 
     def _durations(self) -> Floats | None:
-        if self.choice.duration is None:
+        if (column := self.choice.duration) is None:
             return None
-        cells, codes = self.choice.duration.coded()
-        return np.array([parse_duration(cell) or np.nan for cell in cells], dtype=float)[codes]
+        cells, codes = column.coded()
+        return np.array([duration_in(column, cell) or np.nan for cell in cells], dtype=float)[codes]
 
     def _side(self, day: Indices, clock: Indices) -> Stamps:
         said = side_of(self.column) or self.choice.main.side
@@ -228,20 +240,33 @@ class _Reader:
             return side
         times = np.unique(day + clock)
         step = np.diff(times).min(initial=DAY)
+        to_be_sure = f"to be sure, give {option('stamps', 'start|end')}"
         starts_one_step_in = len(times) > 1 and times[0] % DAY == step
+        periods = self._periods_that_end_at(clock, int(step))
+        if periods or states_ends(self.table):
+            source = f"the periods in {quoted(periods.name)} show" if periods else "a line beside the table says"
+            self.remarks.warn(f"{source} that a time names the end of its step; {to_be_sure}")
+            return "end"
         if (clock == DAY).any() and not (clock == 0).any():
             side = "end" if starts_one_step_in or times[-1] - times[0] >= DAY else "start"
-            self.remarks.warn(
-                f"the file has 24:00, and a time is taken to name the {side} of its step; "
-                f"to be sure, give {option('stamps', 'start|end')}"
-            )
+            self.remarks.warn(f"the file has 24:00, and a time is taken to name the {side} of its step; {to_be_sure}")
             return side
         if starts_one_step_in and times[-1] % DAY == 0 and self.choice.main.stamps[0].zone not in ("Z", "+00:00"):
             self.remarks.warn(
                 "the times run from one step after midnight up to midnight, as ends of steps do, but are read as "
-                f"starts; to be sure, give {option('stamps', 'start|end')}"
+                f"starts; {to_be_sure}"
             )
         return "start"
+
+    def _periods_that_end_at(self, clock: Indices, step: int) -> Column | None:
+        """A column that numbers the day's periods from 1, if period 1 is stamped one step past a full hour."""
+        for column in (column for column in self.table.columns[:50] if PERIOD.make_up(column.name) and step < HOUR):
+            numbers = whole_numbers(column)
+            if numbers is None or numbers.min() != 1 or DAY_LENGTHS.get(numbers.max()) != step:
+                continue
+            if not ((clock - numbers * step) % HOUR).any():
+                return column
+        return None
 
     def _check_rivals(self, timing: Timing) -> None:
         """Other columns of times must be the same times, at most on another clock."""

@@ -20,7 +20,7 @@ class Unit:
     text: str
     kind: Literal["power", "energy", "price", "percent", "plain", "other", "clash"]
     watts: float | None = None
-    """Its size in W or Wh; for a price, that of the energy it is per, if it says."""
+    """Its size in W or Wh, any factor beside it apart; for a price, that of the energy it is per, if it says."""
     hours: float | None = None
     """The time that an energy is per, where it says so itself."""
     money: float = 1.0
@@ -28,8 +28,6 @@ class Unit:
     currency: str = ""
     doubt: str = ""
     """Why it might be something else."""
-    shared: bool = False
-    """Whether it was given for the whole table, and so may not be meant for every column."""
 
 
 _PREFIXES = {"": 1.0, "k": 1e3, "к": 1e3, "kilo": 1e3, "m": 1e6, "м": 1e6, "mega": 1e6, "g": 1e9, "г": 1e9, "giga": 1e9}
@@ -57,6 +55,11 @@ _OTHER = re.compile(
 )
 _PER = re.compile(r"(\d*)[ -]?(min|minutes?|h|hr|hour|d|day)")
 _PER_ENERGY = re.compile(r"(?:(?<![a-z])(?:per|pro|par|por)|(?:cost|rate|tarif+|kosten) ?/)[ _]?$", re.IGNORECASE)
+_PER_ANY_MONEY = re.compile(r"([^\W\d]{1,4}\.?) ?/ ?([kM]Wh)")
+_FACTOR_BEFORE = re.compile(
+    r"(?:thousands?|millions?|tsd\.?|mio\.?|tausend|\b'?000s?|x ?10+)(?: of)? ?$", re.IGNORECASE
+)
+_FACTOR_AFTER = re.compile(r"[*x×] ?[01][\d.]*$")
 _BRACKETS = re.compile(r"[(\[{【]([^()\[\]{}【】]*)[)\]}】]")
 _GLUED = re.compile(r"(?<=[a-z]{2})(?=kW|[KMG][Ww]h?(?![a-z])|Wh\b|Watts?\b|(?:EUR|USD|GBP|Eur|Usd)(?![a-z]))")
 
@@ -111,9 +114,10 @@ def _in_brackets(text: str) -> tuple[Unit, tuple[int, int]] | None:
             )
         if bare[0].watts is not None:
             return bare
-    if unit.kind == "other" and re.fullmatch(r"[A-Z]{3} ?/ ?.?Wh", unit.text) and PRICE.found(text):  # a rare currency
-        per = parse_unit(unit.text.rpartition("/")[2])
-        unit = replace(unit, kind="price", watts=per.watts) if per and per.watts else unit
+    if unit.kind == "other" and (rare := _PER_ANY_MONEY.fullmatch(unit.text)) and PRICE.found(text):
+        is_code = len(rare[1]) == 3 and rare[1].isupper()
+        doubt = "" if is_code else f"{rare[1]} is taken to be the currency itself, not a hundredth of it"
+        unit = replace(unit, kind="price", watts=WATTS[rare[2][:2]], doubt=doubt)
     return unit, span
 
 
@@ -132,6 +136,8 @@ def _in_words(text: str) -> tuple[Unit, tuple[int, int]] | None:
             unit = replace(unit, doubt=f"{unit.text} after a number is taken for the unit, not for a rating")
         if re.search(r"(?:co2\w*|\bk?g)[ _]?(?:/|per)[ _]?$", before, re.IGNORECASE):
             unit = Unit(unit.text, "other")
+        elif (factor := _FACTOR_BEFORE.search(before)) or _FACTOR_AFTER.match(after):
+            unit = Unit(f"{factor[0]}{unit.text}" if factor else f"{unit.text} {after}", "other", unit.watts)
         return unit, match.span()
     if last := re.search(rf"(?<=[ _])(?:{_CODES}|[€$£%]|cents?|ct|pu)$", text, re.IGNORECASE):
         return (named, last.span()) if (named := parse_unit(last[0])) else None
@@ -153,7 +159,7 @@ def _electric(match: re.Match[str]) -> Unit:
     if period := _PER.fullmatch(per):
         hours = (int(period[1] or 1) or 1) * {"m": 1 / 60, "h": 1.0, "d": 24.0}[period[2][0]]
         return Unit(text, "energy", watts, hours, doubt=doubt)
-    if per in ("", "interval", "period", "step", "hh", "qh"):
+    if per in ("", "interval", "period", "step", "hh", "qh", "intervall", "viertelstunde"):
         return Unit(text, "energy", watts, doubt=doubt)
     return Unit(text, "other")
 

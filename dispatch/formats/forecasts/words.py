@@ -95,6 +95,11 @@ TOTAL = Words(
     "average avg mittelwert durchschnitt moyenne media gemiddelde min minimum max maximum peak count итого всего",
     "合计 总计 合計 平均 합계",
 )
+QUALITY = Words("status flag state", "qualit kwaliteit kvalitet calidad validit")
+BAD = Words("bad invalid error fault faulty failed missing suspect questionable ungültig fehler fehlerhaft gestört")
+DURATION = Words("duration length resolution dauer durée duración duur")
+TYPES = Words("string text number numeric integer int float double decimal")
+"""What a row of the columns' types holds."""
 PRICE = Words("lmp lbmp rrp pris hinta cena цена", "price preis prix precio preço prezzo prijs 价格 电价 価格")
 
 MISSING = frozenset(

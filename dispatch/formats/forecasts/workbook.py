@@ -1,6 +1,7 @@
 """Excel workbooks."""
 
 import io
+import re
 import warnings
 import zipfile
 from datetime import date, datetime, time, timedelta
@@ -10,7 +11,13 @@ from dispatch.errors import InputError, LimitError
 from dispatch.formats.forecasts import limits
 from dispatch.formats.forecasts.remarks import listed, quoted
 from dispatch.formats.forecasts.sheet import Sheet, as_cell
+from dispatch.formats.forecasts.units import parse_unit
 from dispatch.formats.forecasts.words import name_key
+
+FORMAT_ROWS = 40
+"""Number formats are slow to read, so they count only in a sheet whose first rows show a unit in one."""
+
+_LITERALS = re.compile(r'"([^"]*)"|\\(.)')
 
 
 def read_workbook(data: bytes, wanted: str | None) -> list[Sheet]:
@@ -54,11 +61,23 @@ def _sheets(book: Any, wanted: str | None) -> list[Sheet]:
         source.reset_dimensions()  # some programs state a wrong size
         last = sheets[-1] if sheets else Sheet()  # the limits are on all sheets together
         sheet = Sheet(source.title, size=last.size, characters=last.characters)
-        for number, row in enumerate(source.iter_rows(values_only=True), 1):
+        formatted = any(_shown_unit(cell) for row in source.iter_rows(max_row=FORMAT_ROWS) for cell in row)
+        for number, row in enumerate(source.iter_rows(values_only=not formatted), 1):
             limits.check(number, limits.MAX_SHEET_ROWS, "rows in a sheet")
-            sheet.add(number, [_cell(value) for value in row] or [""])
+            sheet.add(number, list(map(_with_unit if formatted else _cell, row)) or [""])
         sheets.append(sheet)
     return sheets
+
+
+def _shown_unit(cell: Any) -> str:
+    """The unit in a number's format, such as `0.0 "MW"`. A comma after the digits shows thousands of another unit."""
+    shown = cell.number_format.partition(";")[0] if type(cell.value) in (int, float) else ""
+    unit = parse_unit("".join(map("".join, _LITERALS.findall(shown))))
+    return unit.text if unit and unit.watts and not re.search(r"[0#],(?![0#])", shown) else ""
+
+
+def _with_unit(cell: Any) -> str:
+    return f"{_cell(cell.value)} {_shown_unit(cell)}"
 
 
 def _cell(value: object) -> str:

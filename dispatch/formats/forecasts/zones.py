@@ -43,18 +43,23 @@ _SHARED = ("AST", "CST", "IST")
 """Abbreviations that stand for several zones."""
 _OFFSET = re.compile(r"(?:UTC|GMT)\s*[+-]\s*\d\d?(?::?\d\d)?|(?<![\w:+-])[+-]\d\d:?\d\d(?!\d)", re.IGNORECASE)
 _NAME = re.compile(r"(?:Africa|America|Asia|Atlantic|Australia|Europe|Indian|Pacific|US|Canada|Etc)(?:/[\w+-]+)+")
-_SPELLED_OUT = re.compile(
-    r"(eastern|central|mountain|pacific)[ _](standard|daylight|prevailing)?[ _]?time", re.IGNORECASE
-)
+_REGIONS = "(eastern|central|mountain|pacific)"
+_SPELLED_OUT = re.compile(rf"{_REGIONS}[ _](standard|daylight|prevailing)?[ _]?time", re.IGNORECASE)
+_REGION_ALONE = re.compile(rf"(?:^|[(\[]|time[ _]){_REGIONS}()(?:[)\]]|$)", re.IGNORECASE)
 
 
 def zone_in(text: str, capitals: bool = False) -> str | None:
-    """The zone that a header or title names: an IANA name, an offset, or an abbreviation."""
+    """The zone that a header or title names: an IANA name, an offset, or an abbreviation.
+
+    In a sentence, only `capitals` count as an abbreviation, and a bare `Central` is a place.
+    """
     text = text[:300]
     if (name := _NAME.search(text)) and _exists(name[0]):
         return name[0]
-    if (spelled := _SPELLED_OUT.search(text)) and not re.search("austral", text, re.IGNORECASE):
-        return f"{spelled[1][0]}{(spelled[2] or 'P')[0]}T".upper()
+    spelled = _SPELLED_OUT.search(text) or (None if capitals else _REGION_ALONE.search(text))
+    if spelled and not re.search("austral", text, re.IGNORECASE):
+        short = f"{spelled[1][0]}{(spelled[2] or 'P')[0]}T".upper()
+        return _ALL_YEAR.get(short, short)
     if (offset := _OFFSET.search(text)) and _exists(fixed := offset[0].replace(" ", "")):
         return fixed
     capital = set(re.findall(r"[A-Z]+", text.replace("CE(S)T", "CET CEST")))
