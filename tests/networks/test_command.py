@@ -47,3 +47,27 @@ def test_the_original_is_never_overwritten(case):
     before = case.read_text()
     assert main(["import", str(case), "-o", str(case)]) == 2
     assert case.read_text() == before
+
+
+@pytest.mark.parametrize("command", ["solve", "simulate"])
+def test_a_plan_from_a_case_says_what_is_left_out_apart_from_its_json(case, command, capsys):
+    forecast = case.with_name("forecast.csv")
+    forecast.write_text(f"time,{load_network(case).loads[0].id}\n2026-06-01T00:00Z,10\n")
+    assert main([command, str(case), str(forecast), "--method", "central", "--json"]) == 0
+    printed = capsys.readouterr()
+    assert "cost" in json.loads(printed.out)
+    assert "left out: DC lines" in printed.err
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"),
+    [
+        ("0, 100.00, 33, 0, 0, 60.00 / a case\ntitle\n", "PSS/E"),
+        ('def case():\n    ppc = {"version": "2"}\n', "PYPOWER"),
+        ("<!DOCTYPE html>\n<html></html>", "HTML or XML"),
+    ],
+)
+def test_another_tool_s_format_is_named(case, text, kind, capsys):
+    case.write_text(text)
+    assert main(["import", str(case)]) == 2
+    assert kind in capsys.readouterr().err

@@ -1,5 +1,6 @@
 """Network files, recognised by content."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -28,6 +29,13 @@ _BINARY = {
         b"\x80" + bytes([protocol]): "a pickle: in pandapower, save the network with to_json"
         for protocol in (2, 3, 4, 5)
     },
+}
+_FOREIGN = {
+    re.compile(
+        r"\s*(?:@!.*\n\s*)*[01] *, *\d+\.\d* *, *\d+ *[,/]"
+    ): "a PSS/E case: convert it with MATPOWER's psse2mpc",
+    re.compile(r"(?:.*\n){0,60}? +ppc *= *\{"): "a PYPOWER case: convert it with pandapower's from_ppc and to_json",
+    re.compile(r"\s*<[?!a-zA-Z]"): "HTML or XML: give JSON, YAML, a MATPOWER case or pandapower JSON",
 }
 
 
@@ -74,6 +82,9 @@ def _decoded(data: bytes, encoding: str | None = None) -> Decoded:
 
 
 def _read(file: Decoded, options: ImportOptions) -> tuple[Any, list[str]]:
+    for start, what in _FOREIGN.items():
+        if start.match(file.text[:10_000]):
+            raise InputError(f"the file is {what}")
     if not is_json(file.text) and is_matpower(file.text):
         draft = read_matpower(file.text)
     elif is_pandapower(document := plain_data(file.text)):

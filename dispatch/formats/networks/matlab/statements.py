@@ -12,6 +12,7 @@ from dispatch.formats.networks.matlab.values import COLUMNS, RefusedError, scala
 
 _BLOCKS = ("if", "for", "parfor", "while", "switch", "try")
 _ENDS = ("end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch", "endfunction")
+_PRINTING = ("disp", "fprintf", "printf", "warning", "clc")
 
 
 @dataclass
@@ -104,9 +105,27 @@ class _Statements(Expressions):
         elif self._keyword("define_constants"):
             self.variables |= {name: scalar(at) for names in COLUMNS.values() for name, at in names.items()}
         else:
-            self._assignment()
+            self._plain_statement()
             if not self.sees(";", ",", ""):
                 raise self.unexpected()
+
+    def _plain_statement(self) -> None:
+        if self.sees("(", ";", ",", "", ahead=1) and self._keyword(*_PRINTING):
+            if self.sees("("):
+                self.skip_brackets()
+        elif self._keyword("clear"):
+            self._clear()
+        else:
+            self._assignment()
+
+    def _clear(self) -> None:
+        names = set()
+        while not self.sees(";", ",", ""):
+            names.add(self._name())
+        self._structs -= names
+        for name in list(self.variables):
+            if not names or names & {"all", name.partition(".")[0]}:
+                del self.variables[name]
 
     def _enter_branch(self) -> None:
         """Move into the first branch of an `if` whose condition holds, or past its end."""

@@ -126,6 +126,12 @@ def _repeated(matrix: Matrix, down: Matrix, across: Matrix) -> Matrix:
     return np.tile(matrix, sized(number(down), number(across)))
 
 
+def _rounded(matrix: Matrix, digits: Matrix | None = None) -> Matrix:
+    """Halves go away from zero, where NumPy's go to the even neighbour."""
+    scale = np.power(10.0, 0 if digits is None else number(digits))
+    return np.asarray(np.trunc(matrix * scale + np.copysign(0.5, matrix)) / scale)
+
+
 FUNCTIONS: dict[str, Callable[..., Matrix]] = {
     **_each({name: getattr(np, name) for name in ("sqrt", "exp", "log", "log10", "abs", "sign", "floor", "ceil")}),
     **_each({name: getattr(np, name) for name in ("sin", "cos", "tan", "asin", "acos", "atan", "isinf", "isnan")}),
@@ -134,6 +140,8 @@ FUNCTIONS: dict[str, Callable[..., Matrix]] = {
     **{name: partial(_filled, float(name)) for name in ("Inf", "inf", "NaN", "nan")},
     "min": partial(_extreme, np.fmin),
     "max": partial(_extreme, np.fmax),
+    "round": _rounded,
+    "ismember": lambda matrix, among: np.isin(matrix, among),
     "pi": lambda: scalar(np.pi),
     "true": lambda: scalar(True),
     "false": lambda: scalar(False),
