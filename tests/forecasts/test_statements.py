@@ -121,6 +121,7 @@ def test_each_list_keeps_its_own_zone():
 
     reading = read({"east": at("+01:00", 2), "west": at("UTC", 7)})
     assert series(reading) == {"east": [2, 2, None], "west": [None, 7, 7]}
+    assert "one of several zones" in refusal({"east": at("Asia/Tokyo", 2), "west": at("UTC", 7)})
 
 
 def test_lists_may_be_named_like_units():

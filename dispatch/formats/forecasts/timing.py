@@ -168,6 +168,8 @@ class _Reader:
         offsets = {mark: mark_offset(mark, self.zone, distinct) if mark else np.nan for mark in distinct}
         for mark in (mark for mark, offset in offsets.items() if offset is None):
             place = self.table.place(int((codes == marks.index(mark)).argmax()), column)
+            if "/" in mark and zone_in(mark):
+                raise InputError(f"{place}: {mark} is one of several zones; give UTC offsets, or a file for each zone")
             raise InputError(f"{place}: the zone {quoted(mark)} is unknown or ambiguous: give {option('timezone')}")
         return np.array([offsets[mark] for mark in marks], dtype=float)[codes]
 
