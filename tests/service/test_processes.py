@@ -66,8 +66,15 @@ def test_several_workers_plan_each_step_once_and_end_with_their_supervisor(sqlit
     with Served(tmp_path / "log", "serve", "--workers", "3", database=sqlite_url) as served:
         api = served.client
         api.store(steady(step_minutes=1))
-        until(lambda: len(api.runs(trigger="schedule", applied=True)) >= 2, 180, 0.5)
-        scheduled = api.runs(trigger="schedule")
+        stored = datetime.fromisoformat(api.json("/status")["updated_at"])
+
+        def later_steps(**filters):
+            """A worker that starts late may plan the step under way too, after the next one."""
+            runs = api.runs(trigger="schedule", **filters)
+            return [run for run in runs if datetime.fromisoformat(run["start"]) > stored]
+
+        until(lambda: len(later_steps(applied=True)) >= 2, 180, 0.5)
+        scheduled = later_steps()
         first, second = (datetime.fromisoformat(run["start"]) for run in scheduled[:2])
         assert second - first == timedelta(minutes=1)
         assert datetime.fromisoformat(scheduled[1]["finished_at"]) < second
