@@ -1,13 +1,11 @@
 """The flags that say how to read a forecast file, shared by `read`, `solve` and `simulate`."""
 
-from collections.abc import Iterable
 from typing import Annotated, Any
 
 import typer
 
 from app.cli.flags import with_flags
-from dispatch.errors import InputError
-from dispatch.formats.forecasts.options import DateOrder, DecimalMark, PowerUnit, ReadOptions, Stamps
+from dispatch.formats.forecasts.options import DateOrder, DecimalMark, PowerUnit, ReadOptions, Stamps, column_map
 
 
 def _flag(field: str, *names: str, **settings: Any) -> Any:
@@ -25,18 +23,6 @@ DateOrderOption = Annotated[DateOrder | None, _flag("date_order")]
 DecimalOption = Annotated[DecimalMark | None, _flag("decimal")]
 EncodingOption = Annotated[str | None, _flag("encoding", metavar="NAME")]
 SheetOption = Annotated[str | None, _flag("sheet", metavar="NAME")]
-
-
-def column_map(pairs: Iterable[str]) -> dict[str, str]:
-    """`ReadOptions.columns` from texts of the form `HEADER=SERIES`."""
-    columns: dict[str, str] = {}
-    for pair in pairs:
-        header, _, series = (part.strip() for part in pair.rpartition("="))
-        if not header or not series:
-            raise InputError(f"a column is mapped as HEADER=SERIES, not as {pair!r}")
-        if columns.setdefault(header, series) != series:
-            raise InputError(f"column {header!r} is mapped to both {columns[header]!r} and {series!r}")
-    return columns
 
 
 def read_options(

@@ -12,13 +12,13 @@ from app.api.context import KeyId, NetworkName, TheContext, TheService
 from app.api.fields import Time, UploadOptions, check_order, instant, query_model
 from app.api.query import reworded, rewording
 from app.api.routing import FORECASTER, network_router, refusals
-from app.cli.read_options import column_map
 from app.errors import ConflictError
 from app.runs.inputs import ForecastData
 from app.service import Service
 from app.store import forecasts, networks
 from dispatch.formats.export import forecast_csv
 from dispatch.formats.forecasts import ReadOptions, ReadReport, read_upload
+from dispatch.formats.forecasts.options import column_map
 
 router = network_router("forecasts")
 

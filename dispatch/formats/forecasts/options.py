@@ -1,9 +1,12 @@
 """What a user can say about a forecast file, where the file itself does not."""
 
 import re
+from collections.abc import Iterable
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from dispatch.errors import InputError
 
 Stamps = Literal["start", "end"]
 PowerUnit = Literal["kW", "MW"]
@@ -47,3 +50,15 @@ class ReadOptions(BaseModel):
     def _plus_sign(cls, zone: str | None) -> str | None:
         """A query string turns the plus of `+10:00` into a space."""
         return zone and re.sub(r"^(UTC|GMT|) (?=\d)", r"\1+", zone)
+
+
+def column_map(pairs: Iterable[str]) -> dict[str, str]:
+    """`ReadOptions.columns` from texts of the form `HEADER=SERIES`."""
+    columns: dict[str, str] = {}
+    for pair in pairs:
+        header, _, series = (part.strip() for part in pair.rpartition("="))
+        if not header or not series:
+            raise InputError(f"a column is mapped as HEADER=SERIES, not as {pair!r}")
+        if columns.setdefault(header, series) != series:
+            raise InputError(f"column {header!r} is mapped to both {columns[header]!r} and {series!r}")
+    return columns
