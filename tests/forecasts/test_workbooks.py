@@ -52,9 +52,8 @@ def test_the_sheet_with_the_data_is_found():
     assert summary(read(workbook(Notes=notes, Empty=[], Data=ROWS))) == EXPECTED
 
 
-def test_several_sheets_of_data_need_a_choice_unless_the_network_makes_it():
+def test_the_option_or_the_network_picks_among_sheets_of_data():
     data = workbook(Weather=[["time", "wind"], *([stamp, 3] for stamp in TIMES)], Data=ROWS)
-    assert all(part in refusal(data) for part in ("'Weather'", "'Data'", "--sheet"))
     assert series(read(data, sheet="weather")) == {"wind": [3, 3, 3]}
     assert summary(read(data, site())) == EXPECTED
     assert "no sheet 'Plan'" in refusal(data, sheet="Plan")

@@ -1,7 +1,8 @@
 """Forecast files, recognised by content.
 
-A file goes through `containers` (cells), `table` (header and rows), `timing` (times), `feeds` (series, laid out by
-`timeline`) and `assembly` (one unit and one grid). Each stage refuses what it could misread.
+A file goes through `containers` (cells), `table` (header and rows), `selection` (which tables), `timing` (times),
+`feeds` (series, laid out by `timeline`) and `assembly` (one unit and one grid).
+Each stage refuses what it could misread.
 """
 
 import warnings
@@ -9,14 +10,17 @@ import warnings
 from dispatch.forecast import Forecast
 from dispatch.formats.files import PathLike, check_bytes, read_bytes
 from dispatch.formats.forecasts.assembly import assemble
-from dispatch.formats.forecasts.containers import only_table, open_content
-from dispatch.formats.forecasts.feeds import feeds_of_series_form, feeds_of_table
+from dispatch.formats.forecasts.containers import open_content
+from dispatch.formats.forecasts.feeds import feeds_of_series_form
 from dispatch.formats.forecasts.matching import Matcher
 from dispatch.formats.forecasts.needs import needs_of
 from dispatch.formats.forecasts.options import ReadOptions
+from dispatch.formats.forecasts.record_types import naming_record_types
 from dispatch.formats.forecasts.remarks import Remarks
 from dispatch.formats.forecasts.report import Reading, ReadReport, ReadWarning
-from dispatch.formats.forecasts.series_form import is_series_form
+from dispatch.formats.forecasts.selection import Selection
+from dispatch.formats.forecasts.series_form import has_own_fields, is_series_form
+from dispatch.formats.forecasts.stepped_lists import with_times
 from dispatch.network.document import Network
 from dispatch.times import parse_zone
 
@@ -35,13 +39,16 @@ def read_upload(data: bytes, network: Network | None = None, options: ReadOption
     matcher = Matcher(needs if network else None, options.columns)
     remarks = Remarks()
     content = open_content(data, options, remarks)
+    if content.format == "json" and not has_own_fields(content.document):
+        content.document = with_times(content.document, options, zone, remarks)
     if is_series_form(content.document):
         feeds = feeds_of_series_form(content.document, zone, matcher, remarks)
         return assemble("series", feeds, network, needs, options, remarks)
-    table = only_table(content, options, matcher.wanted)
-    table.remarks.notes[:0] = remarks.notes
-    feeds = feeds_of_table(table, options, zone, network.step_minutes if network else LONE_ROW_MINUTES, matcher)
-    return assemble(content.format, feeds, network, needs, options, table.remarks)
+    minutes = network.step_minutes if network else LONE_ROW_MINUTES
+    with naming_record_types(content.sheets):
+        feeds, of_tables = Selection(content, options, zone, minutes, matcher).feeds()
+    remarks.include(of_tables)
+    return assemble(content.format, feeds, network, needs, options, remarks)
 
 
 def read_forecast(path: PathLike, network: Network | None = None, options: ReadOptions | None = None) -> Forecast:

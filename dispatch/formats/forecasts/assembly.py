@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections import Counter
+from collections import Counter, defaultdict
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from dispatch.formats.forecasts.remarks import Remarks, listed, quoted
 from dispatch.formats.forecasts.report import Conversion, Gap, Reading, ReadReport
 from dispatch.formats.forecasts.stamps import MINUTE
 from dispatch.formats.forecasts.timeline import Timeline, duration, instant
-from dispatch.formats.forecasts.units import find_unit
+from dispatch.formats.forecasts.units import Unit, find_unit
 from dispatch.formats.forecasts.zones import TICK
 from dispatch.network.document import Network
 from dispatch.times import format_time
@@ -48,11 +48,13 @@ def assemble(
     series: dict[str, Floats] = {}
     columns: dict[str, str] = {}
     conversions: list[Conversion] = []
-    own_units = list({feed.unit for feed in feeds if feed.unit and feed.unit.watts})
+    own_units: defaultdict[str, set[Unit]] = defaultdict(set)
+    for feed in feeds:
+        own_units[feed.sheet].update([feed.unit] if feed.unit and feed.unit.watts else [])
     line = None
     for feed in feeds:
         need = needs.get(feed.series or "")
-        unit = feed.unit or converter.shared_unit(feed.label, need, feed.stated, own_units)
+        unit = feed.unit or converter.shared_unit(feed.label, need, feed.stated, own_units[feed.sheet])
         values, conversion = converter.convert(
             feed.label, feed.series or feed.label, unit, need, feed.line, feed.values
         )
@@ -61,6 +63,8 @@ def assemble(
             conversions.append(conversion.model_copy(update={"series": name}))
         if kind != "series" and looks_cumulative(feed.values, unit is not None and unit.kind == "energy"):
             remarks.warn(f"{quoted(feed.label)} {CUMULATIVE}")
+        if feed.exported and need and need.is_demand and np.nanmax(values) > 0:
+            remarks.warn(f"column {quoted(feed.exported)} marks {quoted(feed.label)} as an export, but it feeds a load")
         if sizes and need and (doubt := sizes.doubt(need, values)):
             remarks.warn(f"{feed.place(doubt[0])}: {doubt[1]}; check the unit")
         if feed.line is not line:

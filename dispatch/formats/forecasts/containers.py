@@ -13,8 +13,9 @@ from dispatch.formats.forecasts.facts import settings_in
 from dispatch.formats.forecasts.options import ReadOptions
 from dispatch.formats.forecasts.remarks import Remarks, listed, option, quoted
 from dispatch.formats.forecasts.sheet import Sheet, filled
-from dispatch.formats.forecasts.table import Table, find_table
+from dispatch.formats.forecasts.table import Table
 from dispatch.formats.forecasts.time_choice import time_columns
+from dispatch.formats.forecasts.title_date import dated_table
 from dispatch.formats.forecasts.workbook import read_workbook
 from dispatch.formats.text import decode
 
@@ -24,8 +25,6 @@ FOREIGN = {
     b"%PDF": "a PDF: export the table as CSV or xlsx",
     b"PAR1": "in Parquet format: export it as CSV",
 }
-MAIN_TABLE = 5
-"""A table so many times longer than any other is the data, and they are summaries."""
 
 
 @dataclass
@@ -35,6 +34,11 @@ class Content:
     format: str
     sheets: list[Sheet]
     document: Any = None
+
+    @property
+    def part(self) -> str:
+        """What one of its tables is called."""
+        return "sheet" if self.format == "xlsx" else "list"
 
 
 def open_content(data: bytes, options: ReadOptions, remarks: Remarks) -> Content:
@@ -59,39 +63,40 @@ def open_content(data: bytes, options: ReadOptions, remarks: Remarks) -> Content
     return Content("tsv" if sheet.separator == "\t" else "csv", [sheet])
 
 
-def only_table(content: Content, options: ReadOptions, wanted: Callable[[str], bool]) -> Table:
-    """The one table that has times and numbers, or that has a series asked for."""
+def tables_of(content: Content, options: ReadOptions, wanted: Callable[[str], bool]) -> list[Table]:
+    """The tables that have times and numbers or, of those, the ones that have a series asked for."""
     sheets = read_document(content.document, options.sheet) if content.format == "json" else content.sheets
     tables = [table for sheet in sheets if (table := _table(sheet, several=len(sheets) > 1))]
     if not tables:
         raise _no_table(content, sheets)
     narrowings: tuple[Callable[[Table], bool], ...] = (
         _has_times_and_numbers,
-        lambda table: any(wanted(text) for column in table.columns for text in (column.name, *column.sample(100))),
+        lambda table: (
+            (content.format == "xlsx" and wanted(table.sheet.name))
+            or any(wanted(text) for column in table.columns for text in (column.name, *column.sample(100)))
+        ),
         lambda table: len(table.numbers) > 1,
     )
     for fits in narrowings:
         if len(tables) > 1:
             tables = list(filter(fits, tables)) or tables
-    kind = "sheet" if content.format == "xlsx" else "list"
-    table, *rivals = sorted(tables, key=lambda table: -len(table.numbers))
-    if rivals and len(table.numbers) < MAIN_TABLE * len(rivals[0].numbers):
-        names = listed(one.sheet.name for one in tables)
-        raise InputError(
-            f"the file has several {kind}s of values over time, {names}: choose one with {option('sheet')}"
-        )
-    if len(sheets) > 1:
-        with_data = [one.sheet for one in tables]
-        for sheet in (sheet for sheet in sheets if all(sheet is not other for other in with_data)):
-            table.sheet.facts = settings_in(sheet) | table.sheet.facts
-        say = table.remarks.warn if rivals else table.remarks.note
-        say(f"only the {kind} {quoted(table.sheet.name)} is read; {option('sheet')} picks another")
-    return table
+    for sheet in (sheet for sheet in sheets if all(sheet is not table.sheet for table in tables)):
+        settings = settings_in(sheet) if len(sheets) > 1 else {}
+        for table in tables:
+            table.sheet.facts = settings | table.sheet.facts
+    if len(tables) == 1 < len(sheets):
+        tables[0].remarks.note(only_one(content, tables[0]))
+    return tables
+
+
+def only_one(content: Content, table: Table) -> str:
+    """The remark that other sheets or lists are left out."""
+    return f"only the {content.part} {quoted(table.sheet.name)} is read; {option('sheet')} picks another"
 
 
 def _table(sheet: Sheet, several: bool) -> Table | None:
     try:
-        return find_table(sheet) if sheet.rows else None
+        return dated_table(sheet) if sheet.rows else None
     except LimitError:
         raise
     except InputError as error:

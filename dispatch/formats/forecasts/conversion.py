@@ -1,6 +1,6 @@
 """A column's values in the unit that its series needs."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,7 @@ from dispatch.formats.forecasts.report import Conversion
 from dispatch.formats.forecasts.stamps import HOUR
 from dispatch.formats.forecasts.timeline import Timeline, duration
 from dispatch.formats.forecasts.units import WATTS, Unit
-from dispatch.formats.forecasts.words import PRICE, name_key
+from dispatch.formats.forecasts.words import NOT_POWER, PRICE, REACTIVE, name_key
 from dispatch.network.document import Network
 
 _POWER_NAMES = {watts: name for name, watts in WATTS.items()}
@@ -28,13 +28,15 @@ class Converter:
     step: int
     remarks: Remarks
 
-    def shared_unit(self, label: str, need: Need | None, stated: Sequence[Unit], own: Sequence[Unit]) -> Unit | None:
+    def shared_unit(self, label: str, need: Need | None, stated: Sequence[Unit], own: Collection[Unit]) -> Unit | None:
         """Of the units `stated` beside the table, that for a column with none. `own` are those of other columns.
 
         A title's `MW` does not describe the prices below it, and may be about another column that says `MW` too.
         """
         is_price = need.is_price if need else PRICE.found(label) or all(unit.kind == "price" for unit in stated)
         fitting, others = ([unit for unit in units if (unit.kind == "price") == is_price] for units in (stated, own))
+        if len({(unit.kind, unit.watts, unit.money) for unit in fitting}) == 1:  # kW beside kvar
+            fitting = [min(fitting, key=lambda unit: unit.reactive != bool(need and need.is_reactive))]
         if len(fitting) == 1 and not others and (need or not own):
             self.remarks.note(f"the file gives the unit {quoted(fitting[0].text)} beside its table")
             return fitting[0]
@@ -52,6 +54,9 @@ class Converter:
         if unit and unit.kind == "clash":
             raise InputError(f"column {quoted(label)} gives both {unit.text} as its unit")
         is_price = need.is_price if need else PRICE.found(label) or bool(unit and unit.kind == "price")
+        if need and (mismatch := _other_quantity(label, series, unit, need)):
+            use = "a price" if need.is_price else "a reactive power" if need.is_reactive else "an active power"
+            self.remarks.warn(f"column {quoted(label)} is {mismatch}, but the network uses {quoted(series)} as {use}")
         target = self.network.unit if self.network else self.stated
         unit = self._applicable(label, series, unit, need, is_price)
         if target is None and unit and unit.kind == "energy" and (line.lengths != self.step).any():
@@ -72,7 +77,10 @@ class Converter:
             to_unit = f"{unit.currency or 'currency'}/{target}h"
             self._check_currency(label, unit)
         else:
-            factor, to_unit = (unit.watts or 1.0) / WATTS[target], target
+            factor, to_unit = (
+                (unit.watts or 1.0) / WATTS[target],
+                target.replace("W", "var") if unit.reactive else target,
+            )
             if unit.kind == "energy":
                 factor = factor / self._hours(label, unit, line, values)
         usual = factor if isinstance(factor, float) else float(factor[len(factor) // 2])
@@ -146,3 +154,18 @@ class Converter:
             self.remarks.warn(
                 f"{quoted(label)} is in {unit.text} and the network's currency is {own}; no rate is applied"
             )
+
+
+def _other_quantity(label: str, series: str, unit: Unit | None, need: Need) -> str | None:
+    """What a column holds, if that is not what its series is used as, though its numbers would convert."""
+    if unit and unit.reactive:
+        return None if need.is_reactive else f"reactive ({unit.text})"
+    if unit and unit.kind in ("power", "energy") and need.is_reactive:
+        return f"in {unit.text}"
+    if unit and unit.kind == "percent" and need.is_price:
+        return "in %"
+    if name_key(label) == name_key(series):  # the network's author chose the name
+        return None
+    if REACTIVE.found(label) and not need.is_reactive:
+        return "reactive by its name"
+    return "another quantity by its name" if not unit and not need.scaled and NOT_POWER.make_up(label) else None

@@ -6,8 +6,10 @@ from collections.abc import Iterator, Sequence
 
 from dispatch.errors import InputError
 from dispatch.formats.forecasts import limits
-from dispatch.formats.forecasts.cells import DATED, time_likeness
-from dispatch.formats.forecasts.sheet import Sheet
+from dispatch.formats.forecasts.cells import CLOCK, DATED, time_likeness
+from dispatch.formats.forecasts.sheet import Sheet, cell_at
+from dispatch.formats.forecasts.time_choice import is_clock_name
+from dispatch.formats.forecasts.time_columns import is_hour_or_period
 
 SEPARATORS = "\t;|,"
 """A comma comes last, since it is also found inside numbers and dates."""
@@ -42,10 +44,12 @@ def _separator(lines: Sequence[str]) -> str | None:
 
 def _score(lines: Sequence[str], separator: str) -> float:
     """How many lines the separator splits into a time and something else."""
-    score = 0.0
+    score, hours = 0.0, None
     for line in lines[:SAMPLE_LINES]:
         cells = next(csv.reader([line[:2000]], delimiter=separator, skipinitialspace=True), [])
-        best = 0.0
+        best = CLOCK if hours is not None and len(cells) > 1 and is_hour_or_period(cell_at(cells, hours)) else 0.0
+        if hours is None and len(cells) > 1:  # under its header, a bare number is a time too
+            hours = next((at for at, cell in enumerate(cells[:5]) if is_clock_name(cell)), None)
         for cell in cells if len(cells) > 1 else ():
             if (best := max(best, time_likeness(cell.strip()))) == DATED:
                 break

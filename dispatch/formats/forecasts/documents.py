@@ -10,7 +10,7 @@ from typing import Any
 from dispatch.errors import InputError
 from dispatch.formats.forecasts import limits
 from dispatch.formats.forecasts.cells import DATED, time_likeness
-from dispatch.formats.forecasts.facts import names_zone
+from dispatch.formats.forecasts.facts import names_factor, names_zone
 from dispatch.formats.forecasts.header import MAX_NAME
 from dispatch.formats.forecasts.remarks import listed, quoted
 from dispatch.formats.forecasts.sheet import Sheet, as_cell
@@ -170,26 +170,37 @@ def _is_label(key: str, value: Any) -> bool:
     )
 
 
-def _parallel(node: Record) -> list[Record]:
-    """Records from a list of times and lists of values beside it."""
-    arrays: dict[str, list[Any]] = {}
+def named_lists(node: Record) -> list[tuple[str, list[Any]]]:
+    """The lists of plain values in an object or just below it, each with its name and unit as a header."""
+    found: list[tuple[str, list[Any]]] = []
     for key, value in node.items():
         if isinstance(value, dict) and value and all(map(str.isdigit, value)) and not _is_time(next(iter(value))):
             value = list(value.values())  # as pandas writes a column
         if _is_scalars(value):
-            arrays[key] = value
+            found.append((key, value))
         elif isinstance(value, dict) and not any(_has_time({k: v[0]}) for k, v in value.items() if _is_scalars(v)):
             lists = {name: values for name, values in value.items() if _is_scalars(values)}
             for name, values in lists.items():
-                arrays[(key if len(lists) == 1 and VALUE.make_up(name.rstrip("s")) else name) + _unit_of(value)] = (
-                    values
+                found.append(
+                    ((key if len(lists) == 1 and VALUE.make_up(name.rstrip("s")) else name) + _unit_of(value), values)
                 )
         elif isinstance(value, list):
             for item in filter(lambda item: isinstance(item, dict), value):
-                name = next((text for text in item.values() if isinstance(text, str)), None)
+                texts = [text for part, text in item.items() if isinstance(text, str) and not UNIT.found(part)]
                 inner = [values for values in item.values() if _is_scalars(values)]
-                if name and len(inner) == 1:
-                    arrays[name + _unit_of(item)] = inner[0]
+                if texts and texts[0] and len(inner) == 1:
+                    found.append((texts[0] + _unit_of(item), inner[0]))
+    return found
+
+
+def holds_times(node: Any) -> bool:
+    """Whether there is a list of values with their times in a part of a document."""
+    return any(_lists(node, (), {}, {}))
+
+
+def _parallel(node: Record) -> list[Record]:
+    """Records from a list of times and lists of values beside it."""
+    arrays = dict(named_lists(node))
     if set(node) == {"name", "index", "data"} and isinstance(node["name"], str) and "data" in arrays:
         arrays[node["name"]] = arrays.pop("data")  # as pandas writes a series
     times = next((key for key, values in arrays.items() if _has_time({key: values[0]})), None)
@@ -269,7 +280,11 @@ def _has_time(record: Record) -> bool:
 def _facts(node: Any) -> dict[str, str]:
     pairs = node.items() if isinstance(node, dict) else ()
     scalars = ((key, value) for key, value in pairs if isinstance(value, str | int | float))
-    return {key: as_cell(value) for key, value in scalars if UNIT.found(key) or names_zone(key) or key == "currency"}
+    return {key: as_cell(value) for key, value in scalars if _is_setting(key)}
+
+
+def _is_setting(key: str) -> bool:
+    return UNIT.found(key) or names_zone(key) or names_factor(key) or key == "currency"
 
 
 def _facts_anywhere(document: Any) -> dict[str, str]:
@@ -280,7 +295,8 @@ def _facts_anywhere(document: Any) -> dict[str, str]:
     for name, unit in _described_fields(document, "", 0):
         units[name].add(unit)
     sure = {name: min(texts) for name, texts in units.items() if len(texts) == 1}
-    return {key: value for key, value in stated.items() if names_zone(key)} | _field_units(sure)
+    factors = {key: as_cell(value) for key, value in flat.items() if names_factor(key.rpartition(".")[2])}
+    return {key: value for key, value in stated.items() if names_zone(key)} | factors | _field_units(sure)
 
 
 def _described_fields(node: Any, name: str, depth: int) -> Iterator[tuple[str, str]]:

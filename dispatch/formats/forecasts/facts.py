@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
+from dispatch.formats.forecasts.cells import is_number
 from dispatch.formats.forecasts.remarks import option, quoted
 from dispatch.formats.forecasts.sheet import Sheet, filled
 from dispatch.formats.forecasts.table import Column, Table
 from dispatch.formats.forecasts.units import Unit, find_unit, parse_unit
-from dispatch.formats.forecasts.words import UNIT, ZONE, name_key
+from dispatch.formats.forecasts.words import FACTOR, MULTIPLIER, RATIOS, UNIT, ZONE, name_key
 from dispatch.formats.forecasts.zones import offset_text, zone_in
 
 NOTES_ROWS = 50
@@ -72,7 +73,27 @@ def stated_units(table: Table) -> list[Unit]:
     currency = next((parse_unit(value) for key, value in pairs if name_key(key) == "currency"), None)
     if currency and currency.kind == "price" and all(unit.kind == "energy" for unit in known):
         known += [replace(currency, text=f"{currency.text}/{unit.text}", watts=unit.watts) for unit in known]
-    return list({(unit.kind, unit.watts, unit.money): unit for unit in known}.values())
+    if not known:  # `Unit: A` is no power, and must not pass for one
+        named = (parse_unit(value) for key, value in pairs if UNIT.make_up(key))
+        known = [unit for unit in named if unit and unit.kind in ("other", "percent")]
+    return list({(unit.kind, unit.watts, unit.money, unit.reactive): unit for unit in known}.values())
+
+
+def stated_factors(table: Table) -> list[tuple[str, str]]:
+    """Settings such as `Multiplier: 40` around the table."""
+    return [
+        (key, value) for key, value in _pairs(table) if names_factor(key.rpartition(".")[2] or key) and is_number(value)
+    ]
+
+
+def names_factor(key: str) -> bool:
+    """Whether a key or header announces a multiplier of other values. A `Power factor` is a quantity of its own."""
+    return MULTIPLIER.found(key) or FACTOR.make_up(key) or names_exponent(key) or name_key(key) in RATIOS
+
+
+def names_exponent(key: str) -> bool:
+    """Whether it announces the power of ten by which they are multiplied."""
+    return bool(re.search(r"powerof(?:ten|10)", name_key(key)))
 
 
 def legend(table: Table) -> dict[str, str]:

@@ -14,6 +14,7 @@ from dispatch.errors import InputError
 from dispatch.formats.forecasts.facts import stated_units
 from dispatch.formats.forecasts.layouts import Source, find_sources, is_calendar, unfold_days
 from dispatch.formats.forecasts.matching import MAP, Matcher
+from dispatch.formats.forecasts.modifiers import Modifiers
 from dispatch.formats.forecasts.needs import looks_cumulative
 from dispatch.formats.forecasts.numbers import NumberReader, Numerals, fault_of, scan
 from dispatch.formats.forecasts.options import ReadOptions
@@ -23,7 +24,8 @@ from dispatch.formats.forecasts.series_form import read_series_form
 from dispatch.formats.forecasts.stamps import MINUTE
 from dispatch.formats.forecasts.table import Column, Table
 from dispatch.formats.forecasts.timeline import IrregularError, Timeline, TimelineBuilder, coarser, duration
-from dispatch.formats.forecasts.timing import read_timing
+from dispatch.formats.forecasts.timing import Timing, read_timing
+from dispatch.formats.forecasts.title_date import check_one_day
 from dispatch.formats.forecasts.units import Unit, find_unit
 
 UNMATCHED = "matches no series of the network"
@@ -44,6 +46,10 @@ class Feed:
     """Names the place in the file of one of the values."""
     stated: Sequence[Unit] = ()
     """The units that the file gives beside its table."""
+    exported: str = ""
+    """The column that marks all its values as exports."""
+    sheet: str = ""
+    """Where several are read."""
 
 
 def feeds_of_series_form(document: dict[str, Any], zone: str, matcher: Matcher, remarks: Remarks) -> list[Feed]:
@@ -63,9 +69,21 @@ def feeds_of_series_form(document: dict[str, Any], zone: str, matcher: Matcher, 
     return feeds
 
 
-def feeds_of_table(table: Table, options: ReadOptions, zone: str, default_minutes: int, matcher: Matcher) -> list[Feed]:
-    """The series of a table: those that `matcher` knows or, if it knows no network, every column of numbers."""
+@dataclass
+class Layout:
+    """A table whose times are read, and what in it could feed a series."""
+
+    table: Table
+    timing: Timing
+    scanned: list[Numerals]
+    modifiers: Modifiers
+    sources: list[Source]
+
+
+def lay_out(table: Table, options: ReadOptions, zone: str, matcher: Matcher) -> Layout:
+    """Sort a table's columns into times, values and what describes them."""
     table, choice, timing = read_timing(unfold_days(table), options, zone)
+    check_one_day(table, timing.wall, timing.column)
     used = set(choice.columns())
     scanned = []
     for column in (column for column in table.columns if column not in used):
@@ -73,7 +91,15 @@ def feeds_of_table(table: Table, options: ReadOptions, zone: str, default_minute
             table.remarks.ignore(column.name, "holds times that are not needed")
         else:
             scanned.append(scan(column))
-    chosen = _chosen(table, find_sources(table, timing, scanned, matcher.wanted), matcher)
+    modifiers = Modifiers(table, scanned, matcher.wanted)
+    scanned = [one for one in scanned if one is not modifiers.exponent]
+    return Layout(table, timing, scanned, modifiers, find_sources(table, timing, scanned, matcher.wanted))
+
+
+def feeds_of_table(layout: Layout, options: ReadOptions, default_minutes: int, matcher: Matcher) -> list[Feed]:
+    """The series of a table: those that `matcher` knows or, if it knows no network, every column of numbers."""
+    table, timing, scanned = layout.table, layout.timing, layout.scanned
+    chosen = _chosen(table, layout.sources, matcher)
     reader = NumberReader(table, scanned, options.decimal)
     stated = options.step_minutes and options.step_minutes * MINUTE
     builder = TimelineBuilder(table, timing, stated, default_minutes * MINUTE)
@@ -90,7 +116,7 @@ def feeds_of_table(table: Table, options: ReadOptions, zone: str, default_minute
             whole = shared[source.numerals] if source.numerals in shared else reader.values(source.numerals)
             if len(rows) < len(whole):  # other keys of a long layout need the column too
                 shared[source.numerals] = whole
-            own[:] = whole[rows]
+            own[:] = layout.modifiers.applied(source, whole[rows])
         try:
             line = builder.build(rows, [source.numerals.column for source in sources], values)
         except IrregularError as error:
@@ -103,7 +129,8 @@ def feeds_of_table(table: Table, options: ReadOptions, zone: str, default_minute
                 say(f"{quoted(source.label)} has a value only every {duration(sparse.step)}; each lasts that long")
             spans, own = (sparse, sparse.values[0]) if sparse else (line, own)
             place = partial(_place, table, spans, source.numerals.column)
-            feeds.append(Feed(source.label, chosen[source], source.unit, spans, own, place, units))
+            exported = layout.modifiers.exported(source)
+            feeds.append(Feed(source.label, chosen[source], source.unit, spans, own, place, units, exported))
     return feeds
 
 

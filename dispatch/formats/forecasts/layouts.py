@@ -225,6 +225,10 @@ def _give_units(table: Table, sources: list[Source], unit_columns: list[Column])
             source.unit = replace(units[0], kind="clash", text=" and ".join(dict.fromkeys(unit.text for unit in units)))
         elif len(units) > 1 and units[0].kind == "energy" and units[1].kind == "price":  # "$0.12" under "per kWh"
             source.unit = replace(units[1], watts=units[0].watts, text=f"{units[1].text}/{units[0].text}")
+        elif len(texts_by_kind := {unit.reactive: unit.text for unit in units if unit.watts}) > 1:
+            source.unit = replace(
+                units[0], doubt=f"it is given both {' and '.join(texts_by_kind.values())} as its unit"
+            )
 
 
 def _sure_unit(text: str) -> Unit | None:

@@ -23,6 +23,12 @@ class Matcher:
         self.columns = {header: self._target(header, target) for header, target in columns.items()}
         self.headers = _by_key(columns)
 
+    def among(self, names: list[list[str]]) -> "Matcher":
+        """The same for one of several sheets: without the mappings of columns that are not among these."""
+        keys = {name_key(text) for own in names for name in own for text in (name, find_unit(name)[1])}
+        own = {h: series for h, series in self.columns.items() if {name_key(h), name_key(f"column {h}")} & keys}
+        return Matcher(self.series, own)
+
     def _target(self, header: str, target: str) -> str:
         if not target.strip():
             raise InputError(f"column {quoted(header)} is mapped to a series with no name")
@@ -49,7 +55,7 @@ class Matcher:
     def match(self, names: list[list[str]], remarks: Remarks) -> dict[int, str]:
         """The series of each column that the user maps or the network knows, given the headers each answers to."""
         fits: defaultdict[str, list[tuple[int, int]]] = defaultdict(list)
-        mapped = self._mapped(names, remarks)
+        mapped = self.mapped(names, remarks)
         for at, own in enumerate(names):
             if at in mapped:
                 fits[mapped[at]].append((MAPPED, at))
@@ -72,7 +78,8 @@ class Matcher:
             matched[best[0]] = series
         return dict(sorted(matched.items()))
 
-    def _mapped(self, names: list[list[str]], remarks: Remarks) -> dict[int, str]:
+    def mapped(self, names: list[list[str]], remarks: Remarks) -> dict[int, str]:
+        """The series of each column that the user maps. A mapping that fits no column is not passed over."""
         if not self.columns:
             return {}
         exact: defaultdict[str, list[int]] = defaultdict(list)

@@ -28,6 +28,16 @@ class Need:
         return all(name.endswith("price") for _, name, _ in self.uses)
 
     @property
+    def is_reactive(self) -> bool:
+        """Whether it feeds reactive powers only. A load's own series, scaled, may give its reactive power too."""
+        return all(name == "reactive" for _, name, _ in self.uses)
+
+    @property
+    def is_demand(self) -> bool:
+        """Whether it feeds loads only."""
+        return all(isinstance(asset, Load) for asset, _, _ in self.uses)
+
+    @property
     def scaled(self) -> bool:
         """Whether any use multiplies it."""
         return any(abs(use.scale) != 1 for _, _, use in self.uses)

@@ -171,7 +171,8 @@ def _onto_one_unit(numerals: Numerals) -> float | Floats:
     texts = [(split_number(cell) or ("", numerals.unit))[1] for cell in cells]
     units = {text: unit for text in texts if (unit := parse_unit(text))}
     sizes = {text: unit.watts for text, unit in units.items() if unit.watts and not unit.doubt and not unit.hours}
-    if set(sizes) != set(texts) or {unit.kind for unit in units.values()} not in ({"power"}, {"energy"}):
+    kinds = {(unit.kind, unit.reactive) for unit in units.values()}
+    if set(sizes) != set(texts) or len(kinds) != 1 or min(kinds)[0] not in ("power", "energy"):
         raise InputError(f"column {quoted(numerals.column.name)} mixes the units {listed(sorted(numerals.units))}")
     return np.array([sizes[text] / sizes[numerals.unit] for text in texts])[codes]
 

@@ -29,6 +29,14 @@ class Remarks:
         """Say why a column feeds no series."""
         self.ignored.append(IgnoredColumn(column=column, reason=reason))
 
+    def include(self, other: "Remarks", prefix: str = "") -> None:
+        """Take over what was said of a part of the file."""
+        for text in other.notes:
+            self.note(prefix + text)
+        for text in other.warnings:
+            self.warn(prefix + text)
+        self.ignored += other.ignored
+
 
 def _add(texts: list[str], text: str) -> None:
     if len(texts) == MAX_REMARKS:

@@ -104,6 +104,14 @@ def parse_time(text: str, dash_is_range: bool = False) -> Interval | None:
     return (single, None) if single else None
 
 
+def split_at_dates(text: str) -> list[tuple[str, str, str]]:
+    """Each date within a line of words, with the text since the date before it and the text after it."""
+    text = _SIGNS[0][0].sub(r"-\1-\2 ", fold(text))
+    spans = sorted(found.span() for pattern in _DATES for found in pattern.finditer(text) if _date(found.groupdict()))
+    after = [0, *(end for _, end in spans)]
+    return [(text[since:start], text[start:end], text[end:]) for since, (start, end) in zip(after, spans, strict=False)]
+
+
 def parse_duration(text: str) -> int | None:
     """An ISO 8601 duration such as `PT30M`."""
     if match := _DURATION.fullmatch(text):

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import islice, zip_longest
 
@@ -68,6 +68,8 @@ class Table:
     origins: Sequence[str] = ()
     """Where a row per day was unfolded: the headers that the rows came from, in turn."""
     remarks: Remarks = field(default_factory=Remarks)
+    one_day: bool = False
+    """Whether all its rows take their date from a title."""
 
     def row(self, at: int) -> str:
         """A row, as a message names it."""
@@ -79,13 +81,13 @@ class Table:
         return f"{self.row(at)}, {self.sheet.column_word} {quoted(name) if name else column.position + 1}"
 
 
-def find_table(sheet: Sheet) -> Table | None:
-    """The table of a sheet, or `None` if no column holds times."""
+def find_table(sheet: Sheet, anchor: "Anchor | None" = None) -> Table | None:
+    """The table of a sheet, or `None` if no column holds times. `anchor` is for times that do not look like any."""
     if sheet.header is not None:
         return _table(sheet, range(len(sheet.rows)), [Heading(name) for name in sheet.header], [], Remarks())
     sheet, above = _upright(sheet)
     head = [sheet.rows[at].split("\t", HEAD_COLUMNS)[:HEAD_COLUMNS] for at in range(min(HEAD_ROWS, len(sheet.rows)))]
-    anchor = _anchor(head)
+    anchor = anchor or _anchor(head)
     if anchor is None:
         return None
     remarks = Remarks()
@@ -101,15 +103,18 @@ def find_table(sheet: Sheet) -> Table | None:
 
 
 @dataclass(frozen=True)
-class _Anchor:
+class Anchor:
     """The column that tells rows of data from others, since it holds their time or a part of it."""
 
     position: int
     numeric: bool
+    is_time: Callable[[str], bool] | None = None
 
     def holds(self, cells: Sequence[str]) -> bool:
         """Whether a row has its time."""
         cell = cell_at(cells, self.position)
+        if self.is_time:
+            return not _is_comment(cells[0]) and self.is_time(cell)
         return not _is_comment(cells[0]) and (is_number(cell) if self.numeric else time_likeness(cell) >= CLOCK)
 
     def kind(self, row: str) -> str:
@@ -143,7 +148,7 @@ def _is_comment(cell: str) -> bool:
     return cell.startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]|#N/A|#{3,}", cell)
 
 
-def _anchor(head: list[list[str]]) -> _Anchor | None:
+def _anchor(head: list[list[str]]) -> Anchor | None:
     scores: defaultdict[tuple[int, bool], float] = defaultdict(float)
     for cells in head:
         weight = 1.0 if any(map(is_number, cells)) else 0.01  # "Exported, 2026-06-01" is no row of data
@@ -152,7 +157,7 @@ def _anchor(head: list[list[str]]) -> _Anchor | None:
                 scores[position, likeness < CLOCK] += weight * likeness
     if not scores:
         return None
-    return _Anchor(*max(scores, key=lambda key: (round(scores[key], 3), -key[0])))
+    return Anchor(*max(scores, key=lambda key: (round(scores[key], 3), -key[0])))
 
 
 def _upright(sheet: Sheet) -> tuple[Sheet, list[list[str]]]:
@@ -173,7 +178,7 @@ def _upright(sheet: Sheet) -> tuple[Sheet, list[list[str]]]:
     return sheet, []
 
 
-def _first_row(sheet: Sheet, head: list[list[str]], anchor: _Anchor, remarks: Remarks) -> int:
+def _first_row(sheet: Sheet, head: list[list[str]], anchor: Anchor, remarks: Remarks) -> int:
     """Where the longest run of rows under one header starts."""
     blocks: dict[tuple[str, ...], list[int]] = {}
     header: tuple[str, ...] = ()
@@ -198,7 +203,7 @@ def _has_data(head: list[list[str]], rows: list[int] | None) -> bool:
     return sum(any(map(is_number, head[at])) for at in rows or ()) > 1
 
 
-def _body(sheet: Sheet, first: int, top: int, anchor: _Anchor, remarks: Remarks) -> list[int]:
+def _body(sheet: Sheet, first: int, top: int, anchor: Anchor, remarks: Remarks) -> list[int]:
     """The rows of data. A row that has numbers but a faulty time is kept, to be refused where times are read."""
     header = {name_key(row) for row in sheet.rows[top:first]}
     rows: defaultdict[str, list[int]] = defaultdict(list)

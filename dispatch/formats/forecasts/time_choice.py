@@ -70,7 +70,7 @@ def time_columns(table: Table) -> list[TimeColumn]:
             found[parsed.column] = parsed
     if not any(parsed.dated and parsed.timed for parsed in found.values()):
         for column in table.columns:
-            if column not in found and _is_clock_name(column.name) and (parsed := counted_clocks(column)):
+            if column not in found and is_clock_name(column.name) and (parsed := counted_clocks(column)):
                 found[column] = parsed
     return sorted(found.values(), key=lambda parsed: parsed.column.position)
 
@@ -87,7 +87,8 @@ def _is_likely(parsed: TimeColumn) -> bool:
     ) or not parsed.column.heading.name
 
 
-def _is_clock_name(header: str) -> bool:
+def is_clock_name(header: str) -> bool:
+    """Whether a header is that of a time of day, an hour or a period."""
     return words.CLOCK.make_up(header) or is_period_name(header)
 
 

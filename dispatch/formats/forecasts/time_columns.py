@@ -225,6 +225,11 @@ def period_number(cell: str) -> int | None:
     return None
 
 
+def is_hour_or_period(cell: str) -> bool:
+    """Whether a cell could number an hour or a period of the day, or span one: `7`, `H07`, `06-07`."""
+    return period_number(cell) is not None or bool(HOUR_RANGE.fullmatch(cell))
+
+
 def is_period_name(header: str) -> bool:
     """Whether a header is that of an hour or a period of the day."""
     return words.HOUR.make_up(header) or words.PERIOD.make_up(header)

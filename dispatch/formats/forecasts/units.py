@@ -28,6 +28,7 @@ class Unit:
     currency: str = ""
     doubt: str = ""
     """Why it might be something else."""
+    reactive: bool = False
 
 
 _PREFIXES = {"": 1.0, "k": 1e3, "к": 1e3, "kilo": 1e3, "m": 1e6, "м": 1e6, "mega": 1e6, "g": 1e9, "г": 1e9, "giga": 1e9}
@@ -49,7 +50,7 @@ _ELECTRIC = re.compile(
 )
 _CURRENCY = re.compile(rf"(?P<cents>{_CENTS})|(?P<money>{_MONEY})", re.IGNORECASE)
 _OTHER = re.compile(
-    r"°.?|deg ?[cf]?|k?[va]|hz|h?pa|mm|cm|m/s|km/h|mph|[kmg]?wp|twh?|[kmg]j|btu|therms?|m3|hp"
+    r"°.?|deg ?[cf]?|k?[va]|amps?|amperes?|volts?|hz|h?pa|mm|cm|m/s|km/h|mph|[kmg]?wp|twh?|[kmg]j|btu|therms?|m3|hp"
     r"|.*[/\d ][kmg]?wh?p?|.*w.*/m.*",
     re.IGNORECASE,
 )
@@ -145,6 +146,10 @@ def _in_words(text: str) -> tuple[Unit, tuple[int, int]] | None:
 
 
 def _electric(match: re.Match[str]) -> Unit:
+    return replace(_sized(match), reactive=match["base"].lower() == "var")
+
+
+def _sized(match: re.Match[str]) -> Unit:
     text, per = match[0], (match["per"] or "").lower()
     watts = _PREFIXES[match["prefix"].casefold()] * _MANY[match["many"]]
     if match["cents"] or match["money"]:

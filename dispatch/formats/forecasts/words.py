@@ -90,6 +90,7 @@ IDENTIFIER = Words(
     "id number nr ptid ean mpan mprn nmi cups code bus node meter customer site station zone area feeder asset"
 )
 VALUE = Words("value values val v y state reading amount quantity data wert valeur valor valore waarde verdi värde")
+POWER = Words("power energy leistung energie puissance potencia potenza vermogen effekt")
 TOTAL = Words(
     "total totals totale totaal totalt subtotal sum summe suma soma somme summa gesamt razem celkem yhteensä mean "
     "average avg mittelwert durchschnitt moyenne media gemiddelde min minimum max maximum peak count итого всего",
@@ -101,6 +102,23 @@ DURATION = Words("duration length resolution dauer durée duración duur")
 TYPES = Words("string text number numeric integer int float double decimal")
 """What a row of the columns' types holds."""
 PRICE = Words("lmp lbmp rrp pris hinta cena цена", "price preis prix precio preço prezzo prijs 价格 电价 価格")
+MULTIPLIER = Words("mult scalefactor scalingfactor", "multipl wandlerfaktor skalierung zählerkonstante vermenigvuldig")
+FACTOR = Words("factor faktor facteur fattore fator scale scaling scaler scalar exponent 倍率 乗率")
+RATIOS = frozenset(("ctratio", "ptratio", "vtratio", "meterconstant", "meterfactor", "conversionfactor", "unitfactor"))
+"""Other names of a multiplier, by `name_key`."""
+DIRECTION = Words("direction dir flow energy power sign richtung energierichtung vorzeichen richting sens sentido")
+INWARD = Words(
+    "import imports imported imp in delivered consumption consumed forward charge charging buy purchase "
+    "bezug verbrauch afname levering soutirage consommation consumo prelievo"
+)
+OUTWARD = Words(
+    "export exports exported exp out received generation generated production reverse discharge discharging sell sale "
+    "einspeisung erzeugung injectie teruglevering injection immissione"
+)
+REACTIVE = Words("reactive reactiva reattiva reativa", "blindleistung blindarbeit blindenergie 无功 無効")
+NOT_POWER = Words(
+    "voltage volts current amps amperes frequency temperature irradiance ghi spannung stromstärke frequenz temperatur"
+)
 
 MISSING = frozenset(
     fold(
