@@ -13,6 +13,7 @@ import numpy as np
 
 from dispatch.arrays import Floats, Mask
 from dispatch.control.priorities import NOISE, Result
+from dispatch.control.sketch import sketch
 from dispatch.model.horizon import Horizon
 from dispatch.model.problem import PRIORITIES, Problem, formulate
 from dispatch.model.program import InfeasibleError
@@ -160,37 +161,21 @@ def _best_of_each_step(tried: list[Result]) -> Horizon | None:
 
 def _other_guesses(relaxed: Result) -> Iterator[Horizon]:
     horizon = relaxed.problem.horizon
-    if horizon.grids.inverted.any():
-        for share in (0.0, 1.0):
-            guess = _editable(horizon)
-            guess.grids.guess = share
-            yield guess
-    charge, discharge = _battery_flows(relaxed)
-    both = _burning(horizon, charge, discharge)
-    if (both[:, 1:] & both[:, :-1]).any() and "surplus" not in relaxed.stages and _paid_to_consume(relaxed):
-        yield _taking_turns(horizon, both, charge, discharge)
+    inverted, both = horizon.grids.inverted.any(), _burning(horizon, *_battery_flows(relaxed))
+    if inverted or (both.any() and "surplus" not in relaxed.stages and _paid_to_consume(relaxed)):
+        guess, (ways, discharging) = _editable(horizon), sketch(horizon)
+        guess.grids.direction = ways
+        guess.batteries.no_charge, guess.batteries.no_discharge = both & discharging, both & ~discharging
+        yield guess
+    for share in (0.0, 1.0) if inverted else ():  # unlike the sketch, these know the lines and the ramps
+        guess = _editable(horizon)
+        guess.grids.guess = share
+        yield guess
 
 
 def _paid_to_consume(result: Result) -> bool:
     problem = result.problem
     return bool((problem.program.linear[problem.program.money] < 0).any())
-
-
-def _taking_turns(horizon: Horizon, both: Mask, charge: Floats, discharge: Floats) -> Horizon:
-    """Through a stretch of negative prices, discharge whenever the battery is too full to take the next charge."""
-    guess = _editable(horizon)
-    batteries = guess.batteries
-    giving = np.zeros_like(both)
-    soc = batteries.soc_start[:, 0]
-    gain, filling = batteries.gain(charge, discharge), batteries.gain(charge, np.zeros_like(charge))
-    emptying = batteries.gain(np.zeros_like(charge), discharge)
-    for step in range(horizon.steps - 1):
-        full = soc + filling[:, step] / 2 > batteries.soc_max[:, 0]
-        giving[:, step] = both[:, step] & both[:, step + 1] & full
-        change = np.where(giving[:, step], emptying[:, step], np.where(both[:, step], filling[:, step], gain[:, step]))
-        soc = np.clip(soc * batteries.kept[:, 0] + change, batteries.soc_min[:, 0], batteries.soc_max[:, 0])
-    batteries.no_charge, batteries.no_discharge = giving, both & ~giving
-    return guess
 
 
 def _misses_more(one: Result, other: Result) -> bool:

@@ -107,3 +107,33 @@ def random_case(seed, *, troubles=True, negative_prices=None, linear=False, most
     document |= {"lines": lines, "loads": loads, "generators": generators, "storage": storage, "renewables": renewables}
     document["grids"] = [grid] if negative_prices or rng.random() < 0.8 else []
     return parse_network(document), Forecast(START, timedelta(minutes=15), series)
+
+
+def tariff_day(seed):
+    """A site with sun and batteries over 24 hours, where selling pays more than buying, or noon prices are negative."""
+    rng, hours = np.random.default_rng(seed), np.arange(24)
+    between, kind = rng.uniform, seed % 4
+    night, evening, day = between(0.05, 0.1), between(0.3, 0.4), between(0.15, 0.25)
+    price = np.select([hours < 6, (hours > 15) & (hours < 20)], [night, evening], day)
+    if kind >= 2:
+        price = np.where((hours > 9) & (hours < 15), between(-0.1, 0, 24), price)
+    selling = (between(0.1, 0.2), between(0.25, 0.45), between(0.05, 0.1), -0.2)[kind]
+    series = {"price": price, "sun": np.maximum(np.sin((hours - 6) * np.pi / 12), 0), "demand": between(0.6, 1.2, 24)}
+    storage = [
+        {
+            "id": f"battery{at}",
+            "bus": str(rng.choice(["a", "b"])),
+            "capacity": (rate := between(20, 60)) * between(1, 4),
+        }
+        | {"charge_max": rate, "discharge_max": rate, "soc_min": 0.1, "soc_max": 0.9, "soc_initial": between(0.1, 0.9)}
+        | {"charge_efficiency": between(0.88, 0.98), "discharge_efficiency": between(0.88, 0.98)}
+        for at in range(1 + seed // 4 % 2)
+    ]
+    line = {"id": "ab", "from": "a", "to": "b"} | ({"limit": between(50, 90)} if rng.random() < 0.3 else {})
+    grid = {"id": "grid", "bus": "a", "import_max": between(80, 300), "export_max": between(40, 300)}
+    document = {"name": f"tariff-{seed}", "unit": "kW", "step_minutes": 60, "horizon": 24, "storage": storage}
+    document |= {"buses": [{"id": "a", "area": "west"}, {"id": "b", "area": "east"}], "lines": [line]}
+    document["grids"] = [grid | {"import_price": {"series": "price"}, "export_price": selling}]
+    document["renewables"] = [{"id": "pv", "bus": "b", "power": {"series": "sun", "scale": between(0, 100)}}]
+    document["loads"] = [{"id": "load", "bus": "b", "power": {"series": "demand", "scale": between(10, 40)}}]
+    return parse_network(document), Forecast(START, timedelta(hours=1), series)

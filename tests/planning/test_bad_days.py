@@ -267,3 +267,14 @@ def test_a_battery_rests_when_its_wear_takes_all_the_gain(options):
     network = site(2, grids=[grid(series("price"), 200)], loads=[load(50)], storage=[worn])
 
     assert plan(network, quarters(price=[0.1, 0.2]), options=options).power["battery"] == near([0, 0])
+
+
+@BOTH
+def test_a_battery_buys_in_one_step_to_sell_in_the_next(options):
+    selling = grid(0.2, export_max=100, export_price=0.3)
+    network = site(2, grids=[selling], storage=[battery(soc_initial=0)], loads=[load(30)])
+
+    result = plan(network, options=options)
+
+    assert result.power == {"battery": near([-50, 50]), "grid": near([80, -20])}
+    assert result.cost == pytest.approx((80 * 0.2 - 20 * 0.3) / 4, 1e-3)
