@@ -20,20 +20,21 @@ Law = tuple[Sequence[str], Floats, float, str, str]
 
 
 def ac_laws(horizon: Horizon, schedule: Schedule, state: AcState, allowed: float) -> Iterator[Law]:
-    """The reactive balances, the voltage across each line, and the angles around loops."""
+    """The reactive balances, the voltage across each line, the angles around loops, and that dead buses rest."""
     topology, loads, model, network = horizon.topology, horizon.loads, state.model, state.model.network
     unit, lines = topology.network.unit, [topology.lines[at] for at in network.lines]
     flow, reactive = schedule.flow[network.lines], state.reactive_flow
     along, across = (network.r * flow + network.x * reactive), (network.x * flow - network.r * reactive)
     along, across = along / topology.base_power, across / topology.base_power
+    live = ~network.dead[network.end]
 
     # False losses leave the angles open as well, and have a warning of their own.
     if network.looped.any() and state.false_losses(schedule.flow).sum(axis=0).max() <= allowed:
-        angle = np.arctan2(across, state.sending - along) + network.shift
+        angle = (np.arctan2(across, state.sending - along) + network.shift) * live
         yield lines, _circulation(state, angle), allowed, unit, "the flow on line {} is off its physical value"
 
     arriving = np.sqrt(np.maximum(state.sending - 2 * along + network.impedance**2 * state.current, 0.0))
-    errors = np.abs(arriving - state.voltage[network.end])
+    errors = np.abs(arriving - state.voltage[network.end]) * live
     yield lines, errors, VOLTAGE, "per unit", "the voltage across line {} is off its physical value"
 
     drawn = state.drawn(model.load_reactive, loads.bus) - model.reactive_per_drop * schedule.dropped
@@ -42,8 +43,17 @@ def ac_laws(horizon: Horizon, schedule: Schedule, state: AcState, allowed: float
     )
     given = [*state.reactive.values(), state.supplied, -drawn, -reactive, reactive - state.lost(network.x)]
     excess = topology.at_buses(places, np.vstack(given)) + network.shunt * state.voltage**2
-    errors = np.abs(excess) * network.live[:, None]
+    errors = np.abs(excess) * (network.live[:, None] & ~network.dead)
     yield topology.buses, errors, allowed, unit.replace("W", "var"), "bus {} is out of reactive balance"
+
+    if network.dead.any():
+        places = np.concatenate(
+            [*(fleet.bus for fleet in horizon.sources), loads.bus, topology.from_bus, topology.to_bus]
+        )
+        taken = [-schedule.power[fleet.kind] for fleet in horizon.sources]
+        taken += [schedule.load - schedule.dropped, np.abs(schedule.flow), np.abs(schedule.flow)]
+        errors = topology.at_buses(places, np.maximum(np.vstack(taken), 0.0)) * network.dead
+        yield topology.buses, errors, allowed, unit, "bus {} is dead, and so is short of what it is to use or pass on"
 
 
 def ac_limits(schedule: Schedule, state: AcState) -> Iterator[tuple[Sequence[str], Floats, str]]:

@@ -29,9 +29,10 @@ class AcState:
 
     @property
     def sending(self) -> Floats:
-        """The squared voltage at the `from` end of each line's impedance."""
+        """The squared voltage at the `from` end of each line's impedance, or 1 where it is dead."""
         network = self.model.network
-        return np.maximum((self.voltage[network.start] / network.tap) ** 2, 1e-12)
+        sending = np.maximum((self.voltage[network.start] / network.tap) ** 2, 1e-12)
+        return np.where(network.dead[network.start], 1.0, sending)
 
     def lost(self, impedance: Floats) -> Floats:
         """The power that each line loses in `r`, in `x` or in all of its impedance."""
@@ -45,9 +46,9 @@ class AcState:
         return losses
 
     def drawn(self, nominal: Floats, bus: Indices) -> Floats:
-        """What loads draw at these voltages, given what they would at 1 per unit."""
+        """What loads draw at these voltages, given what they would at 1 per unit. A dead bus's load all counts."""
         at, drawn = self.model.impedance_loads, nominal.copy()
-        drawn[at] *= self.voltage[bus[at]] ** 2
+        drawn[at] *= np.where(self.model.network.dead[bus[at]], 1.0, self.voltage[bus[at]] ** 2)
         return drawn
 
     def false_losses(self, flow: Floats) -> Floats:
@@ -65,6 +66,7 @@ def ac_state(problem: Problem, x: Floats, power: Mapping[str, Floats], tidy: Tid
     voltage = np.zeros((len(network.live), problem.horizon.steps))
     magnitude = np.sqrt(np.maximum(variables.voltage.value(x), 0.0)).round(9)
     voltage[network.buses] = np.clip(magnitude, network.v_min[network.buses], network.v_max[network.buses])
+    voltage[network.dead] = 0.0
     reactive = {}
     for kind in model.sources:
         room = np.sqrt((kind.apparent_max + _RATING_SLACK * scale) ** 2 - power[kind.kind][kind.rows] ** 2)

@@ -81,11 +81,11 @@ def _newton(admittance, injected, first):
     raise AssertionError("these set points have no power flow")
 
 
-def confirm(document, plan, tolerance=1e-3):
-    """In every step the plan's voltages, flows and losses are the power flow's, to a share of the peak power."""
+def confirm(document, plan, tolerance=1e-3, steps=None):
+    """In each step the plan's voltages, flows and losses are the power flow's, to a share of the peak power."""
     peak = max(np.abs(list(values.values())).sum(axis=0).max() for values in (plan.load, plan.power) if values)
     near = {"abs": tolerance * peak}
-    for step in range(plan.steps):
+    for step in range(plan.steps) if steps is None else steps:
         true = power_flow(document, plan, step)
         assert {bus: values[step] for bus, values in plan.voltage.items()} == pytest.approx(
             true.voltage, abs=tolerance / 5

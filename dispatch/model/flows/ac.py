@@ -1,17 +1,20 @@
 """The AC part of a horizon's problem: reactive balances, losses, and what ties the equations to the assets."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from dispatch.arrays import Floats, Indices
+from dispatch.arrays import Floats, Indices, Mask
 from dispatch.errors import PlanningError
 from dispatch.model.assets.fleet import Sources
 from dispatch.model.assets.loads import Loads
 from dispatch.model.flows.ac_network import AcNetwork
 from dispatch.model.flows.branch_flow import BranchFlow, Sizes
-from dispatch.model.flows.linear import Linear
+from dispatch.model.flows.linear import Linear, zero_where
+from dispatch.model.flows.outages import Supply, add_dead_steps
 from dispatch.model.flows.reactive import ReactiveSources, reactive_draw
 from dispatch.model.flows.sdp import Mesh
 from dispatch.model.inputs import Inputs
@@ -54,7 +57,7 @@ class AcVariables:
 
 
 class AcModel:
-    """`dispatch.control.exactness` sets `pull` and `sizes`, on a copy."""
+    """`dispatch.control.exactness` sets `pull`, `sizes` and `has_backup`, on a copy."""
 
     def __init__(
         self, topology: Topology, inputs: Inputs, fleets: Sequence[Sources], loads: Loads, total: float, scale: Scale
@@ -63,19 +66,34 @@ class AcModel:
         self.sources, self._loads = [ReactiveSources(topology, fleet) for fleet in fleets], loads
         supplies = np.concatenate([*(fleet.bus for fleet in fleets), loads.bus[(loads.power < 0).any(axis=1)]])
         regulates = np.concatenate([kind.bus[(kind.low < kind.high).any(axis=1)] for kind in self.sources])
-        self.network = network = AcNetwork(topology, supplies, regulates)
+        self.network = network = AcNetwork(topology, supplies, regulates, inputs.steps)
         looped = zip(network.start[network.looped].tolist(), network.end[network.looped].tolist(), strict=True)
         if excess := sdp_excess(list(looped), inputs.steps):
             raise PlanningError("too_large", topology.network.name, excess)
         self.load_reactive, self.reactive_per_drop = reactive_draw(topology, inputs, loads)
-        giving = [kind.bus[(kind.high > 0).any(axis=1)] for kind in self.sources]
-        network.stall_without(np.concatenate([*giving, loads.bus[(self.load_reactive < 0).any(axis=1)]]))
+        giving = sum(topology.at_buses(kind.bus, np.maximum(kind.high, 0.0)) for kind in self.sources)
+        network.stall_without(giving + topology.at_buses(loads.bus, np.maximum(-self.load_reactive, 0.0)) > 0)
         self.impedance_loads = np.flatnonzero(loads.follows_voltage & network.live[loads.bus])
         flow = 4.0 ** np.round(np.log2(total * scale.power) / 4)  # in coarse steps, since it enters the matrix
         forced = [self.load_reactive, *(np.clip(0.0, kind.low, kind.high) for kind in self.sources)]
         reactive = np.abs(np.vstack(forced)).sum(axis=0).max() + np.abs(network.shunt).sum()
         self.sizes = Sizes(flow, _REACH * (total + reactive), LOSS_PRICE * scale.price, RELUCTANCE * scale.price / flow)
         self.pull: Pull | None = None
+        self._fleets, self.supply = fleets, Supply(network, fleets, loads, self.sources)
+        self.has_backup = False
+        """Whether `Supply.add_backup` applies. That is for finding dead islands, and never for a plan."""
+        self._switch_off(self.supply.absent)
+
+    def without(self, dead: Mask) -> Self:
+        """A copy in which the islands of these buses are dead in these steps too."""
+        model = copy(self)
+        model._switch_off(dead)
+        return model
+
+    def _switch_off(self, dead: Mask) -> None:
+        self.network = network = copy(self.network)
+        network.dead = network.dead | (network.over_islands(network.buses, dead[network.buses]) > 0)
+        self.sources = [kind.without(network.dead) for kind in self.sources]
 
     def add_to(self, builder: Builder, flow: Indices, injections: Mapping[str, list[Term]]) -> AcVariables:
         """At each live bus: `sources + shunts + inflow - outflow = load`, in reactive power too."""
@@ -90,10 +108,10 @@ class AcModel:
         voltage, buses = flows.voltage(network.buses), network.buses
         drawn = network.topology.at_buses(loads.bus, self.load_reactive)[buses]
         active_rows, rows = builder.rows["balance"], np.zeros_like(builder.rows["balance"])
-        rows[buses] = (voltage * network.shunt[buses] - drawn).is_zero(builder, buses)
+        rows[buses] = (voltage * network.shunt[buses] - drawn).is_zero(builder, buses, unless=network.dead[buses])
         for kind in self.sources:
             builder.add(rows[kind.bus], *reactive[kind.kind].terms)
-        supplied = Linear.of(builder.variables("reactive_supplied", len(network.heads)))
+        supplied = zero_where(builder, "reactive_supplied", network.dead[network.heads])
         builder.add(rows[network.heads], *supplied.terms)
         builder.add(rows[network.start], *(flows.reactive * -1.0).terms)
         builder.add(rows[network.end], *(flows.reactive - flows.current * (network.x * flows.base)).terms)
@@ -102,6 +120,10 @@ class AcModel:
         for columns, _ in injections[loads.kind]:
             builder.add(rows[loads.bus[live]], (columns[live], self.reactive_per_drop[live]))
         self._add_impedance_loads(flows, injections[loads.kind], rows)
+        if network.dead.any():
+            add_dead_steps(builder, network, flow, self._fleets, loads, injections)
+        if self.has_backup:
+            self.supply.add_backup(builder, network, rows)
         # Causes are listed from the last block to the first. A voltage bound says the most, and a fixed one the least.
         places = {"fixed_voltage": -2, "voltage": 1} | {f"reactive.{kind.kind}": -1 for kind in self.sources}
         builder.limits = dict(sorted(builder.limits.items(), key=lambda block: places.get(block[0], 0)))
@@ -111,7 +133,8 @@ class AcModel:
         """They draw `power * v`, of which the balances have `power` already, and no more than that can be dropped."""
         builder, at = flows.builder, self.impedance_loads
         bus, power = self._loads.bus[at], self._loads.power[at]
-        voltage = flows.voltage(bus)
+        dead = np.where(self.network.dead[bus], 1.0, 0.0)
+        voltage = flows.voltage(bus) * (1 - dead) + dead
         builder.add(builder.rows["balance"][bus], *(voltage * -power).terms)
         builder.add(reactive_rows[bus], *(voltage * -self.load_reactive[at]).terms)
         served = Linear.of(builder.variables("served", len(at), np.where(power > 0, 0.0, -np.inf)))

@@ -15,7 +15,7 @@ class AcNetwork:
     Arrays over buses cover the whole network. Arrays over lines cover `lines` only.
     """
 
-    def __init__(self, topology: Topology, supplies: Indices, regulates: Indices) -> None:
+    def __init__(self, topology: Topology, supplies: Indices, regulates: Indices, steps: int) -> None:
         self.topology = topology
         network, count = topology.network, len(topology.buses)
         joined = np.flatnonzero(topology.lines_under(*AC_MODELS))
@@ -24,6 +24,8 @@ class AcNetwork:
         outer, inner = self._ties_from_outside()
         self.live: Mask = topology.is_ac & self._on_island(np.concatenate([supplies, inner]))
         self.buses = np.flatnonzero(self.live)
+        self.dead: Mask = np.zeros((count, steps), bool)
+        """The steps in which a bus that is not left out is dead all the same. The equations hold it at 1 per unit."""
         self.lines = joined[self.live[topology.from_bus[joined]]]
         self.start, self.end = topology.from_bus[self.lines], topology.to_bus[self.lines]
 
@@ -50,14 +52,28 @@ class AcNetwork:
         """The buses at which a tie from a `dc` or `transport` area stands for a feeder's grid connection."""
         self.references = self._references(np.concatenate([grids, self.heads]), [regulates, supplies, inner])
 
-    def stall_without(self, reactive: Indices) -> None:
+    def stall_without(self, reactive: Mask) -> None:
         """A line's reactance takes reactive power, so it can carry nothing on an island where no bus can give any.
 
-        The cones imply that, but only in the limit, which the areas would never reach. `reactive` are buses that can.
+        The cones imply that, but only in the limit, which the areas would never reach. `reactive` marks the buses
+        that can, in each step.
         """
-        giving = [reactive, self.heads, np.flatnonzero(self.shunt > 0), self.end[self.x[:, 0] < 0]]
-        self.stalled: Mask = self.lossy & (self.x[:, 0] > 0) & ~self._on_island(np.concatenate(giving))[self.end]
-        self.lossy, self.looped = self.lossy & ~self.stalled, self.looped & ~self.stalled
+        always = np.concatenate([self.heads, np.flatnonzero(self.shunt > 0), self.end[self.x[:, 0] < 0]])
+        giving = self._on_island(always)[:, None] | (self.over_islands(np.arange(len(reactive)), reactive) > 0)
+        self.stalled: Mask = self.lossy[:, None] & (self.x > 0) & ~giving[self.end]
+        used = ~self.stalled.all(axis=1)
+        self.lossy, self.looped = self.lossy & used, self.looped & used
+
+    @property
+    def idle(self) -> Mask:
+        """The steps in which each line carries no current."""
+        return self.stalled | self.dead[self.end]
+
+    def over_islands(self, bus: Indices, values: Floats | Mask) -> Floats:
+        """For each bus, the sum of the rows of `values` whose `bus` is on its island."""
+        totals = np.zeros((len(self.island), values.shape[1]))
+        np.add.at(totals, self.island[bus], values)
+        return totals[self.island]
 
     def _on_island(self, buses: Indices) -> Mask:
         """The buses that share an island with one of these."""

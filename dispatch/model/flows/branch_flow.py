@@ -15,7 +15,7 @@ import numpy as np
 
 from dispatch.arrays import Floats, Indices
 from dispatch.model.flows.ac_network import AcNetwork
-from dispatch.model.flows.linear import Borders, Linear
+from dispatch.model.flows.linear import Borders, Linear, zero_where
 from dispatch.model.flows.reactive import add_cones
 from dispatch.model.program import Builder
 
@@ -44,8 +44,9 @@ class BranchFlow:
         self.builder, self.network, self.size, self.borders = builder, network, sizes.flow, Borders(builder)
         self.base = network.topology.base_power
         self.stiffness = np.minimum(network.stiffness(), _STIFFEST * self.size)
-        self._flow, self._reactive = flow[network.lines], builder.variables("reactive_flow", len(network.lines))
-        self.flow, self.reactive = Linear.of(self._flow), Linear.of(self._reactive)
+        self._dead = dead = network.dead[network.end]
+        self.flow, self.reactive = Linear.of(flow[network.lines]), zero_where(builder, "reactive_flow", dead)
+        self._flow, self._reactive = flow[network.lines], builder.columns["reactive_flow"]
         self._rise = self._add_voltages(sizes.reluctance)
         self.sending = self.voltage(network.start, network.end) * network.tap**-2
         """The squared voltage at the `from` end of each line's impedance."""
@@ -54,11 +55,12 @@ class BranchFlow:
         self.across = (self.flow * network.x - self.reactive * network.r) * (1 / self.base)
         """`V_from conj(V_to) = sending - along + j across`."""
         drop = self.sending - self.voltage(network.end) - self.along * 2.0 + self.current * network.impedance**2
-        builder.rows["drop"] = (drop * self.stiffness[network.end]).is_zero(builder, network.end)
+        builder.rows["drop"] = (drop * self.stiffness[network.end]).is_zero(builder, network.end, unless=dead)
         self._limit_far_ends()
         self._limit_angles()
-        stalled = np.flatnonzero(network.stalled)
-        self._bound("stalled", stalled, self.flow[stalled], 0.0, 0.0, "no source has reactive power for this line")
+        at = np.flatnonzero(network.stalled.any(axis=1))
+        most = np.where(network.stalled[at], 0.0, np.inf)
+        self._bound("stalled", at, self.flow[at], -most, most, "no source has reactive power for this line")
 
     def voltage(self, buses: Indices, user: Indices | None = None) -> Linear:
         """The squared voltages of live buses, for rows in their own areas or in those of the buses `user`."""
@@ -70,12 +72,11 @@ class BranchFlow:
         network, builder = self.network, self.builder
         low, high = (network.v_min**2 - 1) * self.stiffness, (network.v_max**2 - 1) * self.stiffness
         # Losses settle the level of the voltage. Where there are none, it stays near 1.
-        levelled = network.references[
-            ~np.isin(network.island[network.references], network.island[network.end[network.lossy]])
-        ]
-        quadratic = np.zeros_like(low)
-        quadratic[levelled] = reluctance
-        rise, fixed = np.zeros((len(low), builder.steps), np.intp), (low == high)[:, 0]
+        losing = network.over_islands(network.end, network.lossy[:, None] & ~network.idle) > 0
+        quadratic = np.zeros(losing.shape)
+        quadratic[network.references] = reluctance * ~losing[network.references]
+        rise, fixed = np.zeros(losing.shape, np.intp), (low == high)[:, 0]
+        low, high = np.where(network.dead, 0.0, low), np.where(network.dead, 0.0, high)
         for name, chosen, wording in (
             ("fixed_voltage", fixed, "fixed bus voltage"),
             ("voltage", ~fixed, "bus voltage limit"),
@@ -97,7 +98,9 @@ class BranchFlow:
         side = builder.variables("cone_side", len(lossy), linear=-price, money=False)
         (Linear.of(head) + Linear.of(side) - self.sending[lossy] * self.size).is_zero(builder, network.end[lossy])
         add_cones(builder, network.end[lossy], head, side, self._flow[lossy], self._reactive[lossy])
-        return ((Linear.of(head) - Linear.of(side)) * (self.size / self.base**2)).spread(lossy, len(network.lines))
+        current = (Linear.of(head) - Linear.of(side)) * (self.size / self.base**2)
+        # An idle line's cone is cut loose, since one that is held at no current has no interior.
+        return (current * np.where(network.idle[lossy], 0.0, 1.0)).spread(lossy, len(network.lines))
 
     def _limit_far_ends(self) -> None:
         """A line's limit holds at both ends, and power that runs backwards is greatest at `to`."""
@@ -122,4 +125,4 @@ class BranchFlow:
         network = self.network
         limit = [network.topology.lines[line] for line in network.lines[at]], wording
         bounded = self.builder.variables(name, len(at), low, high, limit=limit)
-        (value - Linear.of(bounded)).is_zero(self.builder, network.end[at])
+        (value - Linear.of(bounded)).is_zero(self.builder, network.end[at], unless=self._dead[at])

@@ -1,5 +1,6 @@
 """Linear expressions over a builder's variables, so that the AC equations read as they are printed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,9 +51,18 @@ class Linear:
         """At a point in the network's unit."""
         return sum((x[columns] * weight for columns, weight in self.terms), self.constant)
 
-    def is_zero(self, builder: Builder, bus: Indices) -> Indices:
-        """Write `expression = 0` in the areas of `bus`, and return the rows."""
-        return builder.equations(bus, -self.constant, *self.terms)
+    def is_zero(self, builder: Builder, bus: Indices, unless: Mask | None = None) -> Indices:
+        """Write `expression = 0` in the areas of `bus`, and return the rows. Those under `unless` ask nothing."""
+        rows = builder.equations(bus, -self.constant, *self.terms)
+        if unless is not None and unless.any():
+            builder.add(rows, *zero_where(builder, f"waived.{len(builder.columns)}", ~unless).terms)
+        return rows
+
+
+def zero_where(builder: Builder, name: str, zero: Mask, limit: tuple[Sequence[str], str] | None = None) -> Linear:
+    """Variables that are 0 where the mask says so, and free elsewhere."""
+    reach = np.where(zero, 0.0, np.inf)
+    return Linear.of(builder.variables(name, len(zero), -reach, reach, limit=limit))
 
 
 class Borders:

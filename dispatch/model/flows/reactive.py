@@ -1,8 +1,11 @@
 """The assets' reactive power, and the limits of their inverters."""
 
+from copy import copy
+from typing import Self
+
 import numpy as np
 
-from dispatch.arrays import Floats, Indices
+from dispatch.arrays import Floats, Indices, Mask
 from dispatch.model.assets.fleet import Sources
 from dispatch.model.assets.loads import Loads
 from dispatch.model.flows.linear import Linear
@@ -26,6 +29,10 @@ class ReactiveSources:
             np.where(np.isnan(most), np.fmax(reach, least), most),
         )
         low, high, out = fleet.low[self.rows], fleet.high[self.rows], fleet.out_of_service[self.rows]
+        if fleet.kind == "grids":  # a connection that can pass no power either way is open
+            out = out | (low == 0) & (high == 0)
+        self.lost: Mask = out & ((least != 0) | (most != 0))
+        """Where a source that would have reactive power is out."""
         room = np.sqrt(np.maximum(self.apparent_max**2 - np.clip(0.0, low, high) ** 2, 0.0))
         self.low = np.where(out, 0.0, np.maximum(least, np.minimum(-room, most)))
         self.high = np.where(out, 0.0, np.minimum(most, np.maximum(room, least)))
@@ -34,6 +41,12 @@ class ReactiveSources:
         fits = np.abs(np.clip(0.0, self.low, self.high)) <= room
         settled = (low == high) & fits | (self.low == 0) & (self.high == 0)
         self._rating = np.where(settled, 2 * self.apparent_max + 1, self.apparent_max)[self._rated]
+
+    def without(self, dead: Mask) -> Self:
+        """A copy that gives nothing at these buses and steps."""
+        sources = copy(self)
+        sources.low, sources.high = (np.where(dead[self.bus], 0.0, limit) for limit in (self.low, self.high))
+        return sources
 
     def add_to(self, builder: Builder, power: list[Term], reluctance: float) -> Linear:
         """`power^2 + reactive^2 <= apparent_max^2`. The tiny `reluctance` leaves to a grid what it can supply."""

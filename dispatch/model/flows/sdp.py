@@ -109,7 +109,7 @@ class Mesh:
         )
         across = sine * turn.real + (first + second - gap) * (turn.imag / 2)
         for error in (apart * stretch - flows.current[lines] * impedance**2, across * stretch - flows.across[lines]):
-            (error * (flows.base / impedance)).is_zero(self._builder, user)
+            (error * (flows.base / impedance)).is_zero(self._builder, user, unless=network.idle[lines])
 
     def _add_clique(self, clique: Indices) -> None:
         """`G[m, n] = e_m conj(e_n)` for the basis `e`, from a real semidefinite matrix over `Re e` and `Im e[1:]`."""
