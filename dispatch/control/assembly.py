@@ -22,7 +22,8 @@ def plan_fields(
 ) -> tuple[dict[str, Any], list[Note]]:
     """The plan's numbers, and what it misses. With the steps' local `times`, each set point gets its reason."""
     horizon = result.problem.horizon
-    topology, prices, misses = horizon.topology, prices_of(result), Misses(result, schedule)
+    topology, prices = horizon.topology, prices_of(result)
+    misses = Misses(result.problem, prices.stages, schedule)
     step_cost = horizon.hours * sum(
         fleet.hourly_cost(schedule.power[fleet.kind]).sum(axis=0) for fleet in horizon.sources
     )

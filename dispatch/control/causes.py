@@ -1,15 +1,17 @@
 """The limits behind a miss, or behind a run that has no plan, read from the multipliers."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 from scipy import sparse
 
-from dispatch.arrays import Indices
+from dispatch.arrays import Floats, Indices
 from dispatch.control.multipliers import linked_rows
 from dispatch.control.priorities import BINDS
 from dispatch.errors import PlanningError
+from dispatch.model.assets.fleet import Sources
 from dispatch.model.problem import Problem
 from dispatch.model.program import InfeasibleError, Program, Solution
 from dispatch.solvers.exact import solve_exactly
@@ -20,16 +22,24 @@ MAX_LISTED = 100
 _POWERS = ("generation", "segments", "renewable", "charge", "discharge", "bought", "sold")
 _STRONG = 0.2
 """A limit with a smaller multiplier acts only through losses or from afar, and is named last."""
+_AT_BOUND = 1e-4
+"""In state of charge."""
+_WORDINGS = ("", "direction fixed", "state of charge", "apparent power limit", "out of service")
+"""What a bound on power may stand for, where it is not the asset's own limit."""
+_CLOSED, _STORED, _RATED, _OUT = range(1, len(_WORDINGS))
 
 Limits = dict[str, str]
 """By id, what to call that object's limit."""
 
 
 class Causes:
-    """The limits that bind in `stage`, a solution that minimises one kind of miss and nothing else."""
+    """The limits that bind in `stage`, a solution that minimises one kind of miss and nothing else.
 
-    def __init__(self, problem: Problem, stage: Solution) -> None:
-        self._problem, matrix = problem, problem.program.matrix
+    `graver` are the causes of the misses that were minimised before it.
+    """
+
+    def __init__(self, problem: Problem, stage: Solution, graver: Sequence["Causes"] = ()) -> None:
+        self._problem, self._graver, matrix = problem, graver, problem.program.matrix
         width = matrix.shape[1]
         self._binds = np.abs(stage.reduced[:width]) > BINDS
         self._strong = np.abs(stage.reduced[:width]) > _STRONG
@@ -38,6 +48,12 @@ class Causes:
         for block, own in problem.columns.items():
             if block.partition(".")[0] in _POWERS:
                 self._resting[own] = (stage.reduced[own] > 0) & (problem.program.low[own] == 0)
+        # Nor is one that a graver priority keeps at the other end of its range. That priority's limits are the cause.
+        above, below = stage.x[:width] - problem.program.low, problem.program.high - stage.x[:width]
+        self._kept = self._binds & np.where(stage.reduced[:width] > 0, above > below, below > above)
+        self._kept &= problem.program.low < problem.program.high
+        self._wording = np.zeros(width, np.int8)
+        self._reword(stage)
         # Only rows in which power is scarce carry a cause from one place to another.
         self._scarce = (sparse.diags((np.abs(stage.dual) > BINDS) * 1.0) @ matrix).tocsc()
         self._scarce.eliminate_zeros()
@@ -53,7 +69,13 @@ class Causes:
 
     def of(self, column: int) -> Limits:
         """The limits that keep one variable of the miss from being smaller."""
-        entries = self._entry_label[self._scarce.indptr[column] : self._scarce.indptr[column + 1]]
+        limits = self._around(self._entry_label[self._scarce.indptr[column] : self._scarce.indptr[column + 1]])
+        for graver in self._graver if self._kept[column] else ():
+            limits = limits or graver.of(column)
+        return limits
+
+    def _around(self, entries: Indices) -> Limits:
+        """The limits that bind around the groups of rows with these labels."""
         limits: Limits = {}
         for label in entries.tolist():
             if label not in self._found:
@@ -65,11 +87,52 @@ class Causes:
         """All the limits that bind."""
         return self._named(self._entry_column)
 
+    def _reword(self, stage: Solution) -> None:
+        """Find the bounds that stand for something else than their block's name says."""
+        problem, horizon, x, reduced = self._problem, self._problem.horizon, stage.x, stage.reduced
+        batteries, grids, columns = horizon.batteries, horizon.grids, problem.columns
+        low, high = problem.program.low, problem.program.high
+        if len(batteries):
+            soc = batteries.soc(problem.values(x, "charge"), problem.values(x, "discharge"))[:, 1:]
+            for own, limit, at_bound in (
+                (columns["charge"], -batteries.low, soc >= batteries.soc_max - _AT_BOUND),
+                (columns["discharge"], batteries.high, soc <= batteries.soc_min + _AT_BOUND),
+            ):
+                self._wording[own] = np.where(at_bound, _STORED, _CLOSED) * ((high[own] == 0) & (limit > 0))
+            # A bound that a battery is beyond, and free to be further beyond, holds nothing back.
+            for block, outside in ("soc.under", batteries.soc_min - soc), ("soc.over", soc - batteries.soc_max):
+                self._resting[columns["energy"]] |= (outside > 0) & ~self._binds[columns[block]]
+        bought = columns["bought"]
+        wants_less = reduced[bought] > 0
+        closed = np.where(wants_less, (low[bought] == 0) & (grids.low < 0), (high[bought] == 0) & (grids.high > 0))
+        closed &= grids.direction != 0
+        self._wording[bought[closed]], self._resting[bought[closed]] = _CLOSED, False
+        self._reword_limits(horizon.generators, columns["generation"], reduced)
+        self._reword_limits(horizon.renewables, columns["renewable"], reduced)
+        self._reword_limits(grids, bought, reduced)
+        self._reword_limits(grids, columns["sold"], -reduced)
+        self._reword_limits(batteries, columns["discharge"], reduced)
+        self._reword_limits(batteries, columns["charge"], -reduced)
+        for at in horizon.generators.points:  # the pieces of a cost curve end where the output does
+            self._wording[columns[f"segments.{at}"]] = self._wording[columns["generation"][at]]
+
+    def _reword_limits(self, fleet: Sources, own: Indices, reduced: Floats) -> None:
+        """`reduced` is negative where more power is wanted of an asset."""
+        if fleet.rating is not None:
+            rated = np.where(reduced[own] < 0, fleet.high, -fleet.low) >= fleet.rating
+            self._wording[own[rated & (self._wording[own] == 0)]] = _RATED
+        self._wording[own[fleet.out_of_service]] = _OUT
+
     def _named(self, columns: Indices) -> Limits:
-        columns = np.unique(columns[self._binds[columns] & ~self._resting[columns]])
+        kept = columns[self._kept[columns]]
+        columns = np.unique(columns[self._binds[columns] & ~self._resting[columns] & ~self._kept[columns]])
         limits: Limits = {}
         for group in columns[self._strong[columns]], columns[~self._strong[columns]]:
             self._add_names(group, limits)
+        for graver in self._graver if len(kept) else ():
+            found = graver._around(np.unique(graver._entry_label[np.isin(graver._entry_column, kept)]))
+            for name in islice((name for name in found if name not in limits), MAX_LISTED - len(limits)):
+                limits[name] = found[name]
         return limits
 
     def _add_names(self, columns: Indices, limits: Limits) -> None:
@@ -78,9 +141,10 @@ class Causes:
             own = self._problem.columns[block]
             if own.size:
                 chosen = columns[(columns >= own.flat[0]) & (columns <= own.flat[-1])]
-                for at in np.unique((chosen - own.flat[0]) // (own.size // len(own))).tolist():
+                rows, first = np.unique((chosen - own.flat[0]) // (own.size // len(own)), return_index=True)
+                for at, other in zip(rows.tolist(), self._wording[chosen[first]].tolist(), strict=True):
                     if len(limits) < MAX_LISTED:
-                        limits.setdefault(ids[at], wording)
+                        limits.setdefault(ids[at], _WORDINGS[other] or wording)
 
 
 def listed(limits: Limits) -> str:

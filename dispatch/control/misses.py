@@ -1,6 +1,6 @@
 """A warning for each thing that a plan misses: what, from when, how much, and which limits bind."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -8,16 +8,22 @@ from dispatch.arrays import Floats, Mask
 from dispatch.control.audit import SLACK
 from dispatch.control.causes import Causes, Limits, listed
 from dispatch.control.notes import Note, figure
-from dispatch.control.priorities import Result
 from dispatch.control.schedule import Schedule
+from dispatch.model.problem import Problem
+from dispatch.model.program import Solution
+
+LIMITED_BY, NO_SOURCE = ": limited by ", ": no source has power for it"
+"""How the cause at the end of a message begins."""
 
 
 class Misses:
-    """What a schedule misses."""
+    """What a schedule misses. `stages` has, for each priority that is missed, the solution that says why."""
 
-    def __init__(self, result: Result, schedule: Schedule) -> None:
-        self._problem, self._horizon, self._schedule = result.problem, result.problem.horizon, schedule
-        self._causes = {priority: Causes(result.problem, stage) for priority, stage in result.stages.items()}
+    def __init__(self, problem: Problem, stages: Mapping[str, Solution], schedule: Schedule) -> None:
+        self._problem, self._horizon, self._schedule = problem, problem.horizon, schedule
+        self._causes: dict[str, Causes] = {}
+        for priority, stage in stages.items():
+            self._causes[priority] = Causes(problem, stage, tuple(self._causes.values()))
         self._unit = self._horizon.topology.network.unit
 
     def notes(self) -> list[Note]:
@@ -29,40 +35,28 @@ class Misses:
         causes = self._causes.get(block.partition(".")[0])
         return causes.of(int(self._problem.columns[block][at, step])) if causes else {}
 
-    def _amount(self, power: Floats, step: int, what: str) -> str:
-        """`30 kW of X cannot be served (45 kWh over 6 steps)`."""
-        steps, energy = int(np.count_nonzero(power)), power.sum() * self._horizon.hours
-        total = f" ({figure(energy)} {self._unit}h over {steps} steps)" if steps > 1 else ""
-        return f"{figure(power[step])} {self._unit} {what}{total}"
-
     def _unserved(self) -> Iterator[Note]:
         loads = self._horizon.loads
         dropped = self._schedule.dropped * ~loads.flexible
         for at, step in _firsts(dropped > 0):
-            text = self._amount(dropped[at], step, f"of {loads.ids[at]} cannot be served")
+            text = unserved_text(loads.ids[at], dropped[at], self._unit, self._horizon.hours)
             limits = self.limits("unserved.loads", at, step)
-            yield self._note("unserved_load", loads.ids[at], step, text, limits, "no source has power for it")
+            yield self._note("unserved_load", loads.ids[at], step, text, limits, NO_SOURCE)
 
     def _surplus(self) -> Iterator[Note]:
         buses, surplus = self._horizon.topology.buses, self._schedule.surplus
         for at, step in _firsts(surplus > 0):
-            text = self._amount(surplus[at], step, f"at bus {buses[at]} can be neither turned down nor used")
+            text = surplus_text(buses[at], surplus[at], self._unit, self._horizon.hours)
             yield self._note("surplus", buses[at], step, text, self.limits("surplus.buses", at, step))
 
     def _soc(self) -> Iterator[Note]:
         batteries, soc = self._horizon.batteries, self._schedule.soc
-        for block, side, bound, outside in (
-            ("soc.under", "under its floor", batteries.soc_min, soc < batteries.soc_min - SLACK),
-            ("soc.over", "over its ceiling", batteries.soc_max, soc > batteries.soc_max + SLACK),
+        for block, bound, outside in (
+            ("soc.under", batteries.soc_min, soc < batteries.soc_min - SLACK),
+            ("soc.over", batteries.soc_max, soc > batteries.soc_max + SLACK),
         ):
             for at, first in _firsts(outside):
-                last, step = int(outside[at].nonzero()[0][-1]), max(first - 1, 0)
-                verb = "starts at" if first == 0 else "loses charge by itself, to"
-                text = f"{batteries.ids[at]} {verb} {_percent(soc[at, first])}, {side} of {_percent(bound[at, 0])}"
-                if last == self._horizon.steps:
-                    text += f", and ends the horizon at {_percent(soc[at, -1])}"
-                else:
-                    text += f", and is back after {last + 1} step{'s' if last else ''}"
+                step, text = max(first - 1, 0), soc_text(batteries.ids[at], soc[at], outside[at], bound[at, 0])
                 limits = self.limits(block, at, step) if outside[at, step + 1] else {}
                 yield self._note("soc_out_of_bounds", batteries.ids[at], step, text, limits)
 
@@ -71,7 +65,7 @@ class Misses:
         for row, at in enumerate(np.flatnonzero(~np.isnan(batteries.soc_final)).tolist()):
             target, name = batteries.soc_final[at, 0], batteries.ids[at]
             if soc[at] < target - SLACK:
-                text = f"{name} ends the horizon at {_percent(soc[at])}, short of its target of {_percent(target)}"
+                text = final_text(name, soc[at], target)
                 limits = self.limits("final.missed", row, 0)
                 yield self._note("soc_final_missed", name, self._horizon.steps - 1, text, limits)
 
@@ -83,7 +77,7 @@ class Misses:
                 amounts = (
                     f"{figure(change[at, step])} {self._unit} in a step, past its ramp of {figure(units.ramp[at, 0])}"
                 )
-                limits = {units.ids[at]: "output limit"}
+                limits = {units.ids[at]: "out of service" if units.out_of_service[at, step] else "output limit"}
                 yield self._note("ramp_exceeded", units.ids[at], step, f"{units.ids[at]} must move {amounts}", limits)
 
     def _holds(self) -> Iterator[Note]:
@@ -96,8 +90,40 @@ class Misses:
                 yield self._note("hold_missed", fleet.ids[at], step, f"{fleet.ids[at]} is held at {amounts}", limits)
 
     def _note(self, code: str, subject: str, step: int, text: str, limits: Limits, otherwise: str = "") -> Note:
-        cause = f"limited by {listed(limits)}" if limits else otherwise if self._causes else ""
-        return Note(code, subject, step, f"{text}: {cause}" if cause else text, tuple(limits))
+        cause = LIMITED_BY + listed(limits) if limits else otherwise if self._causes else ""
+        return Note(code, subject, step, text + cause, tuple(limits))
+
+
+def unserved_text(load: str, power: Floats, unit: str, hours: float) -> str:
+    """`30 kW of X cannot be served (45 kWh over 6 steps)`."""
+    return _amount(power, f"of {load} cannot be served", unit, hours)
+
+
+def surplus_text(bus: str, power: Floats, unit: str, hours: float) -> str:
+    """The same for a surplus."""
+    return _amount(power, f"at bus {bus} can be neither turned down nor used", unit, hours)
+
+
+def soc_text(battery: str, soc: Floats, outside: Mask, bound: float, period: str = "horizon") -> str:
+    """When a battery is `outside` one of its bounds. `soc` begins with the start of the `period`."""
+    first, last = outside.nonzero()[0][[0, -1]].tolist()
+    verb = "starts at" if first == 0 else "loses charge by itself, to"
+    side = "under its floor" if soc[first] < bound else "over its ceiling"
+    text = f"{battery} {verb} {_percent(soc[first])}, {side} of {_percent(bound)}"
+    if outside[-1]:
+        return f"{text}, and ends the {period} at {_percent(soc[-1])}"
+    return f"{text}, and is back after {last + 1} step{'s' if last else ''}"
+
+
+def final_text(battery: str, soc: float, target: float) -> str:
+    """A battery misses its `soc_final`."""
+    return f"{battery} ends the horizon at {_percent(soc)}, short of its target of {_percent(target)}"
+
+
+def _amount(power: Floats, what: str, unit: str, hours: float) -> str:
+    missed = power[power != 0]
+    total = f" ({figure(missed.sum() * hours)} {unit}h over {len(missed)} steps)" if len(missed) > 1 else ""
+    return f"{figure(missed[0])} {unit} {what}{total}"
 
 
 def _firsts(missed: Mask) -> Iterator[tuple[int, int]]:

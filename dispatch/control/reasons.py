@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 
 from dispatch.control.ac_state import AcState
+from dispatch.control.audit import SLACK
 from dispatch.control.causes import listed
 from dispatch.control.misses import Misses
 from dispatch.control.notes import figure
@@ -18,9 +19,24 @@ from dispatch.model.assets.fleet import Sources
 from dispatch.model.horizon import Horizon
 
 Why = tuple[str, str]
+Steps = Sequence[tuple[int, Sequence[float]]]
+"""As `Reasons._steps` gives them."""
+Use = tuple[int | None, float]
+"""A step in which a battery discharges, if there is one, and the price then."""
 _NEAR = 1e-5
+_FULL = 1e-3
+"""A state of charge this close to a bound has reached it."""
+_NOWHERE_ELSE = "to take up power that has nowhere else to go"
 _SAME_PRICE = 3e-3
 _PRICE_NOISE = 2e-4
+
+
+class _Shared(dict[Why, Reason]):
+    """One object for each reason: most recur, and there may be millions."""
+
+    def __missing__(self, why: Why) -> Reason:
+        reason = self[why] = {"code": why[0], "text": why[1]}
+        return reason
 
 
 class Reasons:
@@ -35,7 +51,7 @@ class Reasons:
     def of_all(self, misses: Misses) -> dict[str, list[Reason]]:
         """For each source, and each load of which some is dropped."""
         horizon, reasons = self._horizon, {}
-        shared = cache(lambda why: Reason(code=why[0], text=why[1]))  # most recur, and there may be millions
+        shared = _Shared().__getitem__
         rules: tuple[Callable[[int], Iterator[Why]], ...] = self._generator, self._battery, self._grid, self._renewable
         for fleet, rule in zip(horizon.sources, rules, strict=True):
             for at, name in enumerate(fleet.ids):
@@ -47,6 +63,10 @@ class Reasons:
     def _ordered(self, fleet: Sources, at: int, reasons: Iterator[Why]) -> Iterator[Why]:
         if self._schedule.ac:
             reasons = self._within_rating(fleet, at, reasons, self._schedule.ac)
+        ordered = fleet.out_of_service[at].any() or not np.isnan(fleet.held[at]).all()
+        return self._under_orders(fleet, at, reasons) if ordered else reasons
+
+    def _under_orders(self, fleet: Sources, at: int, reasons: Iterator[Why]) -> Iterator[Why]:
         for why, out, held in zip(reasons, fleet.out_of_service[at].tolist(), fleet.held[at].tolist(), strict=True):
             if out:
                 yield "out_of_service", "out of service, by an operator's order"
@@ -62,27 +82,44 @@ class Reasons:
         row, near = np.flatnonzero(kind.rows == at), self._near(fleet, at)
         reactive = ac.reactive[fleet.kind][row].sum(axis=0)
         full = (np.hypot(power, reactive) >= kind.apparent_max[row] - near).any(axis=0)
-        full &= (fleet.low[at] + near < power) & (power < fleet.high[at] - near)
-        for why, is_full, given in zip(reasons, full.tolist(), reactive.tolist(), strict=True):
-            text = f"at its apparent power limit, {'giving' if given > 0 else 'taking'} {figure(abs(given))} {unit}"
-            yield ("at_rating", text) if is_full else why
+        between = (fleet.low[at] + near < power) & (power < fleet.high[at] - near)
+        # A renewable that the rating clips has more available than it gives. Other assets are at their maximum then.
+        clipped = (fleet.kind == "renewables") & (power >= kind.apparent_max[row] - near).any(axis=0) & (power > near)
+        full = full & between | clipped
+        still = np.maximum(fleet.high[at], -fleet.low[at]) <= near
+        for why, is_full, is_still, given in zip(
+            reasons, *(row.tolist() for row in (full, still, reactive)), strict=True
+        ):
+            if not (is_full or is_still):
+                yield why
+                continue
+            amount = f"{'giving' if given > 0 else 'taking'} {figure(abs(given))} {unit}" if abs(given) > near else ""
+            if is_full:
+                yield "at_rating", "at its apparent power limit" + (f", {amount}" if amount else "")
+            else:
+                yield ("reactive_only", f"{amount} only: it has no active power to give or take") if amount else why
 
     def _near(self, fleet: Sources, at: int) -> float:
         """Powers that differ by less are the same, for this asset."""
         scale = self._horizon.scale.power
         return _NEAR * min(max(float(fleet.high[at].max()), -float(fleet.low[at].min()), 1e-3 * scale), scale)
 
+    def _hair(self, fleet: Sources, at: int) -> float:
+        """The same for a set point that the rounds may have left beside a limit, which the prices take it to be at."""
+        return max(self._near(fleet, at), min(self._prices.hair, 0.01 * float((fleet.high[at] - fleet.low[at]).max())))
+
     def _under(self, one: float, other: float) -> bool:
         """Whether one price is clearly less than another."""
-        return one < other - self._noise - _SAME_PRICE * min(abs(one), abs(other))
+        gap = other - one - self._noise
+        return gap > 0 and (gap > _SAME_PRICE * abs(one) or gap > _SAME_PRICE * abs(other))
 
     def _steps(self, fleet: Sources, at: int) -> Iterator[tuple[int, tuple[float, ...]]]:
         """Power, its lower and upper limit, and the bus price: infinite in a shortage, and minus that in a surplus."""
         bus = fleet.bus[at]
         scarcity = self._prices.scarcity[bus]
         price = np.where(scarcity == 0, self._prices.bus[bus], np.copysign(np.inf, scarcity))
-        table = np.stack([self._schedule.power[fleet.kind][at], fleet.low[at], fleet.high[at], price], axis=1)
-        return enumerate(table.tolist())
+        rows = self._schedule.power[fleet.kind][at], fleet.low[at], fleet.high[at], price
+        return enumerate(zip(*(row.tolist() for row in rows), strict=True))
 
     def _comparison(self, own: str, cost: float, price: float) -> str:
         """`its cost 0.12 is under the bus price 0.21`."""
@@ -94,11 +131,11 @@ class Reasons:
         return f"{own} {self._figure(cost)} {relation} the bus price {self._figure(price)}"
 
     def _generator(self, at: int) -> Iterator[Why]:
-        units, near = self._horizon.generators, self._near(self._horizon.generators, at)
+        units, near = self._horizon.generators, self._hair(self._horizon.generators, at)
         output = self._schedule.power[units.kind][at]
         below, above = (units.marginal_cost_of(at, output + shift).tolist() for shift in (-near, near))
         change = np.diff(output, prepend=units.initial[at], append=np.nan)
-        ramping = (np.abs(change) >= units.ramp[at] - near).tolist()
+        ramping, steady = (np.abs(change) >= units.ramp[at] - near).tolist(), bool(units.ramp[at, 0] == 0)
         for step, (power, low, high, price) in self._steps(units, at):
             if high - low <= near:
                 yield (
@@ -110,9 +147,11 @@ class Reasons:
             elif power <= low + near and not self._under(above[step], price):
                 state = "at minimum" if low else "off"
                 yield "at_minimum", f"{state}: {self._against('its cost', above[step], price)}"
-            elif units.ramp[at, 0] == 0 and any(ramping[step : step + 2]):
+            elif steady and (ramping[step] or ramping[step + 1]):
                 yield "ramp_limited", "steady: its ramp is zero"
-            elif (self._under(price, below[step]) or self._under(above[step], price)) and any(ramping[step : step + 2]):
+            elif (ramping[step] or ramping[step + 1]) and (
+                self._under(price, below[step]) or self._under(above[step], price)
+            ):
                 way = "up" if change[step] > 0 else "down"
                 text = (
                     f"ramping {way} as fast as it can" if ramping[step] else "placed to ramp in time for the next step"
@@ -130,21 +169,23 @@ class Reasons:
     def _battery(self, at: int) -> Iterator[Why]:
         batteries, near = self._horizon.batteries, self._near(self._horizon.batteries, at)
         soc, worth = self._schedule.soc[at].tolist(), self._prices.stored[at].tolist()
-        floor, ceiling = batteries.soc_min[at, 0], batteries.soc_max[at, 0]
+        floor, ceiling = float(batteries.soc_min[at, 0]), float(batteries.soc_max[at, 0])
         steps = list(self._steps(batteries, at))
+        uses = _next_uses(steps, near)
         for step, (power, low, high, price) in steps:
-            if power < -near:
+            under, over = soc[step] < floor - SLACK, soc[step] > ceiling + SLACK
+            if power < (0.0 if under else -near):
                 state = "charging at full power" if power <= low + near else "charging"
-                if soc[step] < floor - _NEAR:
+                if under:
                     yield "recovering", f"{state}: it is under its floor of {100 * floor:.4g} %"
                 else:
-                    yield "charging", f"{state} {self._purpose(at, steps[step:], soc, near)}"
-            elif power > near:
+                    yield "charging", f"{state} {self._purpose(at, step, price, uses[step], soc)}"
+            elif power > (0.0 if over else near):
                 state = "discharging at full power" if power >= high - near else "discharging"
-                if soc[step] > ceiling + _NEAR:
+                if over:
                     yield "recovering", f"{state}: it is over its ceiling of {100 * ceiling:.4g} %"
                 elif price < 0:
-                    yield "discharging", f"{state}, to make room for power that must be taken later"
+                    yield "discharging", f"{state}{self._at_a_loss(at, step, steps, soc, near)}"
                 else:
                     yield "discharging", f"{state}: {self._worth(worth[step], price)}"
             elif high - low <= near or floor == ceiling:
@@ -176,20 +217,24 @@ class Reasons:
             return f"the bus price is {self._figure(price)}, and the horizon has no better use for its energy"
         return self._against("its stored energy's worth", worth, price)
 
-    def _purpose(self, at: int, steps: Sequence[tuple[int, Sequence[float]]], soc: Sequence[float], near: float) -> str:
-        """Why a battery charges in the first of `steps`: the dearest step of its next spell of discharging, if any."""
+    def _at_a_loss(self, at: int, now: int, steps: Steps, soc: Sequence[float], near: float) -> str:
+        """Why a battery discharges at a negative price. It makes room only if it is full later."""
         batteries = self._horizon.batteries
-        now, (*_, price) = steps[0]
+        fills = max(soc[now + 1 :]) >= batteries.soc_max[at, 0] - _FULL
+        if fills and any(row[0] < -near for _, row in steps[now + 1 :]):
+            return ", to make room for power that must be taken later"
+        if batteries.energy_value[at, 0] < 0:
+            return f" because energy left at the end is worth {figure(batteries.energy_value[at, 0])}"
+        return f": {self._worth(float(self._prices.stored[at, now]), steps[now][1][-1])}"
+
+    def _purpose(self, at: int, now: int, price: float, use: Use, soc: Sequence[float]) -> str:
+        """Why a battery charges."""
+        batteries = self._horizon.batteries
         if price == -math.inf:
-            return "to take up power that has nowhere else to go"
+            return _NOWHERE_ELSE
         if price < 0:
             return f"because the bus price is negative, {self._figure(price)}"
-        best, best_price = None, -math.inf
-        for step, (power, _, _, later) in steps[1:]:
-            if power > near and later > best_price:
-                best, best_price = step, later
-            elif power < -near and best is not None:
-                break
+        best, best_price = use
         if best is not None and best_price >= price:
             day, clock = self._times[best]
             when = clock if day == self._times[now][0] and (best - now) * self._horizon.hours < 24 else f"{day} {clock}"
@@ -199,12 +244,14 @@ class Reasons:
             return f"to reach its target of {100 * batteries.soc_final[at, 0]:.4g} % at the horizon's end"
         if batteries.energy_value[at, 0] > 0:
             return f"because energy left at the end is worth {figure(batteries.energy_value[at, 0])}"
-        if batteries.kept[at, 0] < 1:
+        if batteries.kept[at, 0] < 1 and min(soc[now + 1 :]) <= batteries.soc_min[at, 0] + _FULL:
             return "to make up for what it loses by itself"
-        return "now, for use later in the horizon"
+        if best is not None:
+            return "now, for use later in the horizon"
+        return "now, though the horizon has no use for its energy" if price > self._noise else _NOWHERE_ELSE
 
     def _grid(self, at: int) -> Iterator[Why]:
-        grids, near = self._horizon.grids, self._near(self._horizon.grids, at)
+        grids, near = self._horizon.grids, self._hair(self._horizon.grids, at)
         slope = 2 * grids.quadratic[at] * self._schedule.power[grids.kind][at]
         buying, selling = (grids.import_price[at] + slope).tolist(), (grids.export_price[at] + slope).tolist()
         for step, (power, low, high, price) in self._steps(grids, at):
@@ -224,7 +271,7 @@ class Reasons:
                 yield "idle", f"idle: it cannot import, and {self._against('its export price', selling[step], price)}"
 
     def _renewable(self, at: int) -> Iterator[Why]:
-        plants, near = self._horizon.renewables, self._near(self._horizon.renewables, at)
+        plants, near = self._horizon.renewables, self._hair(self._horizon.renewables, at)
         for _, (power, _, high, price) in self._steps(plants, at):
             if high <= 0:
                 yield "unavailable", "no power is available"
@@ -250,3 +297,16 @@ class Reasons:
             else:
                 limits = misses.limits("unserved.loads", at, step)
                 yield "unserved", f"cannot be served: limited by {listed(limits)}" if limits else "cannot be served"
+
+
+def _next_uses(steps: Steps, near: float) -> list[Use]:
+    """For each step, the dearest one of the battery's next spell of discharging."""
+    none: Use = None, -math.inf
+    uses, spell, use = [], none, none
+    for step, (power, _, _, price) in reversed(steps):
+        uses.append(use)
+        if power < -near:
+            spell = none
+        elif power > near and price > -math.inf:
+            use = spell = (step, price) if price >= spell[1] else spell
+    return uses[::-1]

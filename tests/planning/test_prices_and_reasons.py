@@ -86,3 +86,136 @@ def test_where_a_ramp_just_meets_the_load_the_price_is_the_next_units(options):
     units = [generator("slow", 100, 0.1, "a", ramp=10 / 15, initial=0), generator("peaker", 100, 0.3, "a")]
 
     assert plan(site(3, generators=units, loads=[load(20)]), options=options).price["b"] == near([0.3, 0.3, 0.1], 2e-3)
+
+
+@BOTH
+def test_a_shortage_leaves_the_price_of_a_step_in_which_nothing_flows(options):
+    result = plan(site(3, grids=[grid()], loads=[load(series("d"))]), quarters(d=[0, 150, 100]), options=options)
+
+    assert result.price["b"] == [near(0.1, 1e-4), None, near(0.1, 1e-4)]
+    assert result.reasons["grid"][0]["text"] == "idle: its import price 0.1 equals the bus price 0.1"
+
+
+@BOTH
+@pytest.mark.parametrize("power", [10, -10], ids=["shortage", "surplus"])
+def test_a_miss_on_one_island_leaves_the_price_of_another(options, power):
+    result = plan(site(lines=[], grids=[grid()], loads=[load(power)]), options=options)
+
+    assert result.price == {"a": near([0.1], 1e-4), "b": [None]}
+
+
+@BOTH
+@pytest.mark.parametrize("flow_model", ["dc", "lindistflow", "socp"])
+def test_a_shortage_leaves_an_idle_steps_price_under_any_flow_model(options, flow_model):
+    lines = [{"id": "ab", "from": "a", "to": "b", "r": 0.01, "x": 0.01}]
+    network = site(2, flow_model=flow_model, base_mva=1, lines=lines, grids=[grid()], loads=[load(series("d"))])
+
+    assert plan(network, quarters(d=[0, 150]), options=options).price["b"] == [near(0.1, 1e-3), None]
+
+
+@BOTH
+def test_an_empty_battery_that_a_shortage_waits_for_leaves_no_price(options):
+    network = site(2, grids=[grid()], loads=[load(series("d"))], storage=[battery(200, soc_initial=0)])
+
+    assert plan(network, quarters(d=[0, 250]), options=options).price["b"] == [None, None]
+
+
+@BOTH
+def test_at_a_kink_that_the_rounds_only_come_close_to_the_price_is_the_next_units(options):
+    bounds = {"soc_min": 0.2, "soc_max": 0.8}
+    network = site(
+        lines=[{"id": name, "from": "a", "to": "b"} for name in ("one", "two")],
+        generators=[generator("unit", 40, 0.103)],
+        grids=[grid(0.17, 50, export_max=100, export_price=0.05)],
+        storage=[
+            battery(capacity=75, soc_initial=0.8, soc_final=0.8, **bounds),
+            battery(id="small", bus="a", capacity=25, **bounds),
+        ],
+        renewables=[{"id": "pv", "bus": "b", "power": 20, "curtailable": False}],
+        loads=[load(90)],
+    )
+
+    result = plan(network, options=options)
+
+    assert result.price == {"a": near([0.17], 1e-3), "b": near([0.17], 1e-3)}
+    assert result.reasons["unit"][0]["code"] == "at_maximum"
+
+
+@BOTH
+def test_a_line_beside_another_does_not_hide_the_kink_of_a_ramp(options):
+    network = site(
+        3,
+        lines=[{"id": name, "from": "a", "to": "b"} for name in ("one", "two", "three")],
+        generators=[generator("slow", 40, 0.12, "a", ramp=10 / 15, initial=20)],
+        grids=[grid(0.17)],
+        loads=[load(series("d"))],
+    )
+
+    assert plan(network, quarters(d=[70, 20, 70]), options=options).price["b"] == near([0.17, 0.07, 0.17], 1e-3)
+
+
+@BOTH
+@pytest.mark.parametrize(
+    ("power", "fields", "price"),
+    [
+        (10, {}, 0),
+        (0, {}, 0),
+        (-10, {}, 0),
+        (10, {"cost": {"linear": 0.02}}, 0.02),
+        (10, {"cost": {"quadratic": 0.01}}, 0.2),
+        (10, {"energy_value": 400, "discharge_efficiency": 0.8}, 500),
+    ],
+)
+def test_the_wear_that_breaks_ties_is_no_part_of_a_price(options, power, fields, price):
+    result = plan(site(grids=[grid(1000)], storage=[battery(**fields)], loads=[load(power)]), options=options)
+
+    assert result.price == {"a": near([price], 1e-3), "b": near([price], 1e-3)}
+
+
+@BOTH
+def test_a_price_that_a_battery_carries_from_another_step_has_no_wear(options):
+    network = site(2, grids=[grid(series("p"))], storage=[battery(soc_initial=0)], loads=[load(10)])
+
+    result = plan(network, quarters(p=[500, 1500]), options=options)
+
+    assert result.price["b"] == near([500, 500], 0.01)
+    assert result.reasons["battery"][1]["text"].endswith("worth 500 equals the bus price 500")
+
+
+@BOTH
+@pytest.mark.parametrize(
+    ("power", "fields", "reason"),
+    [
+        (-10, {}, "charging to take up power that has nowhere else to go"),
+        (10, {"energy_value": -0.5}, "discharging because energy left at the end is worth -0.5"),
+        (100, {"soc_min": 0.2, "soc_initial": 0.19999}, "charging: it is under its floor of 20 %"),
+    ],
+)
+def test_a_battery_gives_its_true_purpose(options, power, fields, reason):
+    result = plan(site(2, grids=[grid(most=500)], storage=[battery(**fields)], loads=[load(power)]), options=options)
+
+    assert result.reasons["battery"][0]["text"] == reason
+
+
+def feeder(**parts):
+    lines = [{"id": "ab", "from": "a", "to": "b", "r": 0.05, "x": 0.05}]
+    return site(flow_model="lindistflow", base_mva=1, lines=lines, **parts)
+
+
+@BOTH
+@pytest.mark.parametrize("curtailable", [True, False])
+def test_a_renewable_that_its_inverter_clips_says_so(options, curtailable):
+    pv = {"id": "pv", "bus": "b", "power": 100, "apparent_max": 80, "curtailable": curtailable}
+
+    result = plan(feeder(grids=[grid(most=500)], renewables=[pv], loads=[load(200)]), options=options)
+
+    assert result.reasons["pv"] == [{"code": "at_rating", "text": "at its apparent power limit"}]
+
+
+@BOTH
+def test_an_asset_that_gives_reactive_power_is_not_unavailable(options):
+    condenser = generator("condenser", 0, 0, "a", reactive_min=-200, reactive_max=200)
+    network = feeder(generators=[condenser, generator("unit", 500, 0.3)], loads=[load(200, reactive=100)])
+
+    text = "giving 100 kvar only: it has no active power to give or take"
+    assert plan(network, options=options).reasons["condenser"] == [{"code": "reactive_only", "text": text}]
