@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from dispatch.backtest.hindsight import restate
 from dispatch.backtest.outcome import Outcome
 from dispatch.backtest.result import Simulation, SimulationWarning
 from dispatch.backtest.scenario import Scenario
@@ -26,7 +27,7 @@ class Ledger:
             method=options.method or network.solver.method,
             horizon=options.horizon or network.horizon,
         )
-        self._capacity = scenario.steps
+        self._network, self._capacity = network, scenario.steps
         self._shed_price = {load.id: load.shed_price for load in network.loads if load.shed_price is not None}
         self._warnings: dict[tuple[str, str], SimulationWarning] = {}
 
@@ -69,6 +70,7 @@ class Ledger:
         result.shed_cost = sum((self._shed_price[name] * energy for name, energy in shed.items()), 0.0)
         result.surplus_energy = hours * sum(map(sum, result.surplus.values()))
         result.warnings = list(self._warnings.values())
+        restate(self._network, result)
         if result.steps < self._capacity:
             result.status = "failed"
         elif any(status != "optimal" for status in result.step_status):

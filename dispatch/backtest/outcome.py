@@ -1,6 +1,7 @@
 """One step, as it was planned or as it turned out."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 from dispatch.backtest.result import GROUPS
@@ -20,6 +21,9 @@ class Outcome:
     cost: float
     losses: float | None
     warnings: list[PlanWarning]
+    time: datetime
+    final: bool
+    """Whether its plan's horizon ends with it."""
 
     @property
     def state(self) -> State:
@@ -32,4 +36,5 @@ def step_of(plan: Plan, at: int) -> Outcome:
     """A step of a usable plan. A warning about a later step is left out: that step will be planned again."""
     values = {group: {name: row[at] for name, row in (getattr(plan, group) or {}).items()} for group in GROUPS}
     warnings = [note for note in plan.warnings if note.code not in _TIMED_CODES or note.time == plan.time(at)]
-    return Outcome(values, plan.step_cost[at], plan.losses[at] if plan.losses else None, warnings)
+    losses = plan.losses[at] if plan.losses else None
+    return Outcome(values, plan.step_cost[at], losses, warnings, plan.time(at), at + 1 == plan.steps)

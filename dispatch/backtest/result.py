@@ -47,7 +47,7 @@ class Yardstick(BaseModel):
     shed_energy: float = 0.0
     step_cost: list[float] = Field(default_factory=list)
     note: str | None = None
-    """Why it failed, or why something cheaper may exist."""
+    """Why it failed, why something cheaper may exist, or why it costs more than the simulation."""
 
 
 class Yardsticks(BaseModel):

@@ -15,6 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from dispatch.arrays import Floats
+from dispatch.backtest.hindsight import SOC_CODES, soc_warnings, with_limits
 from dispatch.backtest.outcome import BALANCE_CODES, Outcome, step_of
 from dispatch.backtest.scenario import Scenario
 from dispatch.control.planner import Planner
@@ -89,9 +90,7 @@ class _Settlement:
     def stand_in(self) -> Network:
         """The same buses and lines, with batteries and renewables as generators that are reluctant to move."""
         network, batteries = self.network, self.batteries
-        idle = batteries.kept * batteries.soc_start
-        room = np.maximum(batteries.soc_max - idle, 0.0) * batteries.full / batteries.charge_efficiency
-        stored = np.maximum(idle - batteries.soc_min, 0.0) * batteries.full * batteries.discharge_efficiency
+        room, stored = self._energy_limits()
         generators = [
             unit.model_copy(update={"cost": cost})
             for unit, cost in zip(network.generators, self._moving_costs(self.generators), strict=True)
@@ -103,6 +102,20 @@ class _Settlement:
         grids, loads = self._first_in_line()
         parts = {"generators": tuple(generators), "storage": (), "renewables": (), "grids": grids, "loads": loads}
         return network.model_copy(update=parts)
+
+    def _energy_limits(self) -> tuple[Floats, Floats]:
+        """The power that would fill each battery in this step, and the power that would empty it."""
+        batteries = self.batteries
+        idle = batteries.kept * batteries.soc_start
+        room = np.maximum(batteries.soc_max - idle, 0.0) * batteries.full / batteries.charge_efficiency
+        return room, np.maximum(idle - batteries.soc_min, 0.0) * batteries.full * batteries.discharge_efficiency
+
+    def _real_limits(self, code: str) -> dict[str, str]:
+        """What the output limit of each stand-in generator is, where it causes a warning of this code."""
+        batteries, (room, stored) = self.batteries, self._energy_limits()
+        by_energy = room < -batteries.low if code == "surplus" else stored < batteries.high
+        wordings = np.where(by_energy[:, 0], "state of charge", "power limit").tolist()
+        return dict(zip(batteries.ids, wordings, strict=True)) | dict.fromkeys(self.renewables.ids, "available power")
 
     def _moving_costs(self, fleet: Sources) -> Iterator[GeneratorCost]:
         """A convex cost for each asset, with a kink at its target."""
@@ -155,11 +168,14 @@ class _Settlement:
         power = {name: settled.values["power"][name] for name in self.planned.values["power"]}
         hourly = sum(fleet.hourly_cost(_read(settled, "power", fleet.ids)).sum() for fleet in self.sources)
         soc = {}
+        warnings = [note for note in self.planned.warnings if note.code not in (*BALANCE_CODES, *SOC_CODES)]
         for unit, before in zip(self.network.storage, self.batteries.soc_start[:, 0].tolist(), strict=True):
             idle, after = (unit.soc_after(before, given, self.hours) for given in (0.0, power[unit.id]))
             soc[unit.id] = min(max(after, min(unit.soc_min, idle)), max(unit.soc_max, idle))  # against rounding only
-        warnings = [note for note in self.planned.warnings if note.code not in BALANCE_CODES]
-        warnings += [note for note in settled.warnings if note.code in BALANCE_CODES]
+            warnings += soc_warnings(unit, before, soc[unit.id], self.planned.time, self.planned.final)
+        warnings += [
+            with_limits(note, self._real_limits(note.code)) for note in settled.warnings if note.code in BALANCE_CODES
+        ]
         values = settled.values | {"power": power, "soc": soc, "price": self.planned.values["price"]}
         return replace(settled, values=values, cost=float(hourly) * self.hours, warnings=warnings)
 

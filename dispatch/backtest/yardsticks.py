@@ -1,14 +1,17 @@
 """What the same steps would have cost with perfect foresight, and with no batteries."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from dispatch.arrays import Floats
 from dispatch.backtest.ledger import Ledger
 from dispatch.backtest.loop import closed_loop
 from dispatch.backtest.outcome import step_of
 from dispatch.backtest.result import Simulation, Yardstick, Yardsticks
 from dispatch.backtest.scenario import Scenario, size
+from dispatch.control.notes import figure
 from dispatch.control.planner import Planner
 from dispatch.control.request import Options, State
 from dispatch.network.document import Network, Storage
@@ -18,6 +21,9 @@ WINDOW_VALUES = 200_000
 """Steps times buses, lines and assets in one plan with perfect foresight: nine days of the 69-bus example."""
 _SLACK = 1e-7
 """Of the state of charge, so that a target which takes full power in every step survives rounding."""
+_SAME = 1e-5
+"""Amounts that differ by a smaller share of their size are equal."""
+_MISSES = ("unserved_load", "surplus", "soc_out_of_bounds", "ramp_exceeded")
 
 
 def measure_yardsticks(scenario: Scenario, simulation: Simulation) -> Yardsticks:
@@ -33,7 +39,52 @@ def measure_yardsticks(scenario: Scenario, simulation: Simulation) -> Yardsticks
         adjustment = sum((prices[unit.id] * _energy_needed(unit, run, simulation) for unit in network.storage), 0.0)
         return run.as_yardstick(adjustment, note)
 
-    return Yardsticks(perfect_foresight=measure(foresight, "; ".join(caveats) or None), no_batteries=measure(bare))
+    best = measure(foresight, "; ".join(caveats) or None)
+    if _is_dearer(best, simulation):
+        if liberties := list(_liberties(network, simulation, foresight)):
+            caveats.insert(0, f"costs more because the simulation {' and '.join(liberties)}")
+        elif not caveats:
+            caveats.append(
+                "costs more than the simulation, by the methods' tolerance or the worth put on stored energy"
+            )
+        best.note = "; ".join(caveats)
+    return Yardsticks(perfect_foresight=best, no_batteries=measure(bare))
+
+
+def _is_dearer(yardstick: Yardstick, simulation: Simulation) -> bool:
+    if yardstick.comparable_cost is None:
+        return False
+    money = float(np.abs(simulation.step_cost).sum() + np.abs(yardstick.step_cost).sum())
+    return yardstick.comparable_cost - simulation.cost - simulation.shed_cost > _SAME * money
+
+
+def _liberties(network: Network, simulation: Simulation, foresight: Simulation) -> Iterator[str]:
+    """What the simulation missed by more than perfect foresight did. Each may have saved it money."""
+    hours, unit = network.step_minutes / 60, network.unit
+
+    def amounts(run: Simulation) -> Floats:
+        outside = past_ramps = 0.0
+        for battery in network.storage:
+            soc = np.array(run.soc[battery.id])
+            outside += np.abs(soc - soc.clip(battery.soc_min, battery.soc_max)).sum() * battery.capacity
+        for generator in network.generators:
+            if generator.ramp is not None:
+                path = [*([] if generator.initial is None else [generator.initial]), *run.power[generator.id]]
+                past_ramps += (np.abs(np.diff(path)) - generator.ramp * network.step_minutes).clip(0).sum() * hours
+        return np.array([run.unserved_energy - run.shed_energy, run.surplus_energy, outside, past_ramps])
+
+    more = amounts(simulation) - amounts(foresight)
+    texts = (
+        f"left {figure(more[0])} {unit}h more load unserved",
+        f"left {figure(more[1])} {unit}h more surplus",
+        "kept a battery outside its bounds for longer",
+        "exceeded a ramp",
+    )
+    codes = {warning.code for warning in simulation.warnings}
+    noise = _SAME * hours * max((max(map(abs, row)) for row in simulation.power.values()), default=0.0)
+    for code, amount, text in zip(_MISSES, more, texts, strict=True):
+        if code in codes and amount > noise:
+            yield text
 
 
 def _perfect_foresight(scenario: Scenario, simulation: Simulation) -> tuple[Simulation, list[str]]:
