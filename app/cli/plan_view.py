@@ -60,6 +60,8 @@ class PlanView:
         plan = self.plan
         if plan.status == "failed":
             say(f"{plan.network}: failed, with no set points for {clock(plan.start)} UTC", STATUS_STYLES["failed"])
+            for cause in plan.warnings[:1]:
+                say(f"The cause lies with {cause.subject}, in the step at {clock(cause.time)} UTC.")
             return
         say(f"{plan.network}: {summary.span(plan)}", "bold")
         if plan.steps > 1:
