@@ -14,6 +14,8 @@ from dispatch.model.program import Program
 
 RELAXATION = 0.8
 """How far a target moves towards what the other end asks for (alpha). Any value under 1 converges."""
+_QUORUM = 0.6
+"""The targets stay until this share of the ends has heard an answer to them. A step on mostly guesses goes astray."""
 _RUNAWAY, _RUNAWAY_ROUNDS = 1e4, 100
 """Prices grow without end where limits conflict across areas. The areas give up when prices stay this high."""
 
@@ -29,19 +31,21 @@ class AcceleratedDal(Method):
         value, price = (start.value, start.price) if start else np.zeros((2, *shape))
         penalty = Penalty(shape, start.penalty if start else None)
         history = Anderson(value, price, start.secants if start else None)
-        target = (value + value[::-1]) / 2 + (price - price[::-1]) / (2 * penalty.values)
+        weight = penalty.values.copy()
+        target = (value + value[::-1]) / 2 + (price - price[::-1]) / (2 * weight)
 
         runaway = max(_RUNAWAY, 100 * np.abs(program.linear).max())
-        agreed, waiting, rounds_away = False, False, 0
+        agreed, waiting, moved, rounds_away = False, False, True, 0
+        heard = np.zeros(shape, bool)
         while not agreed and run.goes_on() and rounds_away < _RUNAWAY_ROUNDS:
             if waiting:
                 result = areas.resend()
             else:
-                result = areas.round(-penalty.values * target, penalty.values)
+                result = areas.round(-weight * target, weight)
                 value = np.where(result.solved, result.values, value)
-                price = np.where(result.solved, penalty.values * (target - value), price)
-                history.add(value, price)
-                heard = np.zeros(shape, bool)
+                price = np.where(result.solved, weight * (target - value), price)
+                history.add(value, price, same_targets=not moved)
+                heard &= not moved
                 rounds_away = rounds_away + 1 if np.abs(price).max(initial=0.0) > runaway else 0
             history.hear(result.heard)
             penalty.hear(result.heard)
@@ -50,16 +54,16 @@ class AcceleratedDal(Method):
 
             # Only a tie whose ends have heard each other can be tested. If all those pass, the rest are waited for.
             heard |= result.heard
-            known = heard[0] & heard[1]
-            waiting = 2 * int(known.sum()) >= len(known) and stop.met(value, price, known)
-            agreed = waiting and bool(known.all())
-            if not waiting:
+            known, quorum = heard[0] & heard[1], int(heard.sum()) >= _QUORUM * heard.size
+            waiting = quorum and 2 * int(known.sum()) >= len(known) and stop.met(value, price, known)
+            agreed, moved = waiting and bool(known.all()), quorum and not waiting
+            if moved:
                 history.extrapolate(penalty.values)
                 own_value, own_price, other_value, other_price = history.best
                 mismatch, price_gap = other_value - own_value, own_price + other_price
                 penalty.adapt(mismatch, price_gap)
-                step = RELAXATION * history.stride
-                target = own_value + step * mismatch + (own_price - step * price_gap) / penalty.values
+                step, weight = RELAXATION * history.stride, penalty.values.copy()
+                target = own_value + step * mismatch + (own_price - step * price_gap) / weight
 
         secants = history.secants() if agreed else None
         run.agreements[goal.name] = Agreement(value, price, penalty.values, secants)

@@ -41,14 +41,21 @@ class Anderson:
         self._anchor = self._first
         self._rejected, self._distrust = 0, _DISTRUST
 
-    def add(self, value: Floats, price: Floats) -> None:
-        """A new point. Until an end hears from the other, it takes what the best mean expected of it."""
-        if len(self._order) < MEMORY:
-            row, self._used_to = self._used_to, self._used_to + 1
+    def add(self, value: Floats, price: Floats, same_targets: bool) -> None:
+        """A new point, or with the `same_targets` more of the last one.
+
+        Until an end hears from the other, it takes what the best mean expected of it.
+        """
+        if same_targets:
+            row = self._order[-1]
         else:
-            row = self._order.pop(int(self._order[0] == self._anchor))
-        self._order.append(row)
-        self._table[row, 0], self._table[row, 1], self._table[row, 2:] = value, price, self.best[2:]
+            if len(self._order) < MEMORY:
+                row, self._used_to = self._used_to, self._used_to + 1
+            else:
+                row = self._order.pop(int(self._order[0] == self._anchor))
+            self._order.append(row)
+            self._table[row, 2:] = self.best[2:]
+        self._table[row, 0], self._table[row, 1] = value, price
         if row not in self._unheard:
             self._unheard.append(row)
 

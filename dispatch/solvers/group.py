@@ -127,9 +127,8 @@ class _Batch:
                 columns, rows = self._blocks[at]
                 solver = self._exact.get(at) or ExactSolver(self._areas[at].program)
                 self._state.adopt(columns, rows, solver.solve(linear[columns], curvature[columns]))
-                if (
-                    not self._is_quick or len(self._areas) > 1 or not self._weight.any()
-                ):  # otherwise its memory is seldom of use
+                # Any other batch seldom comes here again, so the solver would only take up memory.
+                if not self._is_quick or len(self._areas) > 1 or not self._weight.any():
                     self._exact[at] = solver
             self._has_guess = True
             self._answered |= awake

@@ -161,6 +161,15 @@ def test_a_free_battery_rests_under_a_flat_price(options):
     assert result.power["battery"] == near([0] * 8)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_free_battery_rests_under_heavy_loss_too(seed):
+    network = site(2, grids=[grid(0.3, 1000)], storage=[battery(soc_final=0.5)], loads=[load(series("load"))])
+
+    result = plan(network, quarters(load=[127, 88]), options=Options(fallback=False, link_loss=0.6, seed=seed))
+
+    assert result.power["battery"] == near([0, 0])
+
+
 @BOTH
 def test_limits_that_conflict_fail_the_run_by_name(options):
     network = site(2, 40, grids=[grid()], generators=[generator("pump", series("most"), 0, min=-80)])

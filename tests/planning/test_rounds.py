@@ -49,6 +49,17 @@ def test_messages_really_are_lost_and_the_plan_is_still_right(loss, share):
     assert plan(NETWORK, FORECAST, EVENING, changed(options, seed=4)).convergence != lossy.convergence
 
 
+@pytest.mark.parametrize(
+    ("loss", "lost", "count"), [("link_loss", 0.6, 7), ("message_loss", 0.6, 14), ("area_loss", 0.84, 7)]
+)
+def test_heavy_loss_costs_fewer_rounds_than_waiting_for_every_message(loss, lost, count):
+    lossy, clean = (plan(NETWORK, FORECAST, EVENING, own) for own in (changed(ALONE, **{loss: 0.6}), ALONE))
+
+    assert lossy.status == "optimal"
+    wait = sum(1 - (1 - lost**rounds) ** count for rounds in range(200))  # the mean time until all have arrived
+    assert lossy.rounds < clean.rounds * wait
+
+
 def test_areas_that_never_hear_each_other_learn_nothing():
     result = plan(NETWORK, FORECAST, EVENING, changed(ALONE, link_loss=1.0, max_rounds=50))
 
