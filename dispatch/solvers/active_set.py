@@ -63,11 +63,13 @@ class ActiveSet:
         """1 at the lower bound, -1 at the upper, and 0 between them."""
         self._weight = np.zeros(width)
         self._factor: Floats | None = None
+        self._products: tuple[Floats, Floats] | None = None
+        """`A' dual` and `rhs - A x`, for as long as only the objective changes."""
 
     def load(self, low: Floats, high: Floats, rhs: Floats) -> None:
         """New bounds and a new right-hand side."""
         self._low, self._high, self._rhs = low, high, rhs[self._band.order]
-        self._movable = low < high
+        self._movable, self._products = low < high, None
         self.x = np.clip(self.x, low, high)
         side = np.where(self._movable, self._side, 1.0)
         bound = np.where(side > 0, low, high)
@@ -90,7 +92,7 @@ class ActiveSet:
         at_low = (solution.reduced > solution.x - low) | (low == high)
         self._side[columns] = np.where(at_low, 1.0, -1.0 * (-solution.reduced > high - solution.x))
         self.x[columns], self._reduced[columns] = solution.x, solution.reduced
-        self._dual[self._position[rows]] = solution.dual
+        self._dual[self._position[rows]], self._products = solution.dual, None
 
     def solution(self, columns: slice, rows: slice) -> Solution:
         """One block of the latest answer."""
@@ -99,34 +101,36 @@ class ActiveSet:
     def solve(self, linear: Floats, curvature: Floats) -> tuple[Mask, Mask] | None:
         """None at the optimum. Otherwise the columns and the rows that fail its conditions."""
         band, low, high, side, dual = self._band, self._low, self._high, self._side, self._dual
-        x = np.where(side == 0, self.x, np.where(side > 0, low, high))
-        compliance = 1 / np.maximum(curvature, _LEAST_CURVATURE)
-        reduced = linear + curvature * x - band.transposed @ dual
-        short = self._rhs - band.matrix @ x
-        wrong, off = np.ones(len(x), bool), np.ones(len(dual), bool)
+        x = self.x if self._products else np.where(side == 0, self.x, np.where(side > 0, low, high))
+        worth, short = self._products or (band.transposed @ dual, self._rhs - band.matrix @ x)
+        stiffness, reduced = np.maximum(curvature, _LEAST_CURVATURE), linear + curvature * x - worth
+        wrong, off, optimal = np.ones(len(x), bool), np.ones(len(dual), bool), False
         for iteration in range(_ITERATIONS):
-            weight = compliance * (side == 0)
+            weight = (side == 0) / stiffness
             if self._factor is None or (weight != self._weight).any():
                 self._weight, self._factor = weight, band.factor(weight)
                 if self._factor is None:
                     break
             dual_step = dpbtrs(self._factor, short + band.matrix @ (weight * reduced), lower=1)[0]
-            step = weight * (band.transposed @ dual_step - reduced)
+            rise = band.transposed @ dual_step
+            step = weight * (rise - reduced)
             # A wrong guess can leave a direction with no curvature, so steps are held to a reach that grows.
             reach = 0.1 * 1.4**iteration
-            dual = dual + np.minimum(np.maximum(dual_step, -reach), reach)
+            if np.abs(dual_step).max(initial=0.0) > reach:
+                dual_step = np.minimum(np.maximum(dual_step, -reach), reach)
+                rise = band.transposed @ dual_step
+            dual, worth = dual + dual_step, worth + rise
             moved = x + np.minimum(np.maximum(step, -15 * reach), 15 * reach)
             x = np.minimum(np.maximum(moved, low), high)
-            reduced = linear + curvature * x - band.transposed @ dual
-            short = self._rhs - band.matrix @ x
-            wrong = (np.where(side == 0, np.abs(reduced), -side * reduced) > _DUAL_TOLERANCE) & self._movable
-            off = np.abs(short) > _PRIMAL_TOLERANCE
-            side = side * ~wrong + np.sign(x - moved) * (np.abs(x - moved) > 1e-12)
-            if not (wrong.any() or off.any()):
-                self.x, self._dual, self._side, self._reduced = x, dual, side, reduced
-                return None
-        self.x, self._dual, self._side, self._reduced = x, dual, side, reduced
-        return wrong, off[self._position]
+            reduced, short = linear + curvature * x - worth, self._rhs - band.matrix @ x
+            wrong = (np.abs(reduced) > _DUAL_TOLERANCE) & (side * reduced <= 0) & self._movable
+            off, held_back = np.abs(short) > _PRIMAL_TOLERANCE, x - moved
+            stopped = np.flatnonzero(np.abs(held_back) > 1e-12)
+            side[wrong], side[stopped] = 0.0, np.sign(held_back[stopped])
+            if optimal := not (wrong.any() or off.any()):
+                break
+        self.x, self._dual, self._reduced, self._products = x, dual, reduced, (worth, short)
+        return None if optimal else (wrong, off[self._position])
 
 
 def sharpened(program: Program, solution: Solution) -> Solution:
