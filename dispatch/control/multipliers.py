@@ -101,7 +101,9 @@ class Multipliers:
         moved = moves.furthest(push)
         unbounded = np.abs(dual[loose] + moved) > far / 100
         if (unbounded & (push > 0)).any():
-            moved = moves.furthest(np.where(unbounded, -_FIRST * np.sign(moved) * push, push))
+            # The others keep their own highest, which a neighbour that comes down would drag along.
+            lowered = moves.furthest(np.where(unbounded, -_FIRST * np.sign(moved) * push, push))
+            moved = np.where(unbounded, lowered, moved)
         dual = dual.copy()
         dual[loose] = np.where(np.abs(dual[loose] + moved) > far / 100, np.nan, dual[loose] + moved)
         return dual
@@ -144,7 +146,7 @@ class Multipliers:
         if self._tangled:  # a limit that binds inside a group, as in a mesh, leaves room for a second price
             inner = np.ones(len(dual), bool)
             inner[self._balance] = inner[self._storage] = False
-            rows = matrix.indices[np.repeat(free & ~tight, self._counts)]
+            rows = matrix.indices[np.repeat(~tight & free if ac else ~tight, self._counts)]  # a root's voltage is fixed
             is_set[label[rows[inner[rows]]]] = False
         is_open = ~is_set[label[: len(dual)]] & ~np.isnan(dual)
         entries = np.flatnonzero(is_open[matrix.indices] & np.repeat(tight, self._counts))

@@ -1,12 +1,13 @@
 """A code and a sentence for each set point. A sentence compares two numbers only where the comparison is true."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
 from functools import cache
 
 import numpy as np
 
+from dispatch.arrays import Floats
 from dispatch.control.ac_state import AcState
 from dispatch.control.audit import SLACK
 from dispatch.control.causes import listed
@@ -45,6 +46,8 @@ class Reasons:
     def __init__(self, horizon: Horizon, schedule: Schedule, prices: Prices, times: Sequence[datetime]) -> None:
         self._horizon, self._schedule, self._prices = horizon, schedule, prices
         self._times = [(f"{time:%a}", f"{time:%H:%M}") for time in times]
+        self._price = np.where(prices.scarcity == 0, prices.bus, np.copysign(np.inf, prices.scarcity))
+        """By bus: infinite in a shortage, and minus that in a surplus."""
         self._noise = _PRICE_NOISE * horizon.scale.price
         self._figure, self._against = cache(figure), cache(self._comparison)
 
@@ -104,21 +107,22 @@ class Reasons:
         scale = self._horizon.scale.power
         return _NEAR * min(max(float(fleet.high[at].max()), -float(fleet.low[at].min()), 1e-3 * scale), scale)
 
-    def _hair(self, fleet: Sources, at: int) -> float:
-        """The same for a set point that the rounds may have left beside a limit, which the prices take it to be at."""
-        return max(self._near(fleet, at), min(self._prices.hair, 0.01 * float((fleet.high[at] - fleet.low[at]).max())))
-
     def _under(self, one: float, other: float) -> bool:
         """Whether one price is clearly less than another."""
         gap = other - one - self._noise
         return gap > 0 and (gap > _SAME_PRICE * abs(one) or gap > _SAME_PRICE * abs(other))
 
-    def _steps(self, fleet: Sources, at: int) -> Iterator[tuple[int, tuple[float, ...]]]:
-        """Power, its lower and upper limit, and the bus price: infinite in a shortage, and minus that in a surplus."""
-        bus = fleet.bus[at]
-        scarcity = self._prices.scarcity[bus]
-        price = np.where(scarcity == 0, self._prices.bus[bus], np.copysign(np.inf, scarcity))
-        rows = self._schedule.power[fleet.kind][at], fleet.low[at], fleet.high[at], price
+    def _pressed(self, fleet: Sources, at: int, cost: Floats | float, corners: Iterable[float]) -> Floats:
+        """The set points, each put on a limit or a corner that is a hair away if the price presses it there."""
+        power, gain = self._schedule.power[fleet.kind][at], self._price[fleet.bus[at]] - cost
+        pressed = np.abs(gain) > self._noise + _SAME_PRICE * np.abs(cost)
+        for stop in (*corners, np.where(gain > 0, fleet.high[at], fleet.low[at])):
+            power = np.where(pressed & (np.abs(stop - power) <= self._prices.hair), stop, power)
+        return power
+
+    def _steps(self, fleet: Sources, at: int, power: Floats) -> Iterator[tuple[int, tuple[float, ...]]]:
+        """Power, its lower and upper limit, and the bus price."""
+        rows = power, fleet.low[at], fleet.high[at], self._price[fleet.bus[at]]
         return enumerate(zip(*(row.tolist() for row in rows), strict=True))
 
     def _comparison(self, own: str, cost: float, price: float) -> str:
@@ -131,12 +135,14 @@ class Reasons:
         return f"{own} {self._figure(cost)} {relation} the bus price {self._figure(price)}"
 
     def _generator(self, at: int) -> Iterator[Why]:
-        units, near = self._horizon.generators, self._hair(self._horizon.generators, at)
-        output = self._schedule.power[units.kind][at]
+        units, near = self._horizon.generators, self._near(self._horizon.generators, at)
+        output, hair = self._schedule.power[units.kind][at], max(near, self._prices.hair)
+        corners = units.points[at][:, 0] if at in units.points else ()
+        output = self._pressed(units, at, units.marginal_cost_of(at, output), corners)
         below, above = (units.marginal_cost_of(at, output + shift).tolist() for shift in (-near, near))
         change = np.diff(output, prepend=units.initial[at], append=np.nan)
-        ramping, steady = (np.abs(change) >= units.ramp[at] - near).tolist(), bool(units.ramp[at, 0] == 0)
-        for step, (power, low, high, price) in self._steps(units, at):
+        ramping, steady = (np.abs(change) >= units.ramp[at] - hair).tolist(), bool(units.ramp[at, 0] == 0)
+        for step, (power, low, high, price) in self._steps(units, at, output):
             if high - low <= near:
                 yield (
                     "fixed",
@@ -170,7 +176,7 @@ class Reasons:
         batteries, near = self._horizon.batteries, self._near(self._horizon.batteries, at)
         soc, worth = self._schedule.soc[at].tolist(), self._prices.stored[at].tolist()
         floor, ceiling = float(batteries.soc_min[at, 0]), float(batteries.soc_max[at, 0])
-        steps = list(self._steps(batteries, at))
+        steps = list(self._steps(batteries, at, self._schedule.power[batteries.kind][at]))
         uses = _next_uses(steps, near)
         for step, (power, low, high, price) in steps:
             under, over = soc[step] < floor - SLACK, soc[step] > ceiling + SLACK
@@ -251,10 +257,11 @@ class Reasons:
         return "now, though the horizon has no use for its energy" if price > self._noise else _NOWHERE_ELSE
 
     def _grid(self, at: int) -> Iterator[Why]:
-        grids, near = self._horizon.grids, self._hair(self._horizon.grids, at)
+        grids, near = self._horizon.grids, self._near(self._horizon.grids, at)
         slope = 2 * grids.quadratic[at] * self._schedule.power[grids.kind][at]
         buying, selling = (grids.import_price[at] + slope).tolist(), (grids.export_price[at] + slope).tolist()
-        for step, (power, low, high, price) in self._steps(grids, at):
+        cost = np.where(self._schedule.power[grids.kind][at] > 0, buying, selling)
+        for step, (power, low, high, price) in self._steps(grids, at, self._pressed(grids, at, cost, [0.0])):
             if high - low <= near:
                 yield "fixed", "unavailable: its limits are zero"
             elif power > near:
@@ -271,8 +278,8 @@ class Reasons:
                 yield "idle", f"idle: it cannot import, and {self._against('its export price', selling[step], price)}"
 
     def _renewable(self, at: int) -> Iterator[Why]:
-        plants, near = self._horizon.renewables, self._hair(self._horizon.renewables, at)
-        for _, (power, _, high, price) in self._steps(plants, at):
+        plants, near = self._horizon.renewables, self._near(self._horizon.renewables, at)
+        for _, (power, _, high, price) in self._steps(plants, at, self._pressed(plants, at, 0.0, ())):
             if high <= 0:
                 yield "unavailable", "no power is available"
             elif not plants.curtailable[at, 0]:

@@ -142,6 +142,14 @@ def test_at_a_kink_that_the_rounds_only_come_close_to_the_price_is_the_next_unit
 
 
 @BOTH
+def test_a_bus_with_no_next_unit_leaves_the_price_of_its_neighbour(options):
+    pv = {"id": "pv", "bus": "a", "power": 20, "curtailable": False}
+    network = site(limit=20, generators=[generator("unit", 40, 0.12, "a")], renewables=[pv], loads=[load(20)])
+
+    assert plan(network, options=options).price == {"a": near([0.12], 1e-4), "b": [None]}
+
+
+@BOTH
 def test_a_line_beside_another_does_not_hide_the_kink_of_a_ramp(options):
     network = site(
         3,
