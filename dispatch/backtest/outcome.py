@@ -8,7 +8,7 @@ from dispatch.backtest.result import GROUPS
 from dispatch.control.plan import Plan, PlanWarning
 from dispatch.control.request import State
 
-BALANCE_CODES = ("unserved_load", "surplus", "ramp_exceeded", "inexact_relaxation")
+BALANCE_CODES = ("unserved_load", "surplus", "ramp_exceeded", "inexact_relaxation", "dead_island")
 """The warnings that a settlement decides anew."""
 _TIMED_CODES = (*BALANCE_CODES, "soc_out_of_bounds", "soc_final_missed", "forecast_filled")
 

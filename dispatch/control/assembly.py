@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dispatch.arrays import Floats
+from dispatch.control.dead_islands import dead_island_notes
 from dispatch.control.directions import fixed_directions
 from dispatch.control.exactness import exactness_notes
 from dispatch.control.misses import Misses
@@ -55,7 +56,7 @@ def plan_fields(
         "reactive": {name: values for kind in reactive for name, values in kind.items()},
         "losses": ac.losses().sum(axis=0).tolist(),
     }
-    return fields, [*misses.notes(), *exactness_notes(result, schedule)]
+    return fields, [*misses.notes(), *dead_island_notes(horizon, schedule, ac), *exactness_notes(result, schedule)]
 
 
 def by_id(ids: Sequence[str], values: Floats) -> dict[str, list[float]]:

@@ -5,7 +5,7 @@ from functools import partial
 
 from dispatch.control.audit import Audit, audit
 from dispatch.control.causes import conflict
-from dispatch.control.exactness import solve_physical
+from dispatch.control.dead_islands import solve_physical
 from dispatch.control.priorities import Result, solve_in_order
 from dispatch.control.schedule import Schedule, schedule_of
 from dispatch.errors import PlanningError
@@ -47,7 +47,7 @@ def attempt(horizon: Horizon, method: Method, run: Run) -> Attempt:
                 "solver_failed", name, f"the solver failed: {cause}"
             ) from None
         if result.solution is None:
-            raise PlanningError("no_answer", name, f"an area gave no answer in {len(run.primal):,} rounds")
+            raise PlanningError("no_answer", name, f"after {len(run.primal):,} rounds, not every area had answered")
         schedule = schedule_of(result.problem, result.solution.x)
         found = audit(horizon, schedule)
         if not (found.imbalance and result.agreed and run.primal and run.goes_on()):

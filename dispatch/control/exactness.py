@@ -5,8 +5,6 @@ surplus, or where it would pull a voltage down to its bound. Such a plan is solv
 beyond the tangent of the true ones (the convex-concave procedure). The price rises until no false losses are left, and
 the tangent then follows the plan until it rests, at a local optimum of the true problem. The relaxation's cost is a
 floor under the global one: a plan that comes close enough to it is optimal, and any other says so.
-
-Where an island cannot be kept live in a step, the only such plan has it dead, so those steps are found here too.
 """
 
 import time
@@ -14,7 +12,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -22,17 +19,15 @@ from dispatch.arrays import Floats, Mask
 from dispatch.control.ac_state import AcState
 from dispatch.control.audit import allowed_imbalance
 from dispatch.control.causes import Causes, listed
-from dispatch.control.directions import Solve, fixed_directions, solve_possible
+from dispatch.control.directions import Solve, solve_possible
 from dispatch.control.notes import Note, figure
-from dispatch.control.priorities import BALANCE, GAP, NOISE, PENALTY, Result
+from dispatch.control.priorities import BALANCE, GAP, PENALTY, Result
 from dispatch.control.schedule import Schedule, schedule_of
 from dispatch.errors import PlanningError
 from dispatch.model.flows.ac import Pull
-from dispatch.model.flows.outages import beyond_storage
 from dispatch.model.horizon import Horizon
-from dispatch.model.problem import PRIORITIES, Problem, formulate
+from dispatch.model.problem import PRIORITIES
 from dispatch.model.program import InfeasibleError, Solution
-from dispatch.solvers.exact import solve_exactly
 from dispatch.solvers.interior import SolverError
 
 _PASSES = 30
@@ -40,113 +35,17 @@ _FIRST_PRICE, _RISE, _LAST_PRICE = 0.02, 5.0, 1000.0
 """The price on false losses, in dearest prices."""
 _AT_REST = 1e-5
 """Of the money that changes hands: what the last pass may pay for moving."""
-_TRACE = 1e-4
-"""The multiplier beyond which backup must be more than noise, in proportion, to count as needed."""
 
 
-def solve_physical(horizon: Horizon, solve: Solve, deadline: float) -> Result:
-    """`solve_possible`, with dead islands switched off, and false losses taken out as far as the `deadline` allows."""
-    if not horizon.ac:
-        return solve_possible(horizon, solve)
-    solve = partial(_solve_live, solve)
-    result = _physical(horizon, solve, deadline)
-    if result.agreed and time.monotonic() < deadline and (spared := _sparing_storage(horizon, result)):
-        with suppress(InfeasibleError, SolverError, PlanningError):
-            other = _physical(spared, solve, deadline)
-            if other.agreed and _serves_more(other, result) and not _Pass(other).inexact.any():
-                return other
-    return result
-
-
-def _physical(horizon: Horizon, solve: Solve, deadline: float) -> Result:
-    """Each pass switches off at least one island in one step, so this ends."""
-    while True:
-        try:
-            return _within_reach(_kept_live(horizon) if _in_doubt(horizon) else horizon, solve, deadline)
-        except _UnabsorbedError as error:
-            horizon = _without(horizon, error.where)
-
-
-class _UnabsorbedError(Exception):
+class UnabsorbedError(Exception):
     """At these buses and steps, only false losses take up the reactive power of a source that is out."""
 
     def __init__(self, where: Mask) -> None:
         self.where = where
 
 
-def _solve_live(solve: Solve, problem: Problem) -> Result:
-    """A direction that is closed can take away an island's last source, and so can limits that raised no doubt."""
-    horizon = problem.horizon
-    if fixed_directions(horizon) and _in_doubt(horizon) and (live := _kept_live(horizon)) is not horizon:
-        return solve(formulate(live))
-    try:
-        return solve(problem)
-    except (InfeasibleError, SolverError):
-        if (live := _kept_live(horizon, NOISE / 100)) is horizon:
-            raise
-    return solve(formulate(live))
-
-
-def _in_doubt(horizon: Horizon) -> bool:
-    assert horizon.ac
-    supply = horizon.ac.supply
-    return bool(((supply.weak | supply.lacks_reactive) & ~horizon.ac.network.dead).any())
-
-
-def _kept_live(horizon: Horizon, noise: float = NOISE) -> Horizon:
-    """With each island dead in the steps in which it needs backup, when as little as can be is used, and as late."""
-    while True:
-        problem = formulate(_with(horizon, has_backup=True, pull=None))
-        program, backup = problem.program, problem.columns["backup"]
-        if not program.high[backup].any():
-            return horizon
-        linear = np.zeros(len(program.linear))
-        linear[backup] = np.linspace(2.0, 1.0, horizon.steps)
-        try:
-            least = solve_exactly(replace(program, linear=linear, curvature=np.zeros(len(linear))))
-        except (InfeasibleError, SolverError):
-            return horizon
-        # An interior-point solver leaves a trace of what it does not need, but beside a large multiplier.
-        needed = (least.x[backup] > noise * np.maximum(1.0, least.reduced[backup] / _TRACE)).any(axis=0)
-        if not needed.any():
-            return horizon
-        assert horizon.ac
-        dead = np.zeros_like(horizon.ac.network.dead)
-        dead[horizon.ac.network.buses] = needed
-        horizon = _without(horizon, dead)
-
-
-def _sparing_storage(horizon: Horizon, result: Result) -> Horizon | None:
-    """With an island dead sooner, where keeping it live through a shortage would use up its batteries."""
-    assert result.solution
-    model, loads, batteries = result.problem.horizon.ac, horizon.loads, horizon.batteries
-    if not (model and model.network.lossy.any() and model.supply.weak.any() and "unserved" in result.stages):
-        return None
-    network, schedule = model.network, schedule_of(result.problem, result.solution.x)
-    assert schedule.ac
-    stored = network.over_islands(batteries.bus, schedule.power[batteries.kind])
-    served = network.over_islands(loads.bus, np.maximum(schedule.load, 0.0) - schedule.dropped)
-    short = network.over_islands(loads.bus, schedule.dropped * ~loads.flexible)
-    carried = model.supply.weak & ~network.dead & (short > 0) & (stored > served)
-    wanted = np.minimum(stored + short, network.over_islands(batteries.bus, batteries.high))
-    late = beyond_storage(carried, stored, wanted)
-    return _without(horizon, network.dead | late) if late.any() else None
-
-
-def _serves_more(one: Result, other: Result) -> bool:
-    allowed = BALANCE * one.problem.horizon.typical_power / one.problem.horizon.scale.power
-    gains = [other.missed(priority) - one.missed(priority) for priority in ("hold", "unserved")]
-    return gains[0] > -allowed and gains[1] > allowed
-
-
-def _without(horizon: Horizon, dead: Mask) -> Horizon:
-    assert horizon.ac
-    changed = copy(horizon)
-    changed.ac = horizon.ac.without(dead)
-    return changed
-
-
-def _within_reach(horizon: Horizon, solve: Solve, deadline: float) -> Result:
+def solve_lossy(horizon: Horizon, solve: Solve, deadline: float) -> Result:
+    """`solve_possible`, with false losses taken out as far as the `deadline` allows."""
     assert horizon.ac
     if not horizon.ac.network.lossy.any():
         return solve_possible(horizon, solve)
@@ -155,10 +54,10 @@ def _within_reach(horizon: Horizon, solve: Solve, deadline: float) -> Result:
         if not (result.agreed and _Pass(result).largest_flow > horizon.ac.sizes.reach / 2):
             return result
     # The bound on currents was only a guess, and may have decided the outcome.
-    return _restored(_with(horizon, sizes=replace(horizon.ac.sizes, reach=np.inf)), solve, deadline)
+    return _restored(with_model(horizon, sizes=replace(horizon.ac.sizes, reach=np.inf)), solve, deadline)
 
 
-def _with(horizon: Horizon, **changes: object) -> Horizon:
+def with_model(horizon: Horizon, **changes: object) -> Horizon:
     """A copy whose AC model has these attributes changed."""
     changed = copy(horizon)
     changed.ac = copy(horizon.ac)
@@ -176,7 +75,7 @@ def _restored(horizon: Horizon, solve: Solve, deadline: float) -> Result:
         if time.monotonic() > deadline:
             break
         # Once a plan is physical, the directions that were fixed for it stay.
-        pulled = _with(best.problem.horizon if best else horizon, pull=latest.pull(price))
+        pulled = with_model(best.problem.horizon if best else horizon, pull=latest.pull(price))
         try:
             result = solve_possible(pulled, solve)
         except (InfeasibleError, SolverError):
@@ -191,12 +90,17 @@ def _restored(horizon: Horizon, solve: Solve, deadline: float) -> Result:
         elif price[latest.inexact].max() < _LAST_PRICE * horizon.dearest_price:
             price = np.where(latest.inexact, price * _RISE, price)
         elif not best and (where := latest.unabsorbed()).any():
-            raise _UnabsorbedError(where)
+            raise UnabsorbedError(where)
         elif best or latest.state.model.network.looped.any():
             break
         else:
             raise _no_physical_plan(latest)
     return replace(best or latest.result, relaxed=relaxed)
+
+
+def is_physical(result: Result) -> bool:
+    """Whether it has no false losses."""
+    return not _Pass(result).inexact.any()
 
 
 def _first_price(horizon: Horizon) -> Floats:
@@ -287,23 +191,11 @@ def _amount(horizon: Horizon, apparent: float) -> str:
     return f"{figure(apparent)} {horizon.topology.network.unit.replace('W', 'VA')}"
 
 
-def _dead_island_notes(horizon: Horizon, schedule: Schedule, state: AcState) -> Iterator[Note]:
-    """Switching off an island that has some power is a guess, so it needs a warning where no load gives it one."""
-    network, loads = state.model.network, horizon.loads
-    chosen = network.dead & ~state.model.supply.absent
-    told = chosen & (network.over_islands(loads.bus, schedule.dropped * ~loads.flexible) > 0)
-    for bus in (at for at in network.references.tolist() if chosen[at].any() and not told[at].any()):
-        name, count = horizon.topology.buses[bus], int(chosen[bus].sum())
-        text = f"the island of bus {name} is dead for {count} step{'s' if count > 1 else ''}"
-        yield Note("dead_island", name, int(chosen[bus].argmax()), f"{text}: its sources cannot keep its lines live")
-
-
 def exactness_notes(result: Result, schedule: Schedule) -> Iterator[Note]:
     """The warning of a plan that is not physical, or that is, but may not be the best."""
     horizon, relaxed = result.problem.horizon, result.relaxed
     if not schedule.ac:
         return
-    yield from _dead_island_notes(horizon, schedule, schedule.ac)
     false, allowed = schedule.ac.false_losses(schedule.flow), allowed_imbalance(horizon, schedule)
     if false.sum(axis=0).max() > allowed:
         outcome = "no AC power flow has this plan's flows and voltages"

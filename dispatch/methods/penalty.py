@@ -6,7 +6,8 @@ from dispatch.arrays import Floats, Mask
 
 START = 0.5
 """In typical prices per typical power of an area, so that neither the unit nor the currency matters."""
-_LEAST, _MOST = 1e-4, 1e3
+_LEAST, _MOST = 1e-4, 1e7
+"""A price moves by the penalty times the mismatch, and locked priorities leave it far to go on a tiny mismatch."""
 _KEPT = 0.4
 """How much of the last plan's adaptation is kept, as a power."""
 _STALL = 0.3

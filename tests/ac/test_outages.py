@@ -11,6 +11,7 @@ from tests.ac.networks import CENTRAL, START, both_ways, codes, engine, feeder, 
 from tests.ac.power_flow import confirm
 
 SUPPLY = {"series": "supply"}
+TRIP = [Hold(asset="grid", start=datetime.fromisoformat(START) + timedelta(hours=1))]
 lossy_models = pytest.mark.parametrize("model", ["socp", "sdp"])
 all_models = pytest.mark.parametrize("model", ["lindistflow", "socp", "sdp"])
 
@@ -32,10 +33,10 @@ def solar(**fields):
     return {"id": "solar", "bus": "a", "power": SUPPLY, "apparent_max": 300} | fields
 
 
-def over(supply, document, options=CENTRAL):
+def over(supply, document, options=CENTRAL, holds=()):
     forecast = Forecast(datetime.fromisoformat(START), timedelta(hours=1), {"supply": supply})
     with Planner(parse_network(document | {"horizon": len(supply)}), options) as planner:
-        return planner.plan(forecast)
+        return planner.plan(forecast, holds=holds)
 
 
 def dead_steps(result):
@@ -162,9 +163,9 @@ def test_a_voltage_bound_that_no_plan_can_meet_is_no_reason_to_switch_off():
 
 @both_ways
 @all_models
-def test_a_grid_with_both_limits_at_zero_gives_no_reactive_power(model, options):
+def test_a_grid_that_is_out_of_service_gives_no_reactive_power(model, options):
     document = feeder(model, grids=[grid(import_max=SUPPLY)], generators=[engine(apparent_max=500)])
-    result = over([1000, 0], document, options)
+    result = over([1000, 1000], document, options, TRIP)
 
     assert (result.status, result.reactive["grid"][1]) == ("optimal", 0)
     assert result.reactive["engine"][1] == approx(100, abs=0.05)
@@ -174,7 +175,7 @@ def test_a_grid_with_both_limits_at_zero_gives_no_reactive_power(model, options)
 @all_models
 def test_reactive_load_is_unserved_in_an_outage_if_only_the_grid_had_reactive_power(model, options):
     document = feeder(model, grids=[grid(import_max=SUPPLY)], generators=[engine(bus="a")])
-    result = over([1000, 0], document, options)
+    result = over([1000, 1000], document, options, TRIP)
 
     assert (codes(result), result.reactive["grid"][1]) == ({"unserved_load"}, 0)
     assert result.unserved["load"] == approx([0, 300], abs=0.05)
@@ -182,14 +183,14 @@ def test_reactive_load_is_unserved_in_an_outage_if_only_the_grid_had_reactive_po
 
 @all_models
 def test_an_island_whose_charging_only_the_grid_could_take_is_dead_without_it(model):
-    result = over([1000, 0], cable(model, generators=[engine()]))
+    result = over([1000, 1000], cable(model, generators=[engine()]), holds=TRIP)
 
     assert (codes(result), dead_steps(result)) == ({"unserved_load"}, [1])
     assert result.unserved["load"] == approx([0, 100], abs=0.01)
 
 
-def test_a_grid_that_may_still_export_gives_reactive_power():
-    result = planned(feeder("lindistflow", grids=[grid(import_max=0, export_max=10)], generators=[engine()]))
+def test_a_grid_that_may_pass_no_active_power_still_gives_reactive_power():
+    result = planned(feeder("lindistflow", grids=[grid(import_max=0)], generators=[engine()]))
 
     assert (result.status, result.reactive["grid"]) == ("optimal", approx([100]))
 
@@ -205,7 +206,7 @@ def test_a_held_grid_gives_reactive_power_unless_it_is_out_of_service(power, rea
 
 def test_the_audit_finds_load_that_is_served_at_a_dead_bus(monkeypatch):
     monkeypatch.setattr(ac, "add_dead_steps", lambda *_: None)
-    monkeypatch.setattr("dispatch.control.exactness._in_doubt", lambda _: False)
+    monkeypatch.setattr("dispatch.control.dead_islands._in_doubt", lambda _: False)
 
     result = over([0.05], cable("socp", grids=[], renewables=[solar()]))
 

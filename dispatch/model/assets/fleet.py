@@ -54,7 +54,7 @@ class Sources(Fleet, ABC):
         self.high = np.where(self.out_of_service, 0.0, high)
         if (self.low > self.high).any():
             step, at = np.argwhere((self.low > self.high).T)[0]
-            limits = f"at least {self.low[at, step]:g} and at most {self.high[at, step]:g}"
+            limits = f"at least {self.low[at, step] + 0.0:g}, but its upper limit is {self.high[at, step] + 0.0:g}"
             raise PlanningError("infeasible", self.ids[at], f"{self.ids[at]} must give {limits}", int(step))
 
     def set_costs(self, costs: Sequence[Cost]) -> None:

@@ -57,7 +57,7 @@ class AcVariables:
 
 
 class AcModel:
-    """`dispatch.control.exactness` sets `pull`, `sizes` and `has_backup`, on a copy."""
+    """`dispatch.control` sets `pull`, `sizes` and `has_backup`, on a copy."""
 
     def __init__(
         self, topology: Topology, inputs: Inputs, fleets: Sequence[Sources], loads: Loads, total: float, scale: Scale

@@ -2,7 +2,7 @@
 
 A live island has a standing need even with all load dropped, since its charging and shunts drive currents through its
 lines. Whether that can be met is no convex choice. `Supply` tells what is certain from the limits alone, and
-`dispatch.control.exactness` finds the rest.
+`dispatch.control.dead_islands` finds the rest.
 """
 
 from collections.abc import Mapping, Sequence
@@ -44,7 +44,7 @@ class Supply:
         stored = (most["storage"] > 0) & (charged | np.logical_or.accumulate(fresh, axis=1))
         connected = sum(in_reach(fleet.bus, fleet.low < 0) for fleet in fleets if fleet.kind == "grids") > 0
         self.absent: Mask = live & ~(fresh | stored | connected)
-        """No source has any power, and no grid is connected."""
+        """No source has any power, and no grid may take any."""
 
         lost = [topology.at_buses(kind.bus, kind.lost.astype(np.float64)) for kind in reactive]
         self._lost: Mask = live & np.any(lost, axis=0)

@@ -29,8 +29,6 @@ class ReactiveSources:
             np.where(np.isnan(most), np.fmax(reach, least), most),
         )
         low, high, out = fleet.low[self.rows], fleet.high[self.rows], fleet.out_of_service[self.rows]
-        if fleet.kind == "grids":  # a connection that can pass no power either way is open
-            out = out | (low == 0) & (high == 0)
         self.lost: Mask = out & ((least != 0) | (most != 0))
         """Where a source that would have reactive power is out."""
         room = np.sqrt(np.maximum(self.apparent_max**2 - np.clip(0.0, low, high) ** 2, 0.0))

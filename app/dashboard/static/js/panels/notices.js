@@ -22,6 +22,7 @@ const TITLES = new Map([
   ["imbalance", "Supply and load do not balance"],
   ["fallback_central", "Solved centrally"],
   ["inexact_relaxation", "Flows and voltages are not exact"],
+  ["dead_island", "An island is switched off"],
 ]);
 const GRAVE = ["unserved_load", "surplus", "imbalance"];
 const opened = new Set();
