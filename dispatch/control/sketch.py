@@ -101,7 +101,8 @@ class _Store:
         self._quadratic = mean(batteries.quadratic * weights) / float(weights.sum())
         self._start, self._floor = total(batteries.soc_start), total(batteries.soc_min)
         self._ceiling = total(batteries.soc_max)
-        low, high = batteries.low.sum(axis=0), batteries.high.sum(axis=0)
+        low = np.maximum(batteries.low.sum(axis=0), (self._kept * self._floor - self._ceiling) / self._into)
+        high = np.minimum(batteries.high.sum(axis=0), (self._ceiling - self._floor) * self._out)
         balanced = np.clip(horizon.loads.power.sum(axis=0) - horizon.renewables.high.sum(axis=0), low, high)
         self._moves = np.vstack([np.zeros(steps), balanced, np.linspace(low, high, _MOVES)]).T
         lowest = max(self._floor, self._start * self._kept**steps - high.sum() / self._out)
