@@ -173,9 +173,8 @@ class _Settlement:
             idle, after = (unit.soc_after(before, given, self.hours) for given in (0.0, power[unit.id]))
             soc[unit.id] = min(max(after, min(unit.soc_min, idle)), max(unit.soc_max, idle))  # against rounding only
             warnings += soc_warnings(unit, before, soc[unit.id], self.planned.time, self.planned.final)
-        warnings += [
-            with_limits(note, self._real_limits(note.code)) for note in settled.warnings if note.code in BALANCE_CODES
-        ]
+        limits = {code: self._real_limits(code) for code in {note.code for note in settled.warnings}}
+        warnings += [with_limits(note, limits[note.code]) for note in settled.warnings if note.code in BALANCE_CODES]
         values = settled.values | {"power": power, "soc": soc, "price": self.planned.values["price"]}
         return replace(settled, values=values, cost=float(hourly) * self.hours, warnings=warnings)
 

@@ -68,9 +68,17 @@ class Multipliers:
     """
 
     def __init__(
-        self, program: Program, solution: Solution, balance: Indices, storage: Indices, hair: float, released: Indices
+        self,
+        program: Program,
+        solution: Solution,
+        balance: Indices,
+        storage: Indices,
+        hair: float,
+        released: Indices,
+        ac: bool,
     ) -> None:
         self._program, self._solution, self._balance, self._storage = program, solution, balance, storage
+        self._ac = ac
         x, reduced = solution.x, solution.reduced
         above, below = x - program.low, program.high - x
         room = np.minimum(above, below)
@@ -84,10 +92,10 @@ class Multipliers:
         self._margin[released] = self._side[released] * reduced[released]
         self._counts = np.diff(program.matrix.indptr)
 
-    def highest(self, wanted: Indices, dearest: float, ac: bool) -> Floats:
+    def highest(self, wanted: Indices, dearest: float) -> Floats:
         """Those that make each of the `wanted` rows' a price, or NaN."""
         dual = self._solution.dual
-        is_loose, label, plain = self._loose(wanted, wanted[np.abs(dual[wanted]) > 2 * dearest], ac)
+        is_loose, label, plain = self._loose(wanted, wanted[np.abs(dual[wanted]) > 2 * dearest])
         if not is_loose[wanted].any():
             return dual
         loose = np.flatnonzero(is_loose)
@@ -108,15 +116,15 @@ class Multipliers:
         dual[loose] = np.where(np.abs(dual[loose] + moved) > far / 100, np.nan, dual[loose] + moved)
         return dual
 
-    def least(self, small: float, ac: bool) -> Floats:
+    def least(self, small: float) -> Floats:
         """Those nearest to zero, for a program that minimises a miss. Under `small`, a multiplier is zero already.
 
         One that stays negative is so in the whole range, and one that stays positive has at least that slope for more
         load. So in both cases one more unit of load changes the miss.
         """
         dual, balance = self._solution.dual, self._balance.ravel()
-        doubted = balance[dual[balance] < -small] if self._tangled and not ac else balance[:0]
-        is_loose = self._loose(balance, doubted, ac)[0]
+        doubted = balance[dual[balance] < -small] if self._tangled and not self._ac else balance[:0]
+        is_loose = self._loose(balance, doubted)[0]
         if not (is_loose & (np.abs(dual) > small)).any() and not (self._margin < -small).any():
             return dual
         loose, weights = np.flatnonzero(is_loose), np.zeros((2, len(dual)))
@@ -127,7 +135,7 @@ class Multipliers:
             dual[loose] += moves.towards_zero(dual[loose], weights[:, loose])
         return dual
 
-    def without(self, dual: Floats, columns: Indices, extra: float, ac: bool) -> Floats:
+    def without(self, dual: Floats, columns: Indices, extra: float) -> Floats:
         """What `dual` becomes once a tiny `extra` cost is taken off some `columns`.
 
         The variables that set the multipliers stay the same, so this solves their equations with the true costs.
@@ -142,11 +150,12 @@ class Multipliers:
         others = tight.copy()
         others[columns] = False
         label = linked_rows(matrix, others)
-        is_set = self._set(label, others, self._balance.ravel(), ac)
+        is_set = self._set(label, others, self._balance.ravel())
         if self._tangled:  # a limit that binds inside a group, as in a mesh, leaves room for a second price
             inner = np.ones(len(dual), bool)
             inner[self._balance] = inner[self._storage] = False
-            rows = matrix.indices[np.repeat(~tight & free if ac else ~tight, self._counts)]  # a root's voltage is fixed
+            bound = ~tight & free if self._ac else ~tight  # a root's voltage is fixed
+            rows = matrix.indices[np.repeat(bound, self._counts)]
             is_set[label[rows[inner[rows]]]] = False
         is_open = ~is_set[label[: len(dual)]] & ~np.isnan(dual)
         entries = np.flatnonzero(is_open[matrix.indices] & np.repeat(tight, self._counts))
@@ -168,25 +177,25 @@ class Multipliers:
         """Whether variables that can move lie in three rows or more, as in a mesh or under a ramp."""
         return bool((self._inside & (self._counts > 2)).any())
 
-    def _set(self, label: Indices, movable: Mask, wanted: Indices, ac: bool) -> Mask:
+    def _set(self, label: Indices, movable: Mask, wanted: Indices) -> Mask:
         """By label. A variable that can move, and lies in one row only, sets all the rows joined to that one."""
         matrix = self._program.matrix
         rows = matrix.indices[matrix.indptr[:-1][movable & (self._counts == 1)]]
-        if ac:  # free reactive power is joined to the balances too, but says nothing of their price
+        if self._ac:  # free reactive power is joined to the balances too, but says nothing of their price
             rows = rows[np.isin(rows, wanted, kind="table")]
         is_set = np.zeros(len(label), bool)
         is_set[label[rows]] = True
         return is_set
 
-    def _loose(self, wanted: Indices, doubted: Indices, ac: bool) -> tuple[Mask, Indices, bool]:
+    def _loose(self, wanted: Indices, doubted: Indices) -> tuple[Mask, Indices, bool]:
         """The rows whose multipliers may have a range, each row's label, and whether joined rows move as one."""
         matrix = self._program.matrix
         label = linked_rows(matrix, self._inside)
-        is_set, label = self._set(label, self._inside, wanted, ac), label[: matrix.shape[0]]
+        is_set, label = self._set(label, self._inside, wanted), label[: matrix.shape[0]]
         is_set[label[doubted]] = False  # in a mesh one variable does not set them all, so these get a second look
         is_loose = ~is_set[label]
-        if ac or not self._tangled:
-            return is_loose, label, not ac
+        if self._ac or not self._tangled:
+            return is_loose, label, not self._ac
         # Nor does it where the variables are too few for their rows.
         outnumbered = self._outnumbered() & ~is_loose
         return is_loose | outnumbered, label, not outnumbered.any()

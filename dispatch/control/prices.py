@@ -6,7 +6,7 @@ import numpy as np
 
 from dispatch.arrays import Floats, Indices, Mask
 from dispatch.control.multipliers import Multipliers, with_tangents
-from dispatch.control.priorities import BALANCE, BINDS, GAP, PENALTY, Result
+from dispatch.control.priorities import BALANCE, BINDS, GAP, PENALTY, Result, locked
 from dispatch.model.problem import PRIORITIES, Problem
 from dispatch.model.program import Program, Solution
 
@@ -40,12 +40,12 @@ def prices_of(result: Result) -> Prices:
         scarcity = np.where(np.abs(stage.dual) > BINDS, stage.dual, scarcity)
     hair, ac = _hair(problem, result.solution), problem.ac is not None
     if result.agreed:
-        multipliers = Multipliers(*with_tangents(program, result.solution), balance, storage, hair, released)
-        dual = multipliers.highest(balance[scarcity[balance] == 0], dearest, ac)
+        multipliers = Multipliers(*with_tangents(program, result.solution), balance, storage, hair, released, ac)
+        dual = multipliers.highest(balance[scarcity[balance] == 0], dearest)
         wear = horizon.batteries.idle_preference / horizon.scale.price
         if _wear_shows(problem, dual, wear):
             worn = np.concatenate([problem.columns[name].ravel() for name in ("charge", "discharge")])
-            dual = multipliers.without(dual, worn, wear, ac)
+            dual = multipliers.without(dual, worn, wear)
     dual = np.where(scarcity == 0, dual[: len(scarcity)], np.nan)
     if horizon.ac and horizon.ac.network.lossy.any():  # a price this small is only the one that was put on losses
         dual = np.where(np.abs(dual) < horizon.ac.sizes.loss_price / horizon.scale.price, 0.0, dual)
@@ -74,14 +74,15 @@ def _least_locked(result: Result) -> tuple[dict[str, Solution], Indices, Program
         if stage:
             released = np.flatnonzero(was_fixed & ~fixed)
             flat, start = with_tangents(_fixing(program, fixed, stage), stage)
-            multipliers = Multipliers(flat, start, balance, storage, _hair(problem, stage), released)
-            dual = multipliers.least(BINDS, problem.ac is not None)
+            multipliers = Multipliers(
+                flat, start, balance, storage, _hair(problem, stage), released, problem.ac is not None
+            )
+            dual = multipliers.least(BINDS)
             reduced = (start.reduced - flat.matrix.T @ (dual - start.dual))[: len(zeros)]
             stages[priority] = Solution(stage.x, dual[: len(whole.rhs)], reduced)
             if not whole.cones:
-                least = np.maximum(BINDS, whole.room(stage.x))
-                was_fixed |= np.abs(stage.reduced) > least
-                fixed |= np.abs(reduced) > least
+                was_fixed |= locked(whole, stage)
+                fixed |= locked(whole, stages[priority])
         if whole.cones or not stage:
             program.high[misses] = result.program.high[misses]
     if whole.cones:  # there the misses are bounded and priced, and nothing else is fixed

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from dispatch.arrays import Mask
 from dispatch.methods.method import Goal, Method, Run
 from dispatch.model.problem import PRIORITIES, Problem
 from dispatch.model.program import Program, Solution
@@ -102,7 +103,7 @@ def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float
         else:
             # The best points of a linear program are those that keep each bound with a multiplier.
             stages[priority] = latest
-            binds = np.abs(latest.reduced) > np.maximum(BINDS, program.room(latest.x))
+            binds = locked(program, latest)
             at_low, at_high = binds & (latest.reduced > 0), binds & (latest.reduced < 0)
             high[at_low], low[at_high] = low[at_low], high[at_high]
         program = replace(program, low=low, high=high)
@@ -122,6 +123,11 @@ def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float
     if not (last.agreed and last.solution):
         return replace(as_priced, agreed=False)
     return Result(problem, program, _idling(problem, program, last.solution, method, goal, run), True, stages)
+
+
+def locked(program: Program, stage: Solution) -> Mask:
+    """The variables that a priority's best point fixes at their bounds."""
+    return np.abs(stage.reduced) > np.maximum(BINDS, program.room(stage.x))
 
 
 def _idling(problem: Problem, program: Program, solution: Solution, method: Method, goal: Goal, run: Run) -> Solution:

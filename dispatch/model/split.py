@@ -17,7 +17,7 @@ class AreaProgram:
     name: str
     program: Program
     boundary: Indices
-    steps: range = range(1)
+    steps: range
     """The horizon, counted from the epoch, so that an area can move its last solution along as a first guess."""
 
 
@@ -100,7 +100,7 @@ class Split:
         pairs = (own.indptr, other.indptr), (own.indices, other.indices), (own.data, other.data)
         return all(np.array_equal(*pair) for pair in (*pairs, (self._row_area, program.row_area)))
 
-    def areas(self, program: Program, steps: range = range(1)) -> list[AreaProgram]:
+    def areas(self, program: Program, steps: range) -> list[AreaProgram]:
         """Each area's program. The two ends of a boundary variable both keep its bounds, and share its cost."""
         copies = np.maximum(self._copies, 1)
         halved = replace(program, linear=program.linear / copies, curvature=program.curvature / copies)

@@ -45,7 +45,7 @@ class Topology:
         follows = np.isin(self.bus_model, models)
         return follows[self.from_bus] & follows[self.to_bus]
 
-    def at_buses(self, bus: Indices, values: Floats) -> Floats:
+    def at_buses(self, bus: Indices, values: Floats | Mask) -> Floats:
         """Rows of `values`, added up by bus."""
         steps = values.shape[1]
         places = (bus[:, None] * steps + np.arange(steps)).ravel()

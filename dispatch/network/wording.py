@@ -75,9 +75,7 @@ def _path(details: ErrorDetails) -> list[str | int]:
 
 
 def _unknown(name: str, known: list[str]) -> str:
-    nearest = (
-        [_OTHER_TOOLS[name]] if _OTHER_TOOLS.get(name) in known else difflib.get_close_matches(name, known, 1, 0.6)
-    )
+    nearest = [_OTHER_TOOLS[name]] if _OTHER_TOOLS.get(name) in known else difflib.get_close_matches(name, known, 1)
     return f"unknown field; did you mean '{nearest[0]}'?" if nearest else f"unknown field; use {', '.join(known)}"
 
 

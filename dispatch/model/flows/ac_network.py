@@ -71,9 +71,7 @@ class AcNetwork:
 
     def over_islands(self, bus: Indices, values: Floats | Mask) -> Floats:
         """For each bus, the sum of the rows of `values` whose `bus` is on its island."""
-        totals = np.zeros((len(self.island), values.shape[1]))
-        np.add.at(totals, self.island[bus], values)
-        return totals[self.island]
+        return self.topology.at_buses(self.island[bus], values)[self.island]
 
     def _on_island(self, buses: Indices) -> Mask:
         """The buses that share an island with one of these."""

@@ -34,7 +34,7 @@ class Supply:
 
         def in_reach(bus: Indices, values: Floats | Mask) -> Floats:
             """The sum over all that is joined to each bus, by lines under any model."""
-            return topology.at_buses(part[bus], values.astype(np.float64))[part]
+            return topology.at_buses(part[bus], values)[part]
 
         most = {fleet.kind: in_reach(fleet.bus, np.maximum(fleet.high, 0.0)) for fleet in fleets}
         batteries = next(fleet for fleet in fleets if isinstance(fleet, Batteries))
@@ -46,7 +46,7 @@ class Supply:
         self.absent: Mask = live & ~(fresh | stored | connected)
         """No source has any power, and no grid may take any."""
 
-        lost = [topology.at_buses(kind.bus, kind.lost.astype(np.float64)) for kind in reactive]
+        lost = [topology.at_buses(kind.bus, kind.lost) for kind in reactive]
         self._lost: Mask = live & np.any(lost, axis=0)
         self.lacks_reactive: Mask = network.over_islands(np.arange(len(part)), self._lost) > 0
         """A source of reactive power is out."""
