@@ -1,10 +1,7 @@
 """Tieline's library: load a network, plan it, simulate it. The names below are its public surface."""
 
 from dispatch.backtest.result import Simulation
-from dispatch.control.plan import Plan
-from dispatch.control.planner import Planner, plan
-from dispatch.control.request import Hold, Options, State
-from dispatch.control.simulation import simulate
+from dispatch.backtest.simulation import simulate
 from dispatch.engines.cluster.settings import Cluster
 from dispatch.errors import Fault, InputError, LimitError, TielineError
 from dispatch.forecast import Forecast
@@ -12,6 +9,9 @@ from dispatch.formats.forecasts import ReadOptions, read_forecast
 from dispatch.formats.networks import load_network
 from dispatch.network.document import Network
 from dispatch.network.validation import parse_network
+from dispatch.planning.plan import Plan
+from dispatch.planning.planner import Planner, plan
+from dispatch.planning.request import Hold, Options, State
 
 __all__ = [
     "Cluster",

@@ -11,7 +11,7 @@ from app.runs.outcome import BRIEF_WARNINGS
 from app.store import codec, runs
 from app.store.tables import NetworkRow, RunRow
 from dispatch import Plan
-from dispatch.control.plan import PlanWarning, Residuals
+from dispatch.planning.plan import PlanWarning, Residuals
 
 RunStatus = Literal["queued", "running", "optimal", "degraded", "failed"]
 

@@ -13,8 +13,8 @@ from dispatch.errors import InputError
 from dispatch.formats.files import read_bytes
 from dispatch.formats.networks import ImportOptions, import_network
 from dispatch.formats.networks.options import DcModel
-from dispatch.formats.report import write_text
 from dispatch.network.document import ASSET_KINDS, FlowModel, Network
+from dispatch.reports.report import write_text
 
 
 def _flag(field: str, **settings: Any) -> Any:

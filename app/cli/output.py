@@ -11,7 +11,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from app.cli.text import printable
-from dispatch.formats.figures import cell_text, is_number
+from dispatch.reports.figures import cell_text, is_number
 
 _UNWRAPPED = 10_000
 

@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal, get_args
 import typer
 
 from app.cli.flags import with_flags
-from dispatch.control.request import Options
 from dispatch.engines.cluster.settings import Cluster
 from dispatch.errors import InputError
 from dispatch.network.solver import MethodName
+from dispatch.planning.request import Options
 
 
 def _planning(help_text: str, *names: str, **settings: Any) -> Any:

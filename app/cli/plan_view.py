@@ -8,11 +8,11 @@ import numpy as np
 
 from app.cli.output import say, table
 from dispatch import Network, Plan
-from dispatch.control.plan import PlanWarning
-from dispatch.formats import summary
-from dispatch.formats.figures import decimals, fixed
-from dispatch.formats.summary import clock, counted
 from dispatch.network.document import Asset
+from dispatch.planning.plan import PlanWarning
+from dispatch.reports import summary
+from dispatch.reports.figures import decimals, fixed
+from dispatch.reports.summary import clock, counted
 
 MOST_SET_POINTS, MOST_STEPS, MOST_ROWS = 50, 96, 20
 STATUS_STYLES = {"optimal": "bold green", "degraded": "bold yellow", "failed": "bold red"}

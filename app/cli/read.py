@@ -10,10 +10,10 @@ import typer
 
 from app.cli.read_options import with_read_options
 from app.cli.text import remark
-from dispatch.formats.export import forecast_csv
 from dispatch.formats.files import read_bytes
 from dispatch.formats.forecasts import ReadOptions, ReadReport, read_upload
 from dispatch.formats.networks import load_network
+from dispatch.reports.export import forecast_csv
 from dispatch.times import format_time
 
 

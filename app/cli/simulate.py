@@ -14,8 +14,8 @@ from app.cli.read_options import with_read_options
 from app.cli.text import print_json, remark
 from dispatch import InputError, Network, Options, ReadOptions, Simulation, simulate
 from dispatch.backtest.result import Step
-from dispatch.formats import summary
 from dispatch.formats.files import read_bytes
+from dispatch.reports import summary
 
 
 @with_read_options
@@ -65,7 +65,7 @@ def command(
     else:
         _show(document, result, everything)
     if out:
-        from dispatch.backtest.files import write_simulation  # plotly is slow to load
+        from dispatch.reports.simulation import write_simulation  # plotly is slow to load
 
         remark("wrote " + ", ".join(map(str, write_simulation(document, result, out))))
     if result.status == "failed":

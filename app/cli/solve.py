@@ -17,9 +17,9 @@ from app.cli.read_options import with_read_options
 from app.cli.text import print_json, remark
 from app.runs.inputs import RunInputs
 from dispatch import InputError, Network, Options, Plan, ReadOptions
-from dispatch.formats.export import plan_csv
 from dispatch.formats.files import read_bytes
 from dispatch.formats.networks import decode_document
+from dispatch.reports.export import plan_csv
 
 _RUN_FORMAT = RunInputs.model_fields["format"].default
 

@@ -18,7 +18,7 @@ from pydantic import (
 
 from dispatch import Fault, Forecast, Hold, InputError, Network, Options, Plan, Planner, State
 from dispatch.engines.engine import Engine
-from dispatch.network.fields import Part
+from dispatch.fields import Part
 
 
 class ForecastData(Part):

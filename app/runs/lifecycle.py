@@ -16,8 +16,8 @@ from app.store import codec, forecasts, holds, networks, retention, runs, set_po
 from app.store.change import Change
 from app.store.tables import NetworkRow, RunPartRow, RunRow
 from dispatch import Forecast, Network, Options, Plan
-from dispatch.control.plan import PlanWarning
 from dispatch.forecast import LOOKBACK
+from dispatch.planning.plan import PlanWarning
 from dispatch.times import step_start, to_utc
 
 Trigger = Literal["schedule", "update", "manual"]

@@ -4,7 +4,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from app.store import codec
 from dispatch import Plan
-from dispatch.control.plan import PlanWarning, Reason
+from dispatch.planning.plan import PlanWarning, Reason
 
 MAX_WARNINGS = 200
 

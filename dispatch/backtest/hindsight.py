@@ -6,10 +6,10 @@ from datetime import datetime
 import numpy as np
 
 from dispatch.backtest.result import Simulation
-from dispatch.control.audit import SLACK
-from dispatch.control.misses import LIMITED_BY, NO_SOURCE, final_text, soc_text, surplus_text, unserved_text
-from dispatch.control.plan import PlanWarning
 from dispatch.network.document import Network, Storage
+from dispatch.planning.audit import SLACK
+from dispatch.planning.plan import PlanWarning
+from dispatch.planning.shortfalls import LIMITED_BY, NO_SOURCE, final_text, soc_text, surplus_text, unserved_text
 
 SOC_CODES = ("soc_out_of_bounds", "soc_final_missed")
 

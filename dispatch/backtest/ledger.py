@@ -6,8 +6,8 @@ from dispatch.backtest.hindsight import restate
 from dispatch.backtest.outcome import Outcome
 from dispatch.backtest.result import Simulation, SimulationWarning
 from dispatch.backtest.scenario import Scenario
-from dispatch.control.plan import PlanWarning
-from dispatch.control.request import Options
+from dispatch.planning.plan import PlanWarning
+from dispatch.planning.request import Options
 
 _SPARSE = ("unserved", "surplus")
 """Groups that list only the ids that have any."""

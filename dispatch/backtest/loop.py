@@ -11,11 +11,11 @@ from dispatch.backtest.outcome import step_of
 from dispatch.backtest.result import Simulation, SimulationWarning, Step
 from dispatch.backtest.scenario import Scenario
 from dispatch.backtest.settlement import settle
-from dispatch.control.plan import Plan, PlanWarning
-from dispatch.control.planner import Planner
-from dispatch.control.request import Options, State
 from dispatch.errors import PlanningError
-from dispatch.model.topology import Topology
+from dispatch.network.topology import Topology
+from dispatch.planning.plan import Plan, PlanWarning
+from dispatch.planning.planner import Planner
+from dispatch.planning.request import Options, State
 from dispatch.times import format_time
 
 

@@ -5,8 +5,8 @@ from datetime import datetime
 from typing import Any
 
 from dispatch.backtest.result import GROUPS
-from dispatch.control.plan import Plan, PlanWarning
-from dispatch.control.request import State
+from dispatch.planning.plan import Plan, PlanWarning
+from dispatch.planning.request import State
 
 BALANCE_CODES = ("unserved_load", "surplus", "ramp_exceeded", "inexact_relaxation", "dead_island")
 """The warnings that a settlement decides anew."""

@@ -6,7 +6,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from dispatch.control.plan import Plan, PlanWarning, Status
+from dispatch.planning.plan import Plan, PlanWarning, Status
 
 StepStatus = Literal["optimal", "degraded", "stale"]
 

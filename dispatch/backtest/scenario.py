@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from dispatch.control.forecasts import forecast_window
 from dispatch.errors import InputError, LimitError, PlanningError
 from dispatch.forecast import Forecast
 from dispatch.network.document import Network
+from dispatch.planning.forecasts import forecast_window
 from dispatch.times import YEARS, format_time, step_start, to_utc
 
 MAX_VALUES = 20_000_000

@@ -15,22 +15,22 @@ from dataclasses import replace
 import numpy as np
 
 from dispatch.arrays import Floats
+from dispatch.assets.base.fleet import Sources
+from dispatch.assets.base.inputs import Inputs
+from dispatch.assets.generators import Generators
+from dispatch.assets.grids import Grids
+from dispatch.assets.loads import Loads
+from dispatch.assets.renewables import Renewables
+from dispatch.assets.storage import Batteries
 from dispatch.backtest.hindsight import SOC_CODES, soc_warnings, with_limits
 from dispatch.backtest.outcome import BALANCE_CODES, Outcome, step_of
 from dispatch.backtest.scenario import Scenario
-from dispatch.control.planner import Planner
-from dispatch.control.request import Options, State
 from dispatch.errors import PlanningError
 from dispatch.forecast import Forecast
-from dispatch.model.assets.fleet import Sources
-from dispatch.model.assets.generators import Generators
-from dispatch.model.assets.grids import Grids
-from dispatch.model.assets.loads import Loads
-from dispatch.model.assets.renewables import Renewables
-from dispatch.model.assets.storage import Batteries
-from dispatch.model.inputs import Inputs
-from dispatch.model.topology import Topology, column
 from dispatch.network.document import Cost, Generator, GeneratorCost, Grid, Load, Network, Source
+from dispatch.network.topology import Topology, column
+from dispatch.planning.planner import Planner
+from dispatch.planning.request import Options, State
 
 _RANKS = {"generators": (2.0, 2.0), "storage": (3.0, 3.0), "renewables": (4.0, 1.0)}
 """The stand-in price of moving down, and up. Grids move for nothing."""

@@ -11,11 +11,11 @@ from dispatch.backtest.loop import closed_loop
 from dispatch.backtest.outcome import step_of
 from dispatch.backtest.result import Simulation, Yardstick, Yardsticks
 from dispatch.backtest.scenario import Scenario, size
-from dispatch.control.notes import figure
-from dispatch.control.planner import Planner
-from dispatch.control.request import Options, State
 from dispatch.network.document import Network, Storage
 from dispatch.network.validation import MAX_HORIZON
+from dispatch.notes import figure
+from dispatch.planning.planner import Planner
+from dispatch.planning.request import Options, State
 
 WINDOW_VALUES = 200_000
 """Steps times buses, lines and assets in one plan with perfect foresight: nine days of the 69-bus example."""

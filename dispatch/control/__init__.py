@@ -1,1 +1,1 @@
-"""The receding horizon: state, planning, audit and explanations. No input or output happens here."""
+"""From plan to plan: the code that the service, the back-test and library users share."""

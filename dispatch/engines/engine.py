@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from dispatch.arrays import Floats, Mask
-from dispatch.model.program import Solution
-from dispatch.model.split import AreaProgram
 from dispatch.network.document import Network
+from dispatch.program.program import Solution
+from dispatch.program.split import AreaProgram
 
 
 class Engine(Protocol):

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from dispatch.arrays import Floats, Mask
-from dispatch.model.program import Solution
-from dispatch.model.split import AreaProgram
 from dispatch.network.document import Network
+from dispatch.program.program import Solution
+from dispatch.program.split import AreaProgram
 from dispatch.solvers.group import AreaGroup
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from dispatch.arrays import Floats, Indices, Mask
 from dispatch.engines.engine import Engine
-from dispatch.model.program import Program, Solution
-from dispatch.model.split import Split
+from dispatch.program.program import Program, Solution
+from dispatch.program.split import Split
 
 
 @dataclass(frozen=True)

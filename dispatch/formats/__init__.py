@@ -1,1 +1,1 @@
-"""Other people's files, read into a network or a forecast."""
+"""Other people's files, read as a network or a forecast."""

@@ -2,12 +2,12 @@
 
 from dispatch.methods.accelerated_dal import AcceleratedDal
 from dispatch.methods.central import Central
-from dispatch.methods.dal import Dal
-from dispatch.methods.dngd import Dngd
-from dispatch.methods.dual_gradient import DualGradient
-from dispatch.methods.dual_subgradient import DualSubgradient
 from dispatch.methods.method import Method
-from dispatch.methods.nesterov_dal import NesterovDal
+from dispatch.methods.papers.dal import Dal
+from dispatch.methods.papers.dngd import Dngd
+from dispatch.methods.papers.dual_gradient import DualGradient
+from dispatch.methods.papers.dual_subgradient import DualSubgradient
+from dispatch.methods.papers.nesterov_dal import NesterovDal
 
 METHODS: dict[str, type[Method]] = {
     "accelerated-dal": AcceleratedDal,

@@ -10,7 +10,7 @@ from dispatch.methods.anderson import Anderson
 from dispatch.methods.method import Agreement, Goal, Method, Outcome, Run
 from dispatch.methods.penalty import Penalty
 from dispatch.methods.stopping import Stop
-from dispatch.model.program import Program
+from dispatch.program.program import Program
 
 RELAXATION = 0.8
 """How far a target moves towards what the other end asks for (alpha). Any value under 1 converges."""

@@ -1,7 +1,7 @@
 """The whole network in one solve."""
 
 from dispatch.methods.method import Goal, Method, Outcome, Run
-from dispatch.model.program import Program
+from dispatch.program.program import Program
 from dispatch.solvers.active_set import sharpened
 from dispatch.solvers.exact import solve_exactly
 

@@ -12,9 +12,9 @@ from dispatch.arrays import Floats
 from dispatch.engines.engine import Engine
 from dispatch.engines.rounds import Areas, Losses
 from dispatch.methods.penalty import START
-from dispatch.model.program import Program, Scale, Solution
-from dispatch.model.split import Split
 from dispatch.network.document import Network
+from dispatch.program.program import Program, Scale, Solution
+from dispatch.program.split import Split
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, ModelWrapValidatorHandler, model_validator
 
-from dispatch.network.fields import (
+from dispatch.fields import (
     Count,
     Fraction,
     Name,

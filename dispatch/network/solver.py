@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from dispatch.network.fields import Count, Fraction, NonNegative, Part, Positive
+from dispatch.fields import Count, Fraction, NonNegative, Part, Positive
 
 MethodName = Literal["accelerated-dal", "central", "dal", "nesterov-dal", "dual-gradient", "dual-subgradient", "dngd"]
 

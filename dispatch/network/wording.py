@@ -7,7 +7,7 @@ from typing import Any, get_args
 from pydantic import BaseModel
 from pydantic_core import ErrorDetails
 
-from dispatch.network.fields import MAX_NAME, QUANTITY_TAGS
+from dispatch.fields import MAX_NAME, QUANTITY_TAGS
 
 _PLAIN = {
     "tuple_type": "must be a list",

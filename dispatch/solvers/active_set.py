@@ -10,7 +10,7 @@ from scipy.linalg.lapack import dpbtrf, dpbtrs
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from dispatch.arrays import Floats, Indices, Mask
-from dispatch.model.program import Program, Solution
+from dispatch.program.program import Program, Solution
 
 _LEAST_CURVATURE = 1e-6
 _ROW_DAMPING = 1e-7

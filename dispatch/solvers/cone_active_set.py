@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from dispatch.arrays import Floats, Indices, Mask
-from dispatch.model.program import Solution
+from dispatch.program.program import Solution
 from dispatch.solvers.active_set import ActiveSet, Band
 
 _PASSES, _PASSES_PER_TANGENT, _FAILURES = 12, 4, 2

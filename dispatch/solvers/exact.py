@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from dispatch.arrays import Floats
-from dispatch.model.program import InfeasibleError, Program, Solution
+from dispatch.program.program import InfeasibleError, Program, Solution
 from dispatch.solvers.interior import NO_LIMIT, Clarabel, Piqp, SolverError
 
 _ROUNDING = 1e-6

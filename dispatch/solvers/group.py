@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from dispatch.arrays import Floats, Mask
-from dispatch.model.program import Solution
-from dispatch.model.split import AreaProgram
+from dispatch.program.program import Solution
+from dispatch.program.split import AreaProgram
 from dispatch.solvers.active_set import ActiveSet, Band
 from dispatch.solvers.cone_active_set import ConeActiveSet
 from dispatch.solvers.exact import ExactSolver

@@ -8,7 +8,7 @@ import piqp
 from scipy import sparse
 
 from dispatch.arrays import Floats
-from dispatch.model.program import InfeasibleError, Program, Solution
+from dispatch.program.program import InfeasibleError, Program, Solution
 
 NO_LIMIT = 1e6
 """A scaled bound beyond this only harms a solver's precision. It is left out, and checked afterwards."""

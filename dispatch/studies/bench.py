@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 
 from dispatch.arrays import Floats, Indices
+from dispatch.assets.base.inputs import Inputs
 from dispatch.engines.local import LocalEngine
 from dispatch.engines.rounds import Losses
+from dispatch.flows.dc import DcLines
 from dispatch.formats.networks import ImportOptions, import_network
 from dispatch.formats.networks.public import public_case
 from dispatch.methods import METHODS
-from dispatch.methods.dual_subgradient import ALGORITHMS, DualSubgradient
 from dispatch.methods.method import Run
-from dispatch.model.flows.dc import DcLines
-from dispatch.model.horizon import Horizon
-from dispatch.model.inputs import Inputs
-from dispatch.model.problem import PRIORITIES, formulate
-from dispatch.model.topology import Topology
+from dispatch.methods.papers.dual_subgradient import ALGORITHMS, DualSubgradient
 from dispatch.network.document import FlowModel, Network
+from dispatch.network.topology import Topology
 from dispatch.network.validation import parse_network
+from dispatch.planning.horizon import Horizon
+from dispatch.planning.problem import PRIORITIES, formulate
 from dispatch.solvers.exact import solve_exactly
 
 SUBGRADIENT_PAPER = (

@@ -6,13 +6,13 @@ import numpy as np
 import plotly.graph_objects as go
 
 from dispatch.backtest.result import Simulation
-from dispatch.control.planner import plan
-from dispatch.control.request import Options
-from dispatch.control.simulation import simulate
+from dispatch.backtest.simulation import simulate
 from dispatch.examples import PGE69
 from dispatch.formats.forecasts import read_forecast
 from dispatch.formats.networks import load_network
-from dispatch.formats.report import line_chart
+from dispatch.planning.planner import plan
+from dispatch.planning.request import Options
+from dispatch.reports.report import line_chart
 from dispatch.studies.bench import with_solver
 from dispatch.studies.study import Finding, Study, percent
 

@@ -7,14 +7,14 @@ from itertools import repeat
 import numpy as np
 import plotly.graph_objects as go
 
-from dispatch.control.planner import plan
-from dispatch.control.request import Options
 from dispatch.forecast import Forecast
-from dispatch.formats.report import line_chart
-from dispatch.methods.dual_gradient import Agents
-from dispatch.methods.momentum import nesterov_momenta
-from dispatch.methods.suitability import DIVERGED
+from dispatch.methods.papers.dual_gradient import Agents
+from dispatch.methods.papers.momentum import nesterov_momenta
+from dispatch.methods.papers.suitability import DIVERGED
 from dispatch.network.validation import parse_network
+from dispatch.planning.planner import plan
+from dispatch.planning.request import Options
+from dispatch.reports.report import line_chart
 from dispatch.solvers.exact import solve_exactly
 from dispatch.studies.bench import Bench, case_document
 from dispatch.studies.study import Finding, Study, percent

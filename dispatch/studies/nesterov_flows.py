@@ -11,9 +11,9 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from dispatch.arrays import Floats, Indices
-from dispatch.formats.report import line_chart
-from dispatch.methods.baselines import gradient_descent, gradient_tracking
-from dispatch.methods.dngd import dngd
+from dispatch.methods.papers.baselines import gradient_descent, gradient_tracking
+from dispatch.methods.papers.dngd import dngd
+from dispatch.reports.report import line_chart
 from dispatch.studies.study import Finding, Study
 
 TITLE = "DNGD against gradient descent and gradient tracking"

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Literal, NamedTuple, TypeVar
 
-from dispatch.formats.report import Report
+from dispatch.reports.report import Report
 
 Length = Literal["short", "default", "long"]
 _Setting = TypeVar("_Setting")

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from dispatch.control.planner import plan
-from dispatch.control.request import Options
-from dispatch.formats.report import line_chart
 from dispatch.network.document import Network
 from dispatch.network.validation import parse_network
+from dispatch.planning.planner import plan
+from dispatch.planning.request import Options
+from dispatch.reports.report import line_chart
 from dispatch.studies.bench import SUBGRADIENT_PAPER, Bench, case_document, trace, with_solver
 from dispatch.studies.study import Finding, Study, percent
 

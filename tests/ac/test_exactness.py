@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from dispatch import Options
-from dispatch.control import attempt
+from dispatch.planning import attempt
 from tests.ac.networks import both_ways, codes, feeder, grid, line, load, mesh, planned
 from tests.ac.power_flow import confirm
 
@@ -109,7 +109,7 @@ def test_the_audit_finds_numbers_that_break_the_physics(monkeypatch, field, word
 
 
 def test_the_audit_finds_angles_that_do_not_close_around_a_loop(monkeypatch):
-    monkeypatch.setattr("dispatch.model.flows.sdp.Mesh.add", lambda _: None)
+    monkeypatch.setattr("dispatch.flows.sdp.Mesh.add", lambda _: None)
 
     result = planned(mesh())
 

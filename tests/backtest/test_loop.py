@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 from dispatch import InputError, LimitError, Options, Planner, load_network, read_forecast, simulate
-from dispatch.control.plan import PlanWarning
 from dispatch.examples import PGE69
+from dispatch.planning.plan import PlanWarning
 from tests.backtest.sites import HOUR, START, battery, codes, generator, grid, hourly, site, trader
 
 CENTRAL_DAY = 7525.87

@@ -11,8 +11,8 @@ import pytest
 from pytest import approx
 
 from dispatch import InputError, simulate
-from dispatch.backtest.files import write_simulation
-from dispatch.formats.report import Report, line_chart
+from dispatch.reports.report import Report, line_chart
+from dispatch.reports.simulation import write_simulation
 from tests.backtest.sites import battery, grid, hourly, site
 
 MARKUP = '</script><a href="x">link</a><!--'

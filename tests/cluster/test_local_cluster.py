@@ -12,7 +12,7 @@ import pytest
 
 from dispatch import Cluster, Options, Planner, load_network, read_forecast, simulate
 from dispatch.engines.cluster import cluster_engine
-from dispatch.model.program import InfeasibleError
+from dispatch.program.program import InfeasibleError
 from dispatch.solvers.group import AreaGroup
 from tests.cluster.helpers import (
     FILES,

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from app.cli import main
-from dispatch.formats.export import csv_text
 from dispatch.formats.forecasts import ReadWarning, read_forecast
+from dispatch.reports.export import csv_text
 from tests.forecasts.helpers import lines, read, series, site, table
 
 LOCAL = lines("Zeit;Last [MWh];Notiz", "01.06.2026 02:15;0,5;ok", "01.06.2026 02:30;;", "01.06.2026 02:45;0,25;ok")

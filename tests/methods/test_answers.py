@@ -7,8 +7,8 @@ import pytest
 
 from dispatch import Forecast, InputError, Options, Planner, parse_network, read_forecast
 from dispatch.engines.local import LocalEngine
-from dispatch.methods import dual_subgradient
-from dispatch.methods.dual_gradient import DualGradient
+from dispatch.methods.papers import dual_subgradient
+from dispatch.methods.papers.dual_gradient import DualGradient
 from tests.methods.networks import CASES, METHODS, START, case, chain, codes, solved
 
 VARIANTS = [

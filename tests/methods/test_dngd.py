@@ -7,8 +7,8 @@ import pytest
 from scipy import sparse
 
 from dispatch import InputError
-from dispatch.methods.baselines import gradient_descent, gradient_tracking
 from dispatch.methods.dngd import dngd
+from dispatch.methods.papers.baselines import gradient_descent, gradient_tracking
 
 RING = 2 * np.eye(8) - np.roll(np.eye(8), 1, axis=0) - np.roll(np.eye(8), -1, axis=0)
 TARGETS, START = np.arange(16.0).reshape(8, 2), np.zeros((8, 2))

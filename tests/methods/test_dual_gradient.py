@@ -6,8 +6,8 @@ from itertools import islice, repeat
 import numpy as np
 
 from dispatch import parse_network
-from dispatch.methods.dual_gradient import Agents
-from dispatch.methods.momentum import nesterov_momenta
+from dispatch.methods.papers.dual_gradient import Agents
+from dispatch.methods.papers.momentum import nesterov_momenta
 from dispatch.solvers.exact import solve_exactly
 from dispatch.studies.bench import Bench
 from tests.methods.networks import chain, solved

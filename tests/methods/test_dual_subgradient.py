@@ -6,7 +6,7 @@ from math import sqrt
 import numpy as np
 import pytest
 
-from dispatch.methods.dual_subgradient import Metropolis, accelerated, averaging, classic
+from dispatch.methods.papers.dual_subgradient import Metropolis, accelerated, averaging, classic
 from tests.methods.networks import case, chain, codes, solved
 
 LINEAR, QUADRATIC, SMOOTH = (0, 0, 0), (24, 26, 0), (240, 260, 250)

@@ -7,7 +7,7 @@ import pytest
 
 from dispatch import Options, Planner, State, load_network, parse_network, plan, read_forecast
 from dispatch.examples import PGE69
-from dispatch.model.split import Split
+from dispatch.program.split import Split
 from dispatch.solvers.interior import Piqp
 from tests.planning.generated import START
 from tests.planning.sites import BOTH, codes

@@ -11,7 +11,7 @@ from app.api.routing import FORECASTER, network_router
 from app.store import holds, measurements, state
 from app.store.tables import MeasurementRow, NetworkRow
 from dispatch import State
-from dispatch.network.fields import Fraction, Name, Number, Part
+from dispatch.fields import Fraction, Name, Number, Part
 from dispatch.times import step_start
 
 router = network_router("assets")

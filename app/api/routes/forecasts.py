@@ -16,9 +16,9 @@ from app.errors import ConflictError
 from app.runs.inputs import ForecastData
 from app.service import Service
 from app.store import forecasts, networks
-from dispatch.formats.export import forecast_csv
 from dispatch.formats.forecasts import ReadOptions, ReadReport, read_upload
 from dispatch.formats.forecasts.options import column_map
+from dispatch.reports.export import forecast_csv
 
 router = network_router("forecasts")
 

@@ -30,10 +30,10 @@ from app.store import networks, runs
 from app.store.database import Database
 from app.store.tables import NetworkRow, RunRow
 from dispatch import Options, Plan, Planner
-from dispatch.control.plan import Convergence
-from dispatch.formats.export import plan_csv
-from dispatch.network.fields import Part
+from dispatch.fields import Part
 from dispatch.network.solver import MethodName
+from dispatch.planning.plan import Convergence
+from dispatch.reports.export import plan_csv
 
 router = network_router("runs")
 

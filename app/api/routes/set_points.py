@@ -16,7 +16,7 @@ from app.store import networks, runs, set_points
 from app.store.step import Step
 from app.store.tables import SetPointsRow
 from dispatch import Network
-from dispatch.formats.export import csv_text
+from dispatch.reports.export import csv_text
 from dispatch.times import format_time, step_start
 
 router = network_router("set points", PolledRoute)

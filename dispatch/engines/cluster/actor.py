@@ -8,8 +8,8 @@ from importlib.metadata import version
 from scipy import sparse
 
 from dispatch.arrays import Floats, Mask
-from dispatch.model.program import Solution
-from dispatch.model.split import AreaProgram
+from dispatch.program.program import Solution
+from dispatch.program.split import AreaProgram
 from dispatch.solvers.group import AreaGroup
 
 _HELD = sparse.csc_matrix((0, 0))

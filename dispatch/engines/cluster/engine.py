@@ -19,9 +19,9 @@ from dispatch.engines.cluster.roster import Roster
 from dispatch.engines.cluster.settings import Cluster
 from dispatch.engines.cluster.share import Share
 from dispatch.errors import InputError
-from dispatch.model.program import Solution
-from dispatch.model.split import AreaProgram
 from dispatch.network.document import Network
+from dispatch.program.program import Solution
+from dispatch.program.split import AreaProgram
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")

@@ -12,8 +12,8 @@ from dispatch.arrays import Floats, Mask
 from dispatch.engines.cluster.actor import Reply, Request, news
 from dispatch.engines.cluster.connection import Connection
 from dispatch.engines.cluster.pace import Pace, set_up_seconds
-from dispatch.model.program import InfeasibleError
-from dispatch.model.split import AreaProgram
+from dispatch.program.program import InfeasibleError
+from dispatch.program.split import AreaProgram
 from dispatch.solvers.interior import SolverError
 
 _OVERDUE = 3

@@ -12,7 +12,7 @@ from dispatch.engines.cluster.host import Host, variables
 from dispatch.engines.cluster.pace import Pace
 from dispatch.engines.cluster.placement import Lot, place
 from dispatch.engines.cluster.share import Share
-from dispatch.model.split import AreaProgram
+from dispatch.program.split import AreaProgram
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from dispatch.errors import InputError
+from dispatch.fields import Name, Part
 from dispatch.network.document import Network
-from dispatch.network.fields import Name, Part
 
 _ADDRESS = re.compile(r"(?:(tcp|tls)://)?(?:[\w.-]+|\[[0-9A-Fa-f:.]+\]):(\d{1,5})", re.ASCII)
 

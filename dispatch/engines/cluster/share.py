@@ -8,7 +8,7 @@ from dispatch.arrays import Floats, Indices, Mask
 from dispatch.engines.cluster.actor import Reply
 from dispatch.engines.cluster.host import Host, Terms, Verdict
 from dispatch.engines.cluster.placement import Lot
-from dispatch.model.split import AreaProgram
+from dispatch.program.split import AreaProgram
 
 
 class Share:

@@ -1,26 +1,26 @@
 """Forecast files, recognised by content.
 
-A file goes through `containers` (cells), `table` (header and rows), `selection` (which tables), `timing` (times),
-`feeds` (series, laid out by `timeline`) and `assembly` (one unit and one grid).
-Each stage refuses what it could misread.
+A file goes through a folder for each stage: `containers` opens it into cells, `tables` finds the header and the rows,
+`times` dates the rows, `series` picks the values, and `assembly` brings them to one unit and one grid of steps. All of
+them ask `cells` what a single cell says. Each stage refuses what it could misread.
 """
 
 import warnings
 
 from dispatch.forecast import Forecast
 from dispatch.formats.files import PathLike, check_bytes, read_bytes
-from dispatch.formats.forecasts.assembly import assemble
-from dispatch.formats.forecasts.containers import open_content
-from dispatch.formats.forecasts.feeds import feeds_of_series_form
-from dispatch.formats.forecasts.matching import Matcher
-from dispatch.formats.forecasts.needs import needs_of
+from dispatch.formats.forecasts.assembly.assemble import assemble
+from dispatch.formats.forecasts.containers.content import open_content
+from dispatch.formats.forecasts.containers.record_types import naming_record_types
+from dispatch.formats.forecasts.containers.stepped_lists import with_times
 from dispatch.formats.forecasts.options import ReadOptions
-from dispatch.formats.forecasts.record_types import naming_record_types
 from dispatch.formats.forecasts.remarks import Remarks
 from dispatch.formats.forecasts.report import Reading, ReadReport, ReadWarning
-from dispatch.formats.forecasts.selection import Selection
-from dispatch.formats.forecasts.series_form import has_own_fields, is_series_form
-from dispatch.formats.forecasts.stepped_lists import with_times
+from dispatch.formats.forecasts.series.feeds import feeds_of_series_form
+from dispatch.formats.forecasts.series.matching import Matcher
+from dispatch.formats.forecasts.series.needs import needs_of
+from dispatch.formats.forecasts.series.selection import Selection
+from dispatch.formats.forecasts.series.series_form import has_own_fields, is_series_form
 from dispatch.network.document import Network
 from dispatch.times import parse_zone
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from dispatch.errors import InputError, LimitError
+from dispatch.fields import MAX_MAGNITUDE, MAX_NAME
 from dispatch.formats.networks.plain_data import MAX_VALUES
-from dispatch.network.fields import MAX_MAGNITUDE, MAX_NAME
 from dispatch.network.validation import MAX_OBJECTS
 
 _SMALLEST = 1e-12

@@ -1,0 +1,1 @@
+"""What the asset kinds share, and what each of them must provide."""

@@ -1,0 +1,1 @@
+"""The series brought to one unit and one grid of steps."""

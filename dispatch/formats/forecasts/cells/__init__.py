@@ -1,0 +1,1 @@
+"""What one cell says: its words, unit, date, time or zone."""

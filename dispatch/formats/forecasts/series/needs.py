@@ -1,0 +1,122 @@
+"""What a network does with each of its series, and so which values are plausible."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dispatch.arrays import Floats
+from dispatch.fields import Series
+from dispatch.network.document import Asset, Load, Network
+
+WILD = 10
+"""How many times a size a value must be to draw a warning."""
+WILD_TOTAL = 5
+WILD_PRICE = 100
+TINY = 300
+
+
+@dataclass
+class Need:
+    """The fields that one series feeds."""
+
+    uses: list[tuple[Asset, str, Series]] = field(default_factory=list)
+    required: bool = False
+
+    @property
+    def is_price(self) -> bool:
+        """Whether it feeds prices only."""
+        return all(name.endswith("price") for _, name, _ in self.uses)
+
+    @property
+    def is_reactive(self) -> bool:
+        """Whether it feeds reactive powers only. A load's own series, scaled, may give its reactive power too."""
+        return all(name == "reactive" for _, name, _ in self.uses)
+
+    @property
+    def is_demand(self) -> bool:
+        """Whether it feeds loads only."""
+        return all(isinstance(asset, Load) for asset, _, _ in self.uses)
+
+    @property
+    def scaled(self) -> bool:
+        """Whether any use multiplies it."""
+        return any(abs(use.scale) != 1 for _, _, use in self.uses)
+
+
+def needs_of(network: Network) -> dict[str, Need]:
+    """Each series that the network can take, the required ones first."""
+    needs: dict[str, Need] = {}
+    for asset, name, use, required in network.series_uses():
+        need = needs.setdefault(use.series, Need())
+        need.uses.append((asset, name, use))
+        need.required |= required
+    return dict(sorted(needs.items(), key=lambda pair: not pair[1].required))
+
+
+class Sizes:
+    """The sizes in a network document that a forecast can be held against."""
+
+    def __init__(self, network: Network) -> None:
+        self.unit = network.unit
+        fields = ("max", "discharge_max", "import_max", "export_max", "power")
+        limits = [getattr(asset, name, None) for _, asset in network.assets() for name in fields]
+        self.capacity = sum(abs(limit) for limit in limits if isinstance(limit, float))
+        prices = [getattr(grid, name) for grid in network.grids for name in ("import_price", "export_price")]
+        prices += [
+            unit.cost.linear + unit.cost.quadratic * unit.max
+            for unit in network.generators
+            if isinstance(unit.max, float)
+        ]
+        self.price = max((abs(price) for price in prices if isinstance(price, float)), default=0.0)
+
+    def doubt(self, need: Need, values: Floats) -> tuple[int, str] | None:
+        """The position of a value that is wildly out of scale, and why."""
+        sizes = np.abs(values)
+        at = int(np.nanargmax(sizes))
+        why = self._odd_price(need, sizes) if need.is_price else self._odd_power(need, sizes, sizes[at])
+        return (at, why) if why else None
+
+    def _odd_price(self, need: Need, sizes: Floats) -> str | None:
+        usual = float(np.nanmedian(sizes)) * max(abs(use.scale) for _, _, use in need.uses)
+        if self.price and usual and not self.price / TINY < usual < self.price * WILD_PRICE:
+            return f"prices near {usual:g} per {self.unit}h are far from the network's other costs ({self.price:g})"
+        return None
+
+    def _odd_power(self, need: Need, sizes: Floats, peak: float) -> str | None:
+        total = 0.0
+        for asset, name, use in need.uses:
+            power = peak * abs(use.scale)
+            fixed = getattr(asset, name)
+            own = abs(fixed) if isinstance(fixed, float) else getattr(asset, "apparent_max", None)
+            if (
+                own
+                and name in ("power", "max")
+                and (power > WILD * own or (isinstance(asset, Load) and 0 < power < own / TINY))
+            ):
+                return f"{power:g} {self.unit} is far from the size of {asset.id!r}, {own:g} {self.unit}"
+            total += power * (name == "power")
+        if self.capacity and total > WILD_TOTAL * self.capacity:
+            return (
+                f"it makes {total:g} {self.unit}, far beyond the size of all the network's assets ({self.capacity:g})"
+            )
+        if need.scaled and peak > WILD and np.nanmedian(sizes[sizes > 0]) <= 1:
+            return (
+                f"{peak:g} is far beyond the size that the series' scale gives, since its other values are shares of 1"
+            )
+        return None
+
+
+def looks_cumulative(values: Floats, is_energy: bool) -> bool:
+    """Whether values in order of time only grow, as a meter's count does, or do so until they are reset to zero."""
+    known = values[~np.isnan(values)]
+    moves = np.diff(known)
+    rises, falls = moves[moves > 0], moves < 0
+    if len(rises) < 3 or known.min() < 0:
+        return False
+    if -moves[falls].sum() > rises.sum() / 50:  # more than a correction
+        resets = (known[1:][falls] <= known[:-1][falls] / 10).all()
+        return bool(is_energy and resets and len(rises) >= 8 * falls.sum() and (moves == 0).any())
+    if is_energy:
+        return bool(rises.sum() < known[0] / 20 or len(rises) >= 12)
+    uneven = np.ptp(rises) > rises.max() / 100  # an even ramp is made up, not metered
+    return bool((rises.sum() < known[0] / 200 and len(rises) >= 4) or (uneven and len(rises) >= 48))

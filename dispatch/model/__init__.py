@@ -1,1 +1,0 @@
-"""One area's convex problem: a file per asset kind and per flow model."""

@@ -1,0 +1,1 @@
+"""One plan: the problem, its priorities, the loop of restrictions, the audit, prices and the fallback."""

@@ -1,0 +1,57 @@
+"""One method's try at a plan, from the model to the audit."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from dispatch.errors import PlanningError
+from dispatch.methods.method import Method, Run
+from dispatch.planning.audit import Audit, audit
+from dispatch.planning.causes import conflict
+from dispatch.planning.dead_islands import solve_physical
+from dispatch.planning.horizon import Horizon
+from dispatch.planning.priorities import Result, solve_in_order
+from dispatch.planning.problem import formulate
+from dispatch.planning.schedule import Schedule, schedule_of
+from dispatch.program.program import InfeasibleError
+from dispatch.solvers.interior import SolverError
+
+_STRICTNESS = (1.0, 5.0, 50.0, 1000.0)
+"""Where the audit finds more imbalance than the residuals showed, the rounds go on to these tighter tolerances."""
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A schedule that keeps every hard limit."""
+
+    result: Result
+    schedule: Schedule
+    audit: Audit
+    rounds: int
+
+    @property
+    def exact(self) -> bool:
+        """Whether it is balanced, and known to be the optimum."""
+        return self.result.agreed and not self.audit.imbalance
+
+
+def attempt(horizon: Horizon, method: Method, run: Run) -> Attempt:
+    """Raises `PlanningError` if no schedule that is safe to serve comes of it."""
+    name = horizon.topology.network.name
+    for strictness in _STRICTNESS:
+        try:
+            solve = partial(solve_in_order, method=method, run=run, strictness=strictness)
+            result = solve_physical(horizon, solve, run.deadline)
+        except (InfeasibleError, SolverError) as error:
+            cause = str(error) or "it found the limits in conflict, but no such limits could be named"
+            raise conflict(formulate(horizon)) or PlanningError(
+                "solver_failed", name, f"the solver failed: {cause}"
+            ) from None
+        if result.solution is None:
+            raise PlanningError("no_answer", name, f"after {len(run.primal):,} rounds, not every area had answered")
+        schedule = schedule_of(result.problem, result.solution.x)
+        found = audit(horizon, schedule)
+        if not (found.imbalance and result.agreed and run.primal and run.goes_on()):
+            break
+    if found.breach:
+        raise PlanningError(found.breach.code, found.breach.subject, found.breach.message, found.breach.step)
+    return Attempt(result, schedule, found, len(run.primal))

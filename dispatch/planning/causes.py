@@ -1,0 +1,188 @@
+"""The limits behind a miss, or behind a run that has no plan, read from the multipliers."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+from scipy import sparse
+
+from dispatch.arrays import Floats, Indices
+from dispatch.assets.base.fleet import Sources
+from dispatch.errors import PlanningError
+from dispatch.planning.multipliers import linked_rows
+from dispatch.planning.priorities import BINDS
+from dispatch.planning.problem import Problem
+from dispatch.program.program import InfeasibleError, Program, Solution
+from dispatch.solvers.exact import solve_exactly
+from dispatch.solvers.interior import SolverError
+
+MAX_NAMED = 6
+MAX_LISTED = 100
+_POWERS = ("generation", "segments", "renewable", "charge", "discharge", "bought", "sold")
+_STRONG = 0.2
+"""A limit with a smaller multiplier acts only through losses or from afar, and is named last."""
+_AT_BOUND = 1e-4
+"""In state of charge."""
+_WORDINGS = ("", "direction fixed", "state of charge", "apparent power limit", "out of service")
+"""What a bound on power may stand for, where it is not the asset's own limit."""
+_CLOSED, _STORED, _RATED, _OUT = range(1, len(_WORDINGS))
+
+Limits = dict[str, str]
+"""By id, what to call that object's limit."""
+
+
+class Causes:
+    """The limits that bind in `stage`, a solution that minimises one kind of miss and nothing else.
+
+    `graver` are the causes of the misses that were minimised before it.
+    """
+
+    def __init__(self, problem: Problem, stage: Solution, graver: Sequence["Causes"] = ()) -> None:
+        self._problem, self._graver, matrix = problem, graver, problem.program.matrix
+        width = matrix.shape[1]
+        self._binds = np.abs(stage.reduced[:width]) > BINDS
+        self._strong = np.abs(stage.reduced[:width]) > _STRONG
+        # A source that is wanted off is at no limit of its own.
+        self._resting = np.zeros(width, bool)
+        for block, own in problem.columns.items():
+            if block.partition(".")[0] in _POWERS:
+                self._resting[own] = (stage.reduced[own] > 0) & (problem.program.low[own] == 0)
+        # Nor is one that a graver priority keeps at the other end of its range. That priority's limits are the cause.
+        above, below = stage.x[:width] - problem.program.low, problem.program.high - stage.x[:width]
+        self._kept = self._binds & np.where(stage.reduced[:width] > 0, above > below, below > above)
+        self._kept &= problem.program.low < problem.program.high
+        self._wording = np.zeros(width, np.int8)
+        self._reword(stage)
+        # Only rows in which power is scarce carry a cause from one place to another.
+        self._scarce = (sparse.diags((np.abs(stage.dual) > BINDS) * 1.0) @ matrix).tocsc()
+        self._scarce.eliminate_zeros()
+        for cones in problem.program.cones:  # a rating binds at a cone's head, and the cone carries it as a row would
+            full = cones.columns[self._binds[cones.columns[:, 0]]]
+            if len(full):
+                parts = np.ones(full.size), full.ravel(), np.arange(len(full) + 1) * full.shape[1]
+                self._scarce = sparse.vstack([self._scarce, sparse.csr_matrix(parts, (len(full), width))], format="csc")
+        labels = linked_rows(self._scarce, ~self._binds)
+        self._entry_label = labels[self._scarce.indices]
+        self._entry_column = np.repeat(np.arange(width), np.diff(self._scarce.indptr))
+        self._found: dict[int, Limits] = {}
+
+    def of(self, column: int) -> Limits:
+        """The limits that keep one variable of the miss from being smaller."""
+        limits = self._around(self._entry_label[self._scarce.indptr[column] : self._scarce.indptr[column + 1]])
+        for graver in self._graver if self._kept[column] else ():
+            limits = limits or graver.of(column)
+        return limits
+
+    def _around(self, entries: Indices) -> Limits:
+        """The limits that bind around the groups of rows with these labels."""
+        limits: Limits = {}
+        for label in entries.tolist():
+            if label not in self._found:
+                self._found[label] = self._named(self._entry_column[self._entry_label == label])
+            limits |= self._found[label]
+        return limits
+
+    def everywhere(self) -> Limits:
+        """All the limits that bind."""
+        return self._named(self._entry_column)
+
+    def _reword(self, stage: Solution) -> None:
+        """Find the bounds that stand for something else than their block's name says."""
+        problem, horizon, x, reduced = self._problem, self._problem.horizon, stage.x, stage.reduced
+        batteries, grids, columns = horizon.batteries, horizon.grids, problem.columns
+        low, high = problem.program.low, problem.program.high
+        if len(batteries):
+            soc = batteries.soc(problem.values(x, "charge"), problem.values(x, "discharge"))[:, 1:]
+            for own, limit, at_bound in (
+                (columns["charge"], -batteries.low, soc >= batteries.soc_max - _AT_BOUND),
+                (columns["discharge"], batteries.high, soc <= batteries.soc_min + _AT_BOUND),
+            ):
+                self._wording[own] = np.where(at_bound, _STORED, _CLOSED) * ((high[own] == 0) & (limit > 0))
+            # A bound that a battery is beyond, and free to be further beyond, holds nothing back.
+            for block, outside in ("soc.under", batteries.soc_min - soc), ("soc.over", soc - batteries.soc_max):
+                self._resting[columns["energy"]] |= (outside > 0) & ~self._binds[columns[block]]
+        bought = columns["bought"]
+        wants_less = reduced[bought] > 0
+        closed = np.where(wants_less, (low[bought] == 0) & (grids.low < 0), (high[bought] == 0) & (grids.high > 0))
+        closed &= grids.direction != 0
+        self._wording[bought[closed]], self._resting[bought[closed]] = _CLOSED, False
+        self._reword_limits(horizon.generators, columns["generation"], reduced)
+        self._reword_limits(horizon.renewables, columns["renewable"], reduced)
+        self._reword_limits(grids, bought, reduced)
+        self._reword_limits(grids, columns["sold"], -reduced)
+        self._reword_limits(batteries, columns["discharge"], reduced)
+        self._reword_limits(batteries, columns["charge"], -reduced)
+        for at in horizon.generators.points:  # the pieces of a cost curve end where the output does
+            self._wording[columns[f"segments.{at}"]] = self._wording[columns["generation"][at]]
+
+    def _reword_limits(self, fleet: Sources, own: Indices, reduced: Floats) -> None:
+        """`reduced` is negative where more power is wanted of an asset."""
+        if fleet.rating is not None:
+            rated = np.where(reduced[own] < 0, fleet.high, -fleet.low) >= fleet.rating
+            self._wording[own[rated & (self._wording[own] == 0)]] = _RATED
+        self._wording[own[fleet.out_of_service]] = _OUT
+
+    def _named(self, columns: Indices) -> Limits:
+        kept = columns[self._kept[columns]]
+        columns = np.unique(columns[self._binds[columns] & ~self._resting[columns] & ~self._kept[columns]])
+        limits: Limits = {}
+        for group in columns[self._strong[columns]], columns[~self._strong[columns]]:
+            self._add_names(group, limits)
+        for graver in self._graver if len(kept) else ():
+            found = graver._around(np.unique(graver._entry_label[np.isin(graver._entry_column, kept)]))
+            for name in islice((name for name in found if name not in limits), MAX_LISTED - len(limits)):
+                limits[name] = found[name]
+        return limits
+
+    def _add_names(self, columns: Indices, limits: Limits) -> None:
+        # Lines first, and a battery's energy before its power: they say the most.
+        for block, (ids, wording) in reversed(list(self._problem.limits.items())):
+            own = self._problem.columns[block]
+            if own.size:
+                chosen = columns[(columns >= own.flat[0]) & (columns <= own.flat[-1])]
+                rows, first = np.unique((chosen - own.flat[0]) // (own.size // len(own)), return_index=True)
+                for at, other in zip(rows.tolist(), self._wording[chosen[first]].tolist(), strict=True):
+                    if len(limits) < MAX_LISTED:
+                        limits.setdefault(ids[at], _WORDINGS[other] or wording)
+
+
+def listed(limits: Limits) -> str:
+    """`1-2 (line limit), dg1 (output limit) and 3 more`."""
+    return _some(f"{name} ({wording})" for name, wording in limits.items())
+
+
+def _some(names: Iterable[str]) -> str:
+    items = list(names)
+    return ", ".join(items[:MAX_NAMED]) + (f" and {len(items) - MAX_NAMED} more" if len(items) > MAX_NAMED else "")
+
+
+def conflict(problem: Problem) -> PlanningError | None:
+    """The limits that no plan can meet together, or None if none are found."""
+    try:
+        solution = solve_exactly(_with_slack(problem.program))
+    except (InfeasibleError, SolverError):
+        return None
+    slack = solution.x[len(problem.program.low) :].reshape(2, -1).sum(axis=0)
+    if slack.max() < 1e-6:
+        return None
+    limits = Causes(problem, solution).everywhere()
+    scarce = np.abs(solution.dual[problem.rows["balance"]]).max(axis=0) > BINDS
+    subject = next(iter(limits), problem.horizon.topology.network.name)
+    message = f"no plan can meet these limits together: {listed(limits) or 'those of the flow model'}"
+    return PlanningError("infeasible", subject, message, int(scarce.argmax()), tuple(limits))
+
+
+def _with_slack(program: Program) -> Program:
+    """Minimise how far the equations are missed, within all bounds."""
+    height, width = program.matrix.shape
+    identity, zeros = sparse.identity(height, format="csc"), np.zeros(2 * height)
+    return replace(
+        program,
+        linear=np.concatenate([np.zeros(width), zeros + 1]),
+        curvature=np.zeros(width + 2 * height),
+        low=np.concatenate([program.low, zeros]),
+        high=np.concatenate([program.high, zeros + np.inf]),
+        money=np.zeros(width + 2 * height, bool),
+        matrix=sparse.hstack([program.matrix, identity, -identity], format="csc"),
+    )

@@ -1,0 +1,223 @@
+"""Plan a network, horizon after horizon."""
+
+import hashlib
+import time
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+from functools import cache, cached_property
+from typing import Any, Self
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from dispatch.engines.cluster import cluster_engine
+from dispatch.engines.engine import Engine
+from dispatch.engines.local import LocalEngine
+from dispatch.engines.rounds import Losses
+from dispatch.errors import PlanningError
+from dispatch.flows.dc import DcLines
+from dispatch.forecast import Forecast
+from dispatch.methods import METHODS
+from dispatch.methods.central import Central
+from dispatch.methods.method import Run
+from dispatch.network.document import ASSET_KINDS, Network
+from dispatch.network.topology import Topology
+from dispatch.network.validation import check_size
+from dispatch.notes import Note
+from dispatch.planning.assembly import plan_fields
+from dispatch.planning.attempt import Attempt, attempt
+from dispatch.planning.causes import conflict
+from dispatch.planning.forecasts import forecast_window
+from dispatch.planning.horizon import Horizon
+from dispatch.planning.inputs import check_request, inputs_for
+from dispatch.planning.plan import Convergence, Plan, PlanWarning, Residuals
+from dispatch.planning.request import Hold, Options, State
+from dispatch.planning.warm_start import WarmStart
+from dispatch.times import EPOCH, parse_zone, step_start, to_utc
+
+
+class Planner:
+    """Plans one network. It keeps its warm start and its set-up from one call of `plan` to the next.
+
+    `warm_start` is what an earlier planner's `warm_start()` returned. One made for another network is ignored.
+    `engine` lends it one that outlives it, in place of the one that the options name.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        options: Options | None = None,
+        warm_start: bytes | None = None,
+        *,
+        engine: Engine | None = None,
+    ) -> None:
+        self.network, self.options = network, options or Options()
+        self._steps = self.options.horizon or network.horizon
+        check_size(sum(len(getattr(network, kind)) for kind in ("buses", "lines", *ASSET_KINDS)), self._steps)
+        self._step = timedelta(minutes=network.step_minutes)
+        self._method_name = self.options.method or network.solver.method
+        on_cluster = self.options.engine == "dask" and self._method_name != "central"
+        self._engine = engine or (cluster_engine(self.options.cluster) if on_cluster else LocalEngine())
+        self._owns_engine = engine is None
+        self._method = METHODS[self._method_name](network, self._engine)
+        self._topology = Topology(network, self._method.bus_areas())
+        self._needed = network.needed_series()
+        self._warm = WarmStart.from_bytes(warm_start, self._fingerprint) if warm_start else None
+        if self._owns_engine:
+            self._engine.start(network)
+
+    def plan(
+        self,
+        forecast: Forecast | None = None,
+        start: datetime | str | None = None,
+        state: State | None = None,
+        holds: Sequence[Hold] = (),
+    ) -> Plan:
+        """An audited plan from the step that holds `start`: by default the forecast's first, or else the present one.
+
+        Where no plan can be made, its status is `failed` and its warning says why. Bad input raises `InputError`.
+        """
+        network, state = self.network, state or State()
+        check_request(network, state, holds)
+        start = start or (forecast.start if forecast else datetime.now(UTC))
+        start = step_start(to_utc(start, network.timezone), network.step_minutes)
+        run = self._new_run(start)
+        self._engine.begin(network, run.deadline)
+        fields: dict[str, Any] = {"method": self._method_name}
+        notes: list[Note] = []
+        try:
+            window = forecast_window(forecast, self._needed, start, self._step, self._steps)
+            notes += window.notes
+            horizon = Horizon(self._topology, self._dc, inputs_for(window, start, self._step, state, holds))
+            # The matrices are too small to share out, and on a busy machine BLAS threads wait on each other.
+            with _thread_pools().limit(limits=1, user_api="blas"):
+                found, remarks = self._attempt(horizon, start, run)
+            numbers, missed = plan_fields(found.result, found.schedule, self._local_times(start, horizon.steps))
+            notes = [*remarks, *missed, *notes]
+            fields |= numbers | self._record(found, run) | {"status": "degraded" if notes else "optimal"}
+            if any(note.code == "fallback_central" for note in remarks):
+                fields["method"] = "central"
+        except PlanningError as error:
+            notes.insert(0, Note(error.code, error.subject, error.step, error.message, error.binding))
+            fields["status"] = "failed"
+        warnings = [
+            PlanWarning(code=code, subject=subject, time=start + step * self._step, message=text, binding=list(binding))
+            for code, subject, step, text, binding in notes
+        ]
+        fields |= {"rounds": len(run.primal), "lost_messages": run.lost, "workers": self._engine.workers}
+        fields |= {"network": network.name, "unit": network.unit, "currency": network.currency}
+        # Checking the types of millions of numbers again would take longer than the solve.
+        return Plan.model_construct(start=start, step_minutes=network.step_minutes, warnings=warnings, **fields)
+
+    def warm_start(self) -> bytes | None:
+        """What a later planner needs to start from this one's last plan."""
+        return self._warm.to_bytes() if self._warm else None
+
+    def close(self) -> None:
+        """Release the engine."""
+        if self._owns_engine:
+            self._engine.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _attempt(self, horizon: Horizon, start: datetime, run: Run) -> tuple[Attempt, list[Note]]:
+        """The method's own plan or the central fallback's, and what must be said about it."""
+        network, options = self.network, self.options
+        central = isinstance(self._method, Central)
+        fallback = not central and (network.solver.fallback if options.fallback is None else options.fallback)
+        run.steps, run.scale = horizon.steps, horizon.scale
+        if self._warm and not options.cold:
+            run.agreements = self._warm.shifted(start, self._step, horizon.steps, horizon.scale)
+        inherited, self._warm = dict(run.agreements), None
+        try:
+            found = attempt(horizon, self._method, run)
+        except PlanningError as error:
+            if not fallback or error.code == "infeasible":
+                raise
+            why = error.message
+        else:
+            if found.exact or self._method.warm_when_short:
+                fresh = {name: own for name, own in run.agreements.items() if own is not inherited.get(name)}
+                if fresh and any(own.value.size for own in fresh.values()):
+                    self._warm = WarmStart.of(self._fingerprint, start, horizon.steps, horizon.scale, fresh)
+            if found.exact:
+                return found, []
+            why = f"the areas had not agreed after {len(run.primal):,} rounds"
+            if not fallback:
+                return found, [self._inexact(found, why)]
+        found = attempt(horizon, Central(network, self._engine), self._new_run(start))
+        remark = Note("fallback_central", network.name, 0, f"{why}, so the central solve made this plan")
+        return found, [remark, *([found.audit.imbalance] if found.audit.imbalance else [])]
+
+    def _inexact(self, found: Attempt, why: str) -> Note:
+        """The label of a plan that stopped short. Areas never agree on limits that conflict, and then there is none."""
+        if found.audit.imbalance and (error := conflict(found.result.problem)):
+            raise error
+        note = found.audit.imbalance or Note("imbalance", self.network.name, 0, "the plan may not be the best one")
+        return note if found.result.agreed else note._replace(message=f"{why}: {note.message}")
+
+    def _new_run(self, start: datetime) -> Run:
+        options, solver = self.options, self.network.solver
+        seconds = options.deadline_seconds or self.network.deadline_seconds()
+        # Each step has its own faults, and the same ones whenever it is planned with this seed.
+        first_step = (start - EPOCH) // self._step
+        random = np.random.default_rng([options.seed, first_step % 2**32])
+        losses = Losses(options.link_loss, options.message_loss, options.area_loss, random)
+        return Run(
+            options.max_rounds or solver.max_rounds or self._method.max_rounds,
+            time.monotonic() + seconds,
+            losses,
+            first_step,
+        )
+
+    def _record(self, found: Attempt, run: Run) -> dict[str, Any]:
+        """How the rounds went, in the network's units."""
+        problem, split = found.result.problem, self._method.split
+        scale, topology = problem.horizon.scale, self._topology
+        primal, dual = [value * scale.power for value in run.primal], [value * scale.price for value in run.dual]
+        ties = {}
+        if split and len(run.mismatch) == len(split.shared) > 0:
+            lines = np.flatnonzero(topology.is_tie)
+            worst = run.mismatch[np.searchsorted(split.shared, problem.columns["flow"][lines])].max(axis=1)
+            ties = {
+                topology.lines[line]: value for line, value in zip(lines, (worst * scale.power).tolist(), strict=True)
+            }
+        last = (
+            {"primal": run.residuals[0] * scale.power, "dual": run.residuals[1] * scale.price} if found.rounds else {}
+        )
+        return {
+            "residuals": Residuals(**last, balance=found.audit.balance),
+            "convergence": Convergence(primal=primal, dual=dual, ties=ties),
+        }
+
+    def _local_times(self, start: datetime, steps: int) -> list[datetime] | None:
+        zone = parse_zone(self.network.timezone)
+        return [(start + step * self._step).astimezone(zone) for step in range(steps)] if self.options.explain else None
+
+    @cached_property
+    def _dc(self) -> DcLines:
+        return DcLines(self._topology)
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        return hashlib.sha256(f"{self._method_name} {self.network.model_dump_json()}".encode()).hexdigest()
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def plan(
+    network: Network,
+    forecast: Forecast | None = None,
+    start: datetime | str | None = None,
+    options: Options | None = None,
+) -> Plan:
+    """One plan from the document's initial state. See `Planner.plan`."""
+    with Planner(network, options) as planner:
+        return planner.plan(forecast, start)

@@ -1,0 +1,53 @@
+"""What a plan is asked with, beside the network and the forecast."""
+
+from typing import Literal
+
+from pydantic import AwareDatetime, Field
+from pydantic.json_schema import SkipJsonSchema
+
+from dispatch.engines.cluster.settings import Cluster
+from dispatch.fields import Count, Fraction, Name, Number, Part, Positive
+from dispatch.network.solver import MethodName
+
+
+class State(Part):
+    """Where the assets stand when a plan starts. One that is left out takes its document's initial value."""
+
+    soc: dict[str, Fraction] = Field(default_factory=dict)
+    power: dict[str, Number] = Field(default_factory=dict)
+    """Output just before the first step, from which generators ramp."""
+
+
+class Hold(Part):
+    """An operator's order for every step that overlaps `start` to `end`. Of several for one step, the last wins."""
+
+    asset: Name
+    start: AwareDatetime
+    end: AwareDatetime | None = None
+    """None: until further notice."""
+    power: Number | None = None
+    """The set point to hold (for a load, its draw). None takes the asset out of service."""
+
+
+class Options(Part):
+    """How to plan. A setting left at None comes from the network document."""
+
+    method: MethodName | None = None
+    horizon: Count | None = None
+    max_rounds: Count | None = None
+    deadline_seconds: Positive | None = None
+    fallback: bool | None = None
+    cold: bool = False
+    """Ignore the warm start."""
+    link_loss: Fraction = 0.0
+    """The chance that the link between two areas is down in a round."""
+    message_loss: Fraction = 0.0
+    """The chance that one direction of a link is lost in a round."""
+    area_loss: Fraction = 0.0
+    """The chance that an area skips a round."""
+    seed: int = Field(default=0, ge=0)
+    engine: Literal["local", "dask"] = "local"
+    cluster: SkipJsonSchema[Cluster | None] = None
+    """The settings of the engine `dask`."""
+    explain: bool = True
+    """Give a reason for each set point."""

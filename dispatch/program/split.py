@@ -1,0 +1,124 @@
+"""Cut a program into its areas' programs, and put their solutions back together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from dispatch.arrays import Floats, Indices
+from dispatch.program.program import Cones, Program, Solution
+
+
+@dataclass(frozen=True)
+class AreaProgram:
+    """All that an area is told: its own program, and which of its variables a neighbour has a copy of."""
+
+    name: str
+    program: Program
+    boundary: Indices
+    steps: range
+    """The horizon, counted from the epoch, so that an area can move its last solution along as a first guess."""
+
+
+@dataclass(frozen=True)
+class _Piece:
+    name: str
+    columns: Indices
+    rows: Indices
+    matrix: sparse.csc_matrix
+    cones: tuple[Cones, ...]
+    boundary: Indices
+
+
+class Split:
+    """How the programs with one matrix fall into areas. It serves plan after plan, for as long as it `fits`.
+
+    Each boundary variable has two copies, its *ends*. Arrays over ends have the shape (2, boundary variables), and
+    the boundary variables come in runs of one per step.
+    """
+
+    def __init__(self, program: Program, names: Sequence[str]) -> None:
+        self._matrix, self._row_area = matrix, row_area = program.matrix, program.row_area
+        width = matrix.shape[1]
+
+        # A copy is a variable as one area sees it. Copies, rows and entries are each sorted by area.
+        entry_key = row_area[matrix.indices] * width + np.repeat(np.arange(width), np.diff(matrix.indptr))
+        order = np.argsort(entry_key, kind="stable")
+        entry_key, rows, values = entry_key[order], matrix.indices[order], matrix.data[order]
+        cone_keys = [cones.area[:, None] * width + cones.columns for cones in program.cones]
+        keys = np.sort(np.concatenate([entry_key, *(key.ravel() for key in cone_keys)]), kind="stable")
+        keys = keys[np.diff(keys, prepend=-1) > 0]
+        copy_area, self._copy_column = np.divmod(keys, width)
+        first_entry = np.append(np.searchsorted(entry_key, keys), len(entry_key)).astype(np.int32)
+        self._rows = np.argsort(row_area, kind="stable")
+        row_position = np.empty(len(row_area), np.int32)
+        row_position[self._rows] = np.arange(len(row_area))
+
+        self._copies = np.bincount(self._copy_column, minlength=width)
+        assert self._copies.max() <= 2, "a variable may join two areas at most"
+        shared = np.flatnonzero(self._copies[self._copy_column] == 2)
+        by_column = np.argsort(self._copy_column[shared], kind="stable").reshape(-1, 2).T
+        self.shared: Indices = self._copy_column[shared[by_column[0]]]
+        """The boundary variables' columns in the whole program."""
+        self.end_area: Indices = copy_area[shared[by_column]]
+        end_of_copy = np.empty(len(shared), np.intp)
+        end_of_copy[by_column.ravel()] = np.arange(len(shared))
+        self.coupling = self._coupling()
+        """From the first ends less the second, what the rows that hold them miss by when the mean is taken."""
+
+        self.ends: list[Indices] = []
+        """For each area, where its boundary variables stand in a flattened array over ends."""
+        self._pieces: list[_Piece] = []
+        edges = np.arange(len(names) + 1)
+        copy_edges = np.searchsorted(copy_area, edges)
+        row_edges = np.searchsorted(row_area[self._rows], edges)
+        shared_edges = np.searchsorted(shared, copy_edges)
+        for area, name in enumerate(names):
+            (first, last), (top, bottom) = copy_edges[area : area + 2], row_edges[area : area + 2]
+            columns, entries = self._copy_column[first:last], slice(first_entry[first], first_entry[last])
+            starts = first_entry[first : last + 1] - first_entry[first]
+            parts = values[entries], row_position[rows[entries]] - np.int32(top), starts
+            block = sparse.csc_matrix(parts, shape=(bottom - top, last - first))
+            own = [(group.kind, group.columns[group.area == area]) for group in program.cones]
+            cones = [Cones(kind, np.searchsorted(columns, at), np.full(len(at), area)) for kind, at in own if len(at)]
+            ends = slice(*shared_edges[area : area + 2])
+            self._pieces.append(
+                _Piece(name, columns, self._rows[top:bottom], block, tuple(cones), shared[ends] - first)
+            )
+            self.ends.append(end_of_copy[ends])
+
+    def _coupling(self) -> sparse.csr_matrix:
+        entries = self._matrix[:, self.shared].tocoo()
+        sign = np.where(self._row_area[entries.row] == self.end_area[0, entries.col], -0.5, 0.5)
+        touched, rows = np.unique(entries.row, return_inverse=True)
+        return sparse.csr_matrix((sign * entries.data, (rows, entries.col)), shape=(len(touched), len(self.shared)))
+
+    def fits(self, program: Program) -> bool:
+        """Whether the program has the matrix and the areas that this split was made for."""
+        own, other = self._matrix, program.matrix
+        pairs = (own.indptr, other.indptr), (own.indices, other.indices), (own.data, other.data)
+        return all(np.array_equal(*pair) for pair in (*pairs, (self._row_area, program.row_area)))
+
+    def areas(self, program: Program, steps: range) -> list[AreaProgram]:
+        """Each area's program. The two ends of a boundary variable both keep its bounds, and share its cost."""
+        copies = np.maximum(self._copies, 1)
+        halved = replace(program, linear=program.linear / copies, curvature=program.curvature / copies)
+        return [
+            AreaProgram(
+                piece.name, halved.part(piece.columns, piece.rows, piece.matrix, piece.cones), piece.boundary, steps
+            )
+            for piece in self._pieces
+        ]
+
+    def join(self, solutions: Sequence[Solution]) -> Solution:
+        """One solution from the areas'. A boundary variable takes the mean of its two ends."""
+
+        def stacked(field: str) -> Floats:
+            return np.concatenate([getattr(solution, field) for solution in solutions])
+
+        width = len(self._copies)
+        x = np.bincount(self._copy_column, stacked("x"), width) / np.maximum(self._copies, 1)
+        dual = np.empty(len(self._rows))
+        dual[self._rows] = stacked("dual")
+        return Solution(x, dual, np.bincount(self._copy_column, stacked("reduced"), width).astype(float))

@@ -1,0 +1,1 @@
+"""Plans and simulations as CSV, tables and HTML."""

@@ -1,0 +1,65 @@
+"""CSV that is safe to open in a spreadsheet."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime
+
+from dispatch.forecast import Forecast
+from dispatch.planning.plan import Plan
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+
+
+def csv_text(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
+    """A table as CSV. Text that a spreadsheet would run gets a leading apostrophe; numbers stay numbers."""
+    out = io.StringIO()
+    plain = csv.writer(out, lineterminator="\n")
+    # A spreadsheet set to semicolons would split such text, and could then find a formula after the mark.
+    quoted = csv.writer(out, lineterminator="\n", quoting=csv.QUOTE_ALL)
+    for row in (header, *rows):
+        risky = any(isinstance(value, str) and any(mark in value for mark in ";\t\r") for value in row)
+        (quoted if risky else plain).writerow([_cell(value) for value in row])
+    return out.getvalue()
+
+
+def plan_csv(plan: Plan) -> str:
+    """A row per step: its time, each asset's power under its id, then the other results as `kind:id`."""
+    groups: dict[str, Mapping[str, Sequence[float | None]] | None] = {
+        "soc": plan.soc,
+        "load": plan.load,
+        "unserved": plan.unserved,
+        "surplus": plan.surplus,
+        "flow": plan.flow,
+        "price": plan.price,
+        "reactive": plan.reactive,
+        "voltage": plan.voltage,
+    }
+    columns: list[tuple[str, Sequence[float | None]]] = list(plan.power.items())
+    columns += [(f"{kind}:{name}", values) for kind, group in groups.items() for name, values in (group or {}).items()]
+    totals = (("total:losses", plan.losses), ("total:cost", plan.step_cost))
+    columns += [(name, values) for name, values in totals if values]
+    rows = zip(*(values for _, values in columns), strict=True)
+    return csv_text(["time", *(name for name, _ in columns)], ([plan.time(at), *row] for at, row in enumerate(rows)))
+
+
+def forecast_csv(forecast: Forecast) -> str:
+    """A row per step: its start in UTC, then a column per series. A gap is an empty cell."""
+    rows = zip(*(values.tolist() for values in forecast.series.values()), strict=True)
+    return csv_text(
+        ["time", *forecast.series], ([forecast.start + at * forecast.step, *row] for at, row in enumerate(rows))
+    )
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value + 0.0:.15g}"  # adding zero drops the sign of -0.0
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int):
+        return str(value)
+    if isinstance(value, datetime):
+        return value.astimezone(UTC).isoformat().replace("+00:00", "Z")
+    text = "" if value is None else str(value)
+    return f"'{text}" if text.startswith(FORMULA_STARTS) or text.lstrip().startswith(FORMULA_STARTS) else text

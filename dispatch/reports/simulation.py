@@ -1,0 +1,126 @@
+"""A simulation as files: its steps and its totals in CSV, and a report with plots."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import plotly.graph_objects as go
+
+from dispatch.backtest.result import GROUPS, Simulation
+from dispatch.formats.files import PathLike
+from dispatch.network.document import Network
+from dispatch.reports import summary
+from dispatch.reports.export import csv_text
+from dispatch.reports.report import PALETTE, Report, line_chart, write_text
+
+_MOST_LINES = 8
+_MOST_WARNINGS = 200
+_COLOURS = dict(zip(("Generators", "Renewables", "Batteries", "Surplus", "Grid", "Unserved"), PALETTE, strict=False))
+
+
+def write_simulation(network: Network, result: Simulation, folder: PathLike) -> list[Path]:
+    """Save `steps.csv`, `summary.csv` and `report.html`, in place of any that are there."""
+    texts = {"steps.csv": steps_csv(result), "summary.csv": _summary_csv(result)}
+    texts["report.html"] = _report(network, result).html()
+    return [write_text(Path(folder) / name, text) for name, text in texts.items()]
+
+
+def steps_csv(result: Simulation) -> str:
+    """A row per step: its time, each asset's power under its id, then the other results as `kind:id`."""
+    columns: list[tuple[str, Sequence[object]]] = list(result.power.items())
+    groups = {"set_point": result.set_points} | {group: getattr(result, group) for group in GROUPS if group != "power"}
+    columns += [(f"{kind}:{name}", row) for kind, group in groups.items() for name, row in group.items()]
+    columns += [("total:losses", result.losses)] if result.losses else []
+    columns += [("total:cost", result.step_cost), ("plan:status", result.step_status), ("plan:rounds", result.rounds)]
+    rows = zip(*(row for _, row in columns), strict=True)
+    return csv_text(["time", *(name for name, _ in columns)], ([result.time(at), *row] for at, row in enumerate(rows)))
+
+
+def _summary_csv(result: Simulation) -> str:
+    fields = ["status", "cost", "shed_cost", "energy_adjustment", "comparable_cost", "unserved_energy", "shed_energy"]
+    rows = ([name, *(getattr(run, field) for field in fields)] for name, run in summary.runs(result).items())
+    return csv_text(["run", *fields], rows)
+
+
+def _report(network: Network, result: Simulation) -> Report:
+    report = Report(f"Simulation of {result.network}")
+    report.paragraph(f"{summary.span(result)}. Each step was planned anew, and only the plan's first step applied.")
+    report.table(["Figure", "Value"], summary.overview(result))
+    if result.yardsticks:
+        report.heading("Against the yardsticks")
+        report.table(*summary.comparison(result), caption=f"In {result.currency}" if result.currency else "")
+        report.bullets(summary.comparison_notes(result))
+    if result.warnings:
+        report.heading("Warnings")
+        shown = result.warnings[:_MOST_WARNINGS]
+        rows = ([note.code, note.subject, summary.clock(note.time), note.steps, note.message] for note in shown)
+        caption = f"The first {len(shown)} of {len(result.warnings):,}" if len(shown) < len(result.warnings) else ""
+        report.table(["Code", "Subject", "First, UTC", "Steps", "Message"], rows, caption)
+    if result.steps:
+        _add_dispatch(report, network, result)
+        _add_money(report, result)
+    if any(result.rounds):
+        report.heading("Rounds")
+        chart = _steps_chart(result, {"Rounds": result.rounds}, "Rounds").update_yaxes(rangemode="tozero")
+        report.figure(chart, "The rounds that the areas took for each plan.")
+    return report
+
+
+def _add_dispatch(report: Report, network: Network, result: Simulation) -> None:
+    report.heading("Dispatch")
+    totals = summary.power_by_kind(network, result)
+    chart = _steps_chart(result, {"Load": totals.pop("Load")} if "Load" in totals else {}, result.unit)
+    chart.update_traces(line_color="black", zorder=1)
+    for label, power in totals.items():
+        power = -power if label == "Surplus" else power
+        sides = [(side, part) for side, part in (("in", power.clip(0)), ("out", power.clip(None, 0))) if part.any()]
+        for at, (side, part) in enumerate(sides):
+            style = {"line": {"width": 0, "shape": "hv"}, "fillcolor": _COLOURS[label], "showlegend": at == 0}
+            chart.add_scatter(x=_edges(result), y=_held(part), name=label, legendgroup=label, stackgroup=side, **style)
+    report.figure(chart, "Power by kind of asset. Charging and export are below zero.")
+    report.table(*summary.energy_by_kind(network, result))
+
+    planned = summary.power_by_kind(network, result.model_copy(update={"power": result.set_points}))
+    moves = {label: totals[label] - planned[label] for label in summary.SOURCES.values() if label in totals}
+    if result.power != result.set_points:
+        chart = _steps_chart(result, moves, result.unit)
+        chart.for_each_trace(lambda trace: trace.update(line_color=_COLOURS[trace.name]))
+        report.figure(chart, "How far the assets left their set points, to take up the forecast's error.")
+    if result.soc:
+        soc = {unit.id: [unit.soc_initial, *result.soc[unit.id]] for unit in network.storage}
+        if len(soc) > _MOST_LINES:
+            soc = {"All together": summary.stored_share(network, soc).tolist()} | _range(soc)
+        chart = line_chart(soc, "UTC", "State of charge", _edges(result)).update_yaxes(
+            tickformat=".0%", range=[0, 1.02]
+        )
+        report.figure(chart, "The batteries' state of charge.")
+    if result.voltage:
+        report.figure(_steps_chart(result, _range(result.voltage), "Per unit"), "Voltage, over all buses.")
+
+
+def _add_money(report: Report, result: Simulation) -> None:
+    report.heading("Money")
+    prices = _steps_chart(result, _range(result.price), summary.price_unit(result))
+    report.figure(prices, "The planned marginal price, over all buses.")
+    costs = {summary.run_label(name): run.step_cost for name, run in summary.runs(result).items() if run.step_cost}
+    report.figure(_steps_chart(result, costs, result.currency or "Cost"), "The money spent in each step.")
+
+
+def _range(rows: Mapping[str, Sequence[float | None]]) -> dict[str, list[float]]:
+    lowest, highest = summary.extremes(rows.values())
+    return {"Highest": highest.tolist(), "Lowest": lowest.tolist()}
+
+
+def _steps_chart(result: Simulation, series: Mapping[str, object], unit: str) -> go.Figure:
+    """Values that each hold for a whole step."""
+    chart = line_chart({name: _held(row) for name, row in series.items()}, "UTC", unit, _edges(result))
+    return chart.update_traces(line_shape="hv").update_layout(hovermode="x unified")
+
+
+def _edges(result: Simulation) -> list[str]:
+    return [summary.clock(result.time(at)) for at in range(result.steps + 1)]
+
+
+def _held(row: object) -> np.ndarray:
+    values = np.asarray(row, dtype=float)
+    return np.append(values, values[-1])
