@@ -9,7 +9,7 @@ from dispatch import Forecast, Network, Options, Plan, load_network, parse_netwo
 from dispatch.examples import PGE69
 from dispatch.formats.networks import ImportOptions, import_network
 from dispatch.formats.networks.public import public_case
-from dispatch.network.document import FlowModel
+from dispatch.network.parts import FlowModel
 
 CASES: list[tuple[str, FlowModel, int]] = [
     ("case33bw", "socp", 4),

@@ -2,13 +2,13 @@
 
 from dispatch.backtest.result import Simulation
 from dispatch.backtest.simulation import simulate
+from dispatch.control.state import advance
 from dispatch.engines.cluster.settings import Cluster
 from dispatch.errors import Fault, InputError, LimitError, TielineError
 from dispatch.forecast import Forecast
 from dispatch.formats.forecasts import ReadOptions, read_forecast
 from dispatch.formats.networks import load_network
-from dispatch.network.document import Network
-from dispatch.network.validation import parse_network
+from dispatch.network.document import Network, parse_network
 from dispatch.planning.plan import Plan
 from dispatch.planning.planner import Planner, plan
 from dispatch.planning.request import Hold, Options, State
@@ -28,6 +28,7 @@ __all__ = [
     "Simulation",
     "State",
     "TielineError",
+    "advance",
     "load_network",
     "parse_network",
     "plan",

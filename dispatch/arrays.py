@@ -1,4 +1,6 @@
-"""Names for the array types used throughout."""
+"""Arrays with a row per object and a column per step: their types, and a few operations on them."""
+
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +8,25 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+
+
+def column(values: Iterable[float | None], missing: float = np.nan) -> Floats:
+    """Return one value per object, shaped to broadcast over the steps."""
+    return np.array([missing if value is None else value for value in values], dtype=float).reshape(-1, 1)
+
+
+def outside(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
+    """Return how far each value is beyond its bounds, which is negative within them."""
+    return np.maximum(low - values, values - high)
+
+
+def first_steps(marked: Mask) -> Iterator[tuple[int, int]]:
+    """Yield each row that has a mark, with the column of its first."""
+    return ((at, int(marked[at].argmax())) for at in np.flatnonzero(marked.any(axis=1)).tolist())
+
+
+def added_up(places: Indices, values: Floats | Mask, count: int) -> Floats:
+    """Return `count` rows, each the sum of the rows of `values` that have its place."""
+    steps = values.shape[1]
+    cells = (places[:, None] * steps + np.arange(steps)).ravel()
+    return np.bincount(cells, values.ravel(), count * steps).astype(float).reshape(-1, steps)

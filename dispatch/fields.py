@@ -1,13 +1,18 @@
 """The kinds of value in a network document."""
 
 import re
-from typing import Annotated, Any
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, ClassVar, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, create_model
 
 MAX_MAGNITUDE = 1e15
 MAX_NAME = 200
 
+UNKNOWN: Any = object()
+"""Stands for a field that is faulty already, so that no rule reports it again."""
+
+_Model = TypeVar("_Model", bound=BaseModel)
 _CONTROL = re.compile("[\\x00-\\x1f\\x7f-\\x9f\\ud800-\\udfff]")
 
 
@@ -15,6 +20,21 @@ class Part(BaseModel):
     """Any object of a document: immutable, finite, and with no unknown fields."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, serialize_by_alias=True)
+
+    ordered: ClassVar[tuple[tuple[str, str], ...]] = ()
+    """Pairs of fields of which the first must not exceed the second, where both are numbers."""
+
+
+def with_fields(fields: Mapping[str, Any]) -> Callable[[type[_Model]], type[_Model]]:
+    """Return a decorator that gives a model more fields, each as a pair of its type and its default."""
+
+    def extended(model: type[_Model]) -> type[_Model]:
+        if taken := sorted(fields.keys() & model.model_fields.keys()):
+            raise TypeError(f"{model.__name__} has a field {taken[0]!r} already: choose another name")
+        same = {"__base__": model, "__module__": model.__module__, "__doc__": model.__doc__}
+        return create_model(model.__name__, **same, **fields)  # type: ignore[call-overload]
+
+    return extended
 
 
 def _not_boolean(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """Runs, as the API shows them."""
 
+import json
 from datetime import datetime
 from typing import Literal
 
@@ -75,4 +76,6 @@ def whole(session: Session, network: NetworkRow, run: RunRow) -> bytes:
         return codec.joined(
             facts, failed_plan(network, run).model_copy(update={"status": run.status}).model_dump_json().encode()
         )
+    if "begins" not in run.summary:  # it was stored in format 0001, whose plans have whole steps and no `hours`
+        facts = codec.joined(facts, json.dumps({"hours": [run.step_minutes / 60] * run.summary["steps"]}).encode())
     return codec.joined(facts, runs.part(session, run, "plan"))

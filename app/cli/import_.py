@@ -9,11 +9,13 @@ import typer
 import yaml
 
 from app.cli.text import printable
+from dispatch.assets import KINDS
 from dispatch.errors import InputError
 from dispatch.formats.files import read_bytes
 from dispatch.formats.networks import ImportOptions, import_network
 from dispatch.formats.networks.options import DcModel
-from dispatch.network.document import ASSET_KINDS, FlowModel, Network
+from dispatch.network.document import Network
+from dispatch.network.parts import FlowModel
 from dispatch.reports.report import write_text
 
 
@@ -55,7 +57,7 @@ def command(
 def _counts(network: Network) -> dict[str, int]:
     areas = network.bus_areas()
     return {
-        **{kind: len(getattr(network, kind)) for kind in ("buses", "lines", *ASSET_KINDS)},
+        **{kind: len(getattr(network, kind)) for kind in ("buses", "lines", *KINDS)},
         "areas": len(set(areas.values())),
         "tie_lines": sum(areas[line.from_bus] != areas[line.to_bus] for line in network.lines),
     }

@@ -2,13 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
 from app.cli.output import say, table
 from dispatch import Network, Plan
-from dispatch.network.document import Asset
+from dispatch.assets import STATE_TABLES
+from dispatch.assets.base.asset import Asset, StateVariable
 from dispatch.planning.plan import PlanWarning
 from dispatch.reports import summary
 from dispatch.reports.figures import decimals, fixed
@@ -64,6 +66,8 @@ class PlanView:
                 say(f"The cause lies with {cause.subject}, in the step at {clock(cause.time)} UTC.")
             return
         say(f"{plan.network}: {summary.span(plan)}", "bold")
+        if plan.begins > plan.start:
+            say(f"The first step is what is left from {plan.begins:%H:%M:%S} UTC: {60 * plan.hours[0]:.4g} minutes.")
         if plan.steps > 1:
             self._horizon()
         self._set_points()
@@ -83,8 +87,9 @@ class PlanView:
         totals = summary.power_by_kind(self.network, plan)
         places = decimals(np.abs(row).max() for row in totals.values())
         columns = {label: [fixed(value, places) for value in row] for label, row in totals.items()}
-        if plan.soc:
-            columns["SoC"] = [f"{share:.0%}" for share in summary.stored_share(self.network, plan.soc)]
+        for variable in (variable for name, variable in STATE_TABLES.items() if getattr(plan, name)):
+            total = summary.state_total(self.network, variable, getattr(plan, variable.name))
+            columns[self._heading(variable)] = [self._state(variable, 0, value) for value in total]
         columns["Top price"] = [fixed(price, self.price_places) for price in summary.extremes(plan.price.values())[1]]
         columns["Cost"] = [fixed(cost, max(decimals(plan.step_cost, 3), 2)) for cost in plan.step_cost]
         shown, left_out = _foremost(range(plan.steps), lambda at: -at, self._most(MOST_STEPS))
@@ -121,7 +126,10 @@ class PlanView:
             reactive_unit: (plan.reactive or {}, lambda power: fixed(power, places)),
             "Load": (plan.load, lambda power: fixed(power, places)),
             "Unserved": (plan.unserved, lambda power: fixed(power, places)),
-            "SoC": (plan.soc, lambda share: f"{share:.1%}"),
+            **{
+                self._heading(own): (getattr(plan, name), partial(self._state, own, 1))
+                for name, own in STATE_TABLES.items()
+            },
             "Price": ({asset.id: plan.price[asset.bus] for _, asset, _ in entries}, self._price),
             "Reason": (plan.reasons, lambda reason: reason["text"]),
         }
@@ -132,6 +140,12 @@ class PlanView:
         ]
         if rows:
             table(title, [first, *used], rows, left_out)
+
+    def _heading(self, variable: StateVariable) -> str:
+        return summary.state_heading(variable, self.plan.unit, short=True)
+
+    def _state(self, variable: StateVariable, percent_places: int, value: float) -> str:
+        return f"{value:.{percent_places}%}" if variable.measure == "share" else fixed(value, self.power_places)
 
     def _price(self, price: float | None) -> str:
         return fixed(price, self.price_places)

@@ -35,6 +35,10 @@ def command(
         str | None,
         typer.Option(metavar="TIME", help="A time in the first step. Default: the forecast's start, or now."),
     ] = None,
+    since: Annotated[
+        str | None,
+        typer.Option("--from", metavar="TIME", help="Plan from this instant: the first step is what is left of it."),
+    ] = None,
     asset: Annotated[
         list[str] | None, typer.Option(metavar="ID", help="Also show this asset in every step, with its reasons.")
     ] = None,
@@ -45,9 +49,13 @@ def command(
     """Make one plan, or replay a run that was downloaded from the service."""
     if as_json and as_csv:
         raise InputError("give --json or --csv, not both")
+    if at is not None and since is not None:
+        raise InputError("give --at or --from, not both")
     if as_csv:
         options = options.model_copy(update={"explain": False})
-    document, make_plan = _prepare(network, forecast or [], at, options, reading)
+    document, make_plan = _prepare(
+        network, forecast or [], at if since is None else since, since is not None, options, reading
+    )
     _check_assets(document, asset or [])
     with progress(f"Planning {document.name}", shown=not as_json):
         plan = make_plan()
@@ -67,17 +75,19 @@ def command(
 
 
 def _prepare(
-    path: Path, forecasts: list[Path], at: str | None, options: Options, reading: ReadOptions
+    path: Path, forecasts: list[Path], at: str | None, rest_of_step: bool, options: Options, reading: ReadOptions
 ) -> tuple[Network, Callable[[], Plan]]:
-    """The network, and what makes its plan."""
+    """Return the network, and what makes its plan."""
     data = read_bytes(path)
     with named(path):
         run = _run_in(data)
     if run is None:
         network = network_in(path, data)
-        return network, partial(dispatch.plan, network, merged_forecast(forecasts, network, reading), at, options)
+        forecast = merged_forecast(forecasts, network, reading)
+        return network, partial(dispatch.plan, network, forecast, at, options, rest_of_step=rest_of_step)
     if forecasts or at:
-        raise InputError(f"{path} is a downloaded run, with its own forecast and start: leave out forecasts and --at")
+        flag = "--from" if rest_of_step else "--at"
+        raise InputError(f"{path} is a downloaded run, with its own forecast and start: leave out forecasts and {flag}")
     return run.network, partial(run.solve, options.model_dump(exclude_unset=True))
 
 

@@ -5,9 +5,12 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from app.store import codec
 from app.store.step import Step
 from dispatch import Plan
+from dispatch.times import format_time
 
 BRIEF_WARNINGS = 20
 _BRIEF = {"method", "steps", "rounds", "lost_messages", "workers", "cost", "currency", "residuals", "warnings"}
@@ -30,7 +33,8 @@ class Outcome:
         brief = plan.model_copy(update={"warnings": plan.warnings[:BRIEF_WARNINGS]})
         summary = json.loads(brief.model_dump_json(include=_BRIEF))
         summary["warning_count"] = len(plan.warnings)
-        summary["unserved_energy"] = sum(map(sum, plan.unserved.values())) * plan.step_minutes / 60
+        summary["unserved_energy"] = sum((float(np.dot(row, plan.hours)) for row in plan.unserved.values()), 0.0)
+        summary["begins"] = format_time(plan.begins)
         parts = {"plan": plan.model_dump_json(), "convergence": plan.convergence.model_dump_json()}
         steps = [] if plan.status == "failed" else [Step.of(plan, at).packed() for at in range(plan.steps)]
         packed = {name: codec.pack_text(text) for name, text in parts.items()}

@@ -11,9 +11,8 @@ from app.store import networks
 from app.store.change import Change
 from app.store.measurements import unknown_ids
 from app.store.tables import HoldRow, NetworkRow
-from app.store.units import convert
 from dispatch import Fault, Hold, InputError, LimitError
-from dispatch.network.document import Asset, Generator, Grid, Renewable, Storage
+from dispatch.assets.base.asset import Asset, convert
 from dispatch.times import format_time, to_utc
 
 MAX_HOLDS = 10_000
@@ -77,17 +76,8 @@ def order(row: HoldRow, unit: str) -> Hold:
 
 
 def _beyond_limits(asset: Asset, power: float) -> Iterator[str]:
-    """A limit that follows a forecast is left to the planner."""
-    low: object = None
-    high: object = None
-    if isinstance(asset, Generator):
-        low, high = asset.min, asset.max
-    elif isinstance(asset, Storage):
-        low, high = 0 - asset.charge_max, asset.discharge_max
-    elif isinstance(asset, Grid):
-        low, high = 0 - asset.export_max if isinstance(asset.export_max, float) else None, asset.import_max
-    elif isinstance(asset, Renewable):
-        low = 0.0
+    """Say which fixed limit a power is beyond. One that follows a forecast is left to the planner."""
+    low, high = asset.power_limits()
     if isinstance(low, float) and power < low:
         yield f"{power:g} is under the asset's lower limit of {low:g}; leave `power` out to take it out of service"
     if isinstance(high, float) and power > high:

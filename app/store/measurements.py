@@ -1,4 +1,4 @@
-"""Measurements of state of charge and output."""
+"""Measurements of the assets' state and power."""
 
 import difflib
 from collections.abc import Collection, Iterator, Mapping
@@ -10,6 +10,9 @@ from app.store import networks
 from app.store.change import Change
 from app.store.tables import CheckpointRow, MeasurementRow, RunRow
 from dispatch import Fault, InputError, Network
+from dispatch.assets import KINDS, STATE_TABLES, VARIABLES
+from dispatch.assets.base.asset import POWER
+from dispatch.planning.inputs import holders
 from dispatch.times import format_time, step_start, to_utc
 
 CLOCK_SKEW = timedelta(minutes=1)
@@ -18,19 +21,17 @@ _SUGGESTION_LIMIT = 20  # finding the nearest name is slow
 
 
 def store(
-    change: Change, time: datetime | None, soc: Mapping[str, float], power: Mapping[str, float]
+    change: Change, time: datetime | None, tables: Mapping[str, Mapping[str, float]]
 ) -> tuple[MeasurementRow, list[str]]:
-    """Store one measurement, whole or not at all. Also gives what the sender should know."""
+    """Store one measurement, whole or not at all, and say what the sender should know. `tables` are by variable."""
     network = change.network
     document = networks.document(change.session, network)
     time = to_utc(time, document.timezone) if time else change.now
-    faults = [
-        *_time_faults(change, time),
-        *unknown_ids("soc", soc, {battery.id for battery in document.storage}, "storage"),
-        *unknown_ids("power", power, {asset.id for _, asset in document.assets()}, "asset"),
-    ]
-    if not soc and not power:
-        faults.append(Fault("give at least one value under `soc` or `power`"))
+    faults, names = list(_time_faults(change, time)), [*STATE_TABLES, POWER.name]
+    for name in (name for name in names if tables[name]):
+        faults += unknown_ids(name, tables[name], *holders(document, VARIABLES[name]))
+    if not any(tables.values()):
+        faults.append(Fault(f"give at least one value under {' or '.join(f'`{name}`' for name in names)}"))
     if faults:
         raise InputError("the measurement was not stored", faults)
     row = MeasurementRow(
@@ -39,8 +40,8 @@ def store(
         created_at=change.now,
         key_id=change.key_id,
         unit=network.unit,
-        soc=dict(soc),
-        power=dict(power),
+        state={name: dict(table) for name, table in tables.items() if table and name != POWER.name},
+        power=dict(tables[POWER.name]),
     )
     change.session.add(row)
     change.session.flush()
@@ -49,7 +50,7 @@ def store(
     )
     change.inputs_changed()
     change.record("store_measurement", measurement=row.id)
-    notes = list(_power_notes(document, power))
+    notes = list(_power_notes(document, row.power))
     if time > change.now + CLOCK_SKEW:
         notes.append(
             f"it is dated ahead of the service's clock ({format_time(change.now)}), and counts from its own time"
@@ -87,9 +88,11 @@ def _planned_ahead(change: Change, time: datetime) -> bool:
 
 
 def _power_notes(document: Network, power: Mapping[str, float]) -> Iterator[str]:
-    generators = {generator.id: generator for generator in document.generators}
-    if others := [name for name in power if name not in generators]:
-        yield f"only a generator's output enters a plan, so that of {', '.join(map(repr, others))} is just kept"
-    for name, generator in generators.items():
-        if name in power and isinstance(generator.max, float) and power[name] > 2 * abs(generator.max):
-            yield f"{name!r} is measured at {power[name]:g}, over twice its max of {generator.max:g} {document.unit}"
+    kinds = [kind for kind in KINDS.values() if POWER in kind.asset.state]
+    ramping = {asset.id: asset for kind in kinds for asset in getattr(document, kind.name)}
+    if others := [name for name in power if name not in ramping]:
+        whose = " or ".join(f"{kind.one.lower()}'s" for kind in kinds)
+        yield f"only a {whose} output enters a plan, so that of {', '.join(map(repr, others))} is just kept"
+    for name, asset in ramping.items():
+        if name in power and isinstance(most := asset.power_limits()[1], float) and power[name] > 2 * abs(most):
+            yield f"{name!r} is measured at {power[name]:g}, over twice its max of {most:g} {document.unit}"

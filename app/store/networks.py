@@ -13,6 +13,9 @@ from app.store.change import Change
 from app.store.database import upsert
 from app.store.tables import ForecastRow, HoldRow, NetworkRow, VersionRow
 from dispatch import Network, parse_network
+from dispatch.assets import STATE_TABLES
+from dispatch.control.state import stateful
+from dispatch.control.track import departed
 from dispatch.times import step_start
 
 _LARGE_BYTES = 2**15
@@ -89,7 +92,7 @@ def reserve(session: Session, network: Network, clock: Clock) -> NetworkRow:
         step_minutes=network.step_minutes,
         overview={},
         scheduled_through=step_start(now, network.step_minutes),
-        seeds={"soc": {}, "power": {}},
+        seeds={},
     )
     # An update, though it changes nothing, locks the row against being deleted before it is read.
     session.execute(blank.on_conflict_do_update(index_elements=["name"], set_={"name": network.name}))
@@ -105,11 +108,16 @@ def consequences(session: Session, row: NetworkRow, network: Network) -> list[st
         notes.append(f"the unit changes from {row.unit} to {network.unit}: measured outputs and holds are converted")
         if session.scalar(select(exists().where(ForecastRow.network_id == row.id, ForecastRow.unit == row.unit))):
             notes.append(f"the forecasts stored under {row.unit} are set aside: upload them again")
-    before = {battery.id: battery.soc_initial for battery in document(session, row).storage}
+    before = document(session, row)
+    seeded = row.seeds.keys() - departed(before, network)
+    first = {asset.id: asset.initial_state() for asset in stateful(before)}
     notes += [
-        f"{battery.id!r} keeps its state of charge, since soc_initial seeds it only once: post a measurement to set it"
-        for battery in network.storage
-        if battery.id in row.seeds["soc"] and before.get(battery.id) != battery.soc_initial
+        f"{asset.id!r} keeps its {own.label}, since {field} seeds it only once: post a measurement to set it"
+        for asset in stateful(network)
+        for own, field in asset.state.items()
+        if asset.id in seeded
+        and own.name in STATE_TABLES
+        and first[asset.id].get(own.name) != asset.initial_state().get(own.name)
     ]
     return notes + [f"the hold on {hold.asset!r} ends with its asset" for hold in _orphans(session, row, network)]
 
@@ -119,8 +127,8 @@ def store(change: Change, network: Network, packed: bytes) -> None:
     session, row = change.session, change.network
     for hold in _orphans(session, row, network):
         session.delete(hold)
-    kept = {"soc": {part.id for part in network.storage}, "power": {part.id for part in network.generators}}
-    row.seeds = {kind: {name: seed for name, seed in row.seeds[kind].items() if name in kept[kind]} for kind in kept}
+    gone = departed(document(session, row), network) if row.seeds else set()
+    row.seeds = {asset: seed for asset, seed in row.seeds.items() if asset not in gone}
     if network.step_minutes != row.step_minutes:
         row.scheduled_through = step_start(change.now, network.step_minutes)
     row.version += 1

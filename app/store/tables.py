@@ -112,7 +112,7 @@ class NetworkRow(Table):
     pruned_before: Mapped[datetime | None]
     """State cannot be worked out again from before this time."""
     seeds: Mapped[dict[str, Any]] = mapped_column(deferred=True)
-    """The initial values that the first applied plan of each asset started from."""
+    """The initial values that the first applied plan of each asset started from, as `Stored` has them."""
     warm_start: Mapped[bytes | None] = mapped_column(deferred=True)
 
     @property
@@ -153,8 +153,14 @@ class MeasurementRow(Table):
     created_at: Mapped[datetime]
     key_id: Mapped[KeyId]
     unit: Mapped[str]
-    soc: Mapped[dict[str, Any]]
+    state: Mapped[dict[str, Any]]
+    """By state variable, and then by asset."""
     power: Mapped[dict[str, Any]]
+
+    @property
+    def tables(self) -> dict[str, dict[str, float]]:
+        """All that was measured, by variable and then by asset."""
+        return self.state | {"power": self.power}
 
 
 class HoldRow(Table):

@@ -1,1 +1,39 @@
-"""The asset kinds. Each class holds all assets of its kind, as arrays with a row per asset and a column per step."""
+"""The kinds of asset. Each module in this folder is one kind, and describes itself by its `KIND`.
+
+The document, the planner, the store, the routes, the reports and the dashboard all learn the kinds from here.
+"""
+
+import pkgutil
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+from pydantic import Field
+
+from dispatch.assets.base.asset import POWER, StateVariable
+from dispatch.assets.base.fleet import Kind
+
+
+def _kinds() -> dict[str, Kind]:
+    modules = (module.name for module in pkgutil.iter_modules(__path__) if not module.ispkg)
+    kinds: dict[str, Kind] = {}
+    for kind in sorted((import_module(f"{__name__}.{name}").KIND for name in modules), key=lambda kind: kind.order):
+        if kinds.setdefault(kind.name, kind) is not kind:
+            raise TypeError(f"two kinds of asset are named {kind.name!r}")
+    return kinds
+
+
+KINDS = _kinds()
+"""By the name of their list in the document."""
+VARIABLES: dict[str, StateVariable] = {own.name: own for kind in KINDS.values() for own in kind.asset.state}
+"""All that any kind carries from step to step, by name."""
+STATE_TABLES = {name: variable for name, variable in VARIABLES.items() if variable is not POWER}
+"""The state variables that have a table of their own in plans, set points and measurements."""
+
+
+def state_tables(annotation: Callable[[StateVariable], Any], description: str) -> dict[str, Any]:
+    """Return a field for each state table, for `with_fields`. The `description` has `{}` for the variable's label."""
+    return {
+        name: (annotation(variable), Field(default_factory=dict, description=description.format(variable.label)))
+        for name, variable in STATE_TABLES.items()
+    }

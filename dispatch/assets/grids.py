@@ -1,57 +1,167 @@
-"""Grid connections: buying and selling at their own prices."""
+"""Grid connections, which buy and sell at their own prices.
+
+    power[t] = bought[t] - sold[t]        0 <= bought[t] <= import_max[t]        0 <= sold[t] <= export_max[t]
+
+Where selling pays more than buying costs, the cost is not convex, and a direction has to be chosen.
+"""
+
+from collections.abc import Iterator, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from dispatch.arrays import Floats
-from dispatch.assets.base.fleet import Sources
+from dispatch.arrays import Floats, Indices
+from dispatch.assets.base.asset import Cost, Source
+from dispatch.assets.base.fleet import Dispatchable, Kind
 from dispatch.assets.base.inputs import Inputs
-from dispatch.network.topology import Topology
-from dispatch.program.program import Builder, Term
+from dispatch.assets.base.market import Market, Why
+from dispatch.assets.base.model import Bounds, Model, Values
+from dispatch.assets.base.results import Check, Dispatch, Envelope
+from dispatch.assets.base.settlement import BASE_PRICE
+from dispatch.fields import Quantity
+from dispatch.program.program import Term
 
 
-class Grids(Sources):
-    kind = "grids"
+class Grid(Source):
+    """A connection to the outside."""
 
-    def __init__(self, topology: Topology, inputs: Inputs) -> None:
-        super().__init__(topology, inputs)
-        grids = topology.network.grids
-        self.set_limits(-inputs.values(grids, "export_max"), inputs.values(grids, "import_max"))
-        self.set_costs([grid.cost for grid in grids])
-        self.import_price = inputs.values(grids, "import_price") + self.linear
-        self.export_price = inputs.values(grids, "export_price") + self.linear
+    not_negative = ("import_max", "export_max")
+
+    import_max: Quantity
+    export_max: Quantity = 0.0
+    import_price: Quantity
+    export_price: Quantity = 0.0
+    cost: Cost = Cost()
+
+    def power_limits(self) -> tuple[object, object]:
+        return 0 - self.export_max if isinstance(self.export_max, float) else None, self.import_max
+
+
+@dataclass(frozen=True)
+class GridDirections:
+    """The discrete choices of the grid connections."""
+
+    direction: Indices
+    """1 allows only import, -1 only export, and 0 is open."""
+    proven: bool = False
+    """Whether the directions are those of the true optimum, and no guess."""
+    import_share: float | None = None
+    """The import price's share in the one price of an open direction. None is that of the cost's convex hull."""
+
+
+class Grids(Dispatchable[Grid]):
+    def __init__(self, kind: Kind, assets: Sequence[Grid], inputs: Inputs) -> None:
+        super().__init__(kind, assets, inputs)
+        self.set_limits(-inputs.values(assets, "export_max"), inputs.values(assets, "import_max"))
+        self.set_costs([grid.cost for grid in assets])
+        self.import_price = inputs.values(assets, "import_price") + self.linear
+        self.export_price = inputs.values(assets, "export_price") + self.linear
         self.inverted = (self.export_price > self.import_price) & (self.low < 0) & (self.high > 0)
-        """Where selling pays more than buying costs, so that the cost is not convex."""
-        self.direction = np.zeros(self.low.shape, int)
-        """1 allows only import, -1 only export; `dispatch.planning.directions` sets it, and `guess`."""
-        self.proven = False
-        """Whether the directions are those of the true optimum, and no guess."""
-        self.guess: float | None = None
-        """The import price's share in the one price of an open direction. None: that of the cost's convex hull."""
+        """Where selling pays more than buying costs."""
+        self.open = GridDirections(np.zeros(self.low.shape, np.intp))
 
-    def add_to(self, builder: Builder) -> list[Term]:
-        """`power = bought - sold`. With one price for the whole range, `bought` takes either sign and `sold` is 0."""
-        low = np.where(self.direction > 0, 0.0, self.low)
-        high = np.where(self.direction < 0, 0.0, self.high)
+    def build(self, model: Model, fixed: GridDirections | None) -> list[Term]:
+        """With one price for the whole range, `bought` takes either sign and `sold` is 0."""
+        fixed = fixed or self.open
+        low = np.where(fixed.direction > 0, 0.0, self.low)
+        high = np.where(fixed.direction < 0, 0.0, self.high)
         spread = (self.export_price < self.import_price) & (low < 0) & (high > 0)
         buying = np.divide(high, high - low, out=(high > 0) * 1.0, where=(low < 0) & (high > 0) & ~spread)
-        if self.guess is not None:
-            buying[self.inverted & (self.direction == 0)] = self.guess
-        limit = self.ids, "grid limit"
+        if fixed.import_share is not None:
+            buying[self.inverted & (fixed.direction == 0)] = fixed.import_share
+        count, limit, quadratic = len(self), (self.ids, "grid limit"), self.quadratic
         price = buying * self.import_price + (1 - buying) * self.export_price
-        bought = builder.variables(
-            "bought", len(self), np.where(spread, 0.0, low), high, linear=price, quadratic=self.quadratic, limit=limit
-        )
-        sold = builder.variables(
-            "sold",
-            len(self),
-            0.0,
-            np.where(spread, -low, 0.0),
-            linear=-self.export_price,
-            quadratic=self.quadratic,
-            limit=limit,
-        )
+        least, most = np.where(spread, 0.0, low), np.where(spread, -low, 0.0)
+        bought = model.variables("bought", count, least, high, linear=price, quadratic=quadratic, limit=limit)
+        sold = model.variables("sold", count, 0.0, most, linear=-self.export_price, quadratic=quadratic, limit=limit)
         return [(bought, 1.0), (sold, -1.0)]
+
+    def restrict(self, values: Values, fixed: GridDirections | None) -> GridDirections | None:
+        """Give each open direction that of the power in this solution."""
+        fixed = fixed or self.open
+        undecided = self.inverted & (fixed.direction == 0)
+        if not undecided.any():
+            return None
+        power, noise = values["bought"] - values["sold"], values.noise
+        # The convex hull meets the true cost at full import and at full export. Its slope is still no real price.
+        between = undecided & (power > self.low + noise) & (power < self.high - noise)
+        direction = np.where(np.abs(power) > 100 * noise, np.sign(power), -1 if fixed.import_share == 0 else 1)
+        proven = fixed.import_share is None and not between.any()
+        return replace(fixed, direction=np.where(undecided, direction, fixed.direction), proven=proven)
+
+    def guessed(self, fixed: GridDirections) -> int:
+        return 0 if fixed.proven else int(np.count_nonzero(fixed.direction))
 
     def hourly_cost(self, power: Floats) -> Floats:
         price = np.where(power > 0, self.import_price, self.export_price)
         return self.constant + power * (price + self.quadratic * power)
+
+    def marginal_cost(self, power: Floats) -> Floats:
+        return np.where(power >= 0, self.import_price, self.export_price) + 2 * self.quadratic * power
+
+    def envelope(self, area_power: float, total_power: float) -> Envelope:
+        price = np.abs(self.import_price)
+        return Envelope(
+            offers=(price + self.quadratic * np.minimum(self.high, area_power)) * (self.high > 0),
+            amounts=self.high,
+            bids=np.abs(self.export_price) * (self.low < 0),
+            top_prices=price + 2 * self.quadratic * np.minimum(self.high, total_power),
+        )
+
+    def audit(self, dispatch: Dispatch) -> tuple[Check, ...]:
+        """A connection has only its power limits, which are checked for every kind."""
+        return ()
+
+    def name_bounds(self, bounds: Bounds, power: list[Term], fixed: GridDirections | None) -> None:
+        bought = bounds.columns["bought"]
+        cannot_sell, cannot_buy = (
+            (bounds.low[bought] == 0) & (self.low < 0),
+            (bounds.high[bought] == 0) & (self.high > 0),
+        )
+        closed = np.where(bounds.multiplier[bought] > 0, cannot_sell, cannot_buy) & (
+            (fixed or self.open).direction != 0
+        )
+        bounds.rename(bought[closed], "direction fixed")
+        super().name_bounds(bounds, power, fixed)
+        bounds.resting[bought[closed]] = False
+
+    def explain(self, at: int, dispatch: Dispatch, market: Market, fixed: GridDirections | None) -> Iterator[Why]:
+        limits, exchange = (self.low[at], self.high[at]), dispatch.power[at]
+        near, slope = market.tolerance(*limits), 2 * self.quadratic[at] * exchange
+        buying, selling = (self.import_price[at] + slope).tolist(), (self.export_price[at] + slope).tolist()
+        exchange = market.pressed(exchange, self.bus[at], np.where(exchange > 0, buying, selling), limits, [0.0])
+        for step, (power, low, high, price) in enumerate(self.rows_with_prices(at, exchange, market)):
+            if high - low <= near:
+                yield "fixed", "unavailable: its limits are zero"
+            elif power > near:
+                code, state = ("at_maximum", "importing at its limit") if power >= high - near else ("importing",) * 2
+                yield code, f"{state}: {market.against('its price', buying[step], price)}"
+            elif power < -near:
+                code, state = ("at_minimum", "exporting at its limit") if power <= low + near else ("exporting",) * 2
+                yield code, f"{state}: {market.against('its price', selling[step], price)}"
+            elif fixed and fixed.direction[at, step]:
+                yield "direction_fixed", "idle: it could gain only by importing and exporting at once"
+            elif high > near:
+                yield "idle", f"idle: {market.against('its import price', buying[step], price)}"
+            else:
+                yield "idle", f"idle: it cannot import, and {market.against('its export price', selling[step], price)}"
+
+    def turn(self, planned: Dispatch, expected: Self) -> None:
+        """Grids take up an error first, and share it by their real prices."""
+        return None
+
+    def free_prices(self, planned: Dispatch, error: float) -> Floats:
+        steepest = 2 * self.quadratic * (np.abs(planned.power) + error)
+        return np.maximum(np.abs(self.import_price), np.abs(self.export_price)) + steepest
+
+    def repriced(self, planned: Dispatch, factor: float) -> Self:
+        grids = copy(self)
+        grids.import_price = BASE_PRICE + factor * self.import_price
+        grids.export_price = BASE_PRICE + factor * self.export_price
+        grids.set_costs([Cost(quadratic=factor * grid.cost.quadratic) for grid in self.assets])
+        return grids
+
+
+KIND = Kind(name="grids", singular="grid", one="Grid", many="Grid", role="external", asset=Grid, fleet=Grids, order=30)

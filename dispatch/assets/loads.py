@@ -1,34 +1,110 @@
-"""Loads: firm ones, dropped only when nothing can serve them, and flexible ones, dropped at a price."""
+"""Loads: firm ones, dropped only when nothing can serve them, and flexible ones, dropped at a price.
+
+0 <= dropped[t] <= power[t]
+"""
+
+from collections.abc import Iterator, Sequence
+from copy import copy
+from typing import Self
 
 import numpy as np
 
-from dispatch.assets.base.fleet import Fleet
+from dispatch.arrays import Floats, Mask, column, first_steps, outside
+from dispatch.assets.base.asset import Asset
+from dispatch.assets.base.fleet import Demand, Kind
 from dispatch.assets.base.inputs import Inputs
-from dispatch.network.topology import Topology, column
-from dispatch.program.program import Builder, Term
+from dispatch.assets.base.market import Market, Why
+from dispatch.assets.base.model import Model, Priority
+from dispatch.assets.base.results import Check, Dispatch, Envelope, Finding
+from dispatch.assets.base.settlement import BASE_PRICE, WHOLE, Rank, merit_factor
+from dispatch.fields import Number, Quantity
+from dispatch.notes import amount_text
+from dispatch.program.program import Term
 
 
-class Loads(Fleet):
-    kind = "loads"
+class Load(Asset):
+    """Something that draws `power`, which is positive here."""
 
-    def __init__(self, topology: Topology, inputs: Inputs) -> None:
-        super().__init__(topology, inputs)
-        loads = topology.network.loads
-        forecast = np.where(np.isnan(self.held), inputs.values(loads, "power"), self.held)
-        self.power = np.where(self.out_of_service, 0.0, forecast)
-        self.shed_price = column(load.shed_price for load in loads)
+    power: Quantity
+    reactive: Quantity | None = None
+    shed_price: Number | None = None
+    constant_impedance: bool = False
+    """In AC models, the draw is that at 1 per unit and goes with the square of the voltage (a shunt)."""
+
+    def price_of_dropping(self) -> float | None:
+        return self.shed_price
+
+
+class Loads(Demand[Load]):
+    own_warnings = ("unserved_load",)
+
+    def __init__(self, kind: Kind, assets: Sequence[Load], inputs: Inputs) -> None:
+        super().__init__(kind, assets, inputs)
+        forecast = np.where(np.isnan(self.held), inputs.values(assets, "power"), self.held)
+        self.demand = np.where(self.out_of_service, 0.0, forecast)
+        self.shed_price = column(load.shed_price for load in assets)
         self.flexible = ~np.isnan(self.shed_price) & np.isnan(self.held)
-        self.follows_voltage = topology.is_ac[self.bus]
-        if topology.has_ac:
-            self.follows_voltage &= np.array([load.constant_impedance for load in loads], bool)
+        self.follows_voltage = inputs.site.is_ac[self.bus]
+        if self.follows_voltage.any():
+            self.follows_voltage &= np.array([load.constant_impedance for load in assets], bool)
 
-    def add_to(self, builder: Builder) -> list[Term]:
-        """Returns the terms that add up to the load that is dropped."""
-        drawn = np.maximum(self.power, 0.0)
+    def reactive_demand(self) -> tuple[Floats, Floats]:
+        forecast, reactive = (self.inputs.values(self.assets, field) for field in ("power", "reactive"))
+        # Rounded, so that a steady power factor gives the same matrix from plan to plan.
+        ratio = np.divide(reactive, forecast, out=np.zeros_like(reactive), where=forecast != 0).round(9)
+        return np.where(forecast != 0, ratio * self.demand, reactive * ~self.out_of_service), ratio
+
+    def build(self, model: Model, fixed: None) -> list[Term]:
+        drawn = np.maximum(self.demand, 0.0)
         drawn[self.follows_voltage] *= 4  # as at twice the voltage; the AC model sets the true bound
-        dropped: list[Term] = [(builder.variables("unserved.loads", len(self), 0.0, drawn * ~self.flexible), 1.0)]
-        if self.flexible.any():
-            price = np.nan_to_num(self.shed_price)
-            shed = builder.variables("shed", len(self), 0.0, drawn * self.flexible, linear=price, money=False)
-            dropped.append((shed, 1.0))
-        return dropped
+        unserved = model.shortfall(Priority.DEMAND, "unserved_load", self.ids, high=drawn * ~self.flexible)
+        if not self.flexible.any():
+            return [(unserved, 1.0)]
+        price = np.nan_to_num(self.shed_price)
+        shed = model.variables("shed", len(self), 0.0, drawn * self.flexible, linear=price, money=False)
+        model.valued.append("shed")
+        return [(unserved, 1.0), (shed, 1.0)]
+
+    def envelope(self, area_power: float, total_power: float) -> Envelope:
+        return Envelope(other_prices=np.abs(np.nan_to_num(self.shed_price)))
+
+    def audit(self, dispatch: Dispatch) -> Iterator[Check]:
+        yield Check("draw", outside(dispatch.power, 0.0, np.maximum(dispatch.demand, 0.0)))
+
+    def warnings(self, dispatch: Dispatch, slack: float) -> Iterator[Finding]:
+        unserved = dispatch.power * ~self.flexible
+        for at, step in first_steps(unserved > 0):
+            text = amount_text(unserved[at], self.steps.hours, self.unit, f"of {self.ids[at]} cannot be served")
+            yield Finding("unserved_load", self.ids[at], step, text, Priority.DEMAND, ("unserved_load", at, step))
+
+    def explain(self, at: int, dispatch: Dispatch, market: Market, fixed: None) -> Iterator[Why]:
+        prices, bus = market.prices, self.bus[at]
+        for step, dropped in enumerate(dispatch.power[at].tolist()):
+            if not dropped:
+                yield "served", "served in full"
+            elif self.flexible[at, step]:
+                price = np.inf if prices.scarcity[bus, step] > 0 else prices.bus[bus, step]
+                yield "shed", f"dropped: {market.against('its shed price', self.shed_price[at, 0], price)}"
+            else:
+                limits = market.causes("unserved_load", at, step)
+                yield "unserved", f"cannot be served: limited by {limits}" if limits else "cannot be served"
+
+    def free_prices(self, planned: Dispatch, error: float) -> Floats:
+        """A flexible load that the plan dropped in part moves freely, since its price is that of its bus."""
+        return self.shed_price[self._as_planned(planned)[1]]
+
+    def repriced(self, planned: Dispatch, factor: float) -> Self:
+        """Any other flexible load is dropped, or comes back, in the fourth turn."""
+        (served, in_part), loads = self._as_planned(planned), copy(self)
+        merit = self.shed_price * merit_factor(self.shed_price[self.flexible])
+        ranked = np.where(served, 1.0, -1.0) * Rank.FOURTH.value + merit
+        loads.shed_price = BASE_PRICE + np.where(in_part, factor * self.shed_price, ranked)
+        return loads
+
+    def _as_planned(self, planned: Dispatch) -> tuple[Mask, Mask]:
+        """Return which loads the plan served in full, and which flexible ones it dropped in part."""
+        served = planned.power <= (1 - WHOLE) * np.abs(planned.demand)
+        return served, self.flexible & ~served & (planned.power < WHOLE * planned.demand)
+
+
+KIND = Kind(name="loads", singular="load", one="Load", many="Loads", role="demand", asset=Load, fleet=Loads, order=50)

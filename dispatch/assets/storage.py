@@ -1,118 +1,452 @@
-"""Batteries: the storage equation, the bounds on the state of charge, and the final target."""
+"""Batteries, whose state is their state of charge.
+
+    power[t] = discharge[t] - charge[t]
+    soc[t] = retention^hours[t] soc[t-1]
+             + hours[t] (charge_efficiency charge[t] - discharge[t] / discharge_efficiency) / capacity
+
+A convex model may charge and discharge at once, or dispatch a battery that is out of bounds further out. No battery
+can follow that, so `restrict` closes a direction wherever a solution does it.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from dispatch.arrays import Floats, Indices
-from dispatch.assets.base.fleet import Sources
+from dispatch.arrays import Floats, Indices, Mask, column, first_steps, outside
+from dispatch.assets.base.asset import AssetState, Cost, Source, StateVariable
+from dispatch.assets.base.fleet import Dispatchable, Kind
 from dispatch.assets.base.inputs import Inputs
-from dispatch.network.topology import Topology, column
-from dispatch.program.program import Builder, Term
+from dispatch.assets.base.market import Market, Why
+from dispatch.assets.base.model import SLACK, Bounds, Model, Priority, Values
+from dispatch.assets.base.results import Check, Dispatch, Envelope, Finding
+from dispatch.assets.base.settlement import Rank, Turn
+from dispatch.fields import Fraction, NonNegative, Number, Positive, Share
+from dispatch.notes import figure
+from dispatch.program.program import Term
+from dispatch.steps import Span
+
+SOC = StateVariable("soc", "state of charge", "share", weight="capacity", abbreviation="SoC")
+
+_SOC_NOISE, _AT_BOUND, _NEAR_BOUND, _FULL = 1e-7, 1e-5, 1e-4, 1e-3
+"""Distances in state of charge: none at all; at a bound; at it as far as the areas agree; as good as at it."""
+_NOWHERE_ELSE = "to take up power that has nowhere else to go"
 
 
-class Batteries(Sources):
-    """The four masks are choices that no convex model can make; `dispatch.planning.directions` sets them."""
+class Storage(Source):
+    """A battery. Its `capacity` is in the network's unit times hours, and its `cost` is wear."""
 
-    kind = "storage"
+    ordered = (("soc_min", "soc_max"), ("soc_final", "soc_max"), *Source.ordered)
+    state: ClassVar[Mapping[StateVariable, str | None]] = {SOC: "soc_initial"}
 
-    def __init__(self, topology: Topology, inputs: Inputs) -> None:
-        super().__init__(topology, inputs)
-        units = topology.network.storage
-        self.set_limits(-column(unit.charge_max for unit in units), column(unit.discharge_max for unit in units))
-        self.set_costs([unit.cost for unit in units])
-        self.full = column(unit.capacity for unit in units) / inputs.hours
-        """The capacity, as the power that would fill it in one step."""
-        self.soc_min = column(unit.soc_min for unit in units)
-        self.soc_max = column(unit.soc_max for unit in units)
-        self.soc_start = column(inputs.soc.get(unit.id, unit.soc_initial) for unit in units)
-        self.soc_final = column(unit.soc_final for unit in units)
-        self.charge_efficiency = column(unit.charge_efficiency for unit in units)
-        self.discharge_efficiency = column(unit.discharge_efficiency for unit in units)
-        self.kept = column(unit.retention for unit in units) ** inputs.hours
-        """The share of energy kept over a step."""
-        self.energy_value = column((unit.energy_value for unit in units), 0.0)
-        self.idle_preference = 0.0
-        """A tiny wear, never reported, that keeps batteries idle among equally cheap plans."""
-        self.no_charge, self.no_discharge, self.hard_floor, self.hard_ceiling = np.zeros((4, *self.low.shape), bool)
+    capacity: Positive
+    charge_max: NonNegative
+    discharge_max: NonNegative
+    soc_min: Fraction = 0.0
+    soc_max: Fraction = 1.0
+    soc_initial: Fraction = 0.5
+    charge_efficiency: Share = 1.0
+    discharge_efficiency: Share = 1.0
+    retention: Share = 1.0
+    """The share of energy kept per hour."""
+    cost: Cost = Cost()
+    soc_final: Fraction | None = None
+    energy_value: Number | None = None
 
-    def add_to(self, builder: Builder) -> list[Term]:
-        wear, limit = self.linear + self.idle_preference, (self.ids, "power limit")
-        charge_max = np.where(self.no_charge, 0.0, -self.low)
-        discharge_max = np.where(self.no_discharge, 0.0, self.high)
-        charge = builder.variables(
-            "charge", len(self), 0.0, charge_max, linear=wear, quadratic=self.quadratic, limit=limit
+    def faults(self) -> Iterator[tuple[str, str]]:
+        if self.cost.linear < 0:
+            yield "cost.linear", "is wear, and must not be negative"
+
+    def power_limits(self) -> tuple[object, object]:
+        return 0 - self.charge_max, self.discharge_max
+
+    def advance(self, state: AssetState, power: float | None, span: Span) -> AssetState:
+        """Apply the storage equation. With no set point, the battery is idle and only loses its self-discharge."""
+        power, hours = power or 0.0, span.hours
+        idle = self.retention**hours * state[SOC.name]
+        drawn = power / self.discharge_efficiency if power > 0 else power * self.charge_efficiency
+        soc = idle - hours * drawn / self.capacity
+        within = min(max(soc, min(self.soc_min, idle)), max(self.soc_max, idle))
+        return {SOC.name: within if abs(within - soc) <= SLACK else min(max(soc, 0.0), 1.0)}
+
+    def safe_start(self, start: AssetState, present: AssetState, share_left: float) -> AssetState:
+        """Move the start as little as will keep the battery within bounds for the rest of the step.
+
+        The plan may use all the room between the start and a bound over a whole step, so `share_left` of that room must
+        really be left. It is, unless a late measurement shows that the set points so far were made for another state.
+        """
+        soc, now, low, high = start[SOC.name], present[SOC.name], self.soc_min, self.soc_max
+        if soc > low and (soc - low) * share_left > now - low + SLACK:
+            soc = low + (now - low) / share_left if now > low else now
+        elif soc < high and (high - soc) * share_left > high - now + SLACK:
+            soc = high - (high - now) / share_left if now < high else now
+        return {SOC.name: soc}
+
+
+@dataclass(frozen=True)
+class BatteryDirections:
+    """The discrete choices of the batteries. The first four are by battery and step."""
+
+    no_charge: Mask
+    no_discharge: Mask
+    hard_floor: Mask
+    hard_ceiling: Mask
+    """With `hard_floor`, the steps that must end within that bound."""
+    returns: Mask
+    """By battery: when dispatched out of bounds, it must end that step within them. Any other must rest instead."""
+
+
+class Batteries(Dispatchable[Storage]):
+    own_warnings = ("soc_out_of_bounds", "soc_final_missed")
+
+    def __init__(self, kind: Kind, assets: Sequence[Storage], inputs: Inputs) -> None:
+        super().__init__(kind, assets, inputs)
+        self.set_limits(-column(unit.charge_max for unit in assets), column(unit.discharge_max for unit in assets))
+        self.set_costs([unit.cost for unit in assets])
+        self.capacity = column(unit.capacity for unit in assets)
+        self.full = self.capacity / self.steps.whole_hours
+        """The capacity, as the power that would fill it in a whole step."""
+        self.soc_min = column(unit.soc_min for unit in assets)
+        self.soc_max = column(unit.soc_max for unit in assets)
+        self.soc_start, self.soc_final = self.initial(SOC), column(unit.soc_final for unit in assets)
+        self.charge_efficiency = column(unit.charge_efficiency for unit in assets)
+        self.discharge_efficiency = column(unit.discharge_efficiency for unit in assets)
+        self.retention = column(unit.retention for unit in assets)
+        self.kept = self.retention**self.steps.hours
+        """The share of energy kept over each step."""
+        self.energy_value = column((unit.energy_value for unit in assets), 0.0)
+        self.aimed = np.flatnonzero(~np.isnan(self.soc_final))
+        none, within = np.zeros(self.low.shape, bool), outside(self.soc_start, self.soc_min, self.soc_max) <= 0
+        self.open = BatteryDirections(none, none, none, none, within)
+
+    # The equations
+
+    def build(self, model: Model, fixed: BatteryDirections | None) -> list[Term]:
+        fixed = fixed or self.open
+        options: dict[str, Any] = {
+            "linear": self.linear,
+            "quadratic": self.quadratic,
+            "limit": (self.ids, "power limit"),
+        }
+        charge = model.variables("charge", len(self), 0.0, np.where(fixed.no_charge, 0.0, -self.low), **options)
+        discharge = model.variables(
+            "discharge", len(self), 0.0, np.where(fixed.no_discharge, 0.0, self.high), **options
         )
-        discharge = builder.variables(
-            "discharge", len(self), 0.0, discharge_max, linear=wear, quadratic=self.quadratic, limit=limit
-        )
-        if len(self):
-            energy = self._add_energy(builder)
-            self._add_storage_equation(builder, energy, charge, discharge)
-            self._add_final_target(builder, energy)
+        energy = self._add_energy(model, fixed)
+        self._add_storage_equation(model, energy, charge, discharge)
+        if len(self.aimed):
+            self._add_final_target(model, energy)
         return [(discharge, 1.0), (charge, -1.0)]
 
-    def _add_energy(self, builder: Builder) -> list[tuple[Indices, float]]:
-        """`energy = within + over - under`. The last two reach only as far as the start or self-discharge can.
+    def _add_energy(self, model: Model, fixed: BatteryDirections) -> list[tuple[Indices, float]]:
+        """Write `energy = within + over - under`. The last two reach only as far as the start or self-discharge can.
 
         Energy is counted from the start, so that a huge capacity costs no precision.
         """
-        elapsed = np.arange(builder.steps)
-        idle = self.soc_start * self.kept ** (elapsed + 1)
-        depth = np.where(self.hard_floor, 0.0, self.soc_min - np.minimum(idle, self.soc_min * self.kept**elapsed))
-        height = np.where(self.hard_ceiling, 0.0, np.maximum(idle - self.soc_max, 0.0))
-        worth = self.energy_value * (elapsed == builder.steps - 1)
-        bounds = (self.soc_min - self.soc_start) * self.full, (self.soc_max - self.soc_start) * self.full
-        within = builder.variables(
-            "energy", len(self), *bounds, linear=-worth, money=False, limit=(self.ids, "state of charge")
-        )
-        over = builder.variables("soc.over", len(self), 0.0, height * self.full, linear=-worth, money=False)
-        under = builder.variables("soc.under", len(self), 0.0, depth * self.full, linear=worth, money=False)
+        elapsed = np.cumsum(self.steps.hours)
+        idle = self.soc_start * self.retention**elapsed
+        leaked = self.soc_min * self.retention ** (elapsed - elapsed[0])
+        depth = np.where(fixed.hard_floor, 0.0, self.soc_min - np.minimum(idle, leaked)) * self.full
+        height = np.where(fixed.hard_ceiling, 0.0, np.maximum(idle - self.soc_max, 0.0)) * self.full
+        worth = self.energy_value * (elapsed == elapsed[-1])
+        low, high = (self.soc_min - self.soc_start) * self.full, (self.soc_max - self.soc_start) * self.full
+        limit = self.ids, SOC.label
+        within = model.variables("energy", len(self), low, high, linear=-worth, money=False, limit=limit, weight=1.0)
+        shortfall = Priority.BOUNDS, "soc_out_of_bounds", self.ids
+        over = model.shortfall(*shortfall, name="soc.over", high=height, is_energy=True, linear=-worth, money=False)
+        under = model.shortfall(*shortfall, name="soc.under", high=depth, is_energy=True, linear=worth, money=False)
+        model.valued += ["energy", "soc.over", "soc.under"]
         return [(within, 1.0), (over, 1.0), (under, -1.0)]
 
     def _add_storage_equation(
-        self, builder: Builder, energy: list[tuple[Indices, float]], charge: Indices, discharge: Indices
+        self, model: Model, energy: list[tuple[Indices, float]], charge: Indices, discharge: Indices
     ) -> None:
-        """`energy[t] = kept*energy[t-1] + charge_efficiency*charge - discharge/discharge_efficiency`."""
-        leak = (self.kept - 1) * self.soc_start * self.full
-        flows = (charge, -self.charge_efficiency), (discharge, 1 / self.discharge_efficiency)
-        rows = builder.rows["storage"] = builder.equations(self.bus, leak, *energy, *flows)
-        builder.add(rows[:, 1:], *((columns[:, :-1], -sign * self.kept) for columns, sign in energy))
+        """Write the storage equation, with energy as the power that would add it in a whole step."""
+        leak, lengths = (self.kept - 1) * self.soc_start * self.full, self.steps.lengths
+        flows = (charge, -self.charge_efficiency * lengths), (discharge, lengths / self.discharge_efficiency)
+        rows = model.energy_rows[self.name] = model.equations(self.bus, leak, *energy, *flows, weight=1.0)
+        model.add(rows[:, 1:], *((columns[:, :-1], -sign * self.kept[:, 1:]) for columns, sign in energy))
 
-    def _add_final_target(self, builder: Builder, energy: list[tuple[Indices, float]]) -> None:
-        """`energy[last] + missed - spare = soc_final`."""
-        aimed = np.flatnonzero(~np.isnan(self.soc_final))
-        if len(aimed):
-            missed = builder.variables("final.missed", (len(aimed), 1), 0.0)
-            spare = builder.variables("spare", (len(aimed), 1), 0.0)
-            last = [(columns[aimed, -1:], sign) for columns, sign in energy]
-            builder.equations(
-                self.bus[aimed], ((self.soc_final - self.soc_start) * self.full)[aimed], *last, (missed, 1), (spare, -1)
-            )
+    def _add_final_target(self, model: Model, energy: list[tuple[Indices, float]]) -> None:
+        """Write `energy[last] + short - spare = soc_final`."""
+        aimed, shape = self.aimed, (len(self.aimed), 1)
+        ids = [self.ids[at] for at in aimed]
+        short = model.shortfall(Priority.TARGET, "soc_final_missed", ids, shape=shape, is_energy=True)
+        spare = model.variables("spare", shape, 0.0, weight=1.0)
+        last = [(columns[aimed, -1:], sign) for columns, sign in energy]
+        target = ((self.soc_final - self.soc_start) * self.full)[aimed]
+        model.equations(self.bus[aimed], target, *last, (short, 1), (spare, -1), weight=1.0)
 
-    def gain(self, charge: Floats, discharge: Floats) -> Floats:
-        """What charging and discharging add to the state of charge."""
-        return (self.charge_efficiency * charge - discharge / self.discharge_efficiency) / self.full
+    def _gain(self, charge: Floats, discharge: Floats, lengths: Floats) -> Floats:
+        return (self.charge_efficiency * charge - discharge / self.discharge_efficiency) * lengths / self.full
 
-    def soc(self, charge: Floats, discharge: Floats) -> Floats:
-        """The state of charge at the start, and then at the end of each step."""
-        soc = np.hstack([self.soc_start, self.gain(charge, discharge)])
-        for step in range(1, soc.shape[1]):
-            soc[:, step] += self.kept[:, 0] * soc[:, step - 1]
+    def _soc(self, charge: Floats, discharge: Floats) -> Floats:
+        """Return the state of charge at the start, and then at the end of each step."""
+        soc = np.hstack([self.soc_start, self._gain(charge, discharge, self.steps.lengths)])
+        for step in range(self.steps.count):
+            soc[:, step + 1] += self.kept[:, step] * soc[:, step]
         return soc
 
-    def within_bounds(self, power: Floats) -> tuple[Floats, Floats]:
-        """The power, cut back wherever it would take a battery out of its bounds or further out, and the SoC."""
-        soc = self.soc(np.maximum(-power, 0.0), np.maximum(power, 0.0))
-        if not ((power > 0) & (soc[:, 1:] < self.soc_min) | (power < 0) & (soc[:, 1:] > self.soc_max)).any():
-            return power, soc
-        power = power.copy()
-        for step in range(power.shape[1]):
-            resting, now = self.kept * soc[:, step : step + 1], power[:, step : step + 1]
-            lowest, highest = np.minimum(resting, self.soc_min), np.maximum(resting, self.soc_max)
-            least = (resting - highest) * self.full / self.charge_efficiency
-            now[:] = np.clip(now, least, (resting - lowest) * self.full * self.discharge_efficiency) + 0.0
-            gain = self.gain(np.maximum(-now, 0.0), np.maximum(now, 0.0))
-            soc[:, step + 1 : step + 2] = np.clip(resting + gain, lowest, highest)
-        return power, soc
+    def _reach(self, idle: Floats, length: Floats) -> tuple[Floats, Floats]:
+        """Return the powers that fill and that empty the batteries in a step, which at rest would end at `idle`."""
+        room, stored = np.maximum(self.soc_max - idle, 0.0), np.maximum(idle - self.soc_min, 0.0)
+        full = self.full / length
+        return -room * full / self.charge_efficiency, stored * full * self.discharge_efficiency
+
+    def follow(self, power: Floats, rounding: float) -> Dispatch:
+        soc = self._soc(np.maximum(-power, 0.0), np.maximum(power, 0.0))
+        if ((power > 0) & (soc[:, 1:] < self.soc_min) | (power < 0) & (soc[:, 1:] > self.soc_max)).any():
+            power = power.copy()
+            for step, length in enumerate(self.steps.lengths):
+                idle, now = self.kept[:, step, None] * soc[:, step, None], power[:, step, None]
+                within = np.clip(now, *self._reach(idle, length)) + 0.0
+                is_rounding = np.abs(within - now) * length <= rounding
+                now[is_rounding] = within[is_rounding]
+                after = idle + self._gain(np.maximum(-now, 0.0), np.maximum(now, 0.0), length)
+                bounded = np.clip(after, np.minimum(idle, self.soc_min), np.maximum(idle, self.soc_max))
+                soc[:, step + 1, None] = np.where(is_rounding, bounded, after)
+        return Dispatch(power, {SOC.name: soc[:, 1:]})
+
+    def can_discharge(self) -> Mask:
+        return self.soc_start > self.soc_min
+
+    # The directions
+
+    def restrict(self, values: Values, fixed: BatteryDirections | None) -> BatteryDirections | None:
+        fixed = fixed or self.open
+        return self._one_direction(values, fixed) or self._within_bounds(values, fixed)
+
+    def simultaneous(self, values: Values) -> Mask:
+        """Return where a battery wastes energy by charging and discharging at once. A lossless one wastes none."""
+        loss = 1 / self.discharge_efficiency - self.charge_efficiency
+        return loss * np.minimum(values["charge"], values["discharge"]) > values.noise
+
+    def out_of_bounds(self, values: Values, fixed: BatteryDirections) -> tuple[Mask, Mask]:
+        """Mark where a battery is still free to discharge to under its floor, and does; and so for its ceiling."""
+        charge, discharge = values["charge"], values["discharge"]
+        soc = self._soc(charge, discharge)[:, 1:]
+        drained = (discharge > charge + values.noise) & (soc < self.soc_min - _SOC_NOISE)
+        overfilled = (charge > discharge + values.noise) & (soc > self.soc_max + _SOC_NOISE)
+        return drained & ~(fixed.hard_floor | fixed.no_discharge), overfilled & ~(fixed.hard_ceiling | fixed.no_charge)
+
+    def _one_direction(self, values: Values, fixed: BatteryDirections) -> BatteryDirections | None:
+        """Keep the direction of the net power, unless the battery is over its ceiling and cannot charge."""
+        if not (both := self.simultaneous(values)).any():
+            return None
+        charge, discharge = values["charge"], values["discharge"]
+        idle = self.kept * self._soc(charge, discharge)[:, :-1]
+        giving = (discharge > charge) | (idle > self.soc_max + 10 * _SOC_NOISE)
+        return replace(
+            fixed, no_charge=fixed.no_charge | both & giving, no_discharge=fixed.no_discharge | both & ~giving
+        )
+
+    def _within_bounds(self, values: Values, fixed: BatteryDirections) -> BatteryDirections | None:
+        """Have a battery that is dispatched out of bounds return within them in that step, or else rest."""
+        drained, overfilled = self.out_of_bounds(values, fixed)
+        if not (drained.any() or overfilled.any()):
+            return None
+        idle = self._idle(self.follow(values["discharge"] - values["charge"], np.inf))
+        at_floor, at_ceiling = idle < self.soc_min + _NEAR_BOUND, idle > self.soc_max - _NEAR_BOUND
+        # One that has leaked down to its floor has nothing to give, and must not be charged at the loads' expense.
+        lifted = fixed.returns & ~(at_floor & (self.soc_start >= self.soc_min))
+        emptied, filled = drained & ~lifted, overfilled & ~fixed.returns
+        # Closing all the steps that it spends at the bound spares a solve for each.
+        return replace(
+            fixed,
+            no_charge=fixed.no_charge | filled | at_ceiling & filled.any(axis=1, keepdims=True),
+            no_discharge=fixed.no_discharge | emptied | at_floor & emptied.any(axis=1, keepdims=True),
+            hard_floor=fixed.hard_floor | drained & lifted,
+            hard_ceiling=fixed.hard_ceiling | overfilled & fixed.returns,
+        )
+
+    def recover(self, fixed: BatteryDirections) -> BatteryDirections | None:
+        """A bound that was made hard has come out of reach. Resting there is always possible."""
+        if not (fixed.hard_floor.any() or fixed.hard_ceiling.any()):
+            return None
+        closed = fixed.no_charge | fixed.hard_ceiling, fixed.no_discharge | fixed.hard_floor
+        return BatteryDirections(*closed, self.open.hard_floor, self.open.hard_ceiling, fixed.returns)
+
+    def guessed(self, fixed: BatteryDirections) -> int:
+        return int((fixed.no_charge | fixed.no_discharge | fixed.hard_floor | fixed.hard_ceiling).sum())
+
+    # Cost, audit and warnings
 
     def hourly_cost(self, power: Floats) -> Floats:
         return self.constant + self.linear * np.abs(power) + self.quadratic * power**2
+
+    def envelope(self, area_power: float, total_power: float) -> Envelope:
+        prices = np.abs([self.linear + self.quadratic * area_power, self.energy_value])
+        return Envelope(other_prices=prices, other_powers=self.full)
+
+    def _idle(self, dispatch: Dispatch) -> Floats:
+        """Return where each step would end if the battery rested in it."""
+        return self.kept * np.hstack([self.soc_start, dispatch.state[SOC.name][:, :-1]])
+
+    def audit(self, dispatch: Dispatch) -> Iterator[Check]:
+        soc, idle, energy = dispatch.state[SOC.name], self._idle(dispatch), dispatch.power * self.steps.hours
+        drawn = np.where(energy > 0, energy / self.discharge_efficiency, energy * self.charge_efficiency)
+        yield Check("storage equation", np.abs(idle - drawn / self.capacity - soc), is_share=True)
+        lowest, highest = np.minimum(idle, self.soc_min), np.maximum(idle, self.soc_max)
+        yield Check("bounds on the state of charge", outside(soc, lowest, highest), is_share=True)
+
+    def warnings(self, dispatch: Dispatch, slack: float) -> Iterator[Finding]:
+        soc = np.hstack([self.soc_start, dispatch.state[SOC.name]])
+        for block, bound, beyond in (
+            ("soc.over", self.soc_max, soc > self.soc_max + SLACK),
+            ("soc.under", self.soc_min, soc < self.soc_min - SLACK),
+        ):
+            for at, first in first_steps(beyond):
+                step, text = max(first - 1, 0), self._beyond_text(at, soc[at], beyond[at], bound[at, 0])
+                variable = (block, at, step) if beyond[at, step + 1] else None
+                yield Finding("soc_out_of_bounds", self.ids[at], step, text, Priority.BOUNDS, variable)
+        for row, at in enumerate(self.aimed.tolist() if self.inputs.ends_horizon else ()):
+            name, end, target, code = self.ids[at], soc[at, -1], self.soc_final[at, 0], "soc_final_missed"
+            if end < target - SLACK:
+                text = f"{name} ends the horizon at {_percent(end)}, short of its target of {_percent(target)}"
+                yield Finding(code, name, self.steps.count - 1, text, Priority.TARGET, (code, row, 0))
+
+    def _beyond_text(self, at: int, soc: Floats, beyond: Mask, bound: float) -> str:
+        first, last = beyond.nonzero()[0][[0, -1]].tolist()
+        verb = "starts at" if first == 0 else "loses charge by itself, to"
+        side = "under its floor" if soc[first] < bound else "over its ceiling"
+        text = f"{self.ids[at]} {verb} {_percent(soc[first])}, {side} of {_percent(bound)}"
+        if beyond[-1]:
+            return f"{text}, and ends the {self.inputs.period} at {_percent(soc[-1])}"
+        return f"{text}, and is back after {last + 1} step{'s' if last else ''}"
+
+    def name_bounds(self, bounds: Bounds, power: list[Term], fixed: BatteryDirections | None) -> None:
+        columns, soc = bounds.columns, self._soc(bounds.values["charge"], bounds.values["discharge"])[:, 1:]
+        for own, limit, at_bound in (
+            (columns["charge"], -self.low, soc >= self.soc_max - _NEAR_BOUND),
+            (columns["discharge"], self.high, soc <= self.soc_min + _NEAR_BOUND),
+        ):
+            closed = (bounds.high[own] == 0) & (limit > 0)
+            bounds.rename(own[closed & at_bound], SOC.label)
+            bounds.rename(own[closed], "direction fixed")
+        # A bound that a battery is beyond, and free to be further beyond, holds nothing back.
+        for block, beyond in ("soc.under", soc < self.soc_min), ("soc.over", soc > self.soc_max):
+            bounds.resting[columns["energy"]] |= beyond & ~bounds.binds[columns[block]]
+        super().name_bounds(bounds, power, fixed)
+
+    def explain(self, at: int, dispatch: Dispatch, market: Market, fixed: BatteryDirections | None) -> Iterator[Why]:
+        return _Reasons(self, at, dispatch, market, fixed or self.open).by_step()
+
+    def turn(self, planned: Dispatch, expected: Self) -> Turn:
+        least, most = self._reach(self.kept * self.soc_start, self.steps.lengths)
+        names = (np.where(by_energy, SOC.label, "power limit") for by_energy in (least > self.low, most < self.high))
+        low, high = np.maximum(self.low, least), np.minimum(self.high, most)
+        return Turn(planned.power, Rank.THIRD, Rank.THIRD, low, high, *names)
+
+
+class _Reasons:
+    """Why one battery does what it does in each step."""
+
+    def __init__(self, fleet: Batteries, at: int, dispatch: Dispatch, market: Market, fixed: BatteryDirections) -> None:
+        self._unit, self._market, self._near = fleet.assets[at], market, market.tolerance(fleet.low[at], fleet.high[at])
+        self._soc = [float(fleet.soc_start[at, 0]), *dispatch.state[SOC.name][at].tolist()]
+        self._worth = market.prices.stored[fleet.name][at].tolist()
+        self._rows = list(fleet.rows_with_prices(at, dispatch.power[at], market))
+        self._closed = (fixed.no_charge[at] | fixed.no_discharge[at]).tolist()
+
+    def by_step(self) -> Iterator[Why]:
+        floor, ceiling, near, uses = self._unit.soc_min, self._unit.soc_max, self._near, self._next_uses()
+        for step, (power, low, high, price) in enumerate(self._rows):
+            under, over = self._soc[step] < floor - SLACK, self._soc[step] > ceiling + SLACK
+            if power < (0.0 if under else -near):
+                state = "charging at full power" if power <= low + near else "charging"
+                if under:
+                    yield "recovering", f"{state}: it is under its floor of {100 * floor:.4g} %"
+                else:
+                    yield "charging", f"{state} {self._purpose(step, price, *uses[step])}"
+            elif power > (0.0 if over else near):
+                state = "discharging at full power" if power >= high - near else "discharging"
+                if over:
+                    yield "recovering", f"{state}: it is over its ceiling of {100 * ceiling:.4g} %"
+                else:
+                    yield "discharging", state + self._motive(step, price)
+            else:
+                yield self._idle(step, low, high, price)
+
+    def _idle(self, step: int, low: float, high: float, price: float) -> Why:
+        floor, ceiling, near, market = self._unit.soc_min, self._unit.soc_max, self._near, self._market
+        if high - low <= near or floor == ceiling:
+            return "fixed", "idle: its limits leave no choice"
+        if high <= near or low >= -near:
+            able, unable = ("charging", "discharge") if high <= near else ("discharging", "charge")
+            return "idle", f"idle: it cannot {unable}, and {able} now would gain nothing"
+        if self._soc[step + 1] <= floor + _AT_BOUND and not price < 0:
+            why = f"charging at {market.figure(price)} does not pay" if math.isfinite(price) else "no power is spare"
+            return "empty", f"idle: it has nothing above its floor of {100 * floor:.4g} %, and {why}"
+        if self._soc[step + 1] >= ceiling - _AT_BOUND and price != math.inf:
+            return "full", "idle: it is full, and discharging now would gain nothing"
+        if self._closed[step]:
+            return "direction_fixed", "idle: it could gain only by charging and discharging at once"
+        if math.isfinite(price):
+            return "idle", f"idle: at the bus price {market.figure(price)}, neither charging nor discharging pays"
+        return "idle", "idle: moving now would only shift the shortage or surplus to another step"
+
+    def _motive(self, now: int, price: float) -> str:
+        """Say why it discharges. At a negative price it makes room only if it is full later."""
+        unit, market, worth = self._unit, self._market, self._worth[now]
+        if price < 0:
+            fills = max(self._soc[now + 1 :]) >= unit.soc_max - _FULL
+            if fills and any(row[0] < -self._near for row in self._rows[now + 1 :]):
+                return ", to make room for power that must be taken later"
+            if unit.energy_value and unit.energy_value < 0:
+                return f" because energy left at the end is worth {figure(unit.energy_value)}"
+        if math.isfinite(price) and not math.isfinite(worth):
+            return f": the bus price is {market.figure(price)}"
+        if math.isfinite(price) and abs(worth) <= market.noise:
+            return f": the bus price is {market.figure(price)}, and the horizon has no better use for its energy"
+        return ": " + market.against("its stored energy's worth", worth, price)
+
+    def _purpose(self, now: int, price: float, use: int | None, price_then: float) -> str:
+        """Say why it charges, given the step in which it will next be of most `use`."""
+        unit, market = self._unit, self._market
+        if price == -math.inf:
+            return _NOWHERE_ELSE
+        if price < 0:
+            return f"because the bus price is negative, {market.figure(price)}"
+        if use is not None and price_then >= price:
+            then = "power is short" if math.isinf(price_then) else f"the price is {market.figure(price_then)}"
+            return f"now for {market.when(use, now)}, when {then}"
+        if unit.soc_final is not None and self._soc[-1] <= unit.soc_final + _AT_BOUND:
+            return f"to reach its target of {100 * unit.soc_final:.4g} % at the horizon's end"
+        if unit.energy_value and unit.energy_value > 0:
+            return f"because energy left at the end is worth {figure(unit.energy_value)}"
+        if unit.retention < 1 and min(self._soc[now + 1 :]) <= unit.soc_min + _FULL:
+            return "to make up for what it loses by itself"
+        if use is not None:
+            return "now, for use later in the horizon"
+        return "now, though the horizon has no use for its energy" if price > market.noise else _NOWHERE_ELSE
+
+    def _next_uses(self) -> list[tuple[int | None, float]]:
+        """Return for each step the dearest step of the next spell of discharging, if there is one, and its price."""
+        none: tuple[int | None, float] = None, -math.inf
+        uses, spell, use = [], none, none
+        for step, (power, _, _, price) in reversed(list(enumerate(self._rows))):
+            uses.append(use)
+            if power < -self._near:
+                spell = none
+            elif power > self._near and price > -math.inf:
+                use = spell = (step, price) if price >= spell[1] else spell
+        return uses[::-1]
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.5g} %"
+
+
+KIND = Kind(
+    name="storage",
+    singular="storage",
+    one="Battery",
+    many="Batteries",
+    role="stored",
+    asset=Storage,
+    fleet=Batteries,
+    order=20,
+    synonyms=("batteries", "battery"),
+)

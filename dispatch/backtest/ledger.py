@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 
 from dispatch.backtest.hindsight import restate
-from dispatch.backtest.outcome import Outcome
 from dispatch.backtest.result import Simulation, SimulationWarning
 from dispatch.backtest.scenario import Scenario
+from dispatch.backtest.step_result import StepResult
 from dispatch.planning.plan import PlanWarning
 from dispatch.planning.request import Options
 
@@ -27,14 +27,15 @@ class Ledger:
             method=options.method or network.solver.method,
             horizon=options.horizon or network.horizon,
         )
-        self._network, self._capacity = network, scenario.steps
-        self._shed_price = {load.id: load.shed_price for load in network.loads if load.shed_price is not None}
+        self._scenario, self._capacity = scenario, scenario.steps
+        prices = {asset.id: asset.price_of_dropping() for _, asset in network.assets()}
+        self._shed_price = {name: price for name, price in prices.items() if price is not None}
         self._warnings: dict[tuple[str, str], SimulationWarning] = {}
 
-    def add(self, outcome: Outcome, stale: bool = False) -> None:
+    def add(self, step: StepResult, stale: bool = False) -> None:
         """Book one more applied step."""
         result = self.result
-        for group, values in outcome.values.items():
+        for group, values in step.values.items():
             rows = getattr(result, group)
             for name, value in values.items():
                 if group not in _SPARSE:
@@ -43,12 +44,12 @@ class Ledger:
                     if name not in rows:
                         rows[name] = [0.0] * self._capacity
                     rows[name][result.steps] = value
-        if outcome.losses is not None:
-            result.losses.append(outcome.losses)
-        result.step_cost.append(outcome.cost)
-        result.step_status.append("stale" if stale else "degraded" if outcome.warnings else "optimal")
+        if step.losses is not None:
+            result.losses.append(step.losses)
+        result.step_cost.append(step.cost)
+        result.step_status.append("stale" if stale else "degraded" if step.warnings else "optimal")
         result.steps += 1
-        self.warn(outcome.warnings)
+        self.warn(step.warnings)
 
     def warn(self, warnings: Iterable[PlanWarning]) -> None:
         """Keep the first of each code and subject, and count the steps that repeat it."""
@@ -59,7 +60,7 @@ class Ledger:
                 self._warnings[key] = SimulationWarning(**warning.model_dump())
 
     def close(self) -> Simulation:
-        """The result, with its totals."""
+        """Return the result, with its totals."""
         result, hours = self.result, self.result.step_minutes / 60
         for row in (*result.unserved.values(), *result.surplus.values()):
             del row[result.steps :]
@@ -70,7 +71,7 @@ class Ledger:
         result.shed_cost = sum((self._shed_price[name] * energy for name, energy in shed.items()), 0.0)
         result.surplus_energy = hours * sum(map(sum, result.surplus.values()))
         result.warnings = list(self._warnings.values())
-        restate(self._network, result)
+        restate(self._scenario, result)
         if result.steps < self._capacity:
             result.status = "failed"
         elif any(status != "optimal" for status in result.step_status):

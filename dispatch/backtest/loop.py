@@ -7,29 +7,30 @@ from datetime import datetime
 import numpy as np
 
 from dispatch.backtest.ledger import Ledger
-from dispatch.backtest.outcome import step_of
 from dispatch.backtest.result import Simulation, SimulationWarning, Step
 from dispatch.backtest.scenario import Scenario
 from dispatch.backtest.settlement import settle
+from dispatch.backtest.step_result import step_of
+from dispatch.control.state import by_asset, by_variable, follow
 from dispatch.errors import PlanningError
-from dispatch.network.topology import Topology
 from dispatch.planning.plan import Plan, PlanWarning
 from dispatch.planning.planner import Planner
 from dispatch.planning.request import Options, State
+from dispatch.steps import Span
 from dispatch.times import format_time
 
 
 def closed_loop(scenario: Scenario, options: Options, on_step: Callable[[Step], object] | None = None) -> Simulation:
-    """As in the service, the last usable plan is followed when a plan fails. The loop ends where that one does."""
+    """Run the loop. As in the service, the last usable plan is followed when one fails, for as long as it lasts."""
     began = time.perf_counter()
     loop = _Loop(scenario, options)
     with Planner(scenario.network, options) as planner:
         for at in range(scenario.steps):
             plan = planner.plan(scenario.forecast, scenario.start + at * scenario.step, loop.state)
-            applied = loop.apply(at, plan)
+            goes_on = loop.apply(at, plan)
             if on_step:
                 on_step(Step(at, scenario.steps, plan))
-            if not applied:
+            if not goes_on:
                 break
     result = loop.ledger.close()
     result.warnings[:0] = _gaps_in_actuals(scenario, result.steps)
@@ -41,8 +42,8 @@ class _Loop:
     """What is carried from step to step."""
 
     def __init__(self, scenario: Scenario, options: Options) -> None:
-        self.scenario, self.topology = scenario, Topology(scenario.network)
-        self.ledger, self.state = Ledger(scenario, options), State()
+        self.scenario, self.ledger = scenario, Ledger(scenario, options)
+        self.state = State()
         self.followed: Plan | None = None
 
     def apply(self, at: int, plan: Plan) -> bool:
@@ -57,16 +58,18 @@ class _Loop:
         if followed is None or now >= followed.time(followed.steps):
             return self._stop(now, "its plan failed, and no earlier plan covers it")
 
-        outcome = planned = step_of(followed, (now - followed.start) // self.scenario.step)
+        applied = planned = step_of(followed, (now - followed.start) // self.scenario.step)
         # Power that a plan leaves unbalanced has to come from somewhere too, and is paid for.
         if stale or _has(followed, "imbalance") or not self.scenario.as_expected(at):
             try:
-                outcome = settle(self.scenario, self.topology, at, self.state, planned)
+                applied = settle(self.scenario, at, self.state, planned)
             except PlanningError as error:
                 return self._stop(now, f"no dispatch keeps the limits on what happened: {error}")
 
-        self.state = outcome.state
-        self.ledger.add(outcome, stale)
+        network = self.scenario.network
+        span = Span(now, now + self.scenario.step, network.timezone)
+        self.state = by_variable(follow(network, by_asset(network, self.state), applied.values["power"], span))
+        self.ledger.add(applied, stale)
         result.rounds.append(plan.rounds)
         result.lost_messages += plan.lost_messages
         result.fallbacks += _has(plan, "fallback_central")

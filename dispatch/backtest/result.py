@@ -2,16 +2,15 @@
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from pydantic import BaseModel, Field
 
+from dispatch.assets import state_tables
+from dispatch.fields import with_fields
 from dispatch.planning.plan import Plan, PlanWarning, Status
 
 StepStatus = Literal["optimal", "degraded", "stale"]
-
-GROUPS = ("power", "soc", "load", "unserved", "surplus", "flow", "price", "reactive", "voltage")
-"""The results by id that a plan and a simulation share."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +54,7 @@ class Yardsticks(BaseModel):
     no_batteries: Yardstick
 
 
+@with_fields(state_tables(lambda _: dict[str, list[float]], "The {} at each step's end, by asset."))
 class Simulation(BaseModel):
     """What the applied steps came to. It is `failed` if it stopped early, and then holds the steps before that."""
 
@@ -96,7 +96,6 @@ class Simulation(BaseModel):
     set_points: dict[str, list[float]] = Field(default_factory=dict)
     """What the plans said, where `power` is what the assets did."""
     power: dict[str, list[float]] = Field(default_factory=dict)
-    soc: dict[str, list[float]] = Field(default_factory=dict)
     load: dict[str, list[float]] = Field(default_factory=dict)
     unserved: dict[str, list[float]] = Field(default_factory=dict)
     surplus: dict[str, list[float]] = Field(default_factory=dict)
@@ -106,13 +105,15 @@ class Simulation(BaseModel):
     reactive: dict[str, list[float]] = Field(default_factory=dict, exclude_if=lambda value: not value)
     voltage: dict[str, list[float]] = Field(default_factory=dict, exclude_if=lambda value: not value)
     losses: list[float] = Field(default_factory=list, exclude_if=lambda value: not value)
+    if TYPE_CHECKING:  # the state tables come from the kinds
+        soc: dict[str, list[float]] = Field(default_factory=dict)
 
     def as_yardstick(self, energy_adjustment: float = 0.0, note: str | None = None) -> Yardstick:
-        """The totals by which runs are compared."""
+        """Return the totals by which runs are compared."""
         shared = self.model_dump(include={"status", "cost", "shed_cost", "unserved_energy", "shed_energy", "step_cost"})
         total = self.cost + self.shed_cost + energy_adjustment
         return Yardstick(**shared, energy_adjustment=energy_adjustment, comparable_cost=total, note=note)
 
     def time(self, step: int) -> datetime:
-        """The start of a step; `time(steps)` is the end."""
+        """Return the start of a step; `time(steps)` is the end."""
         return self.start + step * timedelta(minutes=self.step_minutes)

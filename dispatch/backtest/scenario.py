@@ -6,24 +6,23 @@ from functools import cached_property
 
 import numpy as np
 
+from dispatch.arrays import Floats
 from dispatch.errors import InputError, LimitError, PlanningError
+from dispatch.flows.dc import DcLines
 from dispatch.forecast import Forecast
 from dispatch.network.document import Network
+from dispatch.network.topology import Topology
 from dispatch.planning.forecasts import forecast_window
+from dispatch.steps import Steps
 from dispatch.times import YEARS, format_time, step_start, to_utc
 
 MAX_VALUES = 20_000_000
 """Steps times buses, lines and assets: more than two years of the 69-bus example."""
 
 
-def size(network: Network) -> int:
-    """The number of buses, lines and assets."""
-    return len(network.buses) + len(network.lines) + sum(1 for _ in network.assets())
-
-
 @dataclass(frozen=True)
 class Scenario:
-    """`expected` and `happened` begin at `start` and have the network's step."""
+    """The steps to simulate. `expected` and `happened` begin at `start` and have the network's step."""
 
     network: Network
     forecast: Forecast | None
@@ -34,6 +33,19 @@ class Scenario:
     @property
     def step(self) -> timedelta:
         return timedelta(minutes=self.network.step_minutes)
+
+    @cached_property
+    def topology(self) -> Topology:
+        return Topology(self.network)
+
+    @cached_property
+    def dc(self) -> DcLines:
+        return DcLines(self.topology)
+
+    def period(self, first: int, count: int, values: Forecast) -> tuple[Steps, dict[str, Floats]]:
+        """Return some of the steps, and the part of `expected` or `happened` that belongs to them."""
+        steps = Steps(self.start + first * self.step, self.network.step_minutes, count, self.network.timezone)
+        return steps, {name: series[first : first + count] for name, series in values.series.items()}
 
     @cached_property
     def expected(self) -> Forecast:
@@ -62,7 +74,7 @@ class Scenario:
         return Forecast(self.start, self.step, series)
 
     def as_expected(self, at: int) -> bool:
-        """Whether the forecast of a step was exactly right."""
+        """Return whether the forecast of a step was exactly right."""
         expected = self.expected.series
         return all(
             np.isnan(values[at]) or (name in expected and values[at] == expected[name][at])
@@ -77,7 +89,7 @@ def make_scenario(
     start: datetime | str | None,
     steps: int | None,
 ) -> Scenario:
-    """By default, the steps that both the forecast and the actuals cover."""
+    """Return the scenario. By default it has the steps that both the forecast and the actuals cover."""
     given = {name: series for name, series in (("forecast", forecast), ("actuals", actuals)) if series}
     if not given and (start is None or steps is None):
         raise InputError("with no forecast, give both the start and the number of steps")
@@ -92,8 +104,10 @@ def make_scenario(
             raise InputError(f"there is nothing to simulate from {format_time(first)}: given are {spans}")
     if steps < 1:
         raise InputError(f"the number of steps must be at least 1, not {steps}")
-    if steps * size(network) > MAX_VALUES:
-        raise LimitError(f"{steps:,} steps are too many: the limit for this network is {MAX_VALUES // size(network):,}")
+    if steps * network.size() > MAX_VALUES:
+        raise LimitError(
+            f"{steps:,} steps are too many: the limit for this network is {MAX_VALUES // network.size():,}"
+        )
     if steps > (first.replace(year=YEARS[-1], month=12, day=31) - first) / step:
         raise LimitError(f"{steps:,} steps from {format_time(first)} end after the year {YEARS[-1]}")
     scenario = Scenario(network, forecast, actuals, first, steps)

@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from dispatch.arrays import Floats
+from dispatch.assets.storage import Storage
 from dispatch.backtest.ledger import Ledger
 from dispatch.backtest.loop import closed_loop
-from dispatch.backtest.outcome import step_of
 from dispatch.backtest.result import Simulation, Yardstick, Yardsticks
-from dispatch.backtest.scenario import Scenario, size
-from dispatch.network.document import Network, Storage
+from dispatch.backtest.scenario import Scenario
+from dispatch.backtest.step_result import step_of
+from dispatch.control.state import advance
+from dispatch.network.document import Network
 from dispatch.network.validation import MAX_HORIZON
 from dispatch.notes import figure
 from dispatch.planning.planner import Planner
@@ -20,14 +22,14 @@ from dispatch.planning.request import Options, State
 WINDOW_VALUES = 200_000
 """Steps times buses, lines and assets in one plan with perfect foresight: nine days of the 69-bus example."""
 _SLACK = 1e-7
-"""Of the state of charge, so that a target which takes full power in every step survives rounding."""
+"""A margin in state of charge, so that a target which takes full power in every step survives rounding."""
 _SAME = 1e-5
 """Amounts that differ by a smaller share of their size are equal."""
-_MISSES = ("unserved_load", "surplus", "soc_out_of_bounds", "ramp_exceeded")
+_SHORTFALLS = ("unserved_load", "surplus", "soc_out_of_bounds", "ramp_exceeded")
 
 
 def measure_yardsticks(scenario: Scenario, simulation: Simulation) -> Yardsticks:
-    """Both yardsticks for a simulation that ran to its end. They are solved centrally."""
+    """Return both yardsticks for a simulation that ran to its end. They are solved centrally."""
     network, central = scenario.network, Options(method="central", horizon=simulation.horizon, explain=False)
     foresight, caveats = _perfect_foresight(scenario, simulation)
     bare = closed_loop(replace(scenario, network=network.model_copy(update={"storage": ()})), central)
@@ -59,7 +61,7 @@ def _is_dearer(yardstick: Yardstick, simulation: Simulation) -> bool:
 
 
 def _liberties(network: Network, simulation: Simulation, foresight: Simulation) -> Iterator[str]:
-    """What the simulation missed by more than perfect foresight did. Each may have saved it money."""
+    """Yield what the simulation fell short of by more than perfect foresight did. Each may have saved it money."""
     hours, unit = network.step_minutes / 60, network.unit
 
     def amounts(run: Simulation) -> Floats:
@@ -82,17 +84,17 @@ def _liberties(network: Network, simulation: Simulation, foresight: Simulation) 
     )
     codes = {warning.code for warning in simulation.warnings}
     noise = _SAME * hours * max((max(map(abs, row)) for row in simulation.power.values()), default=0.0)
-    for code, amount, text in zip(_MISSES, more, texts, strict=True):
+    for code, amount, text in zip(_SHORTFALLS, more, texts, strict=True):
         if code in codes and amount > noise:
             yield text
 
 
 def _perfect_foresight(scenario: Scenario, simulation: Simulation) -> tuple[Simulation, list[str]]:
-    """One plan a window, on what happened, after which no battery holds less than it did in the simulation.
+    """Make one plan a window, on what happened, after which no battery holds less than it did in the simulation.
 
     Also returns the reasons why something cheaper may exist.
     """
-    window = max(min(WINDOW_VALUES // size(scenario.network), MAX_HORIZON), simulation.horizon)
+    window = max(min(WINDOW_VALUES // scenario.network.size(), MAX_HORIZON), simulation.horizon)
     ledger, state, guessed = Ledger(scenario, Options()), State(), 0
     for first in range(0, scenario.steps, window):
         steps = min(window, scenario.steps - first)
@@ -103,8 +105,8 @@ def _perfect_foresight(scenario: Scenario, simulation: Simulation) -> tuple[Simu
             ledger.warn(plan.warnings)
             break
         for at in range(plan.steps):
-            ledger.add(outcome := step_of(plan, at))
-        state, guessed = outcome.state, guessed + plan.fixed_directions
+            ledger.add(step_of(plan, at))
+        state, guessed = advance(network, state, plan, plan.time(plan.steps)), guessed + plan.fixed_directions
     caveats = [f"sees {window:,} steps at a time"] if window < scenario.steps else []
     caveats += [f"{guessed:,} of its directions were fixed by a heuristic"] if guessed else []
     return ledger.close(), caveats
@@ -119,14 +121,14 @@ def _ending_with(network: Network, soc: dict[str, float]) -> Network:
 
 
 def _energy_needed(unit: Storage, run: Simulation, simulation: Simulation) -> float:
-    """The energy at the bus that takes a battery from where `run` leaves it to where the simulation does."""
+    """Return the energy at the bus that takes a battery from where `run` leaves it to where the simulation does."""
     left = run.soc[unit.id][-1] if unit.id in run.soc else unit.soc_initial
     energy = (simulation.soc[unit.id][-1] - left) * unit.capacity
     return energy / unit.charge_efficiency if energy > 0 else energy * unit.discharge_efficiency
 
 
 def _mean_price(bus: str, *runs: Simulation) -> float:
-    """Over the steps that have a price, in the first run that has any."""
+    """Return a bus's mean price over the steps that have one, in the first run that has any."""
     for run in runs:
         if known := [price for price in run.price.get(bus, ()) if price is not None]:
             return float(np.mean(known))

@@ -58,6 +58,8 @@ class Areas:
         self.links = np.stack(np.divmod(pairs, count))
         """The two areas of each link. `link_of` gives each boundary variable's link."""
         self._order = np.concatenate(split.ends)
+        self._length = None if program.weight is None else program.weight[split.shared]
+        """The length of each boundary variable's step, in whole steps. It lets the methods work in prices per hour."""
         self._values = np.zeros(split.end_area.shape)
         self._answered = np.zeros(count, bool)
         self._has_neighbours = np.bincount(self.links.ravel(), minlength=count) > 0
@@ -70,6 +72,8 @@ class Areas:
     def round(self, slope: Floats, weight: Floats) -> Round:
         """Each area minimises its cost plus `slope*v + weight*v^2 / 2` over its ends `v`, and tells its neighbours."""
         awake = (self._has_neighbours | ~self._answered) & self._losses.awake(len(self._answered))
+        if self._length is not None:
+            slope, weight = slope * self._length, weight * self._length
         values = np.empty(self._values.size)
         values[self._order], solved = self._engine.solve(slope.ravel()[self._order], weight.ravel()[self._order], awake)
         self._answered |= solved

@@ -2,20 +2,23 @@
 
 import numpy as np
 
-from dispatch.arrays import Floats, Indices, Mask
-from dispatch.network.document import AC_MODELS
+from dispatch.arrays import Floats, Indices, Mask, column
 from dispatch.network.graphs import Forest
-from dispatch.network.topology import Topology, column
+from dispatch.network.parts import AC_MODELS
+from dispatch.network.topology import Topology
 
 
 class AcNetwork:
     """An *island* is a group of buses joined by AC lines. One that nothing can supply is dead, and is left out.
 
     `supplies` are the buses that can inject active power, and `regulates` those that can inject reactive power.
-    Arrays over buses cover the whole network. Arrays over lines cover `lines` only.
+    `external` are those with a connection to the outside. Arrays over buses cover the whole network, and arrays
+    over lines cover `lines` only.
     """
 
-    def __init__(self, topology: Topology, supplies: Indices, regulates: Indices, steps: int) -> None:
+    def __init__(
+        self, topology: Topology, supplies: Indices, regulates: Indices, external: Indices, steps: int
+    ) -> None:
         self.topology = topology
         network, count = topology.network, len(topology.buses)
         joined = np.flatnonzero(topology.lines_under(*AC_MODELS))
@@ -27,7 +30,7 @@ class AcNetwork:
         self.dead: Mask = np.zeros((count, steps), bool)
         """The steps in which a bus that is not left out is dead all the same. The equations hold it at 1 per unit."""
         self.lines = joined[self.live[topology.from_bus[joined]]]
-        self.start, self.end = topology.from_bus[self.lines], topology.to_bus[self.lines]
+        self.from_bus, self.to_bus = topology.from_bus[self.lines], topology.to_bus[self.lines]
 
         lines = [network.lines[at] for at in self.lines]
         self.r, self.x = column(line.r for line in lines), column(line.x for line in lines)
@@ -42,15 +45,14 @@ class AcNetwork:
         charging = column(line.b for line in lines) * topology.base_power / 2
         self.shunt = column(bus.shunt_reactive for bus in network.buses) * self.live[:, None]
         """The reactive power that a bus gets at 1 per unit, from its own shunt and its lines' charging."""
-        np.add.at(self.shunt, self.start, charging / self.tap**2)
-        np.add.at(self.shunt, self.end, charging)
+        np.add.at(self.shunt, self.from_bus, charging / self.tap**2)
+        np.add.at(self.shunt, self.to_bus, charging)
 
         self.v_min = column((bus.v_min for bus in network.buses), 0.0)
         self.v_max = column((bus.v_max for bus in network.buses), np.inf)
-        grids = topology.locate(grid.bus for grid in network.grids)
-        self.heads = self._heads(outer, inner, grids, regulates)
+        self.heads = self._heads(outer, inner, external, regulates)
         """The buses at which a tie from a `dc` or `transport` area stands for a feeder's grid connection."""
-        self.references = self._references(np.concatenate([grids, self.heads]), [regulates, supplies, inner])
+        self.references = self._references(np.concatenate([external, self.heads]), [regulates, supplies, inner])
 
     def stall_without(self, reactive: Mask) -> None:
         """A line's reactance takes reactive power, so it can carry nothing on an island where no bus can give any.
@@ -58,42 +60,48 @@ class AcNetwork:
         The cones imply that, but only in the limit, which the areas would never reach. `reactive` marks the buses
         that can, in each step.
         """
-        always = np.concatenate([self.heads, np.flatnonzero(self.shunt > 0), self.end[self.x[:, 0] < 0]])
-        giving = self._on_island(always)[:, None] | (self.over_islands(np.arange(len(reactive)), reactive) > 0)
-        self.stalled: Mask = self.lossy[:, None] & (self.x > 0) & ~giving[self.end]
+        always = np.concatenate([self.heads, np.flatnonzero(self.shunt > 0), self.to_bus[self.x[:, 0] < 0]])
+        giving = self._on_island(always)[:, None] | (self.by_island(reactive) > 0)
+        self.stalled: Mask = self.lossy[:, None] & (self.x > 0) & ~giving[self.to_bus]
         used = ~self.stalled.all(axis=1)
         self.lossy, self.looped = self.lossy & used, self.looped & used
 
     @property
     def idle(self) -> Mask:
         """The steps in which each line carries no current."""
-        return self.stalled | self.dead[self.end]
+        return self.stalled | self.dead[self.to_bus]
 
     def over_islands(self, bus: Indices, values: Floats | Mask) -> Floats:
-        """For each bus, the sum of the rows of `values` whose `bus` is on its island."""
+        """Return for each bus the sum of the rows of `values` whose `bus` is on its island."""
         return self.topology.at_buses(self.island[bus], values)[self.island]
 
+    def by_island(self, values: Floats | Mask) -> Floats:
+        """Return for each bus the sum of `values`, which has a row per bus, over its island."""
+        return self.over_islands(np.arange(len(values)), values)
+
     def _on_island(self, buses: Indices) -> Mask:
-        """The buses that share an island with one of these."""
+        """Mark the buses that share an island with one of these."""
         return np.isin(self.island, self.island[buses])
 
     def _first_of_each_island(self, buses: Indices) -> Indices:
         return buses[np.unique(self.island[buses], return_index=True)[1]]
 
     def _ties_from_outside(self) -> tuple[Indices, Indices]:
-        """The two ends of each line that has an AC model at one end only: the end without, and the end with."""
-        start, end, is_ac = self.topology.from_bus, self.topology.to_bus, self.topology.is_ac
-        mixed = is_ac[start] != is_ac[end]
-        return np.where(is_ac[start], end, start)[mixed], np.where(is_ac[start], start, end)[mixed]
+        """Return the two ends of each line that has an AC model at one end only: first the end without."""
+        from_bus, to_bus, is_ac = self.topology.from_bus, self.topology.to_bus, self.topology.is_ac
+        mixed = is_ac[from_bus] != is_ac[to_bus]
+        return np.where(is_ac[from_bus], to_bus, from_bus)[mixed], np.where(is_ac[from_bus], from_bus, to_bus)[mixed]
 
-    def _heads(self, outer: Indices, inner: Indices, grids: Indices, regulates: Indices) -> Indices:
+    def _heads(self, outer: Indices, inner: Indices, external: Indices, regulates: Indices) -> Indices:
         model, fixed = self.topology.bus_model, (self.v_min == self.v_max)[:, 0]
-        has_own = self._on_island(np.concatenate([grids, regulates[fixed[regulates]], np.flatnonzero(model == "sdp")]))
+        has_own = self._on_island(
+            np.concatenate([external, regulates[fixed[regulates]], np.flatnonzero(model == "sdp")])
+        )
         ranked = inner[np.lexsort((model[outer] != "dc", ~fixed[inner]))]
         return self._first_of_each_island(ranked[~has_own[ranked]])
 
     def _references(self, connections: Indices, others: list[Indices]) -> Indices:
-        """A bus of each island that sets its voltage. It is held at 1 per unit where the document leaves that open."""
+        """Return the bus that sets each island's voltage. It is held at 1 per unit if the document leaves that open."""
         references = self._first_of_each_island(np.concatenate([connections, *others]))
         references = references[self.live[references]]
         capped, fixed = np.isfinite(self.v_max[:, 0]), (self.v_min == self.v_max)[:, 0]
@@ -110,13 +118,13 @@ class AcNetwork:
         """
         topology, size = self.topology, self.impedance[:, 0]
         count, meshed = len(topology.buses), topology.bus_model == "sdp"
-        radial = np.flatnonzero(~meshed[self.start] & ~meshed[self.end])
-        forest = Forest(count, list(zip(self.start[radial].tolist(), self.end[radial].tolist(), strict=True)))
+        radial = np.flatnonzero(~meshed[self.from_bus] & ~meshed[self.to_bus])
+        forest = Forest(count, list(zip(self.from_bus[radial].tolist(), self.to_bus[radial].tolist(), strict=True)))
         depth, length = np.zeros(count), np.zeros(count)
         for bus in forest.descent:
             depth[bus] = depth[forest.parent[bus]] + size[radial[forest.edge_up[bus]]]
         np.maximum.at(length, forest.root, depth)
         length = length[forest.root]
-        between = size[meshed[self.start] & meshed[self.end] & (size > 0)]
+        between = size[meshed[self.from_bus] & meshed[self.to_bus] & (size > 0)]
         length[meshed] = np.median(between) if len(between) else 0.0
         return topology.base_power / np.maximum(2 * length[:, None], 1e-12)

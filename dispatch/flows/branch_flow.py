@@ -16,8 +16,8 @@ import numpy as np
 from dispatch.arrays import Floats, Indices
 from dispatch.flows.ac_network import AcNetwork
 from dispatch.flows.reactive import add_cones
+from dispatch.program.builder import Builder
 from dispatch.program.expressions import Borders, Linear, zero_where
-from dispatch.program.program import Builder
 
 _STIFFEST = 16.0
 """In typical flows. It keeps the voltages of a lightly loaded network from becoming huge numbers."""
@@ -33,7 +33,7 @@ class Sizes:
     """An apparent power that no line comes near. It bounds false currents, which can grow too large to solve for."""
     loss_price: float
     """On apparent losses. Without it, free power would be burnt in the cones."""
-    reluctance: float
+    regularisation: float
     """The quadratic cost of reactive power, and of a free voltage level, which settles equally cheap plans."""
 
 
@@ -44,18 +44,23 @@ class BranchFlow:
         self.builder, self.network, self.size, self.borders = builder, network, sizes.flow, Borders(builder)
         self.base = network.topology.base_power
         self.stiffness = np.minimum(network.stiffness(), _STIFFEST * self.size)
-        self._dead = dead = network.dead[network.end]
+        self._dead = dead = network.dead[network.to_bus]
         self.flow, self.reactive = Linear.of(flow[network.lines]), zero_where(builder, "reactive_flow", dead)
         self._flow, self._reactive = flow[network.lines], builder.columns["reactive_flow"]
-        self._rise = self._add_voltages(sizes.reluctance)
-        self.sending = self.voltage(network.start, network.end) * network.tap**-2
+        self._rise = self._add_voltages(sizes.regularisation)
+        self.sending = self.voltage(network.from_bus, network.to_bus) * network.tap**-2
         """The squared voltage at the `from` end of each line's impedance."""
         self.current = self._add_currents(sizes)
-        self.along = (self.flow * network.r + self.reactive * network.x) * (1 / self.base)
-        self.across = (self.flow * network.x - self.reactive * network.r) * (1 / self.base)
-        """`V_from conj(V_to) = sending - along + j across`."""
-        drop = self.sending - self.voltage(network.end) - self.along * 2.0 + self.current * network.impedance**2
-        builder.rows["drop"] = (drop * self.stiffness[network.end]).is_zero(builder, network.end, unless=dead)
+        self.in_phase_drop = (self.flow * network.r + self.reactive * network.x) * (1 / self.base)
+        """`r P + x Q`: the part of the voltage drop that is in phase with the sending voltage, times that voltage."""
+        self.quadrature_drop = (self.flow * network.x - self.reactive * network.r) * (1 / self.base)
+        """`x P - r Q`. With both, `V_from conj(V_to) = sending - in_phase_drop + j quadrature_drop`."""
+        drop = (
+            self.sending - self.voltage(network.to_bus) - self.in_phase_drop * 2.0 + self.current * network.impedance**2
+        )
+        builder.rows["drop"] = (drop * self.stiffness[network.to_bus]).constrain_to_zero(
+            builder, network.to_bus, unless=dead
+        )
         self._limit_far_ends()
         self._limit_angles()
         at = np.flatnonzero(network.stalled.any(axis=1))
@@ -63,18 +68,18 @@ class BranchFlow:
         self._bound("stalled", at, self.flow[at], -most, most, "no source has reactive power for this line")
 
     def voltage(self, buses: Indices, user: Indices | None = None) -> Linear:
-        """The squared voltages of live buses, for rows in their own areas or in those of the buses `user`."""
+        """Return the squared voltages of live buses, for rows in their own areas or in those of the buses `user`."""
         rise = self.borders.seen(self._rise[buses], buses, buses if user is None else user)
         return rise * (1 / self.stiffness[buses]) + 1.0
 
-    def _add_voltages(self, reluctance: float) -> Indices:
+    def _add_voltages(self, regularisation: float) -> Indices:
         """A squared voltage is written as the power that would raise it there from 1."""
         network, builder = self.network, self.builder
         low, high = (network.v_min**2 - 1) * self.stiffness, (network.v_max**2 - 1) * self.stiffness
         # Losses settle the level of the voltage. Where there are none, it stays near 1.
-        losing = network.over_islands(network.end, network.lossy[:, None] & ~network.idle) > 0
+        losing = network.over_islands(network.to_bus, network.lossy[:, None] & ~network.idle) > 0
         quadratic = np.zeros(losing.shape)
-        quadratic[network.references] = reluctance * ~losing[network.references]
+        quadratic[network.references] = regularisation * ~losing[network.references]
         rise, fixed = np.zeros(losing.shape, np.intp), (low == high)[:, 0]
         low, high = np.where(network.dead, 0.0, low), np.where(network.dead, 0.0, high)
         for name, chosen, wording in (
@@ -89,15 +94,17 @@ class BranchFlow:
         return rise
 
     def _add_currents(self, sizes: Sizes) -> Linear:
-        """`(head + side) (head - side) >= P^2 + Q^2`, where the first factor is `size * v_from`."""
+        """Write `(head + side) (head - side) >= P^2 + Q^2`, where the first factor is `size * v_from`."""
         network, builder = self.network, self.builder
         lossy = np.flatnonzero(network.lossy)
         price = sizes.loss_price * network.impedance[lossy] * self.size / self.base
         most = self.size + sizes.reach**2 / (2 * self.size)
         head = builder.variables("cone_head", len(lossy), high=most, linear=price, money=False)
         side = builder.variables("cone_side", len(lossy), linear=-price, money=False)
-        (Linear.of(head) + Linear.of(side) - self.sending[lossy] * self.size).is_zero(builder, network.end[lossy])
-        add_cones(builder, network.end[lossy], head, side, self._flow[lossy], self._reactive[lossy])
+        (Linear.of(head) + Linear.of(side) - self.sending[lossy] * self.size).constrain_to_zero(
+            builder, network.to_bus[lossy]
+        )
+        add_cones(builder, network.to_bus[lossy], head, side, self._flow[lossy], self._reactive[lossy])
         current = (Linear.of(head) - Linear.of(side)) * (self.size / self.base**2)
         # An idle line's cone is cut loose, since one that is held at no current has no interior.
         return (current * np.where(network.idle[lossy], 0.0, 1.0)).spread(lossy, len(network.lines))
@@ -112,12 +119,14 @@ class BranchFlow:
         self._bound("arriving", at, arriving[at], -limit[at], high[at], "line limit")
 
     def _limit_angles(self) -> None:
-        """`tan(angle_min) cosine <= sine <= tan(angle_max) cosine`, for bounds within a right angle."""
+        """Write `tan(angle_min) cosine <= sine <= tan(angle_max) cosine`, for bounds within a right angle."""
         network = self.network
         for name, angle, sign in (("angle_min", network.angle_min, -1.0), ("angle_max", network.angle_max, 1.0)):
             at = np.flatnonzero((np.abs(angle) < np.pi / 2) & (network.impedance > 0))
-            room = (self.sending - self.along)[at] * np.sin(angle[at]) - self.across[at] * np.cos(angle[at])
-            self._bound(name, at, room * (sign * self.stiffness[network.end[at]]), 0.0, np.inf, "angle limit")
+            room = (self.sending - self.in_phase_drop)[at] * np.sin(angle[at]) - self.quadrature_drop[at] * np.cos(
+                angle[at]
+            )
+            self._bound(name, at, room * (sign * self.stiffness[network.to_bus[at]]), 0.0, np.inf, "angle limit")
 
     def _bound(
         self, name: str, at: Indices, value: Linear, low: Floats | float, high: Floats | float, wording: str
@@ -125,4 +134,4 @@ class BranchFlow:
         network = self.network
         limit = [network.topology.lines[line] for line in network.lines[at]], wording
         bounded = self.builder.variables(name, len(at), low, high, limit=limit)
-        (value - Linear.of(bounded)).is_zero(self.builder, network.end[at], unless=self._dead[at])
+        (value - Linear.of(bounded)).constrain_to_zero(self.builder, network.to_bus[at], unless=self._dead[at])

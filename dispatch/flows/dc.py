@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from dispatch.arrays import Floats, Indices
+from dispatch.arrays import Floats, Indices, column
 from dispatch.errors import PlanningError
-from dispatch.network.topology import Topology, column
-from dispatch.program.program import Builder
+from dispatch.network.topology import Topology
+from dispatch.program.builder import Builder
 
 
 class DcLines:
@@ -43,7 +43,8 @@ class DcLines:
         self.shift = shift[self.lines] * topology.base_power / typical
         ends = np.stack([topology.from_bus[self.lines], topology.to_bus[self.lines]])
         self.buses, positions = np.unique(ends, return_inverse=True)
-        self.start, self.end = positions.reshape(ends.shape)
+        self.from_angle, self.to_angle = positions.reshape(ends.shape)
+        """The positions of each line's two buses among `buses`."""
 
     def _limit_angles(self, chosen: Indices, reactance: Floats, shift: Floats) -> None:
         lines = self.topology.network.lines
@@ -62,20 +63,20 @@ class DcLines:
         angle = builder.variables("angle", len(self.buses))
         tie = self.topology.is_tie[self.lines]
         middle = builder.variables("tie_angle", int(tie.sum()))
-        for chosen, share, start, end, bus in (
-            (~tie, 1.0, angle[self.start[~tie]], angle[self.end[~tie]], self.start),
-            (tie, 0.5, angle[self.start[tie]], middle, self.start),
-            (tie, 0.5, middle, angle[self.end[tie]], self.end),
+        for chosen, share, sending, receiving, bus in (
+            (~tie, 1.0, angle[self.from_angle[~tie]], angle[self.to_angle[~tie]], self.from_angle),
+            (tie, 0.5, angle[self.from_angle[tie]], middle, self.from_angle),
+            (tie, 0.5, middle, angle[self.to_angle[tie]], self.to_angle),
         ):
             drop = (flow[self.lines[chosen]], -share * self.reactance[chosen])
-            builder.equations(self.buses[bus[chosen]], share * self.shift[chosen], (start, 1), (end, -1), drop)
+            builder.equations(self.buses[bus[chosen]], share * self.shift[chosen], (sending, 1), (receiving, -1), drop)
 
     def circulation(self, flow: Floats) -> Floats:
-        """What physics would add to these flows, the buses' injections being the same: zero if they obey it."""
+        """Return what physics would add to these flows at the same injections, which is zero if they obey it."""
         correction = np.zeros_like(flow)
         if len(self.lines):
             count = len(self.lines)
-            places = np.concatenate([self.start, self.end]), np.tile(np.arange(count), 2)
+            places = np.concatenate([self.from_angle, self.to_angle]), np.tile(np.arange(count), 2)
             incidence = sparse.csc_matrix((np.repeat([1.0, -1.0], count), places))
             # The tiny diagonals settle the free reference angle and loops of closed switches.
             blocks = [

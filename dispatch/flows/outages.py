@@ -10,14 +10,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from dispatch.arrays import Floats, Indices, Mask
-from dispatch.assets.base.fleet import Sources
-from dispatch.assets.loads import Loads
-from dispatch.assets.storage import Batteries
+from dispatch.assets.base.fleet import Role
+from dispatch.assets.base.fleets import Fleets, buses_of
 from dispatch.flows.ac_network import AcNetwork
 from dispatch.flows.reactive import ReactiveSources
 from dispatch.network.graphs import Forest
+from dispatch.program.builder import Builder
 from dispatch.program.expressions import Linear, zero_where
-from dispatch.program.program import Builder, Term
+from dispatch.program.program import Term
 
 _CAUSE = "cannot keep its island live"
 
@@ -25,40 +25,38 @@ _CAUSE = "cannot keep its island live"
 class Supply:
     """What can keep each island live. Masks have a row for each bus, alike across an island, and a column per step."""
 
-    def __init__(
-        self, network: AcNetwork, fleets: Sequence[Sources], loads: Loads, reactive: Sequence[ReactiveSources]
-    ) -> None:
+    def __init__(self, network: AcNetwork, fleets: Fleets, reactive: Sequence[ReactiveSources]) -> None:
         topology, live = network.topology, network.live[:, None]
         ends = list(zip(topology.from_bus.tolist(), topology.to_bus.tolist(), strict=True))
         part = np.array(Forest(len(topology.buses), ends).root)
 
-        def in_reach(bus: Indices, values: Floats | Mask) -> Floats:
-            """The sum over all that is joined to each bus, by lines under any model."""
-            return topology.at_buses(part[bus], values)[part]
+        def in_reach(at_buses: Floats) -> Floats:
+            """Return the sum over all that is joined to each bus, by lines under any model."""
+            return topology.at_buses(part, at_buses)[part]
 
-        most = {fleet.kind: in_reach(fleet.bus, np.maximum(fleet.high, 0.0)) for fleet in fleets}
-        batteries = next(fleet for fleet in fleets if isinstance(fleet, Batteries))
-        firm = most["generators"] + most["grids"]
-        fresh = firm + most["renewables"] + in_reach(loads.bus, loads.power < 0) > 0
-        charged = in_reach(batteries.bus, batteries.soc_start > batteries.soc_min) > 0
-        stored = (most["storage"] > 0) & (charged | np.logical_or.accumulate(fresh, axis=1))
-        connected = sum(in_reach(fleet.bus, fleet.low < 0) for fleet in fleets if fleet.kind == "grids") > 0
+        def most(*roles: Role) -> Floats:
+            return fleets.at_buses(fleets.with_role(*roles), lambda fleet: np.maximum(fleet.high, 0.0))
+
+        firm, stores = in_reach(most("firm", "external")), fleets.with_role("stored")
+        fresh = firm + in_reach(most("variable") + fleets.at_buses(fleets.demands, lambda own: own.demand < 0)) > 0
+        charged = in_reach(fleets.at_buses(stores, lambda own: own.can_discharge() & np.ones(own.high.shape, bool))) > 0
+        stored = (in_reach(most("stored")) > 0) & (charged | np.logical_or.accumulate(fresh, axis=1))
+        connected = in_reach(fleets.at_buses(fleets.with_role("external"), lambda fleet: fleet.low < 0)) > 0
         self.absent: Mask = live & ~(fresh | stored | connected)
-        """No source has any power, and no grid may take any."""
+        """No source has any power, and no connection may take any."""
 
-        lost = [topology.at_buses(kind.bus, kind.lost) for kind in reactive]
-        self._lost: Mask = live & np.any(lost, axis=0)
-        self.lacks_reactive: Mask = network.over_islands(np.arange(len(part)), self._lost) > 0
+        lost = topology.at_buses(buses_of(reactive), fleets.stacked(kind.lost for kind in reactive))
+        self._lost: Mask = live & (lost > 0)
+        self.lacks_reactive: Mask = network.by_island(self._lost) > 0
         """A source of reactive power is out."""
         # Lines lose far less than the reactive power that they carry, so this is more than the standing need.
-        need = network.over_islands(np.arange(len(part)), np.abs(network.shunt))
+        need = network.by_island(np.abs(network.shunt))
         self.weak: Mask = (need > 0) & (firm <= need)
-        """Where there is a standing need, and no grid or generator that is sure to meet it."""
-        grids = next(fleet for fleet in fleets if fleet.kind == "grids")
-        self._no_grid = network.over_islands(grids.bus, grids.high) <= need
+        """Where there is a standing need, and no firm or external source that is sure to meet it."""
+        self._no_grid = network.by_island(most("external")) <= need
 
     def add_backup(self, builder: Builder, network: AcNetwork, reactive_rows: Indices) -> None:
-        """Power from nowhere, in place of what an outage takes away. Limits that conflict otherwise still do."""
+        """Add power from nowhere, in place of what an outage takes away. Limits that conflict otherwise still do."""
         buses, live = network.buses, ~network.dead[network.buses]
         active = self._no_grid[buses] & np.isin(buses, network.references)[:, None]
         allowed = np.array([active, self._lost[buses], self._lost[buses]]) & live
@@ -67,8 +65,8 @@ class Supply:
         builder.add(reactive_rows[buses], (backup[1], 1.0), (backup[2], -1.0))
 
 
-def beyond_storage(carried: Mask, stored: Floats, wanted: Floats) -> Mask:
-    """Of each run of `carried` steps, those by which all that is `stored` in it is gone, if each gets its `wanted`."""
+def beyond_stored(carried: Mask, stored: Floats, wanted: Floats) -> Mask:
+    """Mark the `carried` steps by which all that is `stored` in their run is gone, if each gets its `wanted`."""
     left = np.where(carried, stored, 0.0)
     for step in reversed(range(carried.shape[1] - 1)):
         left[:, step] += left[:, step + 1] * carried[:, step]
@@ -78,35 +76,30 @@ def beyond_storage(carried: Mask, stored: Floats, wanted: Floats) -> Mask:
 
 
 def add_dead_steps(
-    builder: Builder,
-    network: AcNetwork,
-    flow: Indices,
-    fleets: Sequence[Sources],
-    loads: Loads,
-    injections: Mapping[str, list[Term]],
+    builder: Builder, network: AcNetwork, flow: Indices, fleets: Fleets, injections: Mapping[str, list[Term]]
 ) -> None:
-    """Nothing enters a dead island, so the balances drop its load. Output that cannot be turned down is surplus."""
+    """Let nothing enter a dead island, so that its demand is dropped. Output that cannot be turned down is surplus."""
     topology, dead = network.topology, network.dead
     buses = np.flatnonzero(dead.any(axis=1))
-    forced = topology.at_buses(loads.bus, np.maximum(-loads.power, 0.0))
+    forced = fleets.at_buses(fleets.demands, lambda fleet: np.maximum(-fleet.demand, 0.0))
     rows = np.zeros(dead.shape, np.intp)
-    rows[buses] = builder.equations(buses, forced[buses], (builder.columns["surplus.buses"][buses], 1.0))
-    for fleet in fleets:
+    rows[buses] = builder.equations(buses, forced[buses], (builder.columns["surplus"][buses], 1.0))
+    for fleet in fleets.sources:
         at = np.flatnonzero(dead[fleet.bus].any(axis=1))
         bus, can_run = fleet.bus[at], (fleet.low[at] != 0) | (fleet.high[at] != 0)
-        most = np.where(dead[bus] & (fleet.kind in ("generators", "renewables")), fleet.unavoidable()[at], 0.0)
-        spilt = builder.variables(f"spilt.{fleet.kind}", len(at), 0.0, most)
-        given = zero_where(builder, f"given.{fleet.kind}", dead[bus] & can_run, ([fleet.ids[i] for i in at], _CAUSE))
-        power = [(columns[at], sign) for columns, sign in injections[fleet.kind]]
+        most = np.where(dead[bus] & (fleet.role in ("firm", "variable")), fleet.unavoidable()[at], 0.0)
+        spilt = builder.variables(f"spilt.{fleet.name}", len(at), 0.0, most)
+        given = zero_where(builder, f"given.{fleet.name}", dead[bus] & can_run, ([fleet.ids[i] for i in at], _CAUSE))
+        power = [(columns[at], np.broadcast_to(sign, columns.shape)[at]) for columns, sign in injections[fleet.name]]
         builder.equations(bus, 0.0, (spilt, -1.0), *power, *(given * -1.0).terms)
         builder.add(rows[bus], (spilt, -1.0))
         forced = forced + topology.at_buses(fleet.bus, fleet.unavoidable())
     builder.add(rows[buses], *zero_where(builder, "live_surplus", (dead & (forced > 0))[buses]).terms)
 
     # The balances stop all other flows: those along a tree of the island.
-    closing = Forest(len(dead), list(zip(network.start.tolist(), network.end.tolist(), strict=True))).closing
+    closing = Forest(len(dead), list(zip(network.from_bus.tolist(), network.to_bus.tolist(), strict=True))).closing
     ties = np.flatnonzero(topology.is_ac[topology.from_bus] != topology.is_ac[topology.to_bus])
     lines = np.concatenate([network.lines[closing], ties])
     inner = np.where(topology.is_ac[topology.to_bus], topology.to_bus, topology.from_bus)[lines]
     stopped = zero_where(builder, "stopped", dead[inner], ([topology.lines[at] for at in lines], "on a dead island"))
-    (Linear.of(flow[lines]) - stopped).is_zero(builder, inner)
+    (Linear.of(flow[lines]) - stopped).constrain_to_zero(builder, inner)

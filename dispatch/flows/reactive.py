@@ -1,29 +1,41 @@
 """The assets' reactive power, and the limits of their inverters."""
 
 from copy import copy
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from dispatch.arrays import Floats, Indices, Mask
-from dispatch.assets.base.fleet import Sources
-from dispatch.assets.base.inputs import Inputs
-from dispatch.assets.loads import Loads
-from dispatch.network.topology import Topology, column
+from dispatch.arrays import Floats, Indices, Mask, column
+from dispatch.assets.base.fleet import Demand, Dispatchable
+from dispatch.network.topology import Topology
+from dispatch.program.builder import Builder
 from dispatch.program.expressions import Linear
-from dispatch.program.program import Builder, Term
+from dispatch.program.program import Term
+
+
+class ReactiveDemand:
+    """The reactive power that the demand of one kind draws. `live` marks the buses that are in the AC equations."""
+
+    def __init__(self, fleet: Demand[Any], live: Mask) -> None:
+        self.fleet = fleet
+        self.reactive, self.per_drop = fleet.reactive_demand()
+        self.impedances = np.flatnonzero(fleet.follows_voltage & live[fleet.bus])
+        """The assets whose draw goes with the square of the voltage."""
 
 
 class ReactiveSources:
-    """The sources of one kind that stand at AC buses. By default a grid gives any reactive power, and others none."""
+    """The sources of one kind at AC buses. By default an external one gives any reactive power, and others none."""
 
-    def __init__(self, topology: Topology, fleet: Sources) -> None:
-        self.kind, self.rows = fleet.kind, np.flatnonzero(topology.is_ac[fleet.bus])
+    def __init__(self, topology: Topology, fleet: Dispatchable[Any]) -> None:
+        self.kind, self.rows = fleet.name, np.flatnonzero(topology.is_ac[fleet.bus])
         self.ids, self.bus = [fleet.ids[at] for at in self.rows], fleet.bus[self.rows]
-        assets = [getattr(topology.network, fleet.kind)[at] for at in self.rows]
-        self.apparent_max = column((asset.apparent_max for asset in assets), np.inf)
-        reach = np.where(np.isfinite(self.apparent_max) | (fleet.kind == "grids"), np.inf, 0.0)
-        least, most = column(asset.reactive_min for asset in assets), column(asset.reactive_max for asset in assets)
+        self._is_external = fleet.role == "external"
+
+        def field(name: str, missing: float = np.nan) -> Floats:
+            return column((getattr(fleet.assets[at], name, None) for at in self.rows.tolist()), missing)
+
+        self.apparent_max, least, most = field("apparent_max", np.inf), field("reactive_min"), field("reactive_max")
+        reach = np.where(np.isfinite(self.apparent_max) | self._is_external, np.inf, 0.0)
         least, most = (
             np.where(np.isnan(least), np.fmin(-reach, most), least),
             np.where(np.isnan(most), np.fmax(reach, least), most),
@@ -41,19 +53,19 @@ class ReactiveSources:
         self._rating = np.where(settled, 2 * self.apparent_max + 1, self.apparent_max)[self._rated]
 
     def without(self, dead: Mask) -> Self:
-        """A copy that gives nothing at these buses and steps."""
+        """Return a copy that gives nothing at these buses and steps."""
         sources = copy(self)
         sources.low, sources.high = (np.where(dead[self.bus], 0.0, limit) for limit in (self.low, self.high))
         return sources
 
-    def add_to(self, builder: Builder, power: list[Term], reluctance: float) -> Linear:
-        """`power^2 + reactive^2 <= apparent_max^2`. The tiny `reluctance` leaves to a grid what it can supply."""
+    def add_to(self, builder: Builder, power: list[Term], regularisation: float) -> Linear:
+        """Write `power^2 + reactive^2 <= apparent_max^2`. The `regularisation` lets an external source go first."""
         reactive = builder.variables(
             f"reactive.{self.kind}",
             len(self.ids),
             self.low,
             self.high,
-            quadratic=0.0 if self.kind == "grids" else reluctance,
+            quadratic=0.0 if self._is_external else regularisation,
             money=False,
             limit=(self.ids, "reactive limit"),
         )
@@ -61,7 +73,8 @@ class ReactiveSources:
             limit = [self.ids[at] for at in rated], "apparent power limit"
             apparent = builder.variables(f"apparent.{self.kind}", len(rated), high=self._rating, limit=limit)
             active = builder.variables(f"active.{self.kind}", len(rated))
-            parts = [(columns[self.rows[rated]], sign) for columns, sign in power]
+            at = self.rows[rated]
+            parts = [(columns[at], np.broadcast_to(sign, columns.shape)[at]) for columns, sign in power]
             builder.equations(self.bus[rated], 0.0, (active, -1), *parts)
             add_cones(builder, self.bus[rated], apparent, active, reactive[rated])
         return Linear.of(reactive)
@@ -70,12 +83,3 @@ class ReactiveSources:
 def add_cones(builder: Builder, bus: Indices, *columns: Indices) -> None:
     """In each row and step, the first variable is at least the norm of the others."""
     builder.cones("second_order", np.repeat(bus, builder.steps), np.stack([part.ravel() for part in columns], axis=1))
-
-
-def reactive_draw(topology: Topology, inputs: Inputs, loads: Loads) -> tuple[Floats, Floats]:
-    """Each load's reactive power, and how much of that goes with a unit of dropped load."""
-    forecast, reactive = (inputs.values(topology.network.loads, field) for field in ("power", "reactive"))
-    # Rounded, so that a steady power factor gives the same matrix from plan to plan.
-    ratio = np.divide(reactive, forecast, out=np.zeros_like(reactive), where=forecast != 0).round(9)
-    reactive = np.where(forecast != 0, ratio * loads.power, reactive * ~loads.out_of_service)
-    return reactive, ratio

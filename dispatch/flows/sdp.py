@@ -30,12 +30,12 @@ class Mesh:
         self._turns = (network.tap * np.exp(1j * network.shift))[:, 0]
         self._node, self._ratio = self._nodes(looped)
         self._lines = looped[network.impedance[looped, 0] > 0]
-        self._ends = self._node[network.start[self._lines]], self._node[network.end[self._lines]]
+        self._ends = self._node[network.from_bus[self._lines]], self._node[network.to_bus[self._lines]]
         edges = list(zip(*(ends.tolist() for ends in self._ends), strict=True))
         self._cliques = [np.sort(clique) for clique in cliques(edges) if len(clique) > 2]
 
         owners: dict[tuple[int, int], int] = {}
-        for (start, end), bus in zip(edges, network.end[self._lines].tolist(), strict=True):
+        for (start, end), bus in zip(edges, network.to_bus[self._lines].tolist(), strict=True):
             owners.setdefault((min(start, end), max(start, end)), bus)
         for clique in self._cliques:
             for pair in combinations(clique.tolist(), 2):
@@ -48,22 +48,24 @@ class Mesh:
     def _nodes(self, looped: Indices) -> tuple[Indices, np.ndarray]:
         network = self._flows.network
         count = len(network.topology.buses)
-        forest = Forest(count, list(zip(network.start[looped].tolist(), network.end[looped].tolist(), strict=True)))
+        forest = Forest(
+            count, list(zip(network.from_bus[looped].tolist(), network.to_bus[looped].tolist(), strict=True))
+        )
         node, ratio = np.arange(count), np.ones(count, complex)
         for bus in forest.descent:
             line, parent = looped[forest.edge_up[bus]], forest.parent[bus]
-            ratio[bus] = ratio[parent] * self._turns[line] ** (1 if network.start[line] == bus else -1)
+            ratio[bus] = ratio[parent] * self._turns[line] ** (1 if network.from_bus[line] == bus else -1)
             if network.impedance[line, 0] == 0:
                 node[bus] = node[parent]
         return node, ratio
 
     def _host(self, clique: Indices) -> int:
-        """A bus of the area that has the most of a clique."""
+        """Return a bus of the area that has the most of a clique."""
         areas = self._builder.bus_area[clique]
         return int(clique[(areas[:, None] == areas).sum(axis=1).argmax()])
 
     def _distances(self, edges: list[tuple[int, int]]) -> Floats:
-        """The impedance of the shortest path between the nodes of each pair. A node is 1 from itself."""
+        """Return the impedance of the shortest path between the nodes of each pair. A node is 1 from itself."""
         nodes, pairs = np.unique(np.array(list(self._pair), np.intp), return_inverse=True)
         graph = sparse.dok_array((len(nodes), len(nodes)))
         for (start, end), line in reversed(list(zip(np.searchsorted(nodes, edges), self._lines, strict=True))):
@@ -84,7 +86,7 @@ class Mesh:
         return self._flows.voltage(nodes, user) * np.abs(self._ratio[nodes, None]) ** -2
 
     def _pairs(self, first: Indices, second: Indices, user: Indices) -> tuple[Linear, Linear, Floats]:
-        """The gap, the sine and the spread of these pairs, per unit."""
+        """Return the gap, the sine and the spread of these pairs, per unit."""
         keys = zip(np.minimum(first, second).tolist(), np.maximum(first, second).tolist(), strict=True)
         at = np.array([self._pair[key] for key in keys], np.intp)
         seen, spread, size = self._flows.borders.seen, self._spread[at], self._flows.size
@@ -95,8 +97,8 @@ class Mesh:
     def _add_lines(self) -> None:
         """Across a line's impedance, `|V_from - V_to|^2 = |z|^2 l` and `Im(V_from conj(V_to)) = x P - r Q`."""
         flows, network, lines = self._flows, self._flows.network, self._lines
-        user, impedance = network.end[lines], network.impedance[lines]
-        near, far = (self._ratio[network.start[lines]] / self._turns[lines])[:, None], self._ratio[user, None]
+        user, impedance = network.to_bus[lines], network.impedance[lines]
+        near, far = (self._ratio[network.from_bus[lines]] / self._turns[lines])[:, None], self._ratio[user, None]
         # Rounding clears what is zero but for the last digit, on every line of the tree.
         turn, stretch = (near / far).round(13), np.abs(far) ** 2
         first, second = (self._voltages(nodes, user) for nodes in self._ends)
@@ -107,9 +109,12 @@ class Mesh:
             + gap * turn.real
             + sine * (2 * turn.imag)
         )
-        across = sine * turn.real + (first + second - gap) * (turn.imag / 2)
-        for error in (apart * stretch - flows.current[lines] * impedance**2, across * stretch - flows.across[lines]):
-            (error * (flows.base / impedance)).is_zero(self._builder, user, unless=network.idle[lines])
+        quadrature = sine * turn.real + (first + second - gap) * (turn.imag / 2)
+        for error in (
+            apart * stretch - flows.current[lines] * impedance**2,
+            quadrature * stretch - flows.quadrature_drop[lines],
+        ):
+            (error * (flows.base / impedance)).constrain_to_zero(self._builder, user, unless=network.idle[lines])
 
     def _add_clique(self, clique: Indices) -> None:
         """`G[m, n] = e_m conj(e_n)` for the basis `e`, from a real semidefinite matrix over `Re e` and `Im e[1:]`."""
@@ -141,7 +146,7 @@ class Mesh:
 
 
 def _basis(count: int, first: Indices, second: Indices, spread: Floats) -> tuple[Floats, Floats]:
-    """The first node's voltage, then the differences along the shortest tree; and a weight for each one's rows."""
+    """Return the first node's voltage and the differences along the shortest tree, with a weight for each."""
     order = np.argsort(spread, kind="stable")
     forest = Forest(count, list(zip(first[order].tolist(), second[order].tolist(), strict=True)))
     tree, rows = np.delete(order, forest.closing), np.arange(1, count)
@@ -151,7 +156,7 @@ def _basis(count: int, first: Indices, second: Indices, spread: Floats) -> tuple
 
 
 def _hermitian(count: int, m: Indices, n: Indices) -> tuple[Floats, Floats]:
-    """The real and imaginary parts of `G[m, n]`, as factors on the entries of the real matrix in a cone's order."""
+    """Return the real and imaginary parts of `G[m, n]`, as factors on the real matrix in a cone's order."""
     order = 2 * count - 1
 
     def entry(row: Indices, col: Indices, present: np.ndarray) -> Floats:

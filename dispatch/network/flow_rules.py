@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from dispatch.assets.base.asset import Source
 from dispatch.errors import Fault
-from dispatch.network.document import AC_MODELS, Line, Network, Source
 from dispatch.network.graphs import Edge, Forest, cliques
+from dispatch.network.parts import AC_MODELS, Contents, Line
 from dispatch.network.rules import label
 
 RADIAL_MODELS = ("lindistflow", "socp")
@@ -13,8 +14,8 @@ MAX_SDP_ENTRIES = 5_000_000
 _LINES_NAMED = 40
 
 
-def flow_faults(network: Network, whole: bool) -> Iterator[Fault]:
-    """Lines that the flow models cannot use. Unless the network is `whole`, any field may be `rules.UNKNOWN`."""
+def flow_faults(network: Contents, whole: bool) -> Iterator[Fault]:
+    """Yield the lines that the flow models cannot use. Unless the network is `whole`, any field may be `UNKNOWN`."""
     areas, area_models = network.bus_areas(), network.area_flow_models()
     models = {bus: area_models[area] for bus, area in areas.items()}
     lines = [line for line in network.lines if line.from_bus in models and line.to_bus in models]
@@ -39,7 +40,7 @@ def flow_faults(network: Network, whole: bool) -> Iterator[Fault]:
 
 
 def sdp_excess(edges: Sequence[Edge], steps: int) -> str | None:
-    """Why these lines are too many for `sdp` over so many steps, if they are."""
+    """Say why these lines are too many for `sdp` over so many steps, if they are."""
     entries = 0
     for clique in cliques(edges):
         entries += (len(clique) * (2 * len(clique) - 1)) ** 2 * (len(clique) > 2)
@@ -79,7 +80,7 @@ def _loops(lines: Sequence[Line], models: Mapping[str, str]) -> Iterator[Fault]:
         yield Fault(message, "lines", label(loop[0]))
 
 
-def _reactive_limits(network: Network) -> Iterator[Fault]:
+def _reactive_limits(network: Contents) -> Iterator[Fault]:
     for kind, asset in network.assets():
         if isinstance(asset, Source) and asset.apparent_max is not None:
             for field, least in (

@@ -11,8 +11,7 @@ from collections.abc import Iterable, Iterator
 import pymetis
 
 from dispatch.errors import InputError
-from dispatch.network.document import Network
-from dispatch.network.validation import parse_network
+from dispatch.network.document import Network, parse_network
 
 Graph = list[Counter[int]]
 """For each bus, the number of lines to each neighbour."""

@@ -2,36 +2,25 @@
 
 import difflib
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
+from contextlib import suppress
 from typing import Any
 
-from pydantic import BaseModel
-
+from dispatch.assets.base.asset import Asset
 from dispatch.errors import Fault, InputError
-from dispatch.network.document import SINGLE_AREA, Asset, Generator, GeneratorCost, Network, Storage
+from dispatch.fields import UNKNOWN, Part
+from dispatch.network.parts import SINGLE_AREA, Contents
 from dispatch.times import parse_zone
 
-UNKNOWN: Any = object()
-"""Stands for a field that is faulty already, so that no rule reports it again."""
-
-_ORDERED = (
-    ("v_min", "v_max"),
-    ("angle_min", "angle_max"),
-    ("min", "max"),
-    ("soc_min", "soc_max"),
-    ("soc_final", "soc_max"),
-    ("reactive_min", "reactive_max"),
-)
 _SUGGESTION_LIMIT = 20_000  # buses times unknown names; beyond it, finding the nearest is slow
 
 
 def label(part: Any) -> str | None:
-    """An object's id. One with no sound id carries a `stand_in`, such as its place in its list."""
+    """Return an object's id. One with no sound id carries a `stand_in`, such as its place in its list."""
     return vars(part).get("stand_in") if part.id is UNKNOWN else str(part.id)
 
 
-def faults(network: Network) -> Iterator[Fault]:
-    """Everything that is wrong although each field is sound by itself."""
+def faults(network: Contents) -> Iterator[Fault]:
+    """Yield everything that is wrong although each field is sound by itself."""
     yield from _settings(network)
     assets = list(network.assets())
     others = [[(kind, part) for part in getattr(network, kind)] for kind in ("areas", "buses", "lines")]
@@ -45,7 +34,7 @@ def faults(network: Network) -> Iterator[Fault]:
         yield from _areas(network)
 
 
-def _settings(network: Network) -> Iterator[Fault]:
+def _settings(network: Contents) -> Iterator[Fault]:
     if network.step_minutes is not UNKNOWN and 1440 % network.step_minutes:
         yield Fault("must divide a day, such as 5, 15 or 60", "network", None, "step_minutes")
     if network.timezone is not UNKNOWN:
@@ -64,42 +53,24 @@ def _repeated_ids(parts: Iterable[tuple[str, Any]]) -> Iterator[Fault]:
             seen[part.id] = kind
 
 
-def _order(part: BaseModel) -> Iterator[tuple[str, str]]:
+def _order(part: Part) -> Iterator[tuple[str, str]]:
     values = vars(part)
-    for low, high in _ORDERED:
-        if isinstance(values.get(low), float) and isinstance(values.get(high), float) and values[low] > values[high]:
+    for low, high in part.ordered:
+        if isinstance(values[low], float) and isinstance(values[high], float) and values[low] > values[high]:
             yield low, f"is {values[low]:g}, above {high} ({values[high]:g})"
 
 
 def _asset(asset: Asset) -> Iterator[tuple[str, str]]:
     values = vars(asset)
-    for field in ("import_max", "export_max", *(("power",) if "curtailable" in values else ())):
-        if isinstance(values.get(field), float) and values[field] < 0:
+    for field in asset.not_negative:
+        if isinstance(values[field], float) and values[field] < 0:
             yield field, f"must not be negative (got {values[field]:g})"
-    if isinstance(asset, Storage) and asset.cost is not UNKNOWN and asset.cost.linear < 0:
-        yield "cost.linear", "is wear, and must not be negative"
-    if isinstance(asset, Generator) and asset.cost is not UNKNOWN and (message := _points_fault(asset.cost)):
-        yield "cost.points", message
+    # A kind's own rules end where one trips over a field that has been reported as faulty already.
+    with suppress(*((AttributeError, TypeError) if any(value is UNKNOWN for value in values.values()) else ())):
+        yield from asset.faults()
 
 
-def _points_fault(cost: GeneratorCost) -> str | None:
-    if cost.points is None:
-        return None
-    if cost.constant or cost.linear or cost.quadratic:
-        return "stands instead of constant, linear and quadratic, not beside them"
-    if len(cost.points) < 2:
-        return "needs at least two points"
-    if any(right[0] <= left[0] for left, right in pairwise(cost.points)):
-        return "the powers must rise from point to point"
-    slopes = [(right[1] - left[1]) / (right[0] - left[0]) for left, right in pairwise(cost.points)]
-    rounding = 1e-9 * max(map(abs, slopes))
-    for (power, _), (before, after) in zip(cost.points[1:], pairwise(slopes), strict=False):
-        if after < before - rounding:
-            return f"must be convex, but the slope falls from {before:g} to {after:g} at {power:g}"
-    return None
-
-
-def _references(network: Network) -> Iterator[Fault]:
+def _references(network: Contents) -> Iterator[Fault]:
     buses = {bus.id for bus in network.buses if bus.id is not UNKNOWN}
     uses: list[tuple[str, Any, str, str]] = [(kind, asset, "bus", asset.bus) for kind, asset in network.assets()]
     for line in network.lines:
@@ -118,7 +89,7 @@ def _references(network: Network) -> Iterator[Fault]:
         yield Fault(f"there is no bus '{bus}'{hint}", kind, label(part), field)
 
 
-def _areas(network: Network) -> Iterator[Fault]:
+def _areas(network: Contents) -> Iterator[Fault]:
     named = {bus.area for bus in network.buses} - {None}
     for bus in network.buses:
         if named and bus.area is None:

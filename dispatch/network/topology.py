@@ -5,13 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from dispatch.arrays import Floats, Indices, Mask
-from dispatch.network.document import AC_MODELS, Network
-
-
-def column(values: Iterable[float | None], missing: float = np.nan) -> Floats:
-    """One value per object, shaped to broadcast over steps."""
-    return np.array([missing if value is None else value for value in values], dtype=float).reshape(-1, 1)
+from dispatch.arrays import Floats, Indices, Mask, added_up, column
+from dispatch.assets.base.inputs import Site
+from dispatch.network.document import Network
+from dispatch.network.parts import AC_MODELS
 
 
 class Topology:
@@ -25,6 +22,7 @@ class Topology:
         self.bus_model = np.array([models[own_areas[bus]] for bus in self.buses])
         self.is_ac: Mask = np.isin(self.bus_model, AC_MODELS)
         self.has_ac = bool(self.is_ac.any())
+        self.site = Site(network.unit, self.bus_index, self.is_ac)
         areas = bus_areas or own_areas
         self.areas = list(dict.fromkeys(areas[bus] for bus in self.buses))
         area_index = {area: at for at, area in enumerate(self.areas)}
@@ -37,19 +35,17 @@ class Topology:
         self.base_power = network.base_mva * (1000 if network.unit == "kW" else 1)
 
     def locate(self, buses: Iterable[str]) -> Indices:
-        """The positions of buses."""
+        """Return the positions of buses."""
         return np.array([self.bus_index[bus] for bus in buses], dtype=np.intp)
 
     def lines_under(self, *models: str) -> Mask:
-        """The lines whose two ends both follow one of these flow models."""
+        """Mark the lines whose two ends both follow one of these flow models."""
         follows = np.isin(self.bus_model, models)
         return follows[self.from_bus] & follows[self.to_bus]
 
     def at_buses(self, bus: Indices, values: Floats | Mask) -> Floats:
-        """Rows of `values`, added up by bus."""
-        steps = values.shape[1]
-        places = (bus[:, None] * steps + np.arange(steps)).ravel()
-        return np.bincount(places, values.ravel(), len(self.buses) * steps).astype(float).reshape(-1, steps)
+        """Return the rows of `values`, added up by bus."""
+        return added_up(bus, values, len(self.buses))
 
     @cached_property
     def lines_at(self) -> list[list[tuple[int, int]]]:
@@ -61,7 +57,7 @@ class Topology:
         return adjacent
 
     def in_loops(self, lines: Mask) -> Mask:
-        """Which of `lines` lie on a loop made of `lines`: those that are no bridge (Tarjan's search)."""
+        """Mark those of `lines` that lie on a loop of them, and so are no bridge (Tarjan's search)."""
         looped = lines.copy()
         order, lowest = [0] * len(self.buses), [0] * len(self.buses)
         count = 0

@@ -7,10 +7,12 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
+from dispatch.assets import KINDS
 from dispatch.errors import Fault, InputError, LimitError
-from dispatch.network import document, rules
-from dispatch.network.document import Network
+from dispatch.fields import UNKNOWN
+from dispatch.network import rules
 from dispatch.network.flow_rules import flow_faults
+from dispatch.network.parts import Area, Bus, Contents, Line
 from dispatch.network.wording import field_path, message, shown
 
 MAX_BUSES = 100_000
@@ -20,27 +22,9 @@ MAX_PROBLEM_SIZE = 5_000_000
 """Buses, lines and assets together, times the horizon."""
 MAX_FAULTS = 1_000
 
-_LISTS: dict[str, type[BaseModel]] = {
-    "areas": document.Area,
-    "buses": document.Bus,
-    "lines": document.Line,
-    "generators": document.Generator,
-    "storage": document.Storage,
-    "grids": document.Grid,
-    "renewables": document.Renewable,
-    "loads": document.Load,
-}
-_Checked = TypeVar("_Checked", bound=Network)
-
-
-def parse_network(data: Any) -> Network:
-    """The network that `data` describes. Raises `InputError` with every fault, each with its object and field."""
-    if not isinstance(data, Mapping | Network):
-        raise InputError("a network document must be an object, with `name`, `unit` and `buses`")
-    try:
-        return Network.model_validate(data)
-    except ValidationError as error:
-        raise error.errors()[0]["ctx"]["error"] from None
+_LISTS: dict[str, type[BaseModel]] = {"areas": Area, "buses": Bus, "lines": Line}
+_LISTS |= {name: kind.asset for name, kind in KINDS.items()}
+_Checked = TypeVar("_Checked", bound=Contents)
 
 
 def check_size(objects: int, horizon: int) -> None:
@@ -55,7 +39,7 @@ def check_size(objects: int, horizon: int) -> None:
         )
 
 
-def checked(data: Any, build: Callable[[Any], _Checked]) -> _Checked:
+def checked(network_type: type[_Checked], data: Any, build: Callable[[Any], _Checked]) -> _Checked:
     """Build a network. A faulty field does not hide the faults between fields, or between objects."""
     if not isinstance(data, Mapping):
         return build(data)
@@ -70,8 +54,8 @@ def checked(data: Any, build: Callable[[Any], _Checked]) -> _Checked:
     # Each object is checked by itself, so that a document full of faults is refused at the limit, not at its end.
     settings |= {kind: () if kind in lists else None for kind in _LISTS if kind in settings}
     faults: list[Fault] = []
-    network = _part(Network, settings, build, faults, "network", None)
-    if network.horizon is not rules.UNKNOWN:
+    network = _part(network_type, settings, build, faults, "network", None)
+    if network.horizon is not UNKNOWN:
         check_size(objects, network.horizon)
     if "buses" in lists and not lists["buses"]:
         faults.append(Fault("needs at least one bus", "network", None, "buses"))
@@ -99,7 +83,7 @@ def _refusal(faults: list[Fault]) -> InputError:
 
 
 def _name(item: Any, at: int) -> str:
-    """An object's id, or else its place in its list."""
+    """Return an object's id, or else its place in its list."""
     given = item.get("id") if isinstance(item, Mapping) else None
     return shown(given) if isinstance(given, str | int | float) and given != "" else f"#{at + 1}"
 
@@ -107,7 +91,7 @@ def _name(item: Any, at: int) -> str:
 def _part(
     model: type[BaseModel], item: Any, build: Callable[[Any], Any], faults: list[Fault], kind: str, name: str | None
 ) -> Any:
-    """One object. If it is faulty, that is added to `faults`, and each faulty or missing field is `rules.UNKNOWN`."""
+    """Build one object. If it is faulty, that is added to `faults`, and each faulty or missing field is `UNKNOWN`."""
     try:
         return build(item)
     except ValidationError as error:
@@ -123,7 +107,7 @@ def _part(
     for attribute, field in model.model_fields.items():
         key = field.alias or attribute
         if key in spoilt or None in spoilt:
-            vars(part)[attribute] = rules.UNKNOWN
+            vars(part)[attribute] = UNKNOWN
         elif key in item:
             vars(part)[attribute] = _adapter(model, attribute).validate_python(item[key])
     return part
@@ -131,7 +115,7 @@ def _part(
 
 @cache
 def _adapter(model: type[BaseModel], name: str) -> TypeAdapter[Any]:
-    """A validator for one field of a model."""
+    """Return a validator for one field of a model."""
     field = model.model_fields[name]
     annotation: Any = Annotated[field.annotation, *field.metadata] if field.metadata else field.annotation
     return TypeAdapter(annotation)

@@ -7,6 +7,7 @@ from typing import Any, get_args
 from pydantic import BaseModel
 from pydantic_core import ErrorDetails
 
+from dispatch.assets import KINDS
 from dispatch.fields import MAX_NAME, QUANTITY_TAGS
 
 _PLAIN = {
@@ -25,10 +26,6 @@ _OTHER_TOOLS = {
     "node": "bus",
     "branches": "lines",
     "edges": "lines",
-    "batteries": "storage",
-    "battery": "storage",
-    "solar": "renewables",
-    "pv": "renewables",
     "name": "id",
     "zone": "area",
     "rating": "limit",
@@ -38,24 +35,24 @@ _OTHER_TOOLS = {
     "demand": "power",
     "p": "power",
     "q": "reactive",
-}
+} | {synonym: name for name, kind in KINDS.items() for synonym in kind.synonyms}
 """Names that are near in meaning but not in spelling."""
 
 
 def shown(value: object) -> str:
-    """A value, short and safe to print."""
+    """Return a value, short and safe to print."""
     if isinstance(value, int) and abs(value) > 10**100:
         return "a huge number"
     return str(value)[:MAX_NAME].encode(errors="replace").decode()
 
 
 def field_path(details: ErrorDetails) -> str | None:
-    """The field at fault, such as `cost.linear`."""
+    """Return the field at fault, such as `cost.linear`."""
     return shown(".".join(map(shown, _path(details)))) or None
 
 
 def message(details: ErrorDetails, model: type[BaseModel]) -> str:
-    """What is wrong with a field of `model`."""
+    """Say what is wrong with a field of `model`."""
     if details["type"] == "missing":
         return "is required"
     if details["type"] in ("extra_forbidden", "invalid_key"):

@@ -1,65 +1,73 @@
 """From an audited schedule to the fields of a plan."""
 
 from collections.abc import Sequence
-from datetime import datetime
 from typing import Any
 
 import numpy as np
 
 from dispatch.arrays import Floats
+from dispatch.assets import STATE_TABLES
+from dispatch.assets.base.market import Market
 from dispatch.notes import Note
+from dispatch.planning.causes import listed
 from dispatch.planning.dead_islands import dead_island_notes
-from dispatch.planning.directions import fixed_directions
 from dispatch.planning.exactness import exactness_notes
+from dispatch.planning.horizon import Horizon
 from dispatch.planning.prices import prices_of
 from dispatch.planning.priorities import Result
-from dispatch.planning.reasons import Reasons
+from dispatch.planning.reasons import reasons_of
+from dispatch.planning.restrictions import guessed
 from dispatch.planning.schedule import Schedule
-from dispatch.planning.shortfalls import Misses
+from dispatch.planning.shortfalls import Shortfalls
 
 
-def plan_fields(
-    result: Result, schedule: Schedule, times: Sequence[datetime] | None
-) -> tuple[dict[str, Any], list[Note]]:
-    """The plan's numbers, and what it misses. With the steps' local `times`, each set point gets its reason."""
-    horizon = result.problem.horizon
-    topology, prices = horizon.topology, prices_of(result)
-    misses = Misses(result.problem, prices.stages, schedule)
-    step_cost = horizon.hours * sum(
-        fleet.hourly_cost(schedule.power[fleet.kind]).sum(axis=0) for fleet in horizon.sources
-    )
-    unknown = np.isnan(prices.bus)
-    fields = {
-        "steps": horizon.steps,
-        "fixed_directions": fixed_directions(horizon),
-        "cost": float(np.sum(step_cost)),
-        "step_cost": np.asarray(step_cost).tolist(),
-        "power": {
-            name: values
-            for fleet in horizon.sources
-            for name, values in by_id(fleet.ids, schedule.power[fleet.kind]).items()
-        },
-        "load": by_id(horizon.loads.ids, schedule.load),
-        "soc": by_id(horizon.batteries.ids, schedule.soc[:, 1:]),
-        "flow": by_id(topology.lines, schedule.flow),
-        "price": by_id(topology.buses, np.where(unknown, np.array(None), prices.bus) if unknown.any() else prices.bus),
-        "unserved": _where_any(horizon.loads.ids, schedule.dropped),
-        "surplus": _where_any(topology.buses, schedule.surplus),
-        "reasons": Reasons(horizon, schedule, prices, times).of_all(misses) if times else {},
+def plan_fields(result: Result, schedule: Schedule, explain: bool) -> tuple[dict[str, Any], list[Note]]:
+    """Return the plan's numbers, and its warnings. With `explain`, each set point gets its reason."""
+    horizon, (prices, stages) = result.problem.horizon, prices_of(result)
+    fleets, shortfalls, unknown = horizon.fleets, Shortfalls(result, stages, schedule), np.isnan(prices.bus)
+    step_cost = fleets.stacked(own.cost(schedule.dispatch[own.name].power) for own in fleets.sources).sum(axis=0)
+    price = np.where(unknown, np.array(None), prices.bus) if unknown.any() else prices.bus
+    fields = _tables(horizon, schedule) | {
+        "steps": horizon.steps.count,
+        "hours": horizon.steps.hours.tolist(),
+        "fixed_directions": guessed(horizon, result.problem.choices),
+        "cost": float(step_cost.sum()),
+        "step_cost": step_cost.tolist(),
+        "price": _by_id(horizon.topology.buses, price),
     }
-    if not (ac := schedule.ac):
-        return fields, misses.notes()
-    buses = np.flatnonzero(topology.is_ac)
-    reactive = (by_id(kind.ids, ac.reactive[kind.kind]) for kind in ac.model.sources)
-    fields |= {
-        "voltage": by_id([topology.buses[at] for at in buses], ac.voltage[buses]),
-        "reactive": {name: values for kind in reactive for name, values in kind.items()},
-        "losses": ac.losses().sum(axis=0).tolist(),
-    }
-    return fields, [*misses.notes(), *dead_island_notes(horizon, schedule, ac), *exactness_notes(result, schedule)]
+    if explain:
+        market = Market(prices, horizon.scale, horizon.steps, lambda *variable: listed(shortfalls.limits(*variable)))
+        fields["reasons"] = reasons_of(result.problem, schedule, market)
+    if not schedule.ac:
+        return fields, shortfalls.notes()
+    return fields, [*shortfalls.notes(), *dead_island_notes(horizon, schedule), *exactness_notes(result, schedule)]
 
 
-def by_id(ids: Sequence[str], values: Floats) -> dict[str, list[float]]:
+def _tables(horizon: Horizon, schedule: Schedule) -> dict[str, Any]:
+    topology = horizon.topology
+    tables: dict[str, Any] = {name: {} for name in ("power", "load", "unserved", *STATE_TABLES)}
+    tables |= {"flow": _by_id(topology.lines, schedule.flow), "surplus": _where_any(topology.buses, schedule.surplus)}
+    for fleet in horizon.fleets:
+        dispatch = schedule.dispatch[fleet.name]
+        if fleet.role == "demand":
+            tables["load"] |= _by_id(fleet.ids, np.asarray(dispatch.demand))
+            tables["unserved"] |= _where_any(fleet.ids, dispatch.power)
+        else:
+            tables["power"] |= _by_id(fleet.ids, dispatch.power)
+        for name, values in dispatch.state.items():
+            tables[name] |= _by_id(fleet.ids, values)
+    if ac := schedule.ac:
+        buses, reactive = (
+            np.flatnonzero(topology.is_ac),
+            (_by_id(own.ids, ac.reactive[own.kind]) for own in ac.model.sources),
+        )
+        tables["voltage"] = _by_id([topology.buses[at] for at in buses], ac.voltage[buses])
+        tables["reactive"] = {name: values for kind in reactive for name, values in kind.items()}
+        tables["losses"] = ac.losses().sum(axis=0).tolist()
+    return tables
+
+
+def _by_id(ids: Sequence[str], values: Floats) -> dict[str, list[float]]:
     return dict(zip(ids, values.tolist(), strict=True))
 
 

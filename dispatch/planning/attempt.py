@@ -1,22 +1,26 @@
 """One method's try at a plan, from the model to the audit."""
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
+
+from threadpoolctl import ThreadpoolController
 
 from dispatch.errors import PlanningError
 from dispatch.methods.method import Method, Run
 from dispatch.planning.audit import Audit, audit
 from dispatch.planning.causes import conflict
-from dispatch.planning.dead_islands import solve_physical
+from dispatch.planning.choices import Choices
 from dispatch.planning.horizon import Horizon
 from dispatch.planning.priorities import Result, solve_in_order
 from dispatch.planning.problem import formulate
 from dispatch.planning.schedule import Schedule, schedule_of
+from dispatch.planning.search import best_plan
 from dispatch.program.program import InfeasibleError
 from dispatch.solvers.interior import SolverError
 
 _STRICTNESS = (1.0, 5.0, 50.0, 1000.0)
-"""Where the audit finds more imbalance than the residuals showed, the rounds go on to these tighter tolerances."""
+"""Where the audit finds more error than the residuals showed, the rounds go on to these tighter tolerances."""
 
 
 @dataclass(frozen=True)
@@ -35,23 +39,33 @@ class Attempt:
 
 
 def attempt(horizon: Horizon, method: Method, run: Run) -> Attempt:
-    """Raises `PlanningError` if no schedule that is safe to serve comes of it."""
+    """Solve a horizon and audit the result. Raises `PlanningError` if no schedule is safe to serve."""
     name = horizon.topology.network.name
     for strictness in _STRICTNESS:
         try:
             solve = partial(solve_in_order, method=method, run=run, strictness=strictness)
-            result = solve_physical(horizon, solve, run.deadline)
+            result = best_plan(horizon, solve, run.deadline)
         except (InfeasibleError, SolverError) as error:
             cause = str(error) or "it found the limits in conflict, but no such limits could be named"
-            raise conflict(formulate(horizon)) or PlanningError(
+            raise conflict(formulate(horizon, Choices())) or PlanningError(
                 "solver_failed", name, f"the solver failed: {cause}"
             ) from None
         if result.solution is None:
             raise PlanningError("no_answer", name, f"after {len(run.primal):,} rounds, not every area had answered")
-        schedule = schedule_of(result.problem, result.solution.x)
+        schedule = schedule_of(result)
         found = audit(horizon, schedule)
-        if not (found.imbalance and result.agreed and run.primal and run.goes_on()):
+        if not ((found.imbalance or found.breach) and result.agreed and run.primal and run.goes_on()):
             break
     if found.breach:
         raise PlanningError(found.breach.code, found.breach.subject, found.breach.message, found.breach.step)
     return Attempt(result, schedule, found, len(run.primal))
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Keep BLAS to one thread: the matrices are too small to share out, and on a busy machine threads wait."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()

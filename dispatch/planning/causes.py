@@ -1,4 +1,4 @@
-"""The limits behind a miss, or behind a run that has no plan, read from the multipliers."""
+"""The limits behind a shortfall, or behind a run that has no plan, read from the multipliers."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -7,11 +7,10 @@ from itertools import islice
 import numpy as np
 from scipy import sparse
 
-from dispatch.arrays import Floats, Indices
-from dispatch.assets.base.fleet import Sources
+from dispatch.arrays import Indices
+from dispatch.assets.base.model import BINDS, Bounds
 from dispatch.errors import PlanningError
 from dispatch.planning.multipliers import linked_rows
-from dispatch.planning.priorities import BINDS
 from dispatch.planning.problem import Problem
 from dispatch.program.program import InfeasibleError, Program, Solution
 from dispatch.solvers.exact import solve_exactly
@@ -19,41 +18,31 @@ from dispatch.solvers.interior import SolverError
 
 MAX_NAMED = 6
 MAX_LISTED = 100
-_POWERS = ("generation", "segments", "renewable", "charge", "discharge", "bought", "sold")
 _STRONG = 0.2
 """A limit with a smaller multiplier acts only through losses or from afar, and is named last."""
-_AT_BOUND = 1e-4
-"""In state of charge."""
-_WORDINGS = ("", "direction fixed", "state of charge", "apparent power limit", "out of service")
-"""What a bound on power may stand for, where it is not the asset's own limit."""
-_CLOSED, _STORED, _RATED, _OUT = range(1, len(_WORDINGS))
 
 Limits = dict[str, str]
 """By id, what to call that object's limit."""
 
 
 class Causes:
-    """The limits that bind in `stage`, a solution that minimises one kind of miss and nothing else.
+    """The limits that bind in `stage`, a solution that minimises one kind of shortfall and nothing else.
 
-    `graver` are the causes of the misses that were minimised before it.
+    `graver` are the causes of the shortfalls that were minimised before it.
     """
 
     def __init__(self, problem: Problem, stage: Solution, graver: Sequence["Causes"] = ()) -> None:
         self._problem, self._graver, matrix = problem, graver, problem.program.matrix
         width = matrix.shape[1]
-        self._binds = np.abs(stage.reduced[:width]) > BINDS
-        self._strong = np.abs(stage.reduced[:width]) > _STRONG
-        # A source that is wanted off is at no limit of its own.
-        self._resting = np.zeros(width, bool)
-        for block, own in problem.columns.items():
-            if block.partition(".")[0] in _POWERS:
-                self._resting[own] = (stage.reduced[own] > 0) & (problem.program.low[own] == 0)
-        # Nor is one that a graver priority keeps at the other end of its range. That priority's limits are the cause.
+        bounds = Bounds(problem.program, problem.values(stage.x), stage)
+        for fleet in problem.horizon.fleets:
+            fleet.name_bounds(bounds, problem.injections[fleet.name], problem.choices.assets.get(fleet.name))
+        self._binds, self._resting, self._names = bounds.binds, bounds.resting, bounds.names
+        self._strong = np.abs(bounds.multiplier) > _STRONG
+        # A variable that a graver priority keeps at the other end of its range has that priority's limits as its cause.
         above, below = stage.x[:width] - problem.program.low, problem.program.high - stage.x[:width]
         self._kept = self._binds & np.where(stage.reduced[:width] > 0, above > below, below > above)
         self._kept &= problem.program.low < problem.program.high
-        self._wording = np.zeros(width, np.int8)
-        self._reword(stage)
         # Only rows in which power is scarce carry a cause from one place to another.
         self._scarce = (sparse.diags((np.abs(stage.dual) > BINDS) * 1.0) @ matrix).tocsc()
         self._scarce.eliminate_zeros()
@@ -68,14 +57,14 @@ class Causes:
         self._found: dict[int, Limits] = {}
 
     def of(self, column: int) -> Limits:
-        """The limits that keep one variable of the miss from being smaller."""
+        """Return the limits that keep one variable of the shortfall from being smaller."""
         limits = self._around(self._entry_label[self._scarce.indptr[column] : self._scarce.indptr[column + 1]])
         for graver in self._graver if self._kept[column] else ():
             limits = limits or graver.of(column)
         return limits
 
     def _around(self, entries: Indices) -> Limits:
-        """The limits that bind around the groups of rows with these labels."""
+        """Return the limits that bind around the groups of rows with these labels."""
         limits: Limits = {}
         for label in entries.tolist():
             if label not in self._found:
@@ -84,44 +73,8 @@ class Causes:
         return limits
 
     def everywhere(self) -> Limits:
-        """All the limits that bind."""
+        """Return all the limits that bind."""
         return self._named(self._entry_column)
-
-    def _reword(self, stage: Solution) -> None:
-        """Find the bounds that stand for something else than their block's name says."""
-        problem, horizon, x, reduced = self._problem, self._problem.horizon, stage.x, stage.reduced
-        batteries, grids, columns = horizon.batteries, horizon.grids, problem.columns
-        low, high = problem.program.low, problem.program.high
-        if len(batteries):
-            soc = batteries.soc(problem.values(x, "charge"), problem.values(x, "discharge"))[:, 1:]
-            for own, limit, at_bound in (
-                (columns["charge"], -batteries.low, soc >= batteries.soc_max - _AT_BOUND),
-                (columns["discharge"], batteries.high, soc <= batteries.soc_min + _AT_BOUND),
-            ):
-                self._wording[own] = np.where(at_bound, _STORED, _CLOSED) * ((high[own] == 0) & (limit > 0))
-            # A bound that a battery is beyond, and free to be further beyond, holds nothing back.
-            for block, outside in ("soc.under", batteries.soc_min - soc), ("soc.over", soc - batteries.soc_max):
-                self._resting[columns["energy"]] |= (outside > 0) & ~self._binds[columns[block]]
-        bought = columns["bought"]
-        wants_less = reduced[bought] > 0
-        closed = np.where(wants_less, (low[bought] == 0) & (grids.low < 0), (high[bought] == 0) & (grids.high > 0))
-        closed &= grids.direction != 0
-        self._wording[bought[closed]], self._resting[bought[closed]] = _CLOSED, False
-        self._reword_limits(horizon.generators, columns["generation"], reduced)
-        self._reword_limits(horizon.renewables, columns["renewable"], reduced)
-        self._reword_limits(grids, bought, reduced)
-        self._reword_limits(grids, columns["sold"], -reduced)
-        self._reword_limits(batteries, columns["discharge"], reduced)
-        self._reword_limits(batteries, columns["charge"], -reduced)
-        for at in horizon.generators.points:  # the pieces of a cost curve end where the output does
-            self._wording[columns[f"segments.{at}"]] = self._wording[columns["generation"][at]]
-
-    def _reword_limits(self, fleet: Sources, own: Indices, reduced: Floats) -> None:
-        """`reduced` is negative where more power is wanted of an asset."""
-        if fleet.rating is not None:
-            rated = np.where(reduced[own] < 0, fleet.high, -fleet.low) >= fleet.rating
-            self._wording[own[rated & (self._wording[own] == 0)]] = _RATED
-        self._wording[own[fleet.out_of_service]] = _OUT
 
     def _named(self, columns: Indices) -> Limits:
         kept = columns[self._kept[columns]]
@@ -136,19 +89,19 @@ class Causes:
         return limits
 
     def _add_names(self, columns: Indices, limits: Limits) -> None:
-        # Lines first, and a battery's energy before its power: they say the most.
+        # Lines first, and a store's energy before its power: they say the most.
         for block, (ids, wording) in reversed(list(self._problem.limits.items())):
             own = self._problem.columns[block]
             if own.size:
                 chosen = columns[(columns >= own.flat[0]) & (columns <= own.flat[-1])]
                 rows, first = np.unique((chosen - own.flat[0]) // (own.size // len(own)), return_index=True)
-                for at, other in zip(rows.tolist(), self._wording[chosen[first]].tolist(), strict=True):
+                for at, other in zip(rows.tolist(), self._names[chosen[first]].tolist(), strict=True):
                     if len(limits) < MAX_LISTED:
-                        limits.setdefault(ids[at], _WORDINGS[other] or wording)
+                        limits.setdefault(ids[at], other or wording)
 
 
 def listed(limits: Limits) -> str:
-    """`1-2 (line limit), dg1 (output limit) and 3 more`."""
+    """List limits, as in `1-2 (line limit), dg1 (output limit) and 3 more`."""
     return _some(f"{name} ({wording})" for name, wording in limits.items())
 
 
@@ -158,7 +111,7 @@ def _some(names: Iterable[str]) -> str:
 
 
 def conflict(problem: Problem) -> PlanningError | None:
-    """The limits that no plan can meet together, or None if none are found."""
+    """Return the error that names the limits which no plan can meet together, or None if none are found."""
     try:
         solution = solve_exactly(_with_slack(problem.program))
     except (InfeasibleError, SolverError):
@@ -174,7 +127,7 @@ def conflict(problem: Problem) -> PlanningError | None:
 
 
 def _with_slack(program: Program) -> Program:
-    """Minimise how far the equations are missed, within all bounds."""
+    """Return the program that minimises the equations' residuals, within all bounds."""
     height, width = program.matrix.shape
     identity, zeros = sparse.identity(height, format="csc"), np.zeros(2 * height)
     return replace(

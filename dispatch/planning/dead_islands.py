@@ -1,24 +1,19 @@
 """Find the steps in which an AC island cannot be kept live, since the only physical plan then has it dead."""
 
-import time
 from collections.abc import Iterator
-from contextlib import suppress
-from copy import copy
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from dispatch.arrays import Mask
-from dispatch.errors import PlanningError
-from dispatch.flows.outages import beyond_storage
+from dispatch.arrays import Floats
+from dispatch.assets.base.model import NOISE, Priority
+from dispatch.flows.outages import beyond_stored
 from dispatch.notes import Note
-from dispatch.planning.ac_state import AcState
-from dispatch.planning.directions import Solve, fixed_directions, solve_possible
-from dispatch.planning.exactness import UnabsorbedError, is_physical, solve_lossy, with_model
+from dispatch.planning.choices import Choices
 from dispatch.planning.horizon import Horizon
-from dispatch.planning.priorities import BALANCE, NOISE, Result
-from dispatch.planning.problem import Problem, formulate
+from dispatch.planning.priorities import BALANCE, Result
+from dispatch.planning.problem import formulate
+from dispatch.planning.restrictions import Rule
 from dispatch.planning.schedule import Schedule, schedule_of
 from dispatch.program.program import InfeasibleError
 from dispatch.solvers.exact import solve_exactly
@@ -28,106 +23,84 @@ _TRACE = 1e-4
 """The multiplier beyond which backup must be more than noise, in proportion, to count as needed."""
 
 
-def solve_physical(horizon: Horizon, solve: Solve, deadline: float) -> Result:
-    """The best plan found that equipment can follow, with the islands switched off that cannot be kept live."""
-    if not horizon.ac:
-        return solve_possible(horizon, solve)
-    solve = partial(_solve_live, solve)
-    result = _physical(horizon, solve, deadline)
-    if result.agreed and time.monotonic() < deadline and (spared := _sparing_storage(horizon, result)):
-        with suppress(InfeasibleError, SolverError, PlanningError):
-            other = _physical(spared, solve, deadline)
-            if other.agreed and _serves_more(other, result) and is_physical(other):
-                return other
-    return result
+class DeadIslands(Rule):
+    """Switches an island off in the steps in which it would need power from nowhere. That is found centrally."""
+
+    def prepare(self, choices: Choices) -> Choices:
+        """Look again after each choice of the assets: a closed direction can take away an island's last source."""
+        if choices.is_live or not self._in_doubt(choices):
+            return choices
+        return replace(self._without_backup(choices, NOISE) or choices, is_live=True)
+
+    def recover(self, choices: Choices, error: Exception) -> Choices | None:
+        """Limits that raised no doubt can leave an island without a source too."""
+        return self._without_backup(choices, NOISE / 100)
+
+    def _in_doubt(self, choices: Choices) -> bool:
+        assert self.horizon.ac
+        model = self.horizon.ac.under(choices.ac)
+        return bool(((model.supply.weak | model.supply.lacks_reactive) & ~model.network.dead).any())
+
+    def _without_backup(self, choices: Choices, noise: float) -> Choices | None:
+        """Switch off each island that needs backup when the least is used, and latest. Returns None if none does."""
+        narrowed = None
+        while True:
+            problem = formulate(self.horizon, choices.with_ac(has_backup=True, penalty=None))
+            program, backup = problem.program, problem.columns["backup"]
+            if not program.high[backup].any():
+                return narrowed
+            linear = np.zeros(len(program.linear))
+            linear[backup] = np.linspace(2.0, 1.0, self.horizon.steps.count)
+            weighted = problem.weights.for_solver(replace(program, linear=linear, curvature=np.zeros(len(linear))))
+            try:
+                least = problem.weights.per_hour(solve_exactly(weighted))
+            except (InfeasibleError, SolverError):
+                return narrowed
+            # An interior-point solver leaves a trace of what it does not need, but beside a large multiplier.
+            needed = (least.x[backup] > noise * np.maximum(1.0, least.reduced[backup] / _TRACE)).any(axis=0)
+            if not needed.any():
+                return narrowed
+            assert problem.ac
+            dead = np.zeros_like(problem.ac.network.dead)
+            dead[problem.ac.network.buses] = needed
+            narrowed = choices = replace(choices, ac=choices.ac.with_dead(dead))
 
 
-def _physical(horizon: Horizon, solve: Solve, deadline: float) -> Result:
-    """Each pass switches off at least one island in one step, so this ends."""
-    while True:
-        try:
-            return solve_lossy(_kept_live(horizon) if _in_doubt(horizon) else horizon, solve, deadline)
-        except UnabsorbedError as error:
-            horizon = _without(horizon, error.where)
-
-
-def _solve_live(solve: Solve, problem: Problem) -> Result:
-    """A direction that is closed can take away an island's last source, and so can limits that raised no doubt."""
-    horizon = problem.horizon
-    if fixed_directions(horizon) and _in_doubt(horizon) and (live := _kept_live(horizon)) is not horizon:
-        return solve(formulate(live))
-    try:
-        return solve(problem)
-    except (InfeasibleError, SolverError):
-        if (live := _kept_live(horizon, NOISE / 100)) is horizon:
-            raise
-    return solve(formulate(live))
-
-
-def _in_doubt(horizon: Horizon) -> bool:
-    assert horizon.ac
-    supply = horizon.ac.supply
-    return bool(((supply.weak | supply.lacks_reactive) & ~horizon.ac.network.dead).any())
-
-
-def _kept_live(horizon: Horizon, noise: float = NOISE) -> Horizon:
-    """With each island dead in the steps in which it needs backup, when as little as can be is used, and as late."""
-    while True:
-        problem = formulate(with_model(horizon, has_backup=True, pull=None))
-        program, backup = problem.program, problem.columns["backup"]
-        if not program.high[backup].any():
-            return horizon
-        linear = np.zeros(len(program.linear))
-        linear[backup] = np.linspace(2.0, 1.0, horizon.steps)
-        try:
-            least = solve_exactly(replace(program, linear=linear, curvature=np.zeros(len(linear))))
-        except (InfeasibleError, SolverError):
-            return horizon
-        # An interior-point solver leaves a trace of what it does not need, but beside a large multiplier.
-        needed = (least.x[backup] > noise * np.maximum(1.0, least.reduced[backup] / _TRACE)).any(axis=0)
-        if not needed.any():
-            return horizon
-        assert horizon.ac
-        dead = np.zeros_like(horizon.ac.network.dead)
-        dead[horizon.ac.network.buses] = needed
-        horizon = _without(horizon, dead)
-
-
-def _sparing_storage(horizon: Horizon, result: Result) -> Horizon | None:
-    """With an island dead sooner, where keeping it live through a shortage would use up its batteries."""
-    assert result.solution
-    model, loads, batteries = result.problem.horizon.ac, horizon.loads, horizon.batteries
-    if not (model and model.network.lossy.any() and model.supply.weak.any() and "unserved" in result.stages):
+def sparing_stores(result: Result) -> Choices | None:
+    """Guess that an island should be dead sooner, where keeping it live through a shortage would empty its stores."""
+    model, horizon = result.problem.ac, result.problem.horizon
+    if not (model and result.problem.is_lossy and model.supply.weak.any() and Priority.DEMAND in result.stages):
         return None
-    network, schedule = model.network, schedule_of(result.problem, result.solution.x)
-    assert schedule.ac
-    stored = network.over_islands(batteries.bus, schedule.power[batteries.kind])
-    served = network.over_islands(loads.bus, np.maximum(schedule.load, 0.0) - schedule.dropped)
-    short = network.over_islands(loads.bus, schedule.dropped * ~loads.flexible)
-    carried = model.supply.weak & ~network.dead & (short > 0) & (stored > served)
-    wanted = np.minimum(stored + short, network.over_islands(batteries.bus, batteries.high))
-    late = beyond_storage(carried, stored, wanted)
-    return _without(horizon, network.dead | late) if late.any() else None
+    network, fleets, schedule = model.network, horizon.fleets, schedule_of(result)
+    stores, dispatch = fleets.with_role("stored"), schedule.dispatch
+    stored = network.by_island(fleets.at_buses(stores, lambda fleet: dispatch[fleet.name].power))
+    served = fleets.at_buses(fleets.demands, lambda own: np.maximum(-dispatch[own.name].injection, 0.0))
+    short = network.by_island(_unserved(horizon, schedule))
+    carried = model.supply.weak & ~network.dead & (short > 0) & (stored > network.by_island(served))
+    wanted = np.minimum(stored + short, network.by_island(fleets.at_buses(stores, lambda fleet: fleet.high)))
+    late = beyond_stored(carried, stored, wanted)
+    return Choices().with_ac(dead=network.dead | late) if late.any() else None
 
 
-def _serves_more(one: Result, other: Result) -> bool:
+def serves_more(one: Result, other: Result) -> bool:
+    """Return whether `one` drops clearly less firm demand, and follows the holds as well."""
     allowed = BALANCE * one.problem.horizon.typical_power / one.problem.horizon.scale.power
-    gains = [other.missed(priority) - one.missed(priority) for priority in ("hold", "unserved")]
+    gains = [other.shortfall(priority) - one.shortfall(priority) for priority in (Priority.HOLD, Priority.DEMAND)]
     return gains[0] > -allowed and gains[1] > allowed
 
 
-def _without(horizon: Horizon, dead: Mask) -> Horizon:
-    assert horizon.ac
-    changed = copy(horizon)
-    changed.ac = horizon.ac.without(dead)
-    return changed
+def _unserved(horizon: Horizon, schedule: Schedule) -> Floats:
+    """Return the firm demand that is dropped at each bus."""
+    fleets = horizon.fleets
+    return fleets.at_buses(fleets.demands, lambda fleet: schedule.dispatch[fleet.name].power * ~fleet.flexible)
 
 
-def dead_island_notes(horizon: Horizon, schedule: Schedule, state: AcState) -> Iterator[Note]:
-    """Switching off an island that has some power is a guess, so it needs a warning where no load gives it one."""
-    network, loads = state.model.network, horizon.loads
-    chosen = network.dead & ~state.model.supply.absent
-    told = chosen & (network.over_islands(loads.bus, schedule.dropped * ~loads.flexible) > 0)
+def dead_island_notes(horizon: Horizon, schedule: Schedule) -> Iterator[Note]:
+    """Warn of an island that is switched off although it has some power, unless its unserved demand says so."""
+    assert schedule.ac
+    network = schedule.ac.model.network
+    chosen = network.dead & ~schedule.ac.model.supply.absent
+    told = chosen & (network.by_island(_unserved(horizon, schedule)) > 0)
     for bus in (at for at in network.references.tolist() if chosen[at].any() and not told[at].any()):
         name, count = horizon.topology.buses[bus], int(chosen[bus].sum())
         text = f"the island of bus {name} is dead for {count} step{'s' if count > 1 else ''}"

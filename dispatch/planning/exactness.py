@@ -9,124 +9,127 @@ floor under the global one: a plan that comes close enough to it is optimal, and
 
 import time
 from collections.abc import Iterator
-from contextlib import suppress
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
 from dispatch.arrays import Floats, Mask
+from dispatch.assets.base.model import Priority
 from dispatch.errors import PlanningError
-from dispatch.flows.ac import Pull
+from dispatch.flows.ac import ConvexConcavePenalty
+from dispatch.flows.ac_state import AcState
 from dispatch.notes import Note, figure
-from dispatch.planning.ac_state import AcState
 from dispatch.planning.audit import allowed_imbalance
 from dispatch.planning.causes import Causes, listed
-from dispatch.planning.directions import Solve, solve_possible
+from dispatch.planning.choices import Choices
 from dispatch.planning.horizon import Horizon
 from dispatch.planning.priorities import BALANCE, GAP, PENALTY, Result
-from dispatch.planning.problem import PRIORITIES
+from dispatch.planning.restrictions import Rule
 from dispatch.planning.schedule import Schedule, schedule_of
 from dispatch.program.program import InfeasibleError, Solution
-from dispatch.solvers.interior import SolverError
 
 _PASSES = 30
 _FIRST_PRICE, _RISE, _LAST_PRICE = 0.02, 5.0, 1000.0
 """The price on false losses, in dearest prices."""
 _AT_REST = 1e-5
-"""Of the money that changes hands: what the last pass may pay for moving."""
+"""What the last pass may pay for moving, as a share of the money that changes hands."""
 
 
-class UnabsorbedError(Exception):
-    """At these buses and steps, only false losses take up the reactive power of a source that is out."""
+class FalseLosses(Rule):
+    """Takes false losses out, as far as the `deadline` allows. A pass is a solve that the other rules accept."""
 
-    def __init__(self, where: Mask) -> None:
-        self.where = where
+    def __init__(self, horizon: Horizon, deadline: float) -> None:
+        super().__init__(horizon)
+        self._deadline = deadline
+        self._start_over()
 
+    def _start_over(self) -> None:
+        self._start: Choices | None = None
+        self._relaxed: Result | None = None
+        """The first pass, if it had false losses."""
+        self._physical: Result | None = None
+        self._latest: Result | None = None
+        self._price, self._passes = _first_price(self.horizon), 0
 
-def solve_lossy(horizon: Horizon, solve: Solve, deadline: float) -> Result:
-    """`solve_possible`, with false losses taken out as far as the `deadline` allows."""
-    assert horizon.ac
-    if not horizon.ac.network.lossy.any():
-        return solve_possible(horizon, solve)
-    with suppress(InfeasibleError):
-        result = _restored(horizon, solve, deadline)
-        if not (result.agreed and _Pass(result).largest_flow > horizon.ac.sizes.reach / 2):
-            return result
-    # The bound on currents was only a guess, and may have decided the outcome.
-    return _restored(with_model(horizon, sizes=replace(horizon.ac.sizes, reach=np.inf)), solve, deadline)
+    def prepare(self, choices: Choices) -> Choices:
+        self._start = self._start or choices
+        return choices
 
-
-def with_model(horizon: Horizon, **changes: object) -> Horizon:
-    """A copy whose AC model has these attributes changed."""
-    changed = copy(horizon)
-    changed.ac = copy(horizon.ac)
-    vars(changed.ac).update(changes)
-    return changed
-
-
-def _restored(horizon: Horizon, solve: Solve, deadline: float) -> Result:
-    relaxed = solve_possible(horizon, solve)
-    if not (relaxed.agreed and (latest := _Pass(relaxed)).inexact.any()):
-        return relaxed
-    price = _first_price(horizon)
-    best: Result | None = None
-    for _ in range(_PASSES):
-        if time.monotonic() > deadline:
-            break
-        # Once a plan is physical, the directions that were fixed for it stay.
-        pulled = with_model(best.problem.horizon if best else horizon, pull=latest.pull(price))
-        try:
-            result = solve_possible(pulled, solve)
-        except (InfeasibleError, SolverError):
-            break
-        if not result.agreed:
-            return replace(best or result, relaxed=relaxed)
-        latest = _Pass(result)
+    def restrict(self, result: Result) -> Choices | None:
+        assert self._start
+        latest, self._latest = _Pass(result), result
         if not latest.inexact.any():
-            best = result
-            if latest.rests() or _is_near(result, relaxed):
-                break
-        elif price[latest.inexact].max() < _LAST_PRICE * horizon.dearest_price:
-            price = np.where(latest.inexact, price * _RISE, price)
-        elif not best and (where := latest.unabsorbed()).any():
-            raise UnabsorbedError(where)
-        elif best or latest.state.model.network.looped.any():
-            break
+            self._physical = result
+            if not self._relaxed or latest.rests() or _is_near(result, self._relaxed):
+                return self._check_currents()
+        elif not self._relaxed:
+            self._relaxed = result
+        elif self._price[latest.inexact].max() < _LAST_PRICE * self.horizon.dearest_price:
+            self._price = np.where(latest.inexact, self._price * _RISE, self._price)
+        elif not self._physical and (dead := latest.unabsorbed()).any():
+            return self._restart(replace(self._start, ac=self._start.ac.with_dead(dead), is_live=False))
+        elif self._physical or latest.state.model.network.looped.any():
+            return self._check_currents()
         else:
             raise _no_physical_plan(latest)
-    return replace(best or latest.result, relaxed=relaxed)
+        self._passes += 1
+        if self._passes > _PASSES or time.monotonic() > self._deadline:
+            return self._check_currents()
+        # Once a plan is physical, the directions that were fixed for it stay.
+        choices = self._physical.problem.choices if self._physical else self._start
+        return choices.with_ac(penalty=latest.penalty(self._price))
+
+    def recover(self, choices: Choices, error: Exception) -> Choices | None:
+        if self._relaxed:
+            return self._check_currents()
+        return self._lift_bound_on_currents() if isinstance(error, InfeasibleError) else None
+
+    def conclude(self, result: Result | None) -> Result | None:
+        last = self._physical or result or self._latest
+        return last and replace(last, relaxed=self._relaxed)
+
+    def _check_currents(self) -> Choices | None:
+        """End the passes, unless the plan comes near the bound on the currents, which was only a guess."""
+        last = self._physical or self._latest
+        assert last and last.problem.ac
+        return self._lift_bound_on_currents() if _Pass(last).largest_flow > last.problem.ac.sizes.reach / 2 else None
+
+    def _lift_bound_on_currents(self) -> Choices | None:
+        assert self._start
+        return (
+            None if self._start.ac.unbounded_currents else self._restart(self._start.with_ac(unbounded_currents=True))
+        )
+
+    def _restart(self, choices: Choices) -> Choices:
+        self._start_over()
+        return choices
 
 
 def is_physical(result: Result) -> bool:
-    """Whether it has no false losses."""
-    return not _Pass(result).inexact.any()
+    """Return whether a result has no false losses."""
+    return not (result.problem.is_lossy and _Pass(result).inexact.any())
 
 
 def _first_price(horizon: Horizon) -> Floats:
-    """For each step, a price that outweighs any pay for taking power."""
-    units, grids = horizon.generators, horizon.grids
-    offers = np.vstack(
-        [units.marginal_cost(units.low) * (units.low < units.high), grids.import_price * (grids.high > 0)]
-    )
-    return _FIRST_PRICE * horizon.dearest_price - 1.2 * offers.min(axis=0, initial=0.0)
+    """Return for each step a price that outweighs any pay for taking power."""
+    fleets = horizon.fleets
+    own = (fleet.marginal_cost(fleet.low) * (fleet.low < fleet.high) for fleet in fleets.with_role("firm"))
+    bought = (fleet.marginal_cost(0 * fleet.high) * (fleet.high > 0) for fleet in fleets.with_role("external"))
+    return _FIRST_PRICE * horizon.dearest_price - 1.2 * fleets.stacked([*own, *bought]).min(axis=0, initial=0.0)
 
 
 def _money(result: Result) -> float:
-    """What changes hands, scaled, with a floor for a plan that costs nothing."""
-    assert result.solution
-    program, horizon = result.problem.program, result.problem.horizon
-    least = 1e-3 * horizon.steps * horizon.typical_power / horizon.scale.power
-    return max(float(np.abs(program.costs(result.solution.x)[program.money]).sum()), least)
+    """Return the money that changes hands, scaled, with a floor for a plan that costs nothing."""
+    problem, horizon = result.problem, result.problem.horizon
+    least = 1e-3 * horizon.steps.count * horizon.typical_power / horizon.scale.power
+    return max(float(np.abs(problem.costs(result.x)[problem.program.money]).sum()), least)
 
 
 class _Pass:
     """One solve, and the steps in which it is `inexact`."""
 
     def __init__(self, result: Result) -> None:
-        assert result.solution
-        self.result, self._x = result, result.solution.x
-        self.schedule = schedule_of(result.problem, self._x)
+        self.result, self.schedule = result, schedule_of(result)
         assert self.schedule.ac
         self.state: AcState = self.schedule.ac
         self.false = self.state.false_losses(self.schedule.flow)
@@ -134,34 +137,34 @@ class _Pass:
         flow = self.schedule.flow[self.state.model.network.lines]
         self.largest_flow = float(np.sqrt((flow**2 + self.state.reactive_flow**2) / self.state.sending).max())
 
-    def pull(self, price: Floats) -> Pull:
-        """Towards this plan; but towards no flow at all in a step whose flows mostly feed false losses."""
+    def penalty(self, price: Floats) -> ConvexConcavePenalty:
+        """Take the tangent at this plan; but at no flow, in a step whose flows mostly feed false losses."""
         state, network = self.state, self.state.model.network
         telling = 2 * self.false.sum(axis=0) < state.lost(network.impedance).sum(axis=0)
         flows = self.schedule.flow[network.lines], state.reactive_flow
-        return Pull(price, *((telling * flow / state.sending)[network.lossy] for flow in flows))
+        return ConvexConcavePenalty(price, *((telling * flow / state.sending)[network.lossy] for flow in flows))
 
     def unabsorbed(self) -> Mask:
-        """The buses and steps with false losses on an island whose source of reactive power is out."""
+        """Mark the buses and steps in which only false losses take up the reactive power of a source that is out."""
         model = self.state.model
-        false = model.network.over_islands(model.network.end, self.false)
+        false = model.network.over_islands(model.network.to_bus, self.false)
         return model.supply.lacks_reactive & ~model.network.dead & self.inexact & (2 * false > false.max(axis=0))
 
     def rests(self) -> bool:
+        """Return whether the plan has stopped moving from the tangent."""
         problem = self.result.problem
-        paid = problem.program.costs(self._x)[problem.columns["excess_loss"]].sum()
+        paid = problem.costs(self.result.x)[problem.columns["excess_loss"]].sum()
         return bool(paid <= _AT_REST * _money(self.result))
 
 
-def _shortfall(result: Result, relaxed: Result) -> float:
-    """The scaled cost of a plan above the relaxation's. Infinite if it misses more."""
+def _excess_cost(result: Result, relaxed: Result) -> float:
+    """Return the scaled cost of a plan above the relaxation's, which is infinite if it has a larger shortfall."""
     allowed = BALANCE * relaxed.problem.horizon.typical_power / relaxed.problem.horizon.scale.power
-    if any(result.missed(rank) - relaxed.missed(rank) > allowed for rank in PRIORITIES):
+    if any(result.shortfall(priority) - relaxed.shortfall(priority) > allowed for priority in Priority):
         return np.inf
 
     def cost(one: Result) -> float:
-        assert one.solution
-        costs = one.problem.program.costs(one.solution.x)
+        costs = one.problem.costs(one.x)
         priced = {"cone_head", "cone_side", "excess_loss"}
         return float(costs.sum() - sum(costs[at].sum() for name, at in one.problem.columns.items() if name in priced))
 
@@ -169,11 +172,11 @@ def _shortfall(result: Result, relaxed: Result) -> float:
 
 
 def _is_near(result: Result, relaxed: Result) -> bool:
-    return _shortfall(result, relaxed) <= GAP / 2 * _money(result)
+    return _excess_cost(result, relaxed) <= GAP / 2 * _money(result)
 
 
 def _no_physical_plan(last: _Pass) -> PlanningError:
-    """False losses that outlast any price are all that keeps some limits."""
+    """Name the limits that are kept only by false losses, which have outlasted any price."""
     problem, solution = last.result.problem, last.result.solution
     assert solution
     horizon, step = problem.horizon, int(last.inexact.argmax())
@@ -192,7 +195,7 @@ def _amount(horizon: Horizon, apparent: float) -> str:
 
 
 def exactness_notes(result: Result, schedule: Schedule) -> Iterator[Note]:
-    """The warning of a plan that is not physical, or that is, but may not be the best."""
+    """Yield the warning of a plan that is not physical, or that is, but may not be the best."""
     horizon, relaxed = result.problem.horizon, result.relaxed
     if not schedule.ac:
         return
@@ -200,8 +203,8 @@ def exactness_notes(result: Result, schedule: Schedule) -> Iterator[Note]:
     if false.sum(axis=0).max() > allowed:
         outcome = "no AC power flow has this plan's flows and voltages"
     elif relaxed and not _is_near(result, relaxed):
-        false, extra = _Pass(relaxed).false, _shortfall(result, relaxed)
-        money = extra * horizon.scale.power * horizon.scale.price * horizon.hours
+        false, extra = _Pass(relaxed).false, _excess_cost(result, relaxed)
+        money = extra * horizon.scale.power * horizon.scale.price * horizon.steps.whole_hours
         doubt = f"cost up to {figure(money)} more than the best" if np.isfinite(money) else "miss more than it must"
         outcome = f"this plan was solved again without them and obeys AC physics, but may {doubt}"
     else:

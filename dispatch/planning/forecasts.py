@@ -16,7 +16,7 @@ MAX_AGE = timedelta(hours=6)
 
 @dataclass(frozen=True)
 class Window:
-    """`steps` is the horizon that the forecast supports."""
+    """The series of one horizon. `steps` is how many of its steps the forecast supports."""
 
     steps: int
     series: dict[str, Floats]
@@ -26,7 +26,7 @@ class Window:
 def forecast_window(
     forecast: Forecast | None, needed: dict[str, bool], start: datetime, step: timedelta, steps: int
 ) -> Window:
-    """Each series in `needed`, which says whether the network depends on it. Only those that it does are filled."""
+    """Return each series in `needed`, which says whether the network depends on it. Only those are filled."""
     present = {name: forecast.series[name] for name in needed if name in forecast.series} if forecast else {}
     known = Forecast(forecast.start, forecast.step, present) if forecast else Forecast(start, step, {})
     series = dict(known.window(start, step, steps).series)
@@ -59,7 +59,7 @@ def forecast_window(
 
 
 def _filled(values: Floats, past: int, step: timedelta) -> Floats:
-    """The values after the first `past`. Only real values fill gaps, so nothing is stretched twice."""
+    """Return the values after the first `past`, filled. Only real values fill gaps, so nothing is stretched twice."""
     positions = np.arange(past, len(values))
     filled = values[past:].copy()
     day = timedelta(days=1) // step

@@ -2,7 +2,7 @@
 
 A multiplier is a marginal cost wherever something can move both ways. Where everything stands at a limit it is any
 number from a range, so it is replaced. A price becomes the cost of one more unit, else the saving from one less, else
-NaN. The multiplier of a miss becomes zero if the range allows that.
+NaN. The multiplier of a shortfall becomes zero if the range allows that.
 """
 
 from dataclasses import replace
@@ -29,7 +29,7 @@ _GIVE = 1e-2
 
 
 def linked_rows(matrix: sparse.csc_matrix, columns: Mask) -> Indices:
-    """A label for each row, and then for each column. Those that are joined through `columns` share theirs."""
+    """Label each row, and then each column. Those that are joined through `columns` share their label."""
     height, width = matrix.shape
     counts = np.diff(matrix.indptr)
     rows = matrix.indices[np.repeat(columns, counts)]
@@ -39,7 +39,7 @@ def linked_rows(matrix: sparse.csc_matrix, columns: Mask) -> Indices:
 
 
 def with_tangents(program: Program, solution: Solution) -> tuple[Program, Solution]:
-    """The program with each cone that binds replaced by its tangent: a new row `normal'x = gap`, with `gap >= 0`."""
+    """Replace each cone that binds by its tangent, which is a new row `normal'x = gap`, with `gap >= 0`."""
     if not program.cones:
         return program, solution
     force = program.linear + program.curvature * solution.x - program.matrix.T @ solution.dual - solution.reduced
@@ -61,9 +61,10 @@ def with_tangents(program: Program, solution: Solution) -> tuple[Program, Soluti
 
 
 class Multipliers:
-    """All the multipliers under which `solution` is optimal. `balance` and `storage` are the rows of those equations.
+    """All the multipliers under which `solution` is optimal.
 
-    A variable within `hair` of a bound is at it. The `released` ones were fixed when the program was solved, so the
+    `balance` are the rows that balance the buses, and `energy` those that carry stored energy. A variable within
+    `bound_tolerance` of a bound is at it. The `released` ones were fixed when the program was solved, so the
     solution's own multipliers need not suit them.
     """
 
@@ -72,18 +73,18 @@ class Multipliers:
         program: Program,
         solution: Solution,
         balance: Indices,
-        storage: Indices,
-        hair: float,
+        energy: Indices,
+        bound_tolerance: float,
         released: Indices,
         ac: bool,
     ) -> None:
-        self._program, self._solution, self._balance, self._storage = program, solution, balance, storage
+        self._program, self._solution, self._balance, self._energy = program, solution, balance, energy
         self._ac = ac
         x, reduced = solution.x, solution.reduced
         above, below = x - program.low, program.high - x
         room = np.minimum(above, below)
         self._inside = room > np.maximum(_AT_BOUND, np.abs(reduced))
-        close = np.flatnonzero(self._inside & (room <= hair))
+        close = np.flatnonzero(self._inside & (room <= bound_tolerance))
         self._inside[close] = room[close] > 0.01 * (above[close] + below[close])  # a small asset is not all bounds
         self._side = np.where(above < below, 1.0, -1.0) * ~self._inside
         """1 for a variable at its lower bound, -1 at its upper, and 0 between."""
@@ -93,18 +94,18 @@ class Multipliers:
         self._counts = np.diff(program.matrix.indptr)
 
     def highest(self, wanted: Indices, dearest: float) -> Floats:
-        """Those that make each of the `wanted` rows' a price, or NaN."""
+        """Return the multipliers in which each of the `wanted` rows has its price, or NaN if it has none."""
         dual = self._solution.dual
         is_loose, label, plain = self._loose(wanted, wanted[np.abs(dual[wanted]) > 2 * dearest])
         if not is_loose[wanted].any():
             return dual
         loose = np.flatnonzero(is_loose)
-        way = np.zeros(len(dual))
-        way[wanted], way[self._storage] = 1.0, -1.0
-        if plain and (raised := _raised(self._program, self._margin, self._side, label, loose, way)) is not None:
+        sign = np.zeros(len(dual))
+        sign[wanted], sign[self._energy] = 1.0, -1.0
+        if plain and (raised := _raised(self._program, self._margin, self._side, label, loose, sign)) is not None:
             return dual + raised
 
-        far, push = _FAR * dearest, (way[loose] > 0).astype(np.float64)
+        far, push = _FAR * dearest, (sign[loose] > 0).astype(np.float64)
         moves = _Moves(self._program, self._margin, self._side, loose, far)
         moved = moves.furthest(push)
         unbounded = np.abs(dual[loose] + moved) > far / 100
@@ -117,10 +118,10 @@ class Multipliers:
         return dual
 
     def least(self, small: float) -> Floats:
-        """Those nearest to zero, for a program that minimises a miss. Under `small`, a multiplier is zero already.
+        """Return the multipliers nearest to zero, for a program that minimises a shortfall. Under `small` is zero.
 
         One that stays negative is so in the whole range, and one that stays positive has at least that slope for more
-        load. So in both cases one more unit of load changes the miss.
+        load. So in both cases one more unit of load changes the shortfall.
         """
         dual, balance = self._solution.dual, self._balance.ravel()
         doubted = balance[dual[balance] < -small] if self._tangled and not self._ac else balance[:0]
@@ -128,7 +129,7 @@ class Multipliers:
         if not (is_loose & (np.abs(dual) > small)).any() and not (self._margin < -small).any():
             return dual
         loose, weights = np.flatnonzero(is_loose), np.zeros((2, len(dual)))
-        weights[:, balance], weights[:, self._storage.ravel()] = [[1.0], [_FIRST]], 1 / _FIRST
+        weights[:, balance], weights[:, self._energy.ravel()] = [[1.0], [_FIRST]], 1 / _FIRST
         dual = dual.copy()
         if len(loose):
             moves = _Moves(self._program, self._margin, self._side, loose, _FAR)
@@ -136,7 +137,7 @@ class Multipliers:
         return dual
 
     def without(self, dual: Floats, columns: Indices, extra: float) -> Floats:
-        """What `dual` becomes once a tiny `extra` cost is taken off some `columns`.
+        """Return what `dual` becomes once a tiny `extra` cost is taken off some `columns`.
 
         The variables that set the multipliers stay the same, so this solves their equations with the true costs.
         """
@@ -153,7 +154,7 @@ class Multipliers:
         is_set = self._set(label, others, self._balance.ravel())
         if self._tangled:  # a limit that binds inside a group, as in a mesh, leaves room for a second price
             inner = np.ones(len(dual), bool)
-            inner[self._balance] = inner[self._storage] = False
+            inner[self._balance] = inner[self._energy] = False
             bound = ~tight & free if self._ac else ~tight  # a root's voltage is fixed
             rows = matrix.indices[np.repeat(bound, self._counts)]
             is_set[label[rows[inner[rows]]]] = False
@@ -178,7 +179,7 @@ class Multipliers:
         return bool((self._inside & (self._counts > 2)).any())
 
     def _set(self, label: Indices, movable: Mask, wanted: Indices) -> Mask:
-        """By label. A variable that can move, and lies in one row only, sets all the rows joined to that one."""
+        """Mark the labels whose multipliers are set, as they are by a movable variable that lies in one row only."""
         matrix = self._program.matrix
         rows = matrix.indices[matrix.indptr[:-1][movable & (self._counts == 1)]]
         if self._ac:  # free reactive power is joined to the balances too, but says nothing of their price
@@ -188,7 +189,7 @@ class Multipliers:
         return is_set
 
     def _loose(self, wanted: Indices, doubted: Indices) -> tuple[Mask, Indices, bool]:
-        """The rows whose multipliers may have a range, each row's label, and whether joined rows move as one."""
+        """Return the rows whose multipliers may have a range, each row's label, and whether joined rows move as one."""
         matrix = self._program.matrix
         label = linked_rows(matrix, self._inside)
         is_set, label = self._set(label, self._inside, wanted), label[: matrix.shape[0]]
@@ -201,7 +202,7 @@ class Multipliers:
         return is_loose | outnumbered, label, not outnumbered.any()
 
     def _outnumbered(self) -> Mask:
-        """Rows that a variable joins in pairs count as one, so that a line beside another adds nothing."""
+        """Mark the rows that have too few movable variables. Two rows that one joins count as one, as along a line."""
         matrix, pairs = self._program.matrix, self._counts == 2
         groups, group = np.unique(linked_rows(matrix, self._inside & pairs)[: matrix.shape[0]], return_inverse=True)
         rest = matrix[:, self._inside & ~pairs]
@@ -210,7 +211,7 @@ class Multipliers:
 
 
 def _left_out(matrix: sparse.csc_matrix) -> Mask:
-    """The rows that some largest matching of rows to columns leaves out (Dulmage and Mendelsohn)."""
+    """Mark the rows that some largest matching of rows to columns leaves out (Dulmage and Mendelsohn)."""
     rows, height = matrix.tocsr(), matrix.shape[0]
     row_of = maximum_bipartite_matching(rows, perm_type="row")
     left_out = np.setdiff1d(np.arange(height), row_of)
@@ -221,45 +222,45 @@ def _left_out(matrix: sparse.csc_matrix) -> Mask:
 
 
 def _raised(
-    program: Program, margin: Floats, side: Floats, label: Indices, loose: Indices, way: Floats
+    program: Program, margin: Floats, side: Floats, label: Indices, loose: Indices, sign: Floats
 ) -> Floats | None:
-    """The usual case, with no search: joined rows rise together until some variable would pay to move.
+    """Raise joined rows together until some variable would pay to move, which is the usual case and needs no search.
 
-    `margin` and `side` are as in `Multipliers`. `way` is 1 for a row whose multiplier is a price, -1 where it is minus
+    `margin` and `side` are as in `Multipliers`. `sign` is 1 for a row whose multiplier is a price, -1 where it is minus
     one, else 0. Returns the changes, or None where the case is not this one.
     """
     matrix, width, count = program.matrix, len(side), int(label.max()) + 1
     rising, is_loose = np.zeros(count, bool), np.zeros(len(label), bool)
     rising[label[loose]] = is_loose[loose] = True
-    rising[label[way == 0]] = False
-    wanted = label[is_loose & (way > 0)]
+    rising[label[sign == 0]] = False
+    wanted = label[is_loose & (sign > 0)]
     columns = np.repeat(np.arange(width), np.diff(matrix.indptr))
     entries = is_loose[matrix.indices] & (program.low < program.high)[columns]
     rows = matrix.indices[entries]
     pairs, pair = np.unique(label[rows].astype(np.intp) * width + columns[entries], return_inverse=True)
     group, column = np.divmod(pairs, width)
-    pull = np.where(rising[group], np.bincount(pair, matrix.data[entries] * way[rows], len(pairs)), 0.0)
-    if not rising[wanted].all() or pull[side[column] == 0].any():
+    effect = np.where(rising[group], np.bincount(pair, matrix.data[entries] * sign[rows], len(pairs)), 0.0)
+    if not rising[wanted].all() or effect[side[column] == 0].any():
         return None
-    pull *= side[column]
-    stops, eases = pull > 0, pull < 0
+    effect *= side[column]
+    stops, eases = effect > 0, effect < 0
     if np.bincount(column[stops]).max(initial=0) > 1:
         return None
     # As in a search for shortest paths: a group may rise by a variable's room, plus the rise of the group behind it.
     rise = np.full(count, np.inf)
     for _ in range(_SWEEPS):
-        eased = np.bincount(column[eases], -pull[eases] * rise[group[eases]], width)
-        room = (margin + eased)[column[stops]] / pull[stops]
+        eased = np.bincount(column[eases], -effect[eases] * rise[group[eases]], width)
+        room = (margin + eased)[column[stops]] / effect[stops]
         if not (room < rise[group[stops]]).any():
             break
         np.minimum.at(rise, group[stops], room)
     else:
         return None
-    # A variable that also lies in loose rows of another kind might give way, so it must not be what stops a group.
+    # A variable that also lies in loose rows of another kind might give sign, so it must not be what stops a group.
     yielding = np.bincount(column[~rising[group]], minlength=width)[column[stops]] > 0
     if (yielding & (room <= rise[group[stops]])).any() or np.isinf(rise[wanted]).any():
         return None
-    return np.where(rising & np.isfinite(rise), rise, 0.0)[label] * way
+    return np.where(rising & np.isfinite(rise), rise, 0.0)[label] * sign
 
 
 class _Moves:
@@ -280,12 +281,12 @@ class _Moves:
             self._margin[short] += -self._margin[short] if found is None else found[len(loose) :]
 
     def furthest(self, direction: Floats) -> Floats:
-        """Infinite, if the search fails."""
+        """Return the changes that go furthest in a direction. They are infinite if the search fails."""
         found = self._search(-direction, np.empty(0), self._uses, self._margin)
         return np.full(len(direction), np.inf) if found is None else found
 
     def towards_zero(self, dual: Floats, weights: Floats) -> Floats:
-        """`weights` are for each multiplier's positive and its negative part. No change, if the search fails."""
+        """Return the changes that leave the least weighted positive and negative parts, or none if the search fails."""
         counted = np.flatnonzero(weights[0])
         pick, parts = sparse.identity(len(dual), format="csr")[counted], -sparse.identity(len(counted))
         matrix = sparse.bmat([[self._uses, None, None], [pick, parts, None], [-pick, None, parts]])
@@ -294,7 +295,7 @@ class _Moves:
         return np.zeros(len(dual)) if found is None else found[: len(dual)]
 
     def _search(self, cost: Floats, more: Floats, matrix: sparse.spmatrix, most: Floats) -> Floats | None:
-        """The cheapest changes, and after them some variables that are not negative and cost `more`."""
+        """Return the cheapest changes, and after them some variables that are not negative and cost `more`."""
         from scipy.optimize import linprog  # slow to import, and seldom needed
 
         count = self._balanced.shape[0]

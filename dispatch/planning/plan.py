@@ -1,16 +1,22 @@
 """A plan, as users get it. Each list has one value per step."""
 
 from datetime import datetime, timedelta
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, Self
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, model_validator
 from typing_extensions import TypedDict
+
+from dispatch.assets import STATE_TABLES, state_tables
+from dispatch.fields import with_fields
+
+TABLES = ("power", *STATE_TABLES, "load", "unserved", "surplus", "flow", "price", "reactive", "voltage")
+"""The fields that hold a series for each of several objects, by id."""
 
 Status = Literal["optimal", "degraded", "failed"]
 
 
 class PlanWarning(BaseModel):
-    """Something that the plan missed or assumed; in a failed plan, why it failed."""
+    """Something that the plan fell short of or assumed; in a failed plan, why it failed."""
 
     code: str
     subject: str
@@ -50,6 +56,7 @@ class Convergence(BaseModel):
     """The last mismatch on each tie line, at its worst step."""
 
 
+@with_fields(state_tables(lambda _: dict[str, list[float]], "The {} at each step's end, by asset."))
 class Plan(BaseModel):
     """Set points over a horizon. A `failed` plan has none, and its warnings say why."""
 
@@ -57,6 +64,8 @@ class Plan(BaseModel):
     start: datetime
     step_minutes: int
     steps: int = 0
+    hours: list[float] = Field(default_factory=list)
+    """The length of each step. Only the first can be shorter than `step_minutes`."""
     unit: str
     currency: str | None = None
     status: Status
@@ -73,8 +82,6 @@ class Plan(BaseModel):
     power: dict[str, list[float]] = Field(default_factory=dict)
     load: dict[str, list[float]] = Field(default_factory=dict)
     """What each load was expected to draw, before any of it is dropped."""
-    soc: dict[str, list[float]] = Field(default_factory=dict)
-    """At each step's end."""
     flow: dict[str, list[float]] = Field(default_factory=dict)
     price: dict[str, list[float | None]] = Field(default_factory=dict)
     unserved: dict[str, list[float]] = Field(default_factory=dict)
@@ -86,7 +93,20 @@ class Plan(BaseModel):
     """For each entry of `power` and of `unserved`."""
     warnings: list[PlanWarning] = Field(default_factory=list)
     convergence: Convergence = Field(default_factory=Convergence)
+    if TYPE_CHECKING:  # the state tables come from the kinds
+        soc: dict[str, list[float]] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _with_hours(self) -> Self:
+        """A stored plan may lack `hours`, and then its steps are whole."""
+        self.hours = self.hours or [self.step_minutes / 60] * self.steps
+        return self
+
+    @property
+    def begins(self) -> datetime:
+        """The instant from which the plan holds, which is `start` unless the first step is short."""
+        return self.time(1) - timedelta(hours=self.hours[0]) if self.hours else self.start
 
     def time(self, step: int) -> datetime:
-        """The start of a step; `time(steps)` is the plan's end."""
+        """Return the start of a step; `time(steps)` is the plan's end."""
         return self.start + step * timedelta(minutes=self.step_minutes)

@@ -4,12 +4,12 @@ import hashlib
 import time
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
+from dispatch.assets.base.inputs import Inputs
 from dispatch.engines.cluster import cluster_engine
 from dispatch.engines.engine import Engine
 from dispatch.engines.local import LocalEngine
@@ -20,20 +20,21 @@ from dispatch.forecast import Forecast
 from dispatch.methods import METHODS
 from dispatch.methods.central import Central
 from dispatch.methods.method import Run
-from dispatch.network.document import ASSET_KINDS, Network
+from dispatch.network.document import Network
 from dispatch.network.topology import Topology
 from dispatch.network.validation import check_size
 from dispatch.notes import Note
 from dispatch.planning.assembly import plan_fields
-from dispatch.planning.attempt import Attempt, attempt
+from dispatch.planning.attempt import Attempt, attempt, one_thread
 from dispatch.planning.causes import conflict
 from dispatch.planning.forecasts import forecast_window
 from dispatch.planning.horizon import Horizon
-from dispatch.planning.inputs import check_request, inputs_for
+from dispatch.planning.inputs import check_request, orders_of
 from dispatch.planning.plan import Convergence, Plan, PlanWarning, Residuals
 from dispatch.planning.request import Hold, Options, State
 from dispatch.planning.warm_start import WarmStart
-from dispatch.times import EPOCH, parse_zone, step_start, to_utc
+from dispatch.steps import Steps
+from dispatch.times import EPOCH, step_start, to_utc
 
 
 class Planner:
@@ -53,7 +54,7 @@ class Planner:
     ) -> None:
         self.network, self.options = network, options or Options()
         self._steps = self.options.horizon or network.horizon
-        check_size(sum(len(getattr(network, kind)) for kind in ("buses", "lines", *ASSET_KINDS)), self._steps)
+        check_size(network.size(), self._steps)
         self._step = timedelta(minutes=network.step_minutes)
         self._method_name = self.options.method or network.solver.method
         on_cluster = self.options.engine == "dask" and self._method_name != "central"
@@ -72,15 +73,19 @@ class Planner:
         start: datetime | str | None = None,
         state: State | None = None,
         holds: Sequence[Hold] = (),
+        *,
+        rest_of_step: bool = False,
     ) -> Plan:
-        """An audited plan from the step that holds `start`: by default the forecast's first, or else the present one.
+        """Return an audited plan from the step that holds `start`: by default the forecast's first, or the present one.
 
+        With `rest_of_step`, the first step is what is left of that one, and `state` is as of `start` itself.
         Where no plan can be made, its status is `failed` and its warning says why. Bad input raises `InputError`.
         """
         network, state = self.network, state or State()
         check_request(network, state, holds)
-        start = start or (forecast.start if forecast else datetime.now(UTC))
-        start = step_start(to_utc(start, network.timezone), network.step_minutes)
+        instant = to_utc(start or (forecast.start if forecast else datetime.now(UTC)), network.timezone)
+        start = step_start(instant, network.step_minutes)
+        begins = instant.replace(microsecond=0) if rest_of_step else start
         run = self._new_run(start)
         self._engine.begin(network, run.deadline)
         fields: dict[str, Any] = {"method": self._method_name}
@@ -88,29 +93,24 @@ class Planner:
         try:
             window = forecast_window(forecast, self._needed, start, self._step, self._steps)
             notes += window.notes
-            horizon = Horizon(self._topology, self._dc, inputs_for(window, start, self._step, state, holds))
-            # The matrices are too small to share out, and on a busy machine BLAS threads wait on each other.
-            with _thread_pools().limit(limits=1, user_api="blas"):
+            steps = Steps(begins, network.step_minutes, window.steps, network.timezone)
+            inputs = Inputs(self._topology.site, steps, window.series, dict(state), orders_of(holds, steps))
+            horizon = Horizon(self._topology, self._dc, inputs)
+            with one_thread():
                 found, remarks = self._attempt(horizon, start, run)
-            numbers, missed = plan_fields(found.result, found.schedule, self._local_times(start, horizon.steps))
-            notes = [*remarks, *missed, *notes]
+            numbers, shortfalls = plan_fields(found.result, found.schedule, self.options.explain)
+            notes = [*remarks, *shortfalls, *notes]
             fields |= numbers | self._record(found, run) | {"status": "degraded" if notes else "optimal"}
             if any(note.code == "fallback_central" for note in remarks):
                 fields["method"] = "central"
         except PlanningError as error:
             notes.insert(0, Note(error.code, error.subject, error.step, error.message, error.binding))
             fields["status"] = "failed"
-        warnings = [
-            PlanWarning(code=code, subject=subject, time=start + step * self._step, message=text, binding=list(binding))
-            for code, subject, step, text, binding in notes
-        ]
         fields |= {"rounds": len(run.primal), "lost_messages": run.lost, "workers": self._engine.workers}
-        fields |= {"network": network.name, "unit": network.unit, "currency": network.currency}
-        # Checking the types of millions of numbers again would take longer than the solve.
-        return Plan.model_construct(start=start, step_minutes=network.step_minutes, warnings=warnings, **fields)
+        return _plan(network, start, notes, fields)
 
     def warm_start(self) -> bytes | None:
-        """What a later planner needs to start from this one's last plan."""
+        """Return what a later planner needs to start from this one's last plan."""
         return self._warm.to_bytes() if self._warm else None
 
     def close(self) -> None:
@@ -125,13 +125,13 @@ class Planner:
         self.close()
 
     def _attempt(self, horizon: Horizon, start: datetime, run: Run) -> tuple[Attempt, list[Note]]:
-        """The method's own plan or the central fallback's, and what must be said about it."""
+        """Return the method's own plan or the central fallback's, and what must be said about it."""
         network, options = self.network, self.options
         central = isinstance(self._method, Central)
         fallback = not central and (network.solver.fallback if options.fallback is None else options.fallback)
-        run.steps, run.scale = horizon.steps, horizon.scale
+        run.steps, run.scale = horizon.steps.count, horizon.scale
         if self._warm and not options.cold:
-            run.agreements = self._warm.shifted(start, self._step, horizon.steps, horizon.scale)
+            run.agreements = self._warm.shifted(start, self._step, horizon.steps.count, horizon.scale)
         inherited, self._warm = dict(run.agreements), None
         try:
             found = attempt(horizon, self._method, run)
@@ -143,7 +143,7 @@ class Planner:
             if found.exact or self._method.warm_when_short:
                 fresh = {name: own for name, own in run.agreements.items() if own is not inherited.get(name)}
                 if fresh and any(own.value.size for own in fresh.values()):
-                    self._warm = WarmStart.of(self._fingerprint, start, horizon.steps, horizon.scale, fresh)
+                    self._warm = WarmStart.of(self._fingerprint, start, horizon.steps.count, horizon.scale, fresh)
             if found.exact:
                 return found, []
             why = f"the areas had not agreed after {len(run.primal):,} rounds"
@@ -154,7 +154,7 @@ class Planner:
         return found, [remark, *([found.audit.imbalance] if found.audit.imbalance else [])]
 
     def _inexact(self, found: Attempt, why: str) -> Note:
-        """The label of a plan that stopped short. Areas never agree on limits that conflict, and then there is none."""
+        """Label a plan that stopped short. Areas never agree on limits that conflict, which raises `PlanningError`."""
         if found.audit.imbalance and (error := conflict(found.result.problem)):
             raise error
         note = found.audit.imbalance or Note("imbalance", self.network.name, 0, "the plan may not be the best one")
@@ -175,7 +175,7 @@ class Planner:
         )
 
     def _record(self, found: Attempt, run: Run) -> dict[str, Any]:
-        """How the rounds went, in the network's units."""
+        """Return how the rounds went, in the network's units."""
         problem, split = found.result.problem, self._method.split
         scale, topology = problem.horizon.scale, self._topology
         primal, dual = [value * scale.power for value in run.primal], [value * scale.price for value in run.dual]
@@ -194,10 +194,6 @@ class Planner:
             "convergence": Convergence(primal=primal, dual=dual, ties=ties),
         }
 
-    def _local_times(self, start: datetime, steps: int) -> list[datetime] | None:
-        zone = parse_zone(self.network.timezone)
-        return [(start + step * self._step).astimezone(zone) for step in range(steps)] if self.options.explain else None
-
     @cached_property
     def _dc(self) -> DcLines:
         return DcLines(self._topology)
@@ -207,9 +203,27 @@ class Planner:
         return hashlib.sha256(f"{self._method_name} {self.network.model_dump_json()}".encode()).hexdigest()
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
+def _plan(network: Network, start: datetime, notes: Sequence[Note], fields: dict[str, Any]) -> Plan:
+    length = timedelta(minutes=network.step_minutes)
+    warnings = [
+        PlanWarning(code=code, subject=subject, time=start + step * length, message=text, binding=list(binding))
+        for code, subject, step, text, binding in notes
+    ]
+    fields |= {"network": network.name, "unit": network.unit, "currency": network.currency}
+    # Checking the types of millions of numbers again would take longer than the solve.
+    return Plan.model_construct(start=start, step_minutes=network.step_minutes, warnings=warnings, **fields)
+
+
+def central_plan(horizon: Horizon) -> Plan:
+    """Return the audited central plan of a horizon that is laid out. Raises `PlanningError` if there is none."""
+    network, faults = horizon.topology.network, Losses(0.0, 0.0, 0.0, np.random.default_rng(0))
+    run = Run(0, time.monotonic() + network.deadline_seconds(), faults)
+    with one_thread():
+        found = attempt(horizon, Central(network, LocalEngine()), run)
+    fields, notes = plan_fields(found.result, found.schedule, explain=False)
+    notes += [found.audit.imbalance] if found.audit.imbalance else []
+    fields |= {"method": "central", "status": "degraded" if notes else "optimal"}
+    return _plan(network, horizon.steps.start, notes, fields)
 
 
 def plan(
@@ -217,7 +231,9 @@ def plan(
     forecast: Forecast | None = None,
     start: datetime | str | None = None,
     options: Options | None = None,
+    *,
+    rest_of_step: bool = False,
 ) -> Plan:
-    """One plan from the document's initial state. See `Planner.plan`."""
+    """Return one plan from the document's initial state. See `Planner.plan`."""
     with Planner(network, options) as planner:
-        return planner.plan(forecast, start)
+        return planner.plan(forecast, start, rest_of_step=rest_of_step)

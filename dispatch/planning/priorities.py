@@ -1,6 +1,6 @@
-"""Meet the priorities in their order, and then spend the least.
+"""Meet the priorities in their lexicographic order, and then spend the least.
 
-An ordinary day takes one solve, in which each miss has a high price: if nothing is missed, that is the optimum,
+An ordinary day takes one solve, in which each shortfall has a high price: if there is none, that is the optimum,
 whatever the price was. Otherwise each priority is minimised by itself, with no money in the objective, and then
 locked in. So the order never rests on one penalty being large enough.
 """
@@ -9,21 +9,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from dispatch.arrays import Mask
+from dispatch.arrays import Floats, Mask
+from dispatch.assets.base.model import BINDS, NOISE, Priority
 from dispatch.methods.method import Goal, Method, Run
-from dispatch.planning.problem import PRIORITIES, Problem
+from dispatch.planning.problem import Problem
 from dispatch.program.program import Program, Solution
 
-NOISE = 1e-7
-"""A scaled miss below this is none."""
 CONE_NOISE = 3e-6
-"""The same in a program with cones, which is solved less sharply."""
-BINDS = 1e-4
-"""The least multiplier, in units of a miss per unit of power, at which a limit counts as its cause."""
+"""What `NOISE` is in a program with cones, which is solved less sharply."""
 BALANCE = 1e-4
 """The imbalance allowed at a bus, as a share of the peak load or generation."""
 PENALTY = 10.0
-"""The price of the lightest miss in the first solve, in dearest prices."""
+"""The price of the lightest shortfall in the first solve, in dearest prices."""
 GAP = 4e-4
 """The error allowed in cost, as a share of the money that changes hands."""
 _PRICE_AGREEMENT = 1e-3
@@ -36,125 +33,171 @@ _ROOM = 0.5
 
 @dataclass(frozen=True)
 class Result:
-    """`program` is the one that `solution` solves, with the priorities locked in and no penalty left."""
+    """A solved problem. `program` is the one that `solution` solves, with the priorities locked in and no penalty."""
 
     problem: Problem
     program: Program
     solution: Solution | None
     agreed: bool
-    stages: dict[str, Solution] = field(default_factory=dict)
-    """For each priority that is missed, the solution whose multipliers say why."""
+    stages: dict[Priority, Solution] = field(default_factory=dict)
+    """For each priority that is not met, the solution whose multipliers say why."""
     relaxed: "Result | None" = None
     """Where false losses had to be taken out, the result that had them."""
 
-    def missed(self, priority: str) -> float:
-        """The total of a priority's misses, scaled."""
+    @property
+    def x(self) -> Floats:
+        """The variables of a result that has a solution."""
         assert self.solution
-        return float(self.solution.x[self.problem.misses(priority)].sum())
+        return self.solution.x
+
+    def shortfall(self, priority: Priority) -> float:
+        """Return the total by which a priority is not met, scaled."""
+        return float(self.problem.weights.of(self.x)[self.problem.shortfall_columns(priority)].sum())
 
 
 def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float = 1.0) -> Result:
-    """`strictness` divides the tolerances."""
-    program, horizon = problem.program, problem.horizon
-    misses = {priority: problem.misses(priority) for priority in PRIORITIES}
-    goal = _cost_goal(problem, strictness)
-    priced, high = program.linear.copy(), program.high.copy()
-    for rank, columns in enumerate(reversed(misses.values()), 1):
-        priced[columns] += rank * PENALTY * horizon.dearest_price / horizon.scale.price
-        high[columns] = 0.0
-    every_miss = np.concatenate(list(misses.values()))
-    if program.cones:  # their last solve is a priced one too, whose tolerance must not grow with the penalties
-        program = replace(program, money=program.money & ~np.isin(np.arange(len(priced)), every_miss))
-    first = method.solve(replace(program, linear=priced), goal, run)
-    as_priced = Result(problem, replace(program, high=high), first.solution, first.agreed)
-    latest, noise = first.solution, CONE_NOISE / 3 if program.cones else NOISE
-    if not (first.agreed and latest):
-        return as_priced
-    if latest.x[every_miss].max() < noise:
-        latest = _idling(problem, replace(program, linear=priced), latest, method, goal, run)
-        if latest.x[every_miss].max() < noise:
-            return replace(as_priced, solution=latest)
-
-    stages, first_x, first_will_do = {}, latest.x, bool(program.cones)
-    first_residuals = run.mismatch, run.residuals
-    for priority, columns in misses.items():
-        if latest.x[columns].max(initial=0.0) >= noise:
-            linear = np.zeros(len(priced))
-            linear[columns] = 1.0
-            if (excess := problem.columns.get("excess_loss")) is not None:  # or false losses would hide the miss
-                linear[excess] = program.linear[excess] * horizon.scale.price / (PENALTY * horizon.dearest_price)
-            alone = replace(program, linear=linear, curvature=np.zeros(len(linear)))
-            run.start_from_first(priority)
-            outcome = method.solve(alone, Goal(priority, goal.balance / 10, BINDS / 10, np.inf, 1.0), run)
-            if not (outcome.agreed and outcome.solution):
-                return replace(as_priced, agreed=False)
-            latest = outcome.solution
-        low, high = program.low.copy(), program.high.copy()
-        if program.cones:
-            # Their best points are not marked out by bounds alone, and may be one point: leave some room, priced.
-            missed = latest.x[columns] >= np.maximum(noise, latest.reduced[columns])
-            if missed.any():
-                stages[priority] = latest
-            room = _ROOM * goal.balance * strictness * horizon.steps / max(missed.sum(), horizon.steps)
-            high[columns] = np.minimum(high[columns], np.where(missed, latest.x[columns] + room, 2 * noise))
-            first_will_do &= bool((first_x[columns] <= high[columns] + room * missed).all())
-        elif latest.x[columns].max(initial=0.0) < NOISE:
-            high[columns] = 0.0
-        else:
-            # The best points of a linear program are those that keep each bound with a multiplier.
-            stages[priority] = latest
-            binds = locked(program, latest)
-            at_low, at_high = binds & (latest.reduced > 0), binds & (latest.reduced < 0)
-            high[at_low], low[at_high] = low[at_low], high[at_high]
-        program = replace(program, low=low, high=high)
-
-    if first_will_do and stages and horizon.ac and horizon.ac.network.lossy.any():  # losses leave no ties to break
-        run.mismatch, run.residuals = first_residuals
-        return Result(problem, replace(problem.program, linear=priced), first.solution, True, stages)
-
-    # Of two steps that could bear the same miss, spare the present one: the forecast for the other may yet change.
-    linear = priced if program.cones else program.linear.copy()
-    for name in ("unserved.loads", "surplus.buses"):
-        linear[problem.columns[name][:, 0]] += 4 * horizon.batteries.idle_preference / horizon.scale.price
-    program = replace(program, linear=linear)
-    goal = replace(goal, name="cost within priorities")
-    run.start_from_first(goal.name)
-    last = method.solve(program, goal, run)
-    if not (last.agreed and last.solution):
-        return replace(as_priced, agreed=False)
-    return Result(problem, program, _idling(problem, program, last.solution, method, goal, run), True, stages)
+    """Return the lexicographic optimum, or where the areas gave up. `strictness` divides the tolerances."""
+    order = _Order(problem, method, run, strictness)
+    first = order.solve_with_penalties()
+    if not (first.agreed and order.falls_short(*Priority)):
+        return first
+    for priority in Priority:
+        if order.falls_short(priority) and not order.minimise(priority):
+            return replace(first, agreed=False)
+        order.lock_in(priority)
+    return order.first_if_it_will_do(first) or order.minimise_cost() or replace(first, agreed=False)
 
 
 def locked(program: Program, stage: Solution) -> Mask:
-    """The variables that a priority's best point fixes at their bounds."""
+    """Mark the variables that a priority's best point fixes at their bounds."""
     return np.abs(stage.reduced) > np.maximum(BINDS, program.room(stage.x))
 
 
-def _idling(problem: Problem, program: Program, solution: Solution, method: Method, goal: Goal, run: Run) -> Solution:
-    """Where a battery with a flat cost is running, agree on prices closely enough to see if it could rest.
+class _Order:
+    """The steps of `solve_in_order`. `_program` has the priorities so far locked in; `_latest` is the last answer."""
 
-    The solution is optimal already, so this gets a limited number of rounds, and it stands if they run out.
-    """
-    batteries, scale = problem.horizon.batteries, problem.horizon.scale
-    close = max(batteries.idle_preference / scale.price / 2, NOISE)
-    free = batteries.quadratic[:, 0] * scale.power / scale.price < _FLAT
-    if run.residuals[1] <= close or not free.any():
+    _latest: Solution
+
+    def __init__(self, problem: Problem, method: Method, run: Run, strictness: float) -> None:
+        self._problem, self._horizon, self._method, self._run = problem, problem.horizon, method, run
+        self._program, self._strictness, self._goal = problem.program, strictness, _cost_goal(problem, strictness)
+        self._has_cones = bool(problem.program.cones)
+        self._noise = CONE_NOISE / 3 if self._has_cones else NOISE
+        self._columns = {priority: problem.shortfall_columns(priority) for priority in Priority}
+        self._stages: dict[Priority, Solution] = {}
+        self._priced = problem.program.linear.copy()
+        for rank, columns in enumerate(reversed(self._columns.values()), 1):
+            self._priced[columns] += rank * PENALTY * self._horizon.dearest_price / self._horizon.scale.price
+
+    def falls_short(self, *priorities: Priority) -> bool:
+        """Return whether the latest answer fails to meet any of these priorities."""
+        return any(self._latest.x[self._columns[own]].max(initial=0.0) >= self._noise for own in priorities)
+
+    def solve_with_penalties(self) -> Result:
+        """Minimise the cost plus a high price on each shortfall."""
+        shortfalls, high = np.concatenate(list(self._columns.values())), self._program.high.copy()
+        high[shortfalls] = 0.0
+        if self._has_cones:  # their last solve is a priced one too, whose tolerance must not grow with the penalties
+            money = self._program.money.copy()
+            money[shortfalls] = False
+            self._program = replace(self._program, money=money)
+        priced = replace(self._program, linear=self._priced)
+        solution, agreed = self._solve(priced, self._goal)
+        if agreed and solution:
+            self._latest = solution
+            if not self.falls_short(*Priority):
+                self._latest = solution = self._let_stores_rest(priced, solution, self._goal)
+        self._first_residuals, self._first_room = (self._run.mismatch, self._run.residuals), np.full(len(high), np.inf)
+        return Result(self._problem, replace(self._program, high=high), solution, agreed)
+
+    def minimise(self, priority: Priority) -> bool:
+        """Minimise one priority's shortfall and nothing else. Returns whether the areas agreed."""
+        horizon, linear = self._horizon, np.zeros(len(self._priced))
+        linear[self._columns[priority]] = 1.0
+        if (excess := self._problem.columns.get("excess_loss")) is not None:  # or false losses would hide it
+            linear[excess] = self._program.linear[excess] * horizon.scale.price / (PENALTY * horizon.dearest_price)
+        alone = replace(self._program, linear=linear, curvature=np.zeros(len(linear)))
+        self._run.start_from_first(priority.value)
+        solution, agreed = self._solve(alone, Goal(priority.value, self._goal.balance / 10, BINDS / 10, np.inf, 1.0))
+        self._latest = solution or self._latest
+        return agreed
+
+    def lock_in(self, priority: Priority) -> None:
+        """Narrow the bounds to the points at which this priority is met as well as in the latest answer."""
+        program, latest, columns = self._program, self._latest, self._columns[priority]
+        low, high = program.low.copy(), program.high.copy()
+        if self._has_cones:
+            # Their best points are not marked out by bounds alone, and may be one point: leave some room, priced.
+            short, steps = (
+                latest.x[columns] >= np.maximum(self._noise, latest.reduced[columns]),
+                self._horizon.steps.count,
+            )
+            if short.any():
+                self._stages[priority] = latest
+            room = _ROOM * self._goal.balance * self._strictness * steps / max(short.sum(), steps)
+            high[columns] = np.minimum(high[columns], np.where(short, latest.x[columns] + room, 2 * self._noise))
+            self._first_room[columns] = high[columns] + room * short
+        elif self.falls_short(priority):
+            # The best points of a linear program are those that keep each bound with a multiplier.
+            self._stages[priority], binds = latest, locked(program, latest)
+            at_low, at_high = binds & (latest.reduced > 0), binds & (latest.reduced < 0)
+            high[at_low], low[at_high] = low[at_low], high[at_high]
+        else:
+            high[columns] = 0.0
+        self._program = replace(program, low=low, high=high)
+
+    def first_if_it_will_do(self, first: Result) -> Result | None:
+        """Return the first answer if it met the priorities as well as can be, and losses leave it no ties to break."""
+        if not (self._stages and self._problem.is_lossy and (first.x <= self._first_room).all()):
+            return None
+        self._run.mismatch, self._run.residuals = self._first_residuals
+        return replace(first, program=replace(self._problem.program, linear=self._priced), stages=self._stages)
+
+    def minimise_cost(self) -> Result | None:
+        """Minimise the cost with every priority locked in. Returns None if the areas did not agree."""
+        # Of two steps that could bear the same shortfall, spare the present one: the other's forecast may yet change.
+        linear = (self._priced if self._has_cones else self._program.linear).copy()
+        for block in self._problem.shortfall_blocks(Priority.DEMAND, Priority.SURPLUS):
+            linear[block[:, 0]] += 4 * self._horizon.idle_preference / self._horizon.scale.price
+        program, goal = replace(self._program, linear=linear), replace(self._goal, name="cost within priorities")
+        self._run.start_from_first(goal.name)
+        solution, agreed = self._solve(program, goal)
+        if not (agreed and solution):
+            return None
+        return Result(self._problem, program, self._let_stores_rest(program, solution, goal), True, self._stages)
+
+    def _solve(self, program: Program, goal: Goal) -> tuple[Solution | None, bool]:
+        weights = self._problem.weights
+        answer = self._method.solve(weights.for_solver(program), goal, self._run)
+        return answer.solution and weights.per_hour(answer.solution), answer.agreed and answer.solution is not None
+
+    def _let_stores_rest(self, program: Program, solution: Solution, goal: Goal) -> Solution:
+        """Where a store with a flat cost is running, agree on prices closely enough to see if it could rest.
+
+        The solution is optimal already, so this gets a limited number of rounds, and it stands if they run out.
+        """
+        run, scale = self._run, self._horizon.scale
+        close = max(self._horizon.idle_preference / scale.price / 2, NOISE)
+        running = (
+            np.abs(self._problem.power(solution.x, fleet.name)[flat]).max() >= NOISE * scale.power
+            for fleet in self._horizon.fleets.with_role("stored")
+            if (flat := fleet.quadratic[:, 0] * scale.power / scale.price < _FLAT).any()
+        )
+        if run.residuals[1] <= close or not any(running):
+            return solution
+        before, allowed = (dict(run.agreements), run.mismatch, run.residuals), run.max_rounds
+        run.max_rounds = min(allowed, len(run.dual) + _IDLING_ROUNDS)
+        closer, agreed = self._solve(program, replace(goal, price=close))
+        run.max_rounds = allowed
+        if agreed and closer:
+            return closer
+        run.agreements, run.mismatch, run.residuals = before
         return solution
-    if np.abs(problem.power(solution.x, batteries.kind)[free]).max() < NOISE * scale.power:
-        return solution
-    before, allowed = (dict(run.agreements), run.mismatch, run.residuals), run.max_rounds
-    run.max_rounds = min(allowed, len(run.dual) + _IDLING_ROUNDS)
-    closer = method.solve(program, replace(goal, price=close), run)
-    run.max_rounds = allowed
-    if closer.agreed and closer.solution:
-        return closer.solution
-    run.agreements, run.mismatch, run.residuals = before
-    return solution
 
 
 def _cost_goal(problem: Problem, strictness: float) -> Goal:
     horizon = problem.horizon
     power = (horizon.peak_load or horizon.typical_power) / horizon.scale.power
     balance = 0.9 * BALANCE * min(power, _LARGEST_SYSTEM)
-    least_money = 1e-3 * power * horizon.steps
+    least_money = 1e-3 * power * horizon.steps.count
     return Goal("cost", balance / strictness, _PRICE_AGREEMENT / strictness, GAP / strictness, least_money)

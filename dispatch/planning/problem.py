@@ -1,4 +1,4 @@
-"""The dispatch problem, stated once for every method."""
+"""The dispatch problem, stated once for every method. docs/formulation.md has it in symbols."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -6,67 +6,103 @@ from dataclasses import dataclass
 import numpy as np
 
 from dispatch.arrays import Floats, Indices
-from dispatch.flows.ac import AcVariables
+from dispatch.assets.base.model import Model, Priority, Shortfall, Values
+from dispatch.flows.ac import AcModel, AcVariables
+from dispatch.planning.choices import Choices
 from dispatch.planning.horizon import Horizon
-from dispatch.program.program import Builder, Program, Term
-
-PRIORITIES = ("hold", "unserved", "surplus", "soc", "final")
-"""What a plan may miss, gravest first. A block of variables named `PRIORITY.something` measures the miss."""
+from dispatch.program.program import Program, Term
+from dispatch.program.weights import Weights
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A program, and what its rows and columns mean."""
+    """A program, and what its rows and columns mean. `Model` describes the fields that come from it."""
 
     horizon: Horizon
+    choices: Choices
     program: Program
+    """Its costs are per hour. `weights` turns it into what a solver must minimise."""
+    weights: Weights
+    injections: Mapping[str, list[Term]]
+    """By kind, the terms that add up to `Dispatch.power`."""
+    ac: AcModel | None
+    ac_variables: AcVariables | None
     columns: Mapping[str, Indices]
     rows: Mapping[str, Indices]
     """`balance` has the row that balances each bus in each step."""
     limits: Mapping[str, tuple[Sequence[str], str]]
-    """See `Builder.limits`."""
-    injections: Mapping[str, list[Term]]
-    """By asset kind, the terms that add up to each source's power, and to each load's dropped power."""
-    ac: AcVariables | None = None
+    shortfalls: Sequence[Shortfall]
+    energy_rows: Mapping[str, Indices]
+    valued: Sequence[str]
 
-    def values(self, x: Floats, name: str) -> Floats:
-        """A named block of a solution, in the network's unit."""
-        return x[self.columns[name]] * self.horizon.scale.power
+    @property
+    def is_lossy(self) -> bool:
+        """Whether any line's losses are relaxed into a cone."""
+        return self.ac is not None and bool(self.ac.network.lossy.any())
+
+    def values(self, x: Floats) -> Values:
+        """Return a solution's variables by name, in the network's unit."""
+        return Values(self.columns, x, self.horizon.scale)
 
     def power(self, x: Floats, kind: str) -> Floats:
-        """What the assets of a kind inject, in the network's unit."""
-        parts = [x[columns] * np.asarray(sign) for columns, sign in self.injections[kind]]
-        return sum(parts[1:], parts[0]) * self.horizon.scale.power
+        """Return a kind's power in a solution, in the network's unit."""
+        return self.values(x).total(self.injections[kind])
 
-    def misses(self, priority: str) -> Indices:
-        """The columns that measure how far a priority is missed."""
-        blocks = [columns.ravel() for name, columns in self.columns.items() if name.startswith(f"{priority}.")]
-        return np.concatenate([np.empty(0, np.intp), *blocks])
+    def costs(self, x: Floats) -> Floats:
+        """Return each variable's part of the scaled objective."""
+        return self.weights.of(self.program.costs(x))
+
+    def shortfall_blocks(self, *priorities: Priority) -> list[Indices]:
+        """Return the blocks of variables that measure how far these priorities are not met."""
+        return [self.columns[own.block] for own in self.shortfalls if own.priority in priorities]
+
+    def shortfall_columns(self, *priorities: Priority) -> Indices:
+        """Return the same variables in one row."""
+        return np.concatenate([np.empty(0, np.intp), *self.shortfall_blocks(*priorities)], axis=None)
 
 
-def formulate(horizon: Horizon) -> Problem:
-    """At each bus and step: `sources + dropped load + inflow - outflow - surplus = load`."""
-    topology, loads = horizon.topology, horizon.loads
-    builder = Builder(horizon.steps, topology.bus_area, horizon.scale)
-    buses = np.arange(len(topology.buses))
-    balance = builder.rows["balance"] = builder.equations(buses, topology.at_buses(loads.bus, loads.power))
+def formulate(horizon: Horizon, choices: Choices) -> Problem:
+    """Write `sources + dropped + inflow - outflow - surplus = demand` for each bus and step, and all its parts."""
+    topology, fleets = horizon.topology, horizon.fleets
+    model = Model(horizon.steps.lengths, topology.bus_area, horizon.scale)
+    demand = fleets.at_buses(fleets.demands, lambda fleet: fleet.demand)
+    balance = model.rows["balance"] = model.equations(np.arange(len(demand)), demand)
 
-    injections = {loads.kind: loads.add_to(builder)}
-    builder.add(balance[loads.bus], *injections[loads.kind])
-    unavoidable = topology.at_buses(loads.bus, np.maximum(-loads.power, 0.0))
-    for fleet in horizon.sources:
-        injections[fleet.kind] = fleet.add_to(builder)
-        fleet.add_holds(builder, injections[fleet.kind])
-        builder.add(balance[fleet.bus], *injections[fleet.kind])
-        np.add.at(unavoidable, fleet.bus, fleet.unavoidable())
-    builder.add(balance, (builder.variables("surplus.buses", len(buses), 0.0, unavoidable), -1))
+    injections = _add_assets(model, horizon, choices)
+    for fleet in fleets:
+        model.add(balance[fleet.bus], *injections[fleet.name])
+    model.add(balance, (_add_surplus(model, horizon), -1))
 
-    flow = builder.variables(
-        "flow", len(topology.lines), horizon.dc.low, horizon.dc.high, limit=(topology.lines, "line limit")
-    )
-    builder.add(balance[topology.from_bus], (flow, -1))
-    builder.add(balance[topology.to_bus], (flow, 1))
-    horizon.dc.add_to(builder, flow)
-    ac = horizon.ac.add_to(builder, flow, injections) if horizon.ac else None
+    limit = topology.lines, "line limit"
+    flow = model.variables("flow", len(topology.lines), horizon.dc.low, horizon.dc.high, limit=limit)
+    model.add(balance[topology.from_bus], (flow, -1))
+    model.add(balance[topology.to_bus], (flow, 1))
+    horizon.dc.add_to(model, flow)
+    ac = horizon.ac.under(choices.ac) if horizon.ac else None
+    ac_variables = ac.add_to(model, flow, injections) if ac else None
 
-    return Problem(horizon, builder.build(), builder.columns, builder.rows, builder.limits, injections, ac)
+    program, weights = model.build()
+    names = {
+        name: getattr(model, name) for name in ("columns", "rows", "limits", "shortfalls", "energy_rows", "valued")
+    }
+    return Problem(horizon, choices, program, weights, injections, ac, ac_variables, **names)
+
+
+def _add_assets(model: Model, horizon: Horizon, choices: Choices) -> dict[str, list[Term]]:
+    """Write each kind's own equations, the operators' holds, and the wear that lets stores rest."""
+    fleets = horizon.fleets
+    injections = {fleet.name: fleet.build(model, choices.assets.get(fleet.name)) for fleet in fleets.demands}
+    for fleet in fleets.sources:
+        injections[fleet.name] = power = fleet.build(model, choices.assets.get(fleet.name))
+        fleet.add_holds(model, power)
+        for columns, _ in power if fleet.role == "stored" else ():
+            model.add_cost(columns, horizon.idle_preference)
+    return injections
+
+
+def _add_surplus(model: Model, horizon: Horizon) -> Indices:
+    """Add a surplus at each bus, of no more than the power that cannot be turned down there."""
+    fleets = horizon.fleets
+    most = fleets.at_buses(fleets.demands, lambda fleet: np.maximum(-fleet.demand, 0.0))
+    most += fleets.at_buses(fleets.sources, lambda fleet: fleet.unavoidable())
+    return model.shortfall(Priority.SURPLUS, "surplus", horizon.topology.buses, high=most)

@@ -1,21 +1,24 @@
 """What a plan is asked with, beside the network and the forecast."""
 
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from pydantic import AwareDatetime, Field
 from pydantic.json_schema import SkipJsonSchema
 
+from dispatch.assets import state_tables
 from dispatch.engines.cluster.settings import Cluster
-from dispatch.fields import Count, Fraction, Name, Number, Part, Positive
+from dispatch.fields import Count, Fraction, Name, Number, Part, Positive, with_fields
 from dispatch.network.solver import MethodName
 
 
+@with_fields(state_tables(lambda variable: dict[str, variable.type], "The {} by asset."))  # type: ignore[name-defined]
 class State(Part):
     """Where the assets stand when a plan starts. One that is left out takes its document's initial value."""
 
-    soc: dict[str, Fraction] = Field(default_factory=dict)
     power: dict[str, Number] = Field(default_factory=dict)
-    """Output just before the first step, from which generators ramp."""
+    """Output just before the first step, from which an asset ramps."""
+    if TYPE_CHECKING:  # the other fields come from the kinds
+        soc: dict[str, Fraction] = Field(default_factory=dict)
 
 
 class Hold(Part):
@@ -26,7 +29,7 @@ class Hold(Part):
     end: AwareDatetime | None = None
     """None: until further notice."""
     power: Number | None = None
-    """The set point to hold (for a load, its draw). None takes the asset out of service."""
+    """The set point to hold (for a demand, its draw). None takes the asset out of service."""
 
 
 class Options(Part):

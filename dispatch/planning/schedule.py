@@ -5,47 +5,57 @@ from dataclasses import dataclass
 import numpy as np
 
 from dispatch.arrays import Floats
-from dispatch.planning.ac_state import AcState, ac_state
-from dispatch.planning.priorities import CONE_NOISE, NOISE
-from dispatch.planning.problem import Problem
+from dispatch.assets.base.model import NOISE
+from dispatch.assets.base.results import Dispatch
+from dispatch.flows.ac_state import AcState, ac_state
+from dispatch.planning.priorities import BALANCE, CONE_NOISE, Result
+
+_ROUNDING = 10 * BALANCE
+"""How far past a limit a solved program may leave a power, as a share of all the power in play."""
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Arrays with a row per object and a column per step."""
+    """What the assets, lines and buses do. Arrays have a row per object and a column per step."""
 
-    power: dict[str, Floats]
-    """By kind of source."""
-    soc: Floats
-    """With the start in the first column."""
+    dispatch: dict[str, Dispatch]
+    """By kind."""
     flow: Floats
-    dropped: Floats
     surplus: Floats
-    load: Floats
-    """What each load draws before any is dropped."""
     ac: AcState | None = None
 
 
-def schedule_of(problem: Problem, x: Floats) -> Schedule:
-    """The solver's last digits are cut off, and never leave a set point past a limit."""
-    horizon = problem.horizon
-    scale = horizon.scale.power
-    noise = (CONE_NOISE if problem.program.cones else NOISE) * scale
+def schedule_of(result: Result) -> Schedule:
+    """Cut off the solver's last digits, and put back on its limit whatever is past one by rounding.
 
-    def tidy(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
+    A larger excess shows a fault, and is left for the audit to find. Only where the areas did not agree is every excess
+    taken back, since such a plan is labelled as out of balance, and must still be safe to follow.
+    """
+    problem, horizon = result.problem, result.problem.horizon
+    values, scale, fleets = problem.values(result.x), horizon.scale.power, horizon.fleets
+    noise = (CONE_NOISE if problem.program.cones else NOISE) * scale
+    rounding = _ROUNDING * horizon.typical_power if result.agreed else np.inf
+
+    def tidy(raw: Floats, low: Floats | float, high: Floats | float) -> Floats:
         size = np.minimum(np.maximum(np.maximum(high, -low), 1e-4 * scale), scale)  # a small asset keeps more decimals
         shift = 10.0 ** (8 - np.ceil(np.log10(size)))
-        return np.minimum(np.maximum(np.rint(values * shift) / shift, low), high) + 0.0
+        within = np.minimum(np.maximum(np.rint(raw * shift) / shift, low), high) + 0.0
+        return np.where(np.abs(within - raw) <= rounding, within, raw)
 
-    def miss(values: Floats, most: Floats | float) -> Floats:
-        return tidy(np.where(values < np.clip(0.9 * most, noise / 10, noise), 0.0, values), 0.0, most)
+    def shortfall(raw: Floats, most: Floats | float) -> Floats:
+        return tidy(np.where(raw < np.clip(0.9 * most, noise / 10, noise), 0.0, raw), 0.0, most)
 
-    power = {fleet.kind: tidy(problem.power(x, fleet.kind), fleet.low, fleet.high) for fleet in horizon.sources}
-    power["storage"], soc = horizon.batteries.within_bounds(power["storage"])
-    least, load, ac = horizon.dc.low, horizon.loads.power, None
-    if horizon.ac:
-        ac = ac_state(problem, x, power, tidy)
-        least, load = least + np.maximum(ac.losses(), 0.0), ac.drawn(load, horizon.loads.bus)
-    flow = tidy(problem.values(x, "flow"), least, horizon.dc.high)
-    dropped = miss(problem.power(x, "loads"), np.maximum(load, 0.0))
-    return Schedule(power, soc, flow, dropped, miss(problem.values(x, "surplus.buses"), np.inf), load, ac)
+    dispatch = {
+        fleet.name: fleet.follow(tidy(values.total(problem.injections[fleet.name]), fleet.low, fleet.high), rounding)
+        for fleet in fleets.sources
+    }
+    least, drawn, ac = horizon.dc.low, {fleet.name: fleet.demand for fleet in fleets.demands}, None
+    if problem.ac and problem.ac_variables:
+        ac = ac_state(problem.ac, problem.ac_variables, values, dispatch, tidy)
+        least = least + np.maximum(ac.losses(), 0.0)
+        drawn = {kind.fleet.name: ac.drawn(kind, kind.fleet.demand) for kind in problem.ac.demands}
+    for name, demand in drawn.items():
+        dispatch[name] = Dispatch(
+            shortfall(values.total(problem.injections[name]), np.maximum(demand, 0.0)), {}, demand
+        )
+    return Schedule(dispatch, tidy(values["flow"], least, horizon.dc.high), shortfall(values["surplus"], np.inf), ac)

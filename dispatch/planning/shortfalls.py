@@ -1,135 +1,73 @@
-"""A warning for each thing that a plan misses: what, from when, how much, and which limits bind."""
+"""A warning for each thing that a plan falls short of: what, from when, how much, and which limits bind."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
-import numpy as np
-
-from dispatch.arrays import Floats, Mask
-from dispatch.notes import Note, figure
-from dispatch.planning.audit import SLACK
+from dispatch.arrays import Floats, first_steps
+from dispatch.assets.base.model import SLACK, Priority
+from dispatch.assets.base.results import Finding
+from dispatch.notes import Note, amount_text, figure
 from dispatch.planning.causes import Causes, Limits, listed
-from dispatch.planning.problem import Problem
+from dispatch.planning.priorities import Result
 from dispatch.planning.schedule import Schedule
 from dispatch.program.program import Solution
 
 LIMITED_BY, NO_SOURCE = ": limited by ", ": no source has power for it"
 """How the cause at the end of a message begins."""
+_ORDER = [*Priority, None]
 
 
-class Misses:
-    """What a schedule misses. `stages` has, for each priority that is missed, the solution that says why."""
+class Shortfalls:
+    """What a schedule falls short of. `stages` has, for each priority that is not met, the solution that says why."""
 
-    def __init__(self, problem: Problem, stages: Mapping[str, Solution], schedule: Schedule) -> None:
-        self._problem, self._horizon, self._schedule = problem, problem.horizon, schedule
-        self._causes: dict[str, Causes] = {}
+    def __init__(self, result: Result, stages: Mapping[Priority, Solution], schedule: Schedule) -> None:
+        self._result, self._problem, self._schedule = result, result.problem, schedule
+        self._slack = SLACK * result.problem.horizon.scale.power
+        self._causes: dict[Priority, Causes] = {}
         for priority, stage in stages.items():
-            self._causes[priority] = Causes(problem, stage, tuple(self._causes.values()))
-        self._unit = self._horizon.topology.network.unit
+            self._causes[priority] = Causes(result.problem, stage, tuple(self._causes.values()))
 
     def notes(self) -> list[Note]:
-        """Gravest first."""
-        return [*self._holds(), *self._unserved(), *self._surplus(), *self._soc(), *self._final(), *self._ramps()]
+        """Return the warnings, gravest first."""
+        findings = sorted([*self._from_schedule(), *self._from_variables()], key=lambda own: _ORDER.index(own.priority))
+        return [self._note(finding) for finding in findings]
 
-    def limits(self, block: str, at: int, step: int) -> Limits:
-        """The limits behind one variable of a block of misses."""
-        causes = self._causes.get(block.partition(".")[0])
-        return causes.of(int(self._problem.columns[block][at, step])) if causes else {}
+    def limits(self, block: str, row: int, column: int) -> Limits:
+        """Return the limits behind one variable of a shortfall."""
+        priority = next((own.priority for own in self._problem.shortfalls if own.block == block), None)
+        causes = self._causes.get(priority) if priority else None
+        return causes.of(int(self._problem.columns[block][row, column])) if causes else {}
 
-    def _unserved(self) -> Iterator[Note]:
-        loads = self._horizon.loads
-        dropped = self._schedule.dropped * ~loads.flexible
-        for at, step in _firsts(dropped > 0):
-            text = unserved_text(loads.ids[at], dropped[at], self._unit, self._horizon.hours)
-            limits = self.limits("unserved.loads", at, step)
-            yield self._note("unserved_load", loads.ids[at], step, text, limits, NO_SOURCE)
+    def _from_schedule(self) -> Iterator[Finding]:
+        horizon, dispatch = self._problem.horizon, self._schedule.dispatch
+        for source in horizon.fleets.sources if horizon.inputs.orders else ():
+            yield from source.missed_holds(dispatch[source.name].power, self._slack)
+        for fleet in horizon.fleets:
+            yield from fleet.warnings(dispatch[fleet.name], self._slack)
+        unit = horizon.topology.network.unit
+        yield from surplus_findings(horizon.topology.buses, self._schedule.surplus, horizon.steps.hours, unit)
 
-    def _surplus(self) -> Iterator[Note]:
-        buses, surplus = self._horizon.topology.buses, self._schedule.surplus
-        for at, step in _firsts(surplus > 0):
-            text = surplus_text(buses[at], surplus[at], self._unit, self._horizon.hours)
-            yield self._note("surplus", buses[at], step, text, self.limits("surplus.buses", at, step))
+    def _from_variables(self) -> Iterator[Finding]:
+        """Yield the shortfalls that no kind words for itself, so that none can pass in silence."""
+        horizon, values = self._problem.horizon, self._problem.values(self._result.x)
+        worded = {"hold_missed", "surplus", *(code for fleet in horizon.fleets for code in fleet.own_warnings)}
+        steps, unit = horizon.steps, horizon.topology.network.unit
+        for own in (own for own in self._problem.shortfalls if own.code not in worded):
+            short = values[own.block]
+            for row, column in first_steps(short > 10 * self._slack):
+                size, name = short[row, column], own.ids[row]
+                amount = f"{figure(size * steps.whole_hours)} {unit}h" if own.is_energy else f"{figure(size)} {unit}"
+                step, text = column + steps.count - short.shape[1], f"{name} {own.words.format(amount)}"
+                yield Finding(own.code, name, step, text, own.priority, (own.block, row, column))
 
-    def _soc(self) -> Iterator[Note]:
-        batteries, soc = self._horizon.batteries, self._schedule.soc
-        for block, bound, outside in (
-            ("soc.under", batteries.soc_min, soc < batteries.soc_min - SLACK),
-            ("soc.over", batteries.soc_max, soc > batteries.soc_max + SLACK),
-        ):
-            for at, first in _firsts(outside):
-                step, text = max(first - 1, 0), soc_text(batteries.ids[at], soc[at], outside[at], bound[at, 0])
-                limits = self.limits(block, at, step) if outside[at, step + 1] else {}
-                yield self._note("soc_out_of_bounds", batteries.ids[at], step, text, limits)
-
-    def _final(self) -> Iterator[Note]:
-        batteries, soc = self._horizon.batteries, self._schedule.soc[:, -1]
-        for row, at in enumerate(np.flatnonzero(~np.isnan(batteries.soc_final)).tolist()):
-            target, name = batteries.soc_final[at, 0], batteries.ids[at]
-            if soc[at] < target - SLACK:
-                text = final_text(name, soc[at], target)
-                limits = self.limits("final.missed", row, 0)
-                yield self._note("soc_final_missed", name, self._horizon.steps - 1, text, limits)
-
-    def _ramps(self) -> Iterator[Note]:
-        units = self._horizon.generators
-        if len(units.ramped):
-            change = np.abs(np.diff(self._schedule.power[units.kind], prepend=units.initial))
-            for at, step in _firsts(change > units.ramp + SLACK * self._horizon.scale.power):
-                amounts = (
-                    f"{figure(change[at, step])} {self._unit} in a step, past its ramp of {figure(units.ramp[at, 0])}"
-                )
-                limits = {units.ids[at]: "out of service" if units.out_of_service[at, step] else "output limit"}
-                yield self._note("ramp_exceeded", units.ids[at], step, f"{units.ids[at]} must move {amounts}", limits)
-
-    def _holds(self) -> Iterator[Note]:
-        for fleet in self._horizon.sources if self._horizon.inputs.orders else ():
-            power, held = self._schedule.power[fleet.kind], fleet.held
-            position = np.cumsum(~np.isnan(held)).reshape(held.shape) - 1
-            for at, step in _firsts(np.abs(power - held) > 10 * SLACK * self._horizon.scale.power):
-                amounts = f"{figure(held[at, step])} {self._unit}, but can only be at {figure(power[at, step])}"
-                limits = self.limits(f"hold.{fleet.kind}", 0, int(position[at, step]))
-                yield self._note("hold_missed", fleet.ids[at], step, f"{fleet.ids[at]} is held at {amounts}", limits)
-
-    def _note(self, code: str, subject: str, step: int, text: str, limits: Limits, otherwise: str = "") -> Note:
-        cause = LIMITED_BY + listed(limits) if limits else otherwise if self._causes else ""
-        return Note(code, subject, step, text + cause, tuple(limits))
+    def _note(self, finding: Finding) -> Note:
+        limits = dict(finding.limits) or (self.limits(*finding.variable) if finding.variable else {})
+        no_source = finding.priority is Priority.DEMAND and bool(self._causes)
+        cause = LIMITED_BY + listed(limits) if limits else NO_SOURCE * no_source
+        return Note(finding.code, finding.subject, finding.step, finding.text + cause, tuple(limits))
 
 
-def unserved_text(load: str, power: Floats, unit: str, hours: float) -> str:
-    """`30 kW of X cannot be served (45 kWh over 6 steps)`."""
-    return _amount(power, f"of {load} cannot be served", unit, hours)
-
-
-def surplus_text(bus: str, power: Floats, unit: str, hours: float) -> str:
-    """The same for a surplus."""
-    return _amount(power, f"at bus {bus} can be neither turned down nor used", unit, hours)
-
-
-def soc_text(battery: str, soc: Floats, outside: Mask, bound: float, period: str = "horizon") -> str:
-    """When a battery is `outside` one of its bounds. `soc` begins with the start of the `period`."""
-    first, last = outside.nonzero()[0][[0, -1]].tolist()
-    verb = "starts at" if first == 0 else "loses charge by itself, to"
-    side = "under its floor" if soc[first] < bound else "over its ceiling"
-    text = f"{battery} {verb} {_percent(soc[first])}, {side} of {_percent(bound)}"
-    if outside[-1]:
-        return f"{text}, and ends the {period} at {_percent(soc[-1])}"
-    return f"{text}, and is back after {last + 1} step{'s' if last else ''}"
-
-
-def final_text(battery: str, soc: float, target: float) -> str:
-    """A battery misses its `soc_final`."""
-    return f"{battery} ends the horizon at {_percent(soc)}, short of its target of {_percent(target)}"
-
-
-def _amount(power: Floats, what: str, unit: str, hours: float) -> str:
-    missed = power[power != 0]
-    total = f" ({figure(missed.sum() * hours)} {unit}h over {len(missed)} steps)" if len(missed) > 1 else ""
-    return f"{figure(missed[0])} {unit} {what}{total}"
-
-
-def _firsts(missed: Mask) -> Iterator[tuple[int, int]]:
-    """Each row with a miss, and its first."""
-    return ((at, int(missed[at].argmax())) for at in np.flatnonzero(missed.any(axis=1)).tolist())
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.5g} %"
+def surplus_findings(buses: Sequence[str], surplus: Floats, hours: Floats, unit: str) -> Iterator[Finding]:
+    """Yield a finding for each bus that has a surplus."""
+    for at, step in first_steps(surplus > 0):
+        text = amount_text(surplus[at], hours, unit, f"at bus {buses[at]} can be neither turned down nor used")
+        yield Finding("surplus", buses[at], step, text, Priority.SURPLUS, ("surplus", at, step))

@@ -4,14 +4,13 @@ Limits and prices are no guide by themselves: 1e9 is a common way to say "no lim
 may only stand for lost load. So these look for what would really run.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from dispatch.arrays import Floats
-
-if TYPE_CHECKING:
-    from dispatch.planning.horizon import Horizon
+from dispatch.assets.base.fleets import Fleets
 
 _NO_LIMIT = 1e6
 _TYPICAL_SHARE = 0.8
@@ -19,77 +18,77 @@ _TYPICAL_SHARE = 0.8
 
 
 class PriceSizes(NamedTuple):
-    """Each is positive."""
+    """Three prices of a horizon, each of them positive."""
 
     cheapest: float
     typical: float
     dearest: float
 
 
-def peak(power: Floats) -> float:
-    """The largest total in a step, and not under 0."""
+def _peak(power: Floats) -> float:
+    """Return the largest total in a step, and not under 0."""
     return max(float(power.sum(axis=0).max()), 0.0)
 
 
-def typical_power(horizon: "Horizon") -> float:
-    """About the total power in play: the load or what must run, or more where there is much to trade."""
-    grids, own = horizon.grids, (horizon.generators, horizon.batteries, horizon.renewables)
-    forced = peak(-np.minimum(horizon.loads.power, 0.0)) + sum(peak(np.maximum(fleet.low, 0.0)) for fleet in own)
-    firm = max(horizon.peak_load, forced)
-    supply, outlets = (
-        sum(peak(limits) for limits in side) for side in zip(*((f.high, -f.low) for f in own), strict=True)
-    )
-    imports, exports = peak(grids.high), peak(-grids.low)
+def _joined(arrays: Iterable[Floats]) -> Floats:
+    return np.concatenate([np.empty(0), *arrays], axis=None)
+
+
+def peak_demand(fleets: Fleets) -> float:
+    """Return the largest demand in a step."""
+    return _peak(np.maximum(fleets.stacked(fleet.demand for fleet in fleets.demands), 0.0))
+
+
+def typical_power(fleets: Fleets, line_limits: Floats) -> float:
+    """Return about the total power in play: the demand or what must run, or more where there is much to trade."""
+    external, own = fleets.with_role("external"), [fleet for fleet in fleets.sources if fleet.role != "external"]
+    forced = sum(_peak(-np.minimum(fleet.demand, 0.0)) for fleet in fleets.demands)
+    firm = max(peak_demand(fleets), forced + sum(_peak(np.maximum(fleet.low, 0.0)) for fleet in own))
+    supply, imports = (sum(_peak(fleet.high) for fleet in side) for side in (own, external))
+    outlets, exports = (sum(_peak(-fleet.low) for fleet in side) for side in (own, external))
     traded = max(min(supply, outlets + exports), min(supply + imports, outlets))
-    if len(grids) > 1 and (grids.export_price.max(axis=0) > grids.import_price.min(axis=0)).any():
-        traded = max(traded, min(imports, exports))
+    if sum(map(len, external)) > 1:
+        buying, selling = (
+            fleets.stacked(fleet.marginal_cost(np.full(fleet.low.shape, trace)) for fleet in external)
+            for trace in (0.0, -1e-30)
+        )
+        if (selling.max(axis=0) > buying.min(axis=0)).any():
+            traded = max(traded, min(imports, exports))
     if firm:
         return float(np.clip(np.sqrt(firm * traded), firm, 100 * firm))
-    return min(traded, _finite_sizes(horizon) or traded) or 1.0
+    return min(traded, _finite_sizes(fleets, line_limits) or traded) or 1.0
 
 
-def _finite_sizes(horizon: "Horizon") -> float:
-    """The sum of all that bounds the trade of a network with no load, leaving out limits that mean none."""
-    units, grids = horizon.generators, horizon.grids
-    spread = max(
-        float(np.abs(price).max(initial=0.0)) for price in (units.linear, grids.import_price, grids.export_price)
-    )
-    sizes = [np.abs(limit).max(axis=1) for fleet in horizon.sources for limit in (fleet.low, fleet.high)]
-    sizes += [spread / fleet.quadratic[fleet.quadratic > 0] for fleet in (units, horizon.batteries, grids)]
-    every = np.concatenate([*sizes, horizon.batteries.full[:, 0], horizon.topology.limit[:, 0], units.ramp[:, 0]])
+def _finite_sizes(fleets: Fleets, line_limits: Floats) -> float:
+    """Return the sum of all that bounds the trade of a network with no demand, leaving out limits that mean none."""
+    envelopes = [fleet.envelope(0.0, 0.0) for fleet in fleets.sources]
+    spread = _joined(prices for own in envelopes for prices in (own.top_prices, own.bids)).max(initial=0.0)
+    sizes = [np.abs(limit).max(axis=1) for fleet in fleets.sources for limit in (fleet.low, fleet.high)]
+    sizes += [spread / fleet.quadratic[fleet.quadratic > 0] for fleet in fleets.sources]
+    every = _joined([*sizes, line_limits, *(own.other_powers for own in envelopes)])
     return float(every[every < _NO_LIMIT].sum())
 
 
-def price_sizes(horizon: "Horizon", area_power: float) -> PriceSizes:
-    """From the merit order; where no source has a price, from the other costs."""
-    units, grids, batteries = horizon.generators, horizon.grids, horizon.batteries
-    output = np.clip(np.minimum(units.high, area_power) / 2, units.low, units.high)
-    buying = np.abs(grids.import_price) + grids.quadratic * np.minimum(grids.high, area_power)
-    offers = np.vstack([np.abs(units.marginal_cost(output)) * (units.low < units.high), buying * (grids.high > 0)])
-    amounts = np.vstack([units.high - units.low, grids.high])
-    selling = np.abs(grids.export_price) * (grids.low < 0)
-    others = batteries.linear + batteries.quadratic * area_power, batteries.energy_value, horizon.loads.shed_price
-    spare = np.abs(np.nan_to_num(np.concatenate(others, axis=None)))
-
+def price_sizes(fleets: Fleets, area_power: float, total_power: float) -> PriceSizes:
+    """Return the prices of the merit order; where no source has a price, those of the other costs."""
+    envelopes = [fleet.envelope(area_power, total_power) for fleet in fleets]
+    offers = fleets.stacked(own.offers for own in envelopes if own.offers.size)
+    amounts = fleets.stacked(own.amounts for own in envelopes if own.offers.size)
+    bids, others = _joined(own.bids for own in envelopes), _joined(own.other_prices for own in envelopes)
     if offers.any():
-        order = np.argsort(offers, axis=0), np.arange(horizon.steps)
-        covered = np.minimum(np.cumsum(amounts[order], axis=0), horizon.typical_power)
+        order = np.argsort(offers, axis=0), np.arange(offers.shape[1])
+        covered = np.minimum(np.cumsum(amounts[order], axis=0), total_power)
         used = np.diff(covered, axis=0, prepend=0.0) + 1e-9 * amounts[order].clip(None, 1.0)
-        typical = _quantile(offers[order], used, _TYPICAL_SHARE)
-        low = _quantile(offers[order], used, 0.1)
+        low, typical = (_quantile(offers[order], used, share) for share in (0.1, _TYPICAL_SHARE))
     else:
-        known = next(prices for prices in (selling, spare, np.ones(1)) if prices.any())
+        known = next(prices for prices in (bids, others, np.ones(1)) if prices.any())
         low, typical = (_quantile(known, np.ones(known.shape), share) for share in (0.1, 0.5))
-    at_full_power = (
-        units.marginal_cost(np.clip(horizon.typical_power, units.low, units.high)),
-        np.abs(grids.import_price) + 2 * grids.quadratic * np.minimum(grids.high, horizon.typical_power),
-    )
-    dearest = max(float(np.abs(prices).max(initial=typical)) for prices in (*at_full_power, offers, selling, spare))
-    return PriceSizes(max(low, 1e-3 * typical), typical, dearest)
+    dearest = _joined([offers, bids, others, *(own.top_prices for own in envelopes)]).max(initial=typical)
+    return PriceSizes(max(low, 1e-3 * typical), typical, float(dearest))
 
 
 def _quantile(prices: Floats, weights: Floats, share: float) -> float:
-    """Of the prices that are not zero."""
+    """Return a weighted quantile of the prices that are not zero."""
     prices, weights = prices[prices > 0], weights[prices > 0]
     order = np.argsort(prices)
     running = np.cumsum(weights[order])

@@ -15,10 +15,10 @@ from dispatch.program.program import Scale
 
 @dataclass(frozen=True)
 class WarmStart:
-    """In the network's own units, since the scale moves from plan to plan."""
+    """The agreements of a plan. They are in the network's own units, since the scale moves from plan to plan."""
 
     fingerprint: str
-    """Of the network and the method that it was made for."""
+    """A hash of the network and the method that it was made for."""
     start: datetime
     tables: Mapping[str, Floats]
     """By goal: the value, the price, the penalty, and then each secant's value and price; by end, quantity and step."""
@@ -35,7 +35,7 @@ class WarmStart:
         return WarmStart(fingerprint, start, tables)
 
     def shifted(self, start: datetime, step: timedelta, steps: int, scale: Scale) -> dict[str, Agreement]:
-        """The agreements for another horizon. Its new steps start from the nearest one known.
+        """Return the agreements for another horizon. Its new steps start from the nearest one known.
 
         Secants stay where they are: what is left to agree on is at the far end of every horizon alike.
         """
@@ -58,7 +58,7 @@ class WarmStart:
 
     @staticmethod
     def from_bytes(data: bytes, fingerprint: str) -> "WarmStart | None":
-        """None if it was made for something else, or is unsound: a warm start only ever saves rounds."""
+        """Read a warm start. One that is unsound, or was made for something else, gives None: it only saves rounds."""
         try:
             stored = json.loads(data)
             tables = {

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dispatch.arrays import Floats, Indices, Mask
-from dispatch.program.program import Builder
+from dispatch.program.builder import Builder
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Linear:
 
     @staticmethod
     def of(columns: Indices) -> "Linear":
-        """The variables themselves."""
+        """Return the variables themselves as an expression."""
         return Linear(((columns, np.ones((len(columns), 1))),), np.zeros((len(columns), 1)))
 
     def __add__(self, other: "Linear | Floats | float") -> "Linear":
@@ -38,7 +38,7 @@ class Linear:
         return Linear(tuple((columns[rows], weight[rows]) for columns, weight in self.terms), self.constant[rows])
 
     def spread(self, rows: Indices, count: int) -> "Linear":
-        """This expression at some of `count` rows, and zero at the others."""
+        """Return this expression at some of `count` rows, and zero at the others."""
 
         def placed(values: np.ndarray) -> np.ndarray:
             table = np.zeros((count, values.shape[1]), values.dtype)
@@ -48,10 +48,10 @@ class Linear:
         return Linear(tuple((placed(columns), placed(weight)) for columns, weight in self.terms), placed(self.constant))
 
     def value(self, x: Floats) -> Floats:
-        """At a point in the network's unit."""
+        """Evaluate the expression at a point that is in the network's unit."""
         return sum((x[columns] * weight for columns, weight in self.terms), self.constant)
 
-    def is_zero(self, builder: Builder, bus: Indices, unless: Mask | None = None) -> Indices:
+    def constrain_to_zero(self, builder: Builder, bus: Indices, unless: Mask | None = None) -> Indices:
         """Write `expression = 0` in the areas of `bus`, and return the rows. Those under `unless` ask nothing."""
         rows = builder.equations(bus, -self.constant, *self.terms)
         if unless is not None and unless.any():
@@ -60,7 +60,7 @@ class Linear:
 
 
 def zero_where(builder: Builder, name: str, zero: Mask, limit: tuple[Sequence[str], str] | None = None) -> Linear:
-    """Variables that are 0 where the mask says so, and free elsewhere."""
+    """Add variables that are 0 where the mask says so, and free elsewhere."""
     reach = np.where(zero, 0.0, np.inf)
     return Linear.of(builder.variables(name, len(zero), -reach, reach, limit=limit))
 
@@ -73,7 +73,7 @@ class Borders:
         self._copies: dict[tuple[int, int], Indices] = {}
 
     def seen(self, columns: Indices, owner: Indices, user: Indices, weight: Floats | float = 1.0) -> Linear:
-        """Variables that belong with the buses `owner`, for rows that belong with the buses `user`.
+        """Return variables that belong with the buses `owner`, for rows that belong with the buses `user`.
 
         A copy is `weight` times its original, which should make a mismatch of 1 matter as much as a power of 1.
         """

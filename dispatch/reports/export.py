@@ -3,17 +3,17 @@
 import csv
 import io
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 
 from dispatch.forecast import Forecast
-from dispatch.planning.plan import Plan
+from dispatch.planning.plan import TABLES, Plan
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
 def csv_text(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
-    """A table as CSV. Text that a spreadsheet would run gets a leading apostrophe; numbers stay numbers."""
+    """Write a table as CSV. Text that a spreadsheet would run gets a leading apostrophe; numbers stay numbers."""
     out = io.StringIO()
     plain = csv.writer(out, lineterminator="\n")
     # A spreadsheet set to semicolons would split such text, and could then find a formula after the mark.
@@ -25,27 +25,20 @@ def csv_text(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
 
 
 def plan_csv(plan: Plan) -> str:
-    """A row per step: its time, each asset's power under its id, then the other results as `kind:id`."""
-    groups: dict[str, Mapping[str, Sequence[float | None]] | None] = {
-        "soc": plan.soc,
-        "load": plan.load,
-        "unserved": plan.unserved,
-        "surplus": plan.surplus,
-        "flow": plan.flow,
-        "price": plan.price,
-        "reactive": plan.reactive,
-        "voltage": plan.voltage,
-    }
-    columns: list[tuple[str, Sequence[float | None]]] = list(plan.power.items())
-    columns += [(f"{kind}:{name}", values) for kind, group in groups.items() for name, values in (group or {}).items()]
-    totals = (("total:losses", plan.losses), ("total:cost", plan.step_cost))
+    """Write a row per step: its time, each asset's power under its id, then the other results as `kind:id`."""
+    columns: list[tuple[str, Sequence[float | None]]] = []
+    for table in TABLES:
+        prefix = "" if table == "power" else f"{table}:"
+        columns += [(prefix + name, values) for name, values in (getattr(plan, table) or {}).items()]
+    hours = plan.hours if plan.begins > plan.start else None
+    totals = (("total:losses", plan.losses), ("total:cost", plan.step_cost), ("plan:hours", hours))
     columns += [(name, values) for name, values in totals if values]
     rows = zip(*(values for _, values in columns), strict=True)
     return csv_text(["time", *(name for name, _ in columns)], ([plan.time(at), *row] for at, row in enumerate(rows)))
 
 
 def forecast_csv(forecast: Forecast) -> str:
-    """A row per step: its start in UTC, then a column per series. A gap is an empty cell."""
+    """Write a row per step: its start in UTC, then a column per series. A gap is an empty cell."""
     rows = zip(*(values.tolist() for values in forecast.series.values()), strict=True)
     return csv_text(
         ["time", *forecast.series], ([forecast.start + at * forecast.step, *row] for at, row in enumerate(rows))

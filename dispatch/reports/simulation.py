@@ -1,21 +1,27 @@
 """A simulation as files: its steps and its totals in CSV, and a report with plots."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
+from itertools import count
 from pathlib import Path
 
 import numpy as np
 import plotly.graph_objects as go
 
-from dispatch.backtest.result import GROUPS, Simulation
+from dispatch.assets import KINDS, STATE_TABLES
+from dispatch.assets.base.asset import StateVariable
+from dispatch.backtest.result import Simulation
 from dispatch.formats.files import PathLike
 from dispatch.network.document import Network
+from dispatch.planning.plan import TABLES
 from dispatch.reports import summary
 from dispatch.reports.export import csv_text
 from dispatch.reports.report import PALETTE, Report, line_chart, write_text
 
 _MOST_LINES = 8
 _MOST_WARNINGS = 200
-_COLOURS = dict(zip(("Generators", "Renewables", "Batteries", "Surplus", "Grid", "Unserved"), PALETTE, strict=False))
+_PLACES = {"firm": 0, "variable": 1, "stored": 2, "Surplus": 3, "external": 4, "Unserved": 5, "consuming": 6}
+"""In the palette, for the first kind of each role. Further kinds take the places after these."""
 
 
 def write_simulation(network: Network, result: Simulation, folder: PathLike) -> list[Path]:
@@ -26,9 +32,9 @@ def write_simulation(network: Network, result: Simulation, folder: PathLike) -> 
 
 
 def steps_csv(result: Simulation) -> str:
-    """A row per step: its time, each asset's power under its id, then the other results as `kind:id`."""
+    """Write a row per step: its time, each asset's power under its id, then the other results as `kind:id`."""
     columns: list[tuple[str, Sequence[object]]] = list(result.power.items())
-    groups = {"set_point": result.set_points} | {group: getattr(result, group) for group in GROUPS if group != "power"}
+    groups = {"set_point": result.set_points} | {group: getattr(result, group) for group in TABLES if group != "power"}
     columns += [(f"{kind}:{name}", row) for kind, group in groups.items() for name, row in group.items()]
     columns += [("total:losses", result.losses)] if result.losses else []
     columns += [("total:cost", result.step_cost), ("plan:status", result.step_status), ("plan:rounds", result.rounds)]
@@ -75,7 +81,7 @@ def _add_dispatch(report: Report, network: Network, result: Simulation) -> None:
         power = -power if label == "Surplus" else power
         sides = [(side, part) for side, part in (("in", power.clip(0)), ("out", power.clip(None, 0))) if part.any()]
         for at, (side, part) in enumerate(sides):
-            style = {"line": {"width": 0, "shape": "hv"}, "fillcolor": _COLOURS[label], "showlegend": at == 0}
+            style = {"line": {"width": 0, "shape": "hv"}, "fillcolor": _colours()[label], "showlegend": at == 0}
             chart.add_scatter(x=_edges(result), y=_held(part), name=label, legendgroup=label, stackgroup=side, **style)
     report.figure(chart, "Power by kind of asset. Charging and export are below zero.")
     report.table(*summary.energy_by_kind(network, result))
@@ -84,18 +90,36 @@ def _add_dispatch(report: Report, network: Network, result: Simulation) -> None:
     moves = {label: totals[label] - planned[label] for label in summary.SOURCES.values() if label in totals}
     if result.power != result.set_points:
         chart = _steps_chart(result, moves, result.unit)
-        chart.for_each_trace(lambda trace: trace.update(line_color=_COLOURS[trace.name]))
+        chart.for_each_trace(lambda trace: trace.update(line_color=_colours()[trace.name]))
         report.figure(chart, "How far the assets left their set points, to take up the forecast's error.")
-    if result.soc:
-        soc = {unit.id: [unit.soc_initial, *result.soc[unit.id]] for unit in network.storage}
-        if len(soc) > _MOST_LINES:
-            soc = {"All together": summary.stored_share(network, soc).tolist()} | _range(soc)
-        chart = line_chart(soc, "UTC", "State of charge", _edges(result)).update_yaxes(
-            tickformat=".0%", range=[0, 1.02]
-        )
-        report.figure(chart, "The batteries' state of charge.")
+    for name, variable in STATE_TABLES.items():
+        if getattr(result, name):
+            _add_state(report, network, result, variable)
     if result.voltage:
         report.figure(_steps_chart(result, _range(result.voltage), "Per unit"), "Voltage, over all buses.")
+
+
+def _add_state(report: Report, network: Network, result: Simulation, variable: StateVariable) -> None:
+    values, heading = getattr(result, variable.name), summary.state_heading(variable, result.unit)
+    assets = (asset for _, asset in network.assets() if asset.id in values)
+    rows = {asset.id: [asset.initial_state()[variable.name], *values[asset.id]] for asset in assets}
+    if len(rows) > _MOST_LINES:
+        rows = {"All together": summary.state_total(network, variable, rows).tolist()} | _range(rows)
+    chart = line_chart(rows, "UTC", heading, _edges(result))
+    if variable.measure == "share":
+        chart.update_yaxes(tickformat=".0%", range=[0, 1.02])
+    report.figure(chart, f"The {variable.label} of the assets.")
+
+
+@cache
+def _colours() -> dict[str, str]:
+    """Return the colour of each kind of source, and of what is surplus or unserved."""
+    free, further = dict(_PLACES), count(len(_PLACES))
+    roles = {label: KINDS[name].role for name, label in summary.SOURCES.items()} | {
+        key: key for key in ("Surplus", "Unserved")
+    }
+    places = {label: free.pop(role) if role in free else next(further) for label, role in roles.items()}
+    return {label: PALETTE[place % len(PALETTE)] for label, place in places.items()}
 
 
 def _add_money(report: Report, result: Simulation) -> None:
@@ -112,7 +136,7 @@ def _range(rows: Mapping[str, Sequence[float | None]]) -> dict[str, list[float]]
 
 
 def _steps_chart(result: Simulation, series: Mapping[str, object], unit: str) -> go.Figure:
-    """Values that each hold for a whole step."""
+    """Chart values that each hold for a whole step."""
     chart = line_chart({name: _held(row) for name, row in series.items()}, "UTC", unit, _edges(result))
     return chart.update_traces(line_shape="hv").update_layout(hovermode="x unified")
 

@@ -6,42 +6,44 @@ from datetime import datetime
 import numpy as np
 
 from dispatch.arrays import Floats
+from dispatch.assets import KINDS
+from dispatch.assets.base.asset import StateVariable
 from dispatch.backtest.result import Simulation, Yardstick
 from dispatch.network.document import Network
 from dispatch.planning.plan import Plan
 from dispatch.reports.figures import decimals, fixed, money
 
-SOURCES = {"generators": "Generators", "storage": "Batteries", "grids": "Grid", "renewables": "Renewables"}
+SOURCES = {name: kind.many for name, kind in KINDS.items() if kind.role != "demand"}
 Rows = list[list[str]]
 
 
 def clock(time: datetime) -> str:
-    """`2026-06-01 07:00`, of a time in UTC."""
+    """Write a time in UTC, as in `2026-06-01 07:00`."""
     return f"{time:%Y-%m-%d %H:%M}"
 
 
 def counted(count: int, noun: str) -> str:
-    """`1 step`, `1,200 steps`."""
+    """Write a count, as in `1 step` or `1,200 steps`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def span(result: Plan | Simulation) -> str:
-    """Which steps a result covers."""
+    """Say which steps a result covers."""
     return f"{counted(result.steps, 'step')} of {counted(result.step_minutes, 'minute')} from {clock(result.start)} UTC"
 
 
 def priced(result: Plan | Simulation, amount: float | None) -> str:
-    """Money, with the currency if the network names one."""
+    """Write money, with the currency if the network names one."""
     return f"{money(amount)} {result.currency or ''}".rstrip()
 
 
 def price_unit(result: Plan | Simulation) -> str:
-    """`USD/kWh`."""
+    """Return the unit of prices, such as `USD/kWh`."""
     return f"{result.currency}/{result.unit}h" if result.currency else f"per {result.unit}h"
 
 
 def power_by_kind(network: Network, result: Plan | Simulation) -> dict[str, Floats]:
-    """The load, each kind of source, and what is unserved or surplus, in each step. What is absent is left out."""
+    """Return by step the load, each kind of source, and what is unserved or surplus, of those that there are."""
     groups = {"Load": list(result.load.values())}
     groups |= {label: [result.power[asset.id] for asset in getattr(network, kind)] for kind, label in SOURCES.items()}
     groups |= {"Unserved": list(result.unserved.values()), "Surplus": list(result.surplus.values())}
@@ -49,19 +51,30 @@ def power_by_kind(network: Network, result: Plan | Simulation) -> dict[str, Floa
 
 
 def extremes(rows: Iterable[Sequence[float | None]]) -> tuple[Floats, Floats]:
-    """The lowest and the highest value in each step, or NaN where there is none."""
+    """Return the lowest and the highest value in each step, or NaN where there is none."""
     table = np.array(list(rows), dtype=float)
     return np.fmin.reduce(table), np.fmax.reduce(table)
 
 
-def stored_share(network: Network, soc: Mapping[str, Sequence[float]]) -> Floats:
-    """The state of charge of all batteries together."""
-    weights = [unit.capacity for unit in network.storage]
-    return np.average([soc[unit.id] for unit in network.storage], axis=0, weights=weights)
+def state_total(network: Network, variable: StateVariable, rows: Mapping[str, Sequence[float]]) -> Floats:
+    """Return a state variable of all assets together: the sum of energies or powers, and else the weighted mean."""
+    assets = [asset for _, asset in network.assets() if asset.id in rows]
+    values = [rows[asset.id] for asset in assets]
+    if variable.measure in ("energy", "power"):
+        return np.sum(values, axis=0)
+    return np.average(
+        values, axis=0, weights=[getattr(own, variable.weight) if variable.weight else 1 for own in assets]
+    )
+
+
+def state_heading(variable: StateVariable, unit: str, short: bool = False) -> str:
+    """Return what a table or an axis calls a state variable, with its unit."""
+    label = (variable.abbreviation if short else None) or variable.label[:1].upper() + variable.label[1:]
+    return label + {"energy": f", {unit}h", "power": f", {unit}"}.get(variable.measure, "")
 
 
 def overview(result: Simulation) -> Iterator[list[str]]:
-    """A simulation's totals, each after its name."""
+    """Yield a simulation's totals, each after its name."""
 
     def energy(amount: float) -> str:
         return f"{fixed(amount, decimals([amount]))} {result.unit}h"
@@ -89,9 +102,9 @@ def overview(result: Simulation) -> Iterator[list[str]]:
 
 
 def energy_by_kind(network: Network, result: Simulation) -> tuple[list[str], Rows]:
-    """What each kind of asset gave to the network, and took from it."""
+    """Tabulate what each kind of asset gave to the network, and took from it."""
     hours, energies = result.step_minutes / 60, {}
-    kinds = {label: getattr(network, kind) for kind, label in SOURCES.items()} | {"Loads": network.loads}
+    kinds = {kind.many: getattr(network, name) for name, kind in KINDS.items()}
     for label, assets in kinds.items():
         if assets:
             rows = [
@@ -106,17 +119,17 @@ def energy_by_kind(network: Network, result: Simulation) -> tuple[list[str], Row
 
 
 def runs(result: Simulation) -> dict[str, Yardstick]:
-    """The simulation in the terms of a yardstick, and then its yardsticks."""
+    """Return the simulation in the terms of a yardstick, and then its yardsticks."""
     return {"simulation": result.as_yardstick()} | dict(result.yardsticks or ())
 
 
 def run_label(name: str) -> str:
-    """A key of `runs`, in words."""
+    """Return a key of `runs`, in words."""
     return name.replace("_", " ").capitalize()
 
 
 def comparison(result: Simulation) -> tuple[list[str], Rows]:
-    """The cost beside the yardsticks. Columns of load that no run left unserved are left out."""
+    """Tabulate the cost beside the yardsticks. Columns of load that no run left unserved are left out."""
     usable = {run_label(name): run for name, run in runs(result).items() if run.comparable_cost is not None}
     totals = [run.comparable_cost or 0.0 for run in usable.values()]
     amounts: dict[str, Sequence[float | None]] = {
@@ -135,8 +148,8 @@ def comparison(result: Simulation) -> tuple[list[str], Rows]:
 
 
 def comparison_notes(result: Simulation) -> Iterator[str]:
-    """How to read `comparison`."""
-    yield "Stored energy: what it would cost to end with as much in each battery as the simulation does."
+    """Say how to read `comparison`."""
+    yield "Stored energy: what it would cost to end with as much in store as the simulation does."
     for name, run in runs(result).items():
         if run.note:
             yield f"{run_label(name)}{' failed' if run.status == 'failed' else ''}: {run.note}."

@@ -8,6 +8,7 @@ import numpy as np
 
 from dispatch.arrays import Floats, Indices
 from dispatch.assets.base.inputs import Inputs
+from dispatch.assets.base.model import Priority
 from dispatch.engines.local import LocalEngine
 from dispatch.engines.rounds import Losses
 from dispatch.flows.dc import DcLines
@@ -16,12 +17,15 @@ from dispatch.formats.networks.public import public_case
 from dispatch.methods import METHODS
 from dispatch.methods.method import Run
 from dispatch.methods.papers.dual_subgradient import ALGORITHMS, DualSubgradient
-from dispatch.network.document import FlowModel, Network
+from dispatch.network.document import Network, parse_network
+from dispatch.network.parts import FlowModel
 from dispatch.network.topology import Topology
-from dispatch.network.validation import parse_network
+from dispatch.planning.choices import Choices
 from dispatch.planning.horizon import Horizon
-from dispatch.planning.problem import PRIORITIES, formulate
+from dispatch.planning.problem import formulate
 from dispatch.solvers.exact import solve_exactly
+from dispatch.steps import Steps
+from dispatch.times import EPOCH
 
 SUBGRADIENT_PAPER = (
     "Liu, Bose, Nguyen, Guo, Doan and Beck, “Distributed Dual Subgradient Methods with Averaging and Applications to "
@@ -46,11 +50,10 @@ class Bench:
     def __init__(self, network: Network, series: dict[str, Floats] | None = None) -> None:
         self.method = METHODS[network.solver.method](network, LocalEngine())
         topology, self.steps = Topology(network, self.method.bus_areas()), network.horizon
-        inputs = Inputs(self.steps, network.step_minutes / 60, series or {}, {}, {}, {})
-        self.problem = formulate(Horizon(topology, DcLines(topology), inputs))
+        inputs = Inputs(topology.site, Steps(EPOCH, network.step_minutes, self.steps), series or {})
+        self.problem = formulate(Horizon(topology, DcLines(topology), inputs), Choices())
         self.program, self.scale = self.problem.program, self.problem.horizon.scale
-        for priority in PRIORITIES:
-            self.program.high[self.problem.misses(priority)] = 0.0
+        self.program.high[self.problem.shortfall_columns(*Priority)] = 0.0
 
     def add_cost(self, columns: Indices, quadratic: Floats | float) -> None:
         """Charge `quadratic * x^2` an hour on rows of variables: a cost that a document has no field for."""

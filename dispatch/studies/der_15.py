@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from dispatch.arrays import Floats
-from dispatch.network.document import Network
+from dispatch.network.document import Network, parse_network
 from dispatch.network.partition import partition
-from dispatch.network.validation import parse_network
 from dispatch.reports.report import line_chart
 from dispatch.studies.bench import PRINTED_SUBGRADIENT, SUBGRADIENT_PAPER, Bench, case_document, trace
 from dispatch.studies.study import Finding, Study, percent

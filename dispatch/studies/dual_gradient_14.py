@@ -11,7 +11,7 @@ from dispatch.forecast import Forecast
 from dispatch.methods.papers.dual_gradient import Agents
 from dispatch.methods.papers.momentum import nesterov_momenta
 from dispatch.methods.papers.suitability import DIVERGED
-from dispatch.network.validation import parse_network
+from dispatch.network.document import parse_network
 from dispatch.planning.planner import plan
 from dispatch.planning.request import Options
 from dispatch.reports.report import line_chart

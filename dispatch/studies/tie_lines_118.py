@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dispatch.network.document import Network
-from dispatch.network.validation import parse_network
+from dispatch.network.document import Network, parse_network
 from dispatch.planning.planner import plan
 from dispatch.planning.request import Options
 from dispatch.reports.report import line_chart

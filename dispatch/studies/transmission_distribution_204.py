@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from dispatch.arrays import Floats
-from dispatch.network.validation import parse_network
+from dispatch.network.document import parse_network
 from dispatch.reports.report import line_chart
 from dispatch.solvers.exact import solve_exactly
 from dispatch.studies.bench import PRINTED_SUBGRADIENT, SUBGRADIENT_PAPER, Bench, case_document, trace

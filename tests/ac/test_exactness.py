@@ -96,8 +96,8 @@ def test_a_plan_that_has_no_time_to_lose_its_false_losses_says_so():
     ],
 )
 def test_the_audit_finds_numbers_that_break_the_physics(monkeypatch, field, words):
-    def spoilt(problem, x, true=attempt.schedule_of):
-        schedule = true(problem, x)
+    def spoilt(result, true=attempt.schedule_of):
+        schedule = true(result)
         return replace(schedule, ac=replace(schedule.ac, **{field: getattr(schedule.ac, field) * 1.01}))
 
     monkeypatch.setattr(attempt, "schedule_of", spoilt)
@@ -118,8 +118,8 @@ def test_the_audit_finds_angles_that_do_not_close_around_a_loop(monkeypatch):
 
 
 def test_the_audit_withholds_reactive_power_past_a_limit(monkeypatch):
-    def spoilt(problem, x, true=attempt.schedule_of):
-        schedule = true(problem, x)
+    def spoilt(result, true=attempt.schedule_of):
+        schedule = true(result)
         return replace(
             schedule, ac=replace(schedule.ac, reactive=schedule.ac.reactive | {"grids": np.array([[501.0]])})
         )

@@ -206,7 +206,7 @@ def test_a_held_grid_gives_reactive_power_unless_it_is_out_of_service(power, rea
 
 def test_the_audit_finds_load_that_is_served_at_a_dead_bus(monkeypatch):
     monkeypatch.setattr(ac, "add_dead_steps", lambda *_: None)
-    monkeypatch.setattr("dispatch.planning.dead_islands._in_doubt", lambda _: False)
+    monkeypatch.setattr("dispatch.planning.dead_islands.DeadIslands._in_doubt", lambda *_: False)
 
     result = over([0.05], cable("socp", grids=[], renewables=[solar()]))
 

@@ -2,13 +2,16 @@ import copy
 import json
 import random
 import re
+import sys
 from pathlib import Path
 
 import pytest
 
 from dispatch import InputError, LimitError, Network, parse_network
+from dispatch.assets import KINDS
+from dispatch.fields import Part
 from dispatch.formats.networks import import_network
-from dispatch.network import document as parts
+from dispatch.network import parts
 from tests.networks.samples import document
 
 MANUAL = Path(__file__).parents[2] / "docs" / "network.md"
@@ -177,7 +180,9 @@ def test_any_value_in_any_place_gives_a_network_or_printable_faults(flow_model):
 
 def test_the_manual_lists_every_field():
     rows = "".join(re.findall(r"^\| `.*?\|", MANUAL.read_text(encoding="utf-8"), re.MULTILINE))
-    models = [model for model in vars(parts).values() if isinstance(model, type) and issubclass(model, parts.Part)]
+    modules = [parts, *(sys.modules[kind.asset.__module__] for kind in KINDS.values())]
+    found = (value for module in modules for value in vars(module).values())
+    models = [model for model in found if isinstance(model, type) and issubclass(model, Part)]
     fields = {
         field.alias or name
         for model in models

@@ -1,6 +1,7 @@
 """What the assets did, where they stand, and operators' orders for them."""
 
 from datetime import datetime
+from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -11,7 +12,8 @@ from app.api.routing import FORECASTER, network_router
 from app.store import holds, measurements, state
 from app.store.tables import MeasurementRow, NetworkRow
 from dispatch import State
-from dispatch.fields import Fraction, Name, Number, Part
+from dispatch.assets import state_tables
+from dispatch.fields import Name, Number, Part, with_fields
 from dispatch.times import step_start
 
 router = network_router("assets")
@@ -19,21 +21,19 @@ router = network_router("assets")
 _PAUSED = "the network is paused, so its set points stay as they are until a run is asked for or it is resumed"
 
 
+@with_fields(state_tables(lambda variable: dict[Name, variable.type], "The {} by asset."))  # type: ignore[name-defined]
 class NewMeasurement(Part):
     model_config = ConfigDict(json_schema_extra={"examples": [{"soc": {"battery1": 0.42}, "power": {"dg1": 120}}]})
 
     time: Time | None = Field(None, description="Default: now.")
-    soc: dict[Name, Fraction] = Field({}, description="State of charge by battery, 0 to 1.")
     power: dict[Name, Number] = Field({}, description="Output by asset, positive into the network.")
 
 
+@with_fields(state_tables(lambda _: dict[str, float], "The {} by asset."))
 class Measurement(BaseModel):
-    model_config = ConfigDict(from_attributes=True)
-
     id: int
     time: datetime
     unit: str
-    soc: dict[str, float]
     power: dict[str, float]
     created_at: datetime
     key_id: int | None
@@ -89,8 +89,8 @@ class HoldList(BaseModel):
 def store_measurement(name: NetworkName, body: NewMeasurement, service: TheService, key_id: KeyId) -> MeasurementStored:
     """Replace the state of some assets as of a time, and have the present step planned again."""
     with service.change(name, key_id) as change:
-        row, notes = measurements.store(change, body.time, body.soc, body.power)
-        return MeasurementStored.model_validate(row).model_copy(update={"notes": notes + _notes(change.network)})
+        row, notes = measurements.store(change, body.time, body.model_dump(exclude={"time"}))
+        return MeasurementStored(**_measured(row), notes=notes + _notes(change.network))
 
 
 @router.get("/measurements")
@@ -98,7 +98,7 @@ def list_measurements(name: NetworkName, service: TheService, paging: Paging) ->
     """The measurements that are kept, the last to arrive first."""
     with service.view(name) as (session, network):
         rows, following = paging.page(session, MeasurementRow, MeasurementRow.network_id == network.id)
-        return MeasurementPage(items=[Measurement.model_validate(row) for row in rows], next=following)
+        return MeasurementPage(items=[Measurement(**_measured(row)) for row in rows], next=following)
 
 
 @router.get("/state")
@@ -130,6 +130,10 @@ def release_hold(name: NetworkName, id: RowId, service: TheService, key_id: KeyI
     """End a hold now."""
     with service.change(name, key_id) as change:
         holds.release(change, id)
+
+
+def _measured(row: MeasurementRow) -> dict[str, Any]:
+    return {name: getattr(row, name) for name in ("id", "time", "unit", "created_at", "key_id")} | row.tables
 
 
 def _notes(network: NetworkRow) -> list[str]:

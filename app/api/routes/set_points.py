@@ -16,6 +16,7 @@ from app.store import networks, runs, set_points
 from app.store.step import Step
 from app.store.tables import SetPointsRow
 from dispatch import Network
+from dispatch.assets import KINDS, STATE_TABLES
 from dispatch.reports.export import csv_text
 from dispatch.times import format_time, step_start
 
@@ -23,12 +24,13 @@ router = network_router("set points", PolledRoute)
 history = network_router("set points")
 
 _Names = Annotated[list[str] | None, BLANK_IS_ABSENT]
-_BY_ASSET = ("power", "shed", "reactive", "load", "soc", "reasons")
-_KINDS = {"generators": "generator", "storage": "storage", "grids": "grid", "renewables": "renewable", "loads": "load"}
-_COLUMNS = (
+_BY_ASSET = ("power", "shed", "reactive", "load", "reasons", *STATE_TABLES)
+_FIXED_COLUMNS = (
     "time valid_until asset kind area bus power shed reactive unit soc price reason_code reason run_id status stale"
     " outdated"
 )
+_COLUMNS = list(dict.fromkeys([*_FIXED_COLUMNS.split(), *STATE_TABLES]))
+"""A further state variable comes last, so that no column ever moves."""
 
 
 class Origin(BaseModel):
@@ -86,7 +88,7 @@ def get_set_points(
     if document and (area or asset):
         points = _only(points, document, area or (), asset or ())
     if document and as_csv:
-        text = csv_text(_COLUMNS.split(), _rows(points, document))
+        text = csv_text(_COLUMNS, _rows(points, document))
         return replies.csv_reply(text, name, "setpoints", f"{points.time:%Y%m%dT%H%MZ}")
     return replies.json_reply(points.model_dump_json())
 
@@ -146,11 +148,12 @@ def _rows(points: SetPoints, document: Network) -> Iterator[list[object]]:
     areas = document.bus_areas()
     for kind, asset in document.assets():
         if asset.id in points.power or asset.id in points.shed:
-            reason = points.reasons.get(asset.id)
-            yield [
-                *(points.time, points.valid_until, asset.id, _KINDS[kind], areas[asset.bus], asset.bus),
-                *(points.power.get(asset.id), points.shed.get(asset.id), (points.reactive or {}).get(asset.id)),
-                *(points.unit, points.soc.get(asset.id), points.price.get(asset.bus)),
-                *((reason["code"], reason["text"]) if reason else (None, None)),
-                *(points.run_id, points.status, points.stale, points.outdated),
-            ]
+            row = dict(points) | {table: (getattr(points, table) or {}).get(asset.id) for table in _BY_ASSET}
+            reason = row["reasons"] or {}
+            row |= {"asset": asset.id, "kind": KINDS[kind].singular, "area": areas[asset.bus], "bus": asset.bus}
+            row |= {
+                "price": points.price.get(asset.bus),
+                "reason_code": reason.get("code"),
+                "reason": reason.get("text"),
+            }
+            yield [row[column] for column in _COLUMNS]

@@ -1,28 +1,80 @@
-"""What all asset kinds share."""
+"""What a kind of asset must provide. A fleet is all the assets of one kind over one horizon, as arrays."""
 
+import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import ClassVar
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
 
 import numpy as np
 
-from dispatch.arrays import Floats
+from dispatch.arrays import Floats, Mask, column, first_steps
+from dispatch.assets.base.asset import POWER, Asset, Cost, StateVariable
 from dispatch.assets.base.inputs import OUT_OF_SERVICE, Inputs
+from dispatch.assets.base.market import Market, Why
+from dispatch.assets.base.model import Bounds, Model, Priority, Values
+from dispatch.assets.base.results import Check, Dispatch, Envelope, Finding
+from dispatch.assets.base.settlement import Rank, Turn
 from dispatch.errors import PlanningError
-from dispatch.network.document import Asset, Cost
-from dispatch.network.topology import Topology, column
-from dispatch.program.program import Builder, Term
+from dispatch.notes import figure
+from dispatch.program.program import Term
+
+Role = Literal["firm", "variable", "stored", "external", "consuming", "demand"]
+"""What a kind is to the network, for the code that must not know the kinds themselves.
+
+`firm` generation can be counted on, and `variable` generation follows the weather. A `stored` asset gives back what
+it took, and rests among equally cheap plans. An `external` one connects to the outside, and holds an AC island's
+voltage. A `consuming` one draws power on a set point, and `demand` draws what it wants unless it is dropped.
+"""
+_Asset = TypeVar("_Asset", bound=Asset)
 
 
-class Fleet:
-    """All assets of one kind, and the operators' orders for them."""
+@dataclass(frozen=True, kw_only=True)
+class Kind:
+    """A kind of asset, as the rest of the product learns it."""
 
-    kind: ClassVar[str]
+    name: str
+    """Its list in the document."""
+    singular: str
+    """What the set points' CSV calls one."""
+    one: str
+    many: str
+    """With `one`, what people call it, as a heading."""
+    role: Role
+    asset: type[Asset]
+    fleet: "type[Fleet[Any]]"
+    order: int = 100
+    """Its place among the kinds, in documents and in tables."""
+    synonyms: tuple[str, ...] = ()
+    """What other tools call its list, so that an error can suggest the right name."""
 
-    def __init__(self, topology: Topology, inputs: Inputs) -> None:
-        assets: Sequence[Asset] = getattr(topology.network, self.kind)
+    def __post_init__(self) -> None:
+        if inspect.isabstract(self.fleet):
+            raise TypeError(f"the kind {self.name!r} lacks {', '.join(sorted(self.fleet.__abstractmethods__))}")
+        if self.asset.state and self.asset.advance is Asset.advance:
+            raise TypeError(f"the kind {self.name!r} has a state, but its asset lacks advance")
+        if self.asset.state and self.role == "demand":
+            raise TypeError(
+                f"the kind {self.name!r} has a state, which moves only along a set point: make it consuming"
+            )
+        if not issubclass(self.fleet, Demand if self.role == "demand" else Dispatchable):
+            raise TypeError(f"the kind {self.name!r} must have a Demand if its role is demand, and else a Dispatchable")
+
+
+class Fleet(ABC, Generic[_Asset]):
+    """All assets of one kind, of which there is at least one. Arrays have a row per asset and a column per step.
+
+    `fixed` stands for the kind's own discrete choices: any immutable value, and None while all are open.
+    """
+
+    own_warnings: ClassVar[tuple[str, ...]] = ()
+    """The codes that `warnings` gives. Any other shortfall is warned of from the solver's variable."""
+
+    def __init__(self, kind: Kind, assets: Sequence[_Asset], inputs: Inputs) -> None:
+        self.kind, self.name, self.role, self.assets = kind, kind.name, kind.role, assets
+        self.inputs, self.steps, self.unit = inputs, inputs.steps, inputs.site.unit
         self.ids = [asset.id for asset in assets]
-        self.bus = topology.locate(asset.bus for asset in assets)
+        self.bus = np.array([inputs.site.bus_index[asset.bus] for asset in assets], np.intp)
         orders = inputs.orders_for(assets)
         self.out_of_service = orders == OUT_OF_SERVICE
         self.held = np.where(self.out_of_service, np.nan, orders)
@@ -31,22 +83,79 @@ class Fleet:
     def __len__(self) -> int:
         return len(self.ids)
 
+    def initial(self, variable: StateVariable) -> Floats:
+        """Return a state variable as the first step begins, or NaN where it is not known."""
+        given, field = self.inputs.state.get(variable.name, {}), self.kind.asset.state[variable]
+        return column(given.get(asset.id, getattr(asset, field) if field else 0.0) for asset in self.assets)
 
-class Sources(Fleet, ABC):
-    """Assets that get set points, between the power limits `low` and `high`."""
+    @abstractmethod
+    def build(self, model: Model, fixed: Any) -> list[Term]:
+        """Write the assets' variables and equations, and return the terms that add up to `Dispatch.power`."""
+
+    @abstractmethod
+    def audit(self, dispatch: Dispatch) -> Iterable[Check]:
+        """Yield each hard limit of the kind, checked from the plan's own numbers and not by the code of `build`."""
+
+    @abstractmethod
+    def explain(self, at: int, dispatch: Dispatch, market: Market, fixed: Any) -> Iterable[Why]:
+        """Yield one asset's reason for each step."""
+
+    @abstractmethod
+    def envelope(self, area_power: float, total_power: float) -> Envelope:
+        """Return how large the prices are, given the typical power of an area and of the whole network."""
+
+    def warnings(self, dispatch: Dispatch, slack: float) -> Iterable[Finding]:
+        """Yield what the assets fall short of, with the codes in `own_warnings`. A power under `slack` is rounding."""
+        return ()
+
+    def restrict(self, values: Values, fixed: Any) -> Any:
+        """Return narrower choices if no equipment could follow this solution, and else None."""
+        return None
+
+    def recover(self, fixed: Any) -> Any:
+        """Return other choices to try when these leave no solution, or None if there are none."""
+        return None
+
+    def guessed(self, fixed: Any) -> int:
+        """Count the choices that were made by a rule of thumb."""
+        return 0
+
+    def name_bounds(self, bounds: Bounds, power: list[Term], fixed: Any) -> None:
+        """Say which bounds stand for something other than the `limit` of their block."""
+        return None
+
+    def turn(self, planned: Dispatch, expected: Self) -> Turn | None:
+        """Return the fleet's place in a settlement, or None if it moves freely and is `repriced`.
+
+        This fleet holds what happened in the step, and `expected` what the plan was made from.
+        """
+        return None
+
+    def free_prices(self, planned: Dispatch, error: float) -> Floats:
+        """Return the real prices by which the assets that move freely share an `error` of the forecast."""
+        return np.empty(0)
+
+    def repriced(self, planned: Dispatch, factor: float) -> Self:
+        """Return a copy at stand-in prices, in which the `free_prices` are shrunk by `factor`."""
+        raise NotImplementedError(f"the kind {self.name!r} has no turn in a settlement, so it needs `repriced`")
+
+
+class Dispatchable(Fleet[_Asset]):
+    """Assets that get set points, between the power limits that their constructor gives to `set_limits`."""
 
     low: Floats
     high: Floats
 
-    def __init__(self, topology: Topology, inputs: Inputs) -> None:
-        super().__init__(topology, inputs)
+    def __init__(self, kind: Kind, assets: Sequence[_Asset], inputs: Inputs) -> None:
+        super().__init__(kind, assets, inputs)
+        self.linear = self.quadratic = self.constant = np.zeros((len(assets), 1))
         self.rating: Floats | None = None
         """The limit on apparent power, which counts under AC models only."""
-        if topology.has_ac:
-            rating = column((asset.apparent_max for asset in getattr(topology.network, self.kind)), np.inf)
-            self.rating = np.where(topology.is_ac[self.bus, None], rating, np.inf)
+        if inputs.site.is_ac.any():
+            rating = column((getattr(asset, "apparent_max", None) for asset in assets), np.inf)
+            self.rating = np.where(inputs.site.is_ac[self.bus, None], rating, np.inf)
 
-    def set_limits(self, low: Floats | float, high: Floats) -> None:
+    def set_limits(self, low: Floats | float, high: Floats | float) -> None:
         """Keep the power limits, which are zero while an asset is out of service."""
         if self.rating is not None:
             low, high = np.maximum(low, -self.rating), np.minimum(high, self.rating)
@@ -64,21 +173,96 @@ class Sources(Fleet, ABC):
         self.quadratic = column(cost.quadratic for cost in costs)
 
     @abstractmethod
-    def add_to(self, builder: Builder) -> list[Term]:
-        """Write the assets' variables and constraints. Returns the terms that add up to their power."""
-
-    @abstractmethod
     def hourly_cost(self, power: Floats) -> Floats:
-        """Money per hour at these set points."""
+        """Return the money per hour at these set points."""
+
+    def cost(self, power: Floats) -> Floats:
+        """Return the money in each step. It sees the whole horizon, for a cost that is not by the hour."""
+        return self.hourly_cost(power) * self.steps.hours
+
+    def marginal_cost(self, power: Floats) -> Floats:
+        """Return the slope of the hourly cost just above these set points."""
+        move = 1e-6 * np.maximum(np.abs(power), 1.0)
+        return (self.hourly_cost(power + move) - self.hourly_cost(power)) / move
+
+    def envelope(self, area_power: float, total_power: float) -> Envelope:
+        ends = (np.clip(side * area_power, self.low, self.high) for side in (-1, 1))
+        return Envelope(other_prices=np.abs([self.marginal_cost(power) for power in ends]))
 
     def unavoidable(self) -> Floats:
-        """The most power that may have to be reported as surplus."""
+        """Return the most power that may have to be reported as surplus."""
         return np.maximum(np.fmax(self.low, np.minimum(self.held, self.high)), 0.0)
 
-    def add_holds(self, builder: Builder, power: list[Term]) -> None:
-        """`power + below - above = held`. The two misses are the first priority, so limits and ramps still hold."""
+    def can_discharge(self) -> Mask:
+        """Return whether each `stored` asset has energy to give as the first step begins."""
+        return np.ones((len(self), 1), bool)
+
+    def follow(self, power: Floats, rounding: float) -> Dispatch:
+        """Return what the set points lead to. They may be moved by up to `rounding`, to keep a state within bounds."""
+        first = {variable: self.initial(variable)[:, 0].tolist() for variable in self.kind.asset.state}
+        tables = {variable.name: np.empty(power.shape) for variable in first if variable is not POWER}
+        spans = [self.steps.span(step) for step in range(self.steps.count)] if tables else []
+        for at, asset in enumerate(self.assets if tables else ()):
+            state: Any = {variable.name: values[at] for variable, values in first.items() if not np.isnan(values[at])}
+            for step, span in enumerate(spans):
+                state = asset.advance(state, float(power[at, step]), span)
+                for name, table in tables.items():
+                    table[at, step] = state[name]
+        return Dispatch(power, tables)
+
+    def add_holds(self, model: Model, power: list[Term]) -> None:
+        """Write `power + below - above = held`. Both are shortfalls, so limits and ramps still hold."""
         held = ~np.isnan(self.held)
         if held.any():
-            misses = builder.variables(f"hold.{self.kind}", (2, int(held.sum())), 0.0)
-            terms = [(columns[held], sign) for columns, sign in power]
-            builder.equations(self.bus[held.nonzero()[0]], self.held[held], *terms, (misses[0], 1), (misses[1], -1))
+            at, step = held.nonzero()
+            options: dict[str, Any] = {
+                "name": f"{self.name}.hold",
+                "shape": (2, len(at)),
+                "weight": model.lengths[step],
+            }
+            below, above = model.shortfall(Priority.HOLD, "hold_missed", (), **options)
+            terms = [(columns[held], np.broadcast_to(sign, held.shape)[held]) for columns, sign in power]
+            model.equations(self.bus[at], self.held[held], *terms, (below, 1), (above, -1), weight=model.lengths[step])
+
+    def missed_holds(self, power: Floats, slack: float) -> Iterator[Finding]:
+        """Yield a warning for each asset that is not where an operator holds it."""
+        position = np.cumsum(~np.isnan(self.held)).reshape(self.held.shape) - 1
+        for at, step in first_steps(np.abs(power - self.held) > 10 * slack):
+            amounts = f"{figure(self.held[at, step])} {self.unit}, but can only be at {figure(power[at, step])}"
+            text, variable = f"{self.ids[at]} is held at {amounts}", (f"{self.name}.hold", 0, int(position[at, step]))
+            yield Finding("hold_missed", self.ids[at], step, text, Priority.HOLD, variable)
+
+    def name_bounds(self, bounds: Bounds, power: list[Term], fixed: Any) -> None:
+        for columns, sign in power:
+            bounds.rest_at_zero(columns)
+            if self.rating is not None:
+                wants_more = bounds.multiplier[columns] * np.asarray(sign) < 0
+                rated = np.where(wants_more, self.high, -self.low) >= self.rating
+                bounds.rename(columns[rated], "apparent power limit")
+            bounds.names[columns[self.out_of_service]] = "out of service"
+
+    def turn(self, planned: Dispatch, expected: Self) -> Turn | None:
+        """Keep the set point, and give way towards zero only after every other kind has."""
+        target = np.clip(planned.power, self.low, self.high)
+        rest = np.clip(0.0, self.low, self.high)
+        return Turn(target, Rank.LAST, Rank.LAST, np.minimum(target, rest), np.maximum(target, rest))
+
+    def rows_with_prices(self, at: int, power: Floats, market: Market) -> Iterator[tuple[float, ...]]:
+        """Yield for each step one asset's `power`, its lower and upper limit, and the price at its bus."""
+        rows = power, self.low[at], self.high[at], market.price[self.bus[at]]
+        return zip(*(row.tolist() for row in rows), strict=True)
+
+
+class Demand(Fleet[_Asset]):
+    """Assets that draw `demand`, of which a plan decides only how much is dropped."""
+
+    demand: Floats
+    flexible: Mask
+    """Where dropping is a cost, at `shed_price`, and not a shortfall."""
+    shed_price: Floats
+    follows_voltage: Mask
+    """By asset, whether the draw goes with the square of the voltage."""
+
+    @abstractmethod
+    def reactive_demand(self) -> tuple[Floats, Floats]:
+        """Return the reactive power that each asset draws, and how much of it goes with a unit that is dropped."""

@@ -1,34 +1,48 @@
-"""What changes from plan to plan: forecasts, state and operators' orders."""
+"""What a fleet is made from beside its assets: the steps, forecasts, state and operators' orders of one plan."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from dispatch.arrays import Floats
+from dispatch.arrays import Floats, Mask
+from dispatch.assets.base.asset import Asset
 from dispatch.fields import Series
-from dispatch.network.document import Asset
+from dispatch.steps import Steps
 
 OUT_OF_SERVICE = np.inf
 
 
 @dataclass(frozen=True)
-class Inputs:
-    """Each array has one value per step."""
+class Site:
+    """What a fleet may know of the network around it."""
 
-    steps: int
-    hours: float
-    """The length of a step."""
+    unit: str
+    bus_index: Mapping[str, int]
+    is_ac: Mask
+    """Whether each bus follows an AC flow model."""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Everything that changes from plan to plan. Each array has one value per step."""
+
+    site: Site
+    steps: Steps
     series: Mapping[str, Floats]
     """Complete where the network needs the series; one that only replaces a fixed power may have gaps."""
-    soc: Mapping[str, float]
-    power: Mapping[str, float]
-    orders: Mapping[str, Floats]
+    state: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """By state variable, and then by asset. What is left out has the document's initial value."""
+    orders: Mapping[str, Floats] = field(default_factory=dict)
     """By asset: the power to hold, `OUT_OF_SERVICE`, or NaN for no order."""
+    period: str = "horizon"
+    """What a warning calls these steps. A back-test also looks back on one `step`, or on a whole `simulation`."""
+    ends_horizon: bool = True
+    """Whether a target for the horizon's end falls due with the last of these steps."""
 
     def values(self, assets: Sequence[Asset], field: str) -> Floats:
-        """A field of each asset, over the steps. An absent field is 0."""
-        table = np.empty((len(assets), self.steps))
+        """Return a quantity of each asset over the steps. An absent one is 0."""
+        table = np.empty((len(assets), self.steps.count))
         for at, asset in enumerate(assets):
             value = getattr(asset, field)
             table[at] = value.scale * self.series[value.series] if isinstance(value, Series) else value or 0.0
@@ -37,8 +51,8 @@ class Inputs:
         return table
 
     def orders_for(self, assets: Sequence[Asset]) -> Floats:
-        """The orders of each asset, over the steps."""
-        table = np.full((len(assets), self.steps), np.nan)
+        """Return the orders of each asset over the steps."""
+        table = np.full((len(assets), self.steps.count), np.nan)
         if self.orders:
             for at, asset in enumerate(assets):
                 table[at] = self.orders.get(asset.id, np.nan)

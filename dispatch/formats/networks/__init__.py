@@ -13,10 +13,10 @@ from dispatch.formats.networks.pandapower import is_pandapower, read_pandapower
 from dispatch.formats.networks.parallel import join_parallel_lines
 from dispatch.formats.networks.plain_data import is_json, plain_data
 from dispatch.formats.text import Decoded, decode
-from dispatch.network.document import AC_MODELS, Network
+from dispatch.network.document import Network, parse_network
 from dispatch.network.flow_rules import RADIAL_MODELS
 from dispatch.network.partition import partition
-from dispatch.network.validation import parse_network
+from dispatch.network.parts import AC_MODELS
 
 __all__ = ["ImportOptions", "Imported", "decode_document", "import_network", "load_network"]
 

@@ -4,7 +4,7 @@ import math
 from collections import Counter, defaultdict
 from typing import Any
 
-from dispatch.network.document import ASSET_KINDS
+from dispatch.assets import KINDS
 
 _SHOWN = 5
 _ACTIVE_LIMITS = ("min", "max", "import_max", "export_max", "charge_max", "discharge_max")
@@ -50,7 +50,7 @@ class Draft:
 
     def bound_powers(self) -> None:
         """Replace infinite power limits, which a document cannot hold, by ten times all finite powers together."""
-        assets = [part for kind in ASSET_KINDS for part in self.document.get(kind, ())]
+        assets = [part for kind in KINDS for part in self.document.get(kind, ())]
         powers = (abs(part.get(key, 0.0)) for part in assets for key in ("power", "reactive", *_ACTIVE_LIMITS))
         bound = float(f"{10 * max(sum(filter(math.isfinite, powers)), 1.0):.2g}")
         for part in assets:

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from dispatch.network.document import FlowModel
+from dispatch.network.parts import FlowModel
 
 DcModel = Literal["matpower", "powermodels"]
 

@@ -5,14 +5,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dispatch.arrays import Floats
+from dispatch.assets import KINDS
+from dispatch.assets.base.asset import Asset
 from dispatch.fields import Series
-from dispatch.network.document import Asset, Load, Network
+from dispatch.network.document import Network
 
 WILD = 10
 """How many times a size a value must be to draw a warning."""
 WILD_TOTAL = 5
 WILD_PRICE = 100
 TINY = 300
+_DEMANDS = tuple(kind.asset for kind in KINDS.values() if kind.role == "demand")
 
 
 @dataclass
@@ -34,8 +37,8 @@ class Need:
 
     @property
     def is_demand(self) -> bool:
-        """Whether it feeds loads only."""
-        return all(isinstance(asset, Load) for asset, _, _ in self.uses)
+        """Whether it feeds demand only."""
+        return all(isinstance(asset, _DEMANDS) for asset, _, _ in self.uses)
 
     @property
     def scaled(self) -> bool:
@@ -44,7 +47,7 @@ class Need:
 
 
 def needs_of(network: Network) -> dict[str, Need]:
-    """Each series that the network can take, the required ones first."""
+    """Return each series that the network can take, the required ones first."""
     needs: dict[str, Need] = {}
     for asset, name, use, required in network.series_uses():
         need = needs.setdefault(use.series, Need())
@@ -70,7 +73,7 @@ class Sizes:
         self.price = max((abs(price) for price in prices if isinstance(price, float)), default=0.0)
 
     def doubt(self, need: Need, values: Floats) -> tuple[int, str] | None:
-        """The position of a value that is wildly out of scale, and why."""
+        """Return the position of a value that is wildly out of scale, and why."""
         sizes = np.abs(values)
         at = int(np.nanargmax(sizes))
         why = self._odd_price(need, sizes) if need.is_price else self._odd_power(need, sizes, sizes[at])
@@ -91,7 +94,7 @@ class Sizes:
             if (
                 own
                 and name in ("power", "max")
-                and (power > WILD * own or (isinstance(asset, Load) and 0 < power < own / TINY))
+                and (power > WILD * own or (isinstance(asset, _DEMANDS) and 0 < power < own / TINY))
             ):
                 return f"{power:g} {self.unit} is far from the size of {asset.id!r}, {own:g} {self.unit}"
             total += power * (name == "power")

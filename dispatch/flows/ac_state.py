@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dispatch.arrays import Floats, Indices
-from dispatch.flows.ac import AcModel
-from dispatch.planning.problem import Problem
+from dispatch.arrays import Floats
+from dispatch.assets.base.model import Values
+from dispatch.assets.base.results import Dispatch
+from dispatch.flows.ac import AcModel, AcVariables
+from dispatch.flows.reactive import ReactiveDemand
 
 Tidy = Callable[[Floats, Floats | float, Floats | float], Floats]
 _RATING_SLACK = 1e-7
@@ -15,7 +17,7 @@ _RATING_SLACK = 1e-7
 
 @dataclass(frozen=True)
 class AcState:
-    """Arrays over lines cover the AC lines only."""
+    """The AC quantities of a plan. Arrays over lines cover the AC lines only."""
 
     model: AcModel
     voltage: Floats
@@ -31,45 +33,46 @@ class AcState:
     def sending(self) -> Floats:
         """The squared voltage at the `from` end of each line's impedance, or 1 where it is dead."""
         network = self.model.network
-        sending = np.maximum((self.voltage[network.start] / network.tap) ** 2, 1e-12)
-        return np.where(network.dead[network.start], 1.0, sending)
+        sending = np.maximum((self.voltage[network.from_bus] / network.tap) ** 2, 1e-12)
+        return np.where(network.dead[network.from_bus], 1.0, sending)
 
     def lost(self, impedance: Floats) -> Floats:
-        """The power that each line loses in `r`, in `x` or in all of its impedance."""
+        """Return the power that each line loses in `r`, in `x` or in all of its impedance."""
         return impedance * self.current * self.model.network.topology.base_power
 
     def losses(self) -> Floats:
-        """The active power lost on each line of the whole network."""
+        """Return the active power lost on each line of the whole network."""
         network = self.model.network
         losses = np.zeros((len(network.topology.lines), self.voltage.shape[1]))
         losses[network.lines] = self.lost(network.r)
         return losses
 
-    def drawn(self, nominal: Floats, bus: Indices) -> Floats:
-        """What loads draw at these voltages, given what they would at 1 per unit. A dead bus's load all counts."""
-        at, drawn = self.model.impedance_loads, nominal.copy()
-        drawn[at] *= np.where(self.model.network.dead[bus[at]], 1.0, self.voltage[bus[at]] ** 2)
+    def drawn(self, kind: ReactiveDemand, nominal: Floats) -> Floats:
+        """Return what a demand draws at these voltages, given what it would at 1 per unit. All counts at a dead bus."""
+        drawn, bus = nominal.copy(), kind.fleet.bus[kind.impedances]
+        drawn[kind.impedances] *= np.where(self.model.network.dead[bus], 1.0, self.voltage[bus] ** 2)
         return drawn
 
     def false_losses(self, flow: Floats) -> Floats:
-        """The apparent power that each line loses beyond what its flows explain. With none, the plan is physical."""
+        """Return the apparent power that each line loses beyond what its flows explain. A physical plan has none."""
         network = self.model.network
         true = (flow[network.lines] ** 2 + self.reactive_flow**2) / (self.sending * network.topology.base_power)
         return np.abs(self.lost(network.impedance) - network.impedance * true) * network.lossy[:, None]
 
 
-def ac_state(problem: Problem, x: Floats, power: Mapping[str, Floats], tidy: Tidy) -> AcState:
-    """Read a solution. `power` has the set points, beside which each inverter's reactive power must fit."""
-    model, variables, scale = problem.horizon.ac, problem.ac, problem.horizon.scale.power
-    assert model and variables
-    network, x = model.network, x * scale
-    voltage = np.zeros((len(network.live), problem.horizon.steps))
+def ac_state(
+    model: AcModel, variables: AcVariables, values: Values, dispatch: Mapping[str, Dispatch], tidy: Tidy
+) -> AcState:
+    """Read a solution. `dispatch` has the set points, beside which each inverter's reactive power must fit."""
+    network, scale = model.network, values.scale.power
+    x, voltage = values.x * scale, np.zeros(network.dead.shape)
     magnitude = np.sqrt(np.maximum(variables.voltage.value(x), 0.0)).round(9)
     voltage[network.buses] = np.clip(magnitude, network.v_min[network.buses], network.v_max[network.buses])
     voltage[network.dead] = 0.0
     reactive = {}
     for kind in model.sources:
-        room = np.sqrt((kind.apparent_max + _RATING_SLACK * scale) ** 2 - power[kind.kind][kind.rows] ** 2)
+        spare = (kind.apparent_max + _RATING_SLACK * scale) ** 2 - dispatch[kind.kind].power[kind.rows] ** 2
+        room = np.sqrt(np.maximum(spare, 0.0))
         reactive[kind.kind] = tidy(np.clip(variables.reactive[kind.kind].value(x), -room, room), kind.low, kind.high)
     flows = variables.reactive_flow.value(x), variables.current.value(x)
     return AcState(model, voltage, reactive, variables.supplied.value(x), *flows)

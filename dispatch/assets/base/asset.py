@@ -1,0 +1,104 @@
+"""One asset as the document describes it: its fields, their rules, and the state that it carries through time."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+from dispatch.fields import Fraction, Name, NonNegative, Number, Part
+from dispatch.steps import Span
+
+AssetState = Mapping[str, float]
+"""One asset's state variables by name. One that is not known yet is absent."""
+
+_KILOWATTS = {"kW": 1.0, "MW": 1000.0}
+
+
+def convert(power: float, unit: str, wanted: str) -> float:
+    """Return the same physical power in another unit."""
+    return power if unit == wanted else power * _KILOWATTS[unit] / _KILOWATTS[wanted]
+
+
+@dataclass(frozen=True)
+class StateVariable:
+    """A number that an asset carries from step to step. Plans, set points and measurements have it under `name`."""
+
+    name: str
+    label: str
+    """What a sentence calls it, such as `state of charge`."""
+    measure: Literal["share", "power", "energy", "number"]
+    """A share lies from 0 to 1. Power and energy are in the network's unit, and are converted when that changes."""
+    weight: str | None = None
+    """For a share, the field of the asset that weights it in a mean over several."""
+    abbreviation: str | None = None
+    """A heading for narrow tables."""
+
+    @property
+    def type(self) -> Any:
+        """The type that checks a value given by a user."""
+        return Fraction if self.measure == "share" else Number
+
+    def converted(self, value: float, unit: str, wanted: str) -> float:
+        """Return a value as it is in a network with the unit `wanted`."""
+        return convert(value, unit, wanted) if self.measure in ("power", "energy") else value
+
+
+POWER = StateVariable("power", "output", "power")
+"""The state of an asset that must know its last power, such as one with a ramp."""
+
+
+class Cost(Part):
+    """Money per hour: `constant + linear*p + quadratic*p^2`."""
+
+    constant: Number = 0.0
+    linear: Number = 0.0
+    quadratic: NonNegative = 0.0
+
+
+class Asset(Part):
+    """Anything that gives or takes power at a bus. Power is positive into the network."""
+
+    state: ClassVar[Mapping[StateVariable, str | None]] = {}
+    """The state variables, each with the field that gives its first value. With no field, it starts at 0."""
+    not_negative: ClassVar[tuple[str, ...]] = ()
+    """The quantities that must not be negative where they are numbers."""
+
+    id: Name
+    bus: Name
+
+    def faults(self) -> Iterator[tuple[str, str]]:
+        """Yield a field and a message for each broken rule that the field types, `ordered` and `not_negative` miss."""
+        return iter(())
+
+    def power_limits(self) -> tuple[object, object]:
+        """Return the least and the most power that a hold may ask for. Only one that is a number is checked."""
+        return None, None
+
+    def price_of_dropping(self) -> float | None:
+        """Return what a unit-hour of dropped demand is worth, or None if it is firm or is no demand."""
+        return None
+
+    def initial_state(self) -> AssetState:
+        """Return the state that the document gives."""
+        values = ((variable.name, getattr(self, field) if field else 0.0) for variable, field in self.state.items())
+        return {name: value for name, value in values if value is not None}
+
+    def advance(self, state: AssetState, power: float | None, span: Span) -> AssetState:
+        """Return the state after `span` at `power`, which is None while no set point is in force.
+
+        A span may be any part of a step, so two spans in a row must lead where their sum does.
+        """
+        return state
+
+    def safe_start(self, start: AssetState, present: AssetState, share_left: float) -> AssetState:
+        """Return the state to plan a whole step from, when `share_left` of it remains and the asset is `present`."""
+        return start
+
+
+class Source(Asset):
+    """An asset with an inverter or a machine that can give reactive power. These limits count in AC models only."""
+
+    ordered: ClassVar[tuple[tuple[str, str], ...]] = (("reactive_min", "reactive_max"),)
+
+    reactive_min: Number | None = None
+    reactive_max: Number | None = None
+    apparent_max: NonNegative | None = None

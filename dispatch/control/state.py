@@ -1,0 +1,67 @@
+"""Carry the assets' state through time. The service, the back-test and library users all do it by `follow`."""
+
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+
+from dispatch.assets import KINDS, VARIABLES
+from dispatch.assets.base.asset import Asset, AssetState, convert
+from dispatch.errors import InputError
+from dispatch.network.document import Network
+from dispatch.planning.inputs import check_request
+from dispatch.planning.plan import Plan
+from dispatch.planning.request import State
+from dispatch.steps import Span
+from dispatch.times import format_time, to_utc
+
+
+def stateful(network: Network) -> Iterator[Asset]:
+    """Yield the assets that carry a state."""
+    return (asset for name, kind in KINDS.items() if kind.asset.state for asset in getattr(network, name))
+
+
+def follow(
+    network: Network, states: Mapping[str, AssetState], power: Mapping[str, float], span: Span
+) -> dict[str, AssetState]:
+    """Return the `states`, which are by asset, after a span at `power`. An asset with no power has no set point."""
+    moving = (asset for asset in stateful(network) if asset.id in states)
+    return {**states, **{asset.id: asset.advance(states[asset.id], power.get(asset.id), span) for asset in moving}}
+
+
+def by_asset(network: Network, state: State) -> dict[str, AssetState]:
+    """Return each asset's variables, with the document's initial value for any that `state` leaves out."""
+    tables = dict(state)
+    return {
+        asset.id: {
+            **asset.initial_state(),
+            **{own.name: tables[own.name][asset.id] for own in asset.state if asset.id in tables[own.name]},
+        }
+        for asset in stateful(network)
+    }
+
+
+def by_variable(states: Mapping[str, AssetState]) -> State:
+    """Return the states as a plan takes them."""
+    tables = {name: {asset: own[name] for asset, own in states.items() if name in own} for name in VARIABLES}
+    return State.model_validate(tables)
+
+
+def advance(network: Network, state: State | None, plan: Plan, until: datetime | str | None = None) -> State:
+    """Return the state after following a plan from `state`, by default to the end of its first step.
+
+    `state` is the one that the plan was made from, and None stands for the document's. `until` may lie inside a step.
+    """
+    state = state or State()
+    check_request(network, state, ())
+    if plan.status == "failed":
+        raise InputError("a failed plan has no set points to follow")
+    begins, ends = plan.begins, plan.time(plan.steps)
+    until = plan.time(1) if until is None else to_utc(until, network.timezone)
+    if not begins <= until <= ends:
+        raise InputError(f"{format_time(until)} is outside the plan, from {format_time(begins)} to {format_time(ends)}")
+    states = by_asset(network, state)
+    for step in range(plan.steps):
+        span = Span(max(plan.time(step), begins), min(plan.time(step + 1), until), network.timezone)
+        if span.start < span.end:
+            power = {name: convert(row[step], plan.unit, network.unit) for name, row in plan.power.items()}
+            states = follow(network, states, power, span)
+    return by_variable(states)

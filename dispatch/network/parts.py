@@ -1,0 +1,121 @@
+"""The parts of a network document. Power is in the network's unit, and positive into the network."""
+
+from collections.abc import Iterator
+from typing import Any, Literal
+
+from pydantic import Field
+
+from dispatch.assets import KINDS
+from dispatch.assets.base.asset import Asset
+from dispatch.fields import Count, Name, NonNegative, Number, Part, Positive, Series, with_fields
+from dispatch.network.solver import Solver
+
+FlowModel = Literal["transport", "dc", "lindistflow", "socp", "sdp"]
+AC_MODELS = ("lindistflow", "socp", "sdp")
+SINGLE_AREA = "main"
+"""The name of the one area of a network whose buses name none."""
+
+
+class Area(Part):
+    """Settings of one area. An area exists because a bus names it, and needs no entry here."""
+
+    id: Name
+    flow_model: FlowModel | None = None
+
+
+class Bus(Part):
+    """A node of the network. Voltages are per unit."""
+
+    ordered = (("v_min", "v_max"),)
+
+    id: Name
+    area: Name | None = None
+    v_min: NonNegative | None = None
+    v_max: Positive | None = None
+    shunt_reactive: Number = 0.0
+    """Reactive power that a shunt injects at 1 per unit voltage (a capacitor is positive)."""
+
+
+class Line(Part):
+    """A line or transformer. Impedances are per unit on `base_mva`, angles in degrees."""
+
+    ordered = (("angle_min", "angle_max"),)
+
+    id: Name
+    from_bus: Name = Field(alias="from")
+    to_bus: Name = Field(alias="to")
+    limit: NonNegative | None = None
+    r: Number | None = None
+    x: Number | None = None
+    b: Number = 0.0
+    """Total charging susceptance."""
+    tap: Positive = 1.0
+    """Turns ratio at the `from` end."""
+    shift: Number = 0.0
+    angle_min: Number | None = None
+    """Bounds on the angle at `from` less the angle at `to`."""
+    angle_max: Number | None = None
+
+
+@with_fields({name: (tuple[kind.asset, ...], ()) for name, kind in KINDS.items()})  # type: ignore[name-defined]
+class Contents(Part):
+    """The fields of a document, with a list for each kind of asset. Only a `Network` is sure to be valid."""
+
+    name: Name
+    unit: Literal["kW", "MW"]
+    currency: Name | None = None
+    timezone: Name = "UTC"
+    step_minutes: Count = 15
+    horizon: Count = 96
+    flow_model: FlowModel = "transport"
+    dc_model: Literal["matpower", "powermodels"] = "matpower"
+    """A line's DC susceptance: `1/(x*tap)` with its shift, or `x/(r^2+x^2)` with neither tap nor shift."""
+    base_mva: Positive = 100.0
+    solver: Solver = Solver()
+    areas: tuple[Area, ...] = ()
+    buses: tuple[Bus, ...]
+    lines: tuple[Line, ...] = ()
+
+    def to_document(self) -> dict[str, Any]:
+        """Return the document as JSON data, with the fields that its author gave."""
+        return self.model_dump(mode="json", exclude_unset=True)
+
+    def assets(self) -> Iterator[tuple[str, Asset]]:
+        """Yield each asset, after the name of the list that holds it."""
+        return ((kind, asset) for kind in KINDS for asset in getattr(self, kind))
+
+    def size(self) -> int:
+        """Count the buses, lines and assets."""
+        return sum(len(getattr(self, name)) for name in ("buses", "lines", *KINDS))
+
+    def bus_areas(self) -> dict[str, str]:
+        """Return the area of each bus."""
+        return {bus.id: bus.area or SINGLE_AREA for bus in self.buses}
+
+    def area_flow_models(self) -> dict[str, FlowModel]:
+        """Return the flow model of each area."""
+        own = {area.id: area.flow_model for area in self.areas}
+        return {area: own.get(area) or self.flow_model for area in self.bus_areas().values()}
+
+    def deadline_seconds(self) -> float:
+        """Return the time after which the areas give up: the document's, else a third of a step and 300 at most."""
+        return self.solver.deadline_seconds or min(self.step_minutes * 20.0, 300.0)
+
+    def needed_series(self) -> dict[str, bool]:
+        """Return each series that a forecast can feed, and whether a plan needs it."""
+        needed: dict[str, bool] = {}
+        for _, _, use, required in self.series_uses():
+            needed[use.series] = required or needed.get(use.series, False)
+        return needed
+
+    def series_uses(self) -> Iterator[tuple[Asset, str, Series, bool]]:
+        """Yield each field that a forecast can feed: its asset, its name, its series, and whether it needs that.
+
+        A fixed `power` takes a series named like the asset, but does not need one.
+        """
+        for _, asset in self.assets():
+            for field, value in vars(asset).items():
+                if isinstance(value, Series):
+                    yield asset, field, value, True
+                elif field == "power":
+                    yield asset, field, Series(series=asset.id), False

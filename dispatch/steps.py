@@ -1,0 +1,71 @@
+"""The steps of a plan, each with its clock and its length."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cached_property
+
+import numpy as np
+
+from dispatch.arrays import Floats
+from dispatch.times import parse_zone, step_start
+
+HOUR = timedelta(hours=1)
+
+
+@dataclass(frozen=True)
+class Span:
+    """A half-open stretch of time in UTC, and the zone of the network that it passes in."""
+
+    start: datetime
+    end: datetime
+    zone: str
+
+    @property
+    def hours(self) -> float:
+        return (self.end - self.start) / HOUR
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Consecutive steps from the instant `begins`. If that lies inside a step, the first is what is left of it."""
+
+    begins: datetime
+    minutes: int
+    """The length of a whole step."""
+    count: int
+    zone: str = "UTC"
+
+    @cached_property
+    def start(self) -> datetime:
+        """The start of the whole step that holds `begins`, which names the first step."""
+        return step_start(self.begins, self.minutes)
+
+    @property
+    def whole_hours(self) -> float:
+        """The length of a whole step, in hours."""
+        return self.minutes / 60
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """The length of each step, in whole steps."""
+        lengths = np.ones(self.count)
+        lengths[:1] -= (self.begins - self.start) / timedelta(minutes=self.minutes)
+        return lengths
+
+    @cached_property
+    def hours(self) -> Floats:
+        """The length of each step, in hours."""
+        return self.lengths * self.whole_hours
+
+    def time(self, step: int) -> datetime:
+        """Return the time that names a step; `time(count)` is the end of the last."""
+        return self.start + timedelta(minutes=step * self.minutes)
+
+    def span(self, step: int) -> Span:
+        """Return the time that a step covers."""
+        return Span(max(self.time(step), self.begins), self.time(step + 1), self.zone)
+
+    def local_times(self) -> list[datetime]:
+        """Return the time that names each step, in the network's zone."""
+        zone = parse_zone(self.zone)
+        return [self.time(step).astimezone(zone) for step in range(self.count)]
