@@ -18,7 +18,7 @@ _HUGE = 1e300
 
 
 @dataclass(frozen=True)
-class Outcome:
+class PackedRun:
     status: str
     summary: dict[str, Any]
     """What lists and metrics show."""
@@ -28,7 +28,7 @@ class Outcome:
     seconds: float | None = None
 
     @staticmethod
-    def of(plan: Plan, warm_start: bytes | None = None, seconds: float | None = None) -> "Outcome":
+    def of(plan: Plan, warm_start: bytes | None = None, seconds: float | None = None) -> "PackedRun":
         plan = _with_finite_residuals(plan)
         brief = plan.model_copy(update={"warnings": plan.warnings[:BRIEF_WARNINGS]})
         summary = json.loads(brief.model_dump_json(include=_BRIEF))
@@ -38,7 +38,7 @@ class Outcome:
         parts = {"plan": plan.model_dump_json(), "convergence": plan.convergence.model_dump_json()}
         steps = [] if plan.status == "failed" else [Step.of(plan, at).packed() for at in range(plan.steps)]
         packed = {name: codec.pack_text(text) for name, text in parts.items()}
-        return Outcome(plan.status, summary, packed, steps, warm_start, seconds)
+        return PackedRun(plan.status, summary, packed, steps, warm_start, seconds)
 
 
 @dataclass(frozen=True)

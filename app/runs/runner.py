@@ -16,7 +16,7 @@ from sqlalchemy import select, update
 
 from app.errors import UnavailableError
 from app.runs import lifecycle, schedule
-from app.runs.outcome import Failure, Outcome
+from app.runs.outcome import Failure, PackedRun
 from app.runs.solvers import Solvers
 from app.service import Service
 from app.store import runs
@@ -164,7 +164,7 @@ class Runner:
                 raise _LostError
             yield change, run
 
-    def _solve(self, claim: Claim) -> Outcome | Failure:
+    def _solve(self, claim: Claim) -> PackedRun | Failure:
         try:
             with self._holding(claim) as (change, run):
                 job = lifecycle.prepare(change, self._settings, run)
@@ -174,7 +174,7 @@ class Runner:
             return _failure(error, "its inputs could not be gathered")
         return self.solvers.solve(job.inputs, job.timeout)
 
-    def _store(self, claim: Claim, result: Outcome | Failure) -> None:
+    def _store(self, claim: Claim, result: PackedRun | Failure) -> None:
         """Wait for a database that is away. If it stays away, what is stored in the end is why the run failed."""
         deadline = time.monotonic() + STORE_SECONDS
         for tries in itertools.count():
@@ -187,7 +187,7 @@ class Runner:
                 _log(change, run, result)
                 return
             except UnavailableError as error:
-                if isinstance(result, Outcome) and time.monotonic() > deadline:
+                if isinstance(result, PackedRun) and time.monotonic() > deadline:
                     result = _failure(error, "its plan could not be stored")
                 if not tries:
                     log.warning("a run waits for the database", extra={"run": claim.run_id, "cause": str(error)})
@@ -216,7 +216,7 @@ def _failure(error: Exception, what: str) -> Failure:
     return Failure("internal_error", f"{what}: {type(error).__name__}; the service's log has the details")
 
 
-def _log(change: Change, run: RunRow, result: Outcome | Failure) -> None:
+def _log(change: Change, run: RunRow, result: PackedRun | Failure) -> None:
     fields = {name: getattr(run, name) for name in ("trigger", "status", "applied", "solve_seconds")}
     fields |= {
         "network": change.network.name,

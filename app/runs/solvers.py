@@ -9,7 +9,7 @@ import threading
 import time
 from contextlib import suppress
 
-from app.runs.outcome import Failure, Outcome
+from app.runs.outcome import Failure, PackedRun
 from app.settings import Settings
 from dispatch.engines.cluster import ONE_THREAD
 
@@ -41,7 +41,7 @@ class Solver:
             start_new_session=True,  # so Ctrl-C reaches the service alone, and `kill` reaches this one's children
         )
 
-    def solve(self, inputs: bytes, timeout: float) -> Outcome | Failure:
+    def solve(self, inputs: bytes, timeout: float) -> PackedRun | Failure:
         assert self.process.stdin and self.process.stdout
         began = time.monotonic()
         alarm = threading.Timer(timeout, self.kill)
@@ -49,7 +49,7 @@ class Solver:
         try:
             pickle.dump(inputs, self.process.stdin)
             self.process.stdin.flush()
-            outcome: Outcome | Failure = pickle.load(self.process.stdout)
+            result: PackedRun | Failure = pickle.load(self.process.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
             self.close()
             if time.monotonic() - began >= timeout:
@@ -61,7 +61,7 @@ class Solver:
             alarm.cancel()
         if time.monotonic() - began > min(REUSE_SECONDS, timeout):
             self.close()
-        return outcome
+        return result
 
     @property
     def alive(self) -> bool:
@@ -94,7 +94,7 @@ class Solvers:
         with self._lock:
             self.idle.append(Solver(self._settings))
 
-    def solve(self, inputs: bytes, timeout: float) -> Outcome | Failure:
+    def solve(self, inputs: bytes, timeout: float) -> PackedRun | Failure:
         try:
             solver = self._take()
         except OSError as error:

@@ -12,20 +12,20 @@ import traceback
 from typing import BinaryIO
 
 from app.runs.inputs import RunInputs
-from app.runs.outcome import Failure, Outcome
+from app.runs.outcome import Failure, PackedRun
 from dispatch import TielineError
 from dispatch.engines.cluster import cluster_engine
 from dispatch.engines.engine import Engine
 
 
-def solve(inputs: bytes, engine: Engine | None = None) -> Outcome | Failure:
+def solve(inputs: bytes, engine: Engine | None = None) -> PackedRun | Failure:
     """The outcome of a run, from the JSON of its `RunInputs`."""
     try:
         run = RunInputs.parse(json.loads(inputs))
         began = time.perf_counter()
         with run.planner(engine=engine) as planner:
             plan, warm_start = run.plan_with(planner), planner.warm_start()
-        return Outcome.of(plan, warm_start, time.perf_counter() - began)
+        return PackedRun.of(plan, warm_start, time.perf_counter() - began)
     except TielineError as error:
         return Failure("cannot_plan", str(error))
     except MemoryError:

@@ -11,7 +11,7 @@ from dispatch.program.split import Split
 
 
 @dataclass(frozen=True)
-class Losses:
+class MessageFaults:
     """Simulated faults: the chances, in each round, that a link is down, a message is lost, an area sleeps."""
 
     link: float
@@ -50,8 +50,8 @@ class Round:
 class Areas:
     """The areas of a program, at work on an engine."""
 
-    def __init__(self, program: Program, split: Split, engine: Engine, losses: Losses, steps: range) -> None:
-        self.program, self.split, self._engine, self._losses = program, split, engine, losses
+    def __init__(self, program: Program, split: Split, engine: Engine, faults: MessageFaults, steps: range) -> None:
+        self.program, self.split, self._engine, self._faults = program, split, engine, faults
         engine.load(split.areas(program, steps))
         count = len(split.ends)
         pairs, self.link_of = np.unique(split.end_area[0] * count + split.end_area[1], return_inverse=True)
@@ -71,7 +71,7 @@ class Areas:
 
     def round(self, slope: Floats, weight: Floats) -> Round:
         """Each area minimises its cost plus `slope*v + weight*v^2 / 2` over its ends `v`, and tells its neighbours."""
-        awake = (self._has_neighbours | ~self._answered) & self._losses.awake(len(self._answered))
+        awake = (self._has_neighbours | ~self._answered) & self._faults.awake(len(self._answered))
         if self._length is not None:
             slope, weight = slope * self._length, weight * self._length
         values = np.empty(self._values.size)
@@ -83,11 +83,11 @@ class Areas:
 
     def resend(self) -> Round:
         """A round in which the areas keep their solutions, and send their last messages again."""
-        present = self._answered & self._losses.awake(len(self._answered))
+        present = self._answered & self._faults.awake(len(self._answered))
         return self._exchange(present, np.zeros(self._values.shape, bool))
 
     def _exchange(self, present: Mask, solved: Mask) -> Round:
-        arrived = self._losses.arrived(self.links, present)
+        arrived = self._faults.arrived(self.links, present)
         return Round(self._values, solved, arrived[:, self.link_of], arrived.size - int(arrived.sum()))
 
     def money(self) -> float:

@@ -7,7 +7,7 @@ value and its price, `penalty * (target - value)`. No multiplier is shared, so n
 import numpy as np
 
 from dispatch.methods.anderson import Anderson
-from dispatch.methods.method import Agreement, Goal, Method, Outcome, Run
+from dispatch.methods.method import Agreement, Answer, Goal, Method, Run
 from dispatch.methods.penalty import Penalty
 from dispatch.methods.stopping import Stop
 from dispatch.program.program import Program
@@ -23,7 +23,7 @@ _RUNAWAY, _RUNAWAY_ROUNDS = 1e4, 100
 class AcceleratedDal(Method):
     """Suits every network and flow model."""
 
-    def solve(self, program: Program, goal: Goal, run: Run) -> Outcome:
+    def solve(self, program: Program, goal: Goal, run: Run) -> Answer:
         areas = self.areas(program, run)
         stop, shape = Stop(areas, goal), areas.split.end_area.shape
         start = run.agreements.get(goal.name)
@@ -67,4 +67,4 @@ class AcceleratedDal(Method):
 
         secants = history.secants() if agreed else None
         run.agreements[goal.name] = Agreement(value, price, penalty.values, secants)
-        return Outcome(areas.solution(), agreed)
+        return Answer(areas.solution(), agreed)

@@ -10,7 +10,7 @@ import numpy as np
 
 from dispatch.arrays import Floats
 from dispatch.engines.engine import Engine
-from dispatch.engines.rounds import Areas, Losses
+from dispatch.engines.rounds import Areas, MessageFaults
 from dispatch.methods.penalty import START
 from dispatch.network.document import Network
 from dispatch.program.program import Program, Scale, Solution
@@ -34,7 +34,7 @@ class Goal:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Answer:
     """Not agreeing is no exception: `solution` is then the latest, or None if some area never gave one."""
 
     solution: Solution | None
@@ -59,7 +59,7 @@ class Run:
     max_rounds: int
     deadline: float
     """On the clock of `time.monotonic`."""
-    losses: Losses
+    faults: MessageFaults
     first_step: int = 0
     """Counted from the epoch."""
     steps: int = 1
@@ -111,14 +111,14 @@ class Method(ABC):
         return self.network.bus_areas()
 
     @abstractmethod
-    def solve(self, program: Program, goal: Goal, run: Run) -> Outcome:
+    def solve(self, program: Program, goal: Goal, run: Run) -> Answer:
         """Raises `InfeasibleError` or `SolverError`."""
 
     def areas(self, program: Program, run: Run) -> Areas:
         """The program's areas, loaded onto the engine."""
         if not (self.split and self.split.fits(program)):
             self.split = Split(program, self._area_names())
-        return Areas(program, self.split, self.engine, run.losses, range(run.first_step, run.first_step + run.steps))
+        return Areas(program, self.split, self.engine, run.faults, range(run.first_step, run.first_step + run.steps))
 
     def _area_names(self) -> Sequence[str]:
         return list(dict.fromkeys(self.bus_areas().values()))

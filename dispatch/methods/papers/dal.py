@@ -12,8 +12,8 @@ import numpy as np
 
 from dispatch.arrays import Indices, Mask
 from dispatch.engines.engine import Engine
-from dispatch.engines.rounds import Areas, Losses
-from dispatch.methods.method import Agreement, Goal, Method, Outcome, Run
+from dispatch.engines.rounds import Areas, MessageFaults
+from dispatch.methods.method import Agreement, Answer, Goal, Method, Run
 from dispatch.methods.papers.exchange import made_known, record, warm_start
 from dispatch.methods.papers.suitability import DIVERGED, require_flow_models
 from dispatch.methods.stopping import Stop
@@ -48,7 +48,7 @@ class Dal(Method):
         """For each round, the share of its last move by which a multiplier is carried on."""
         return repeat(0.0)
 
-    def solve(self, program: Program, goal: Goal, run: Run) -> Outcome:
+    def solve(self, program: Program, goal: Goal, run: Run) -> Answer:
         areas = self._areas(program, run)
         stop, shape, step = Stop(areas, goal), areas.split.end_area.shape, self.settings.step
         weight = np.full(shape, self._weight(run))
@@ -72,7 +72,7 @@ class Dal(Method):
 
             record(run, result, price)
             if not np.abs(multiplier).max(initial=0.0) < DIVERGED:
-                return Outcome(areas.solution(), False)
+                return Answer(areas.solution(), False)
             # The printed test ends the rounds, but proves nothing.
             close = primal_stop and np.linalg.norm(offer - neighbour) * run.scale.power <= primal_stop
             if close or not primal_stop:
@@ -83,7 +83,7 @@ class Dal(Method):
                 factor = _rebalancing(run.primal[-wait // 2 :], run.dual[-wait // 2 :])
                 weight, reviewed, wait = factor * weight, len(run.primal), wait + _REVIEW // 4 * (factor != 1)
         run.agreements[goal.name] = Agreement(offer, -multiplier, weight)
-        return Outcome(areas.solution(), agreed)
+        return Answer(areas.solution(), agreed)
 
     def _weight(self, run: Run) -> float:
         penalty = self.settings.penalty
@@ -93,7 +93,7 @@ class Dal(Method):
         if self.settings.dualise == "ties":
             return self.areas(program, run)
         owner = np.unique(list(self.network.bus_areas().values()), return_inverse=True)[1]
-        return self.areas(program, replace(run, losses=_AreaLosses(run.losses, owner)))
+        return self.areas(program, replace(run, faults=_AreaFaults(run.faults, owner)))
 
 
 def _rebalancing(primal: list[float], dual: list[float]) -> float:
@@ -103,13 +103,13 @@ def _rebalancing(primal: list[float], dual: list[float]) -> float:
 
 
 @dataclass(frozen=True, init=False)
-class _AreaLosses(Losses):
+class _AreaFaults(MessageFaults):
     """Faults among buses that follow those of their areas: an area sleeps as one, and loses nothing inside itself."""
 
     owner: Indices
 
-    def __init__(self, losses: Losses, owner: Indices) -> None:
-        vars(self).update(vars(losses), owner=owner)
+    def __init__(self, faults: MessageFaults, owner: Indices) -> None:
+        vars(self).update(vars(faults), owner=owner)
 
     def awake(self, areas: int) -> Mask:
         return super().awake(self.owner.max() + 1)[self.owner]

@@ -127,9 +127,9 @@ class Agents:
         self.x = self._best(self._ahead)
         self.shortfall = self._program.rhs - self._matrix @ self.x
         move, lost = self.step * self.shortfall, 0
-        losses = run.losses
-        if faulty := bool(losses.link or losses.message or losses.area):
-            arrived = losses.arrived(self._links, losses.awake(self._count))
+        faults = run.faults
+        if faulty := bool(faults.link or faults.message or faults.area):
+            arrived = faults.arrived(self._links, faults.awake(self._count))
             lost = arrived.size - int(arrived.sum())
             # An agent takes its step only if it heard from all whose variables enter its equations.
             deaf = np.bincount(self._links[1], ~arrived[1], self._count) > 0

@@ -8,7 +8,7 @@ import numpy as np
 
 from dispatch.arrays import Floats
 from dispatch.engines.rounds import Areas
-from dispatch.methods.method import Agreement, Goal, Method, Outcome, Run
+from dispatch.methods.method import Agreement, Answer, Goal, Method, Run
 from dispatch.methods.papers.exchange import made_known, record, warm_start
 from dispatch.methods.papers.suitability import DIVERGED
 from dispatch.methods.stopping import Stop
@@ -43,7 +43,7 @@ class DualMethod(Method):
     def estimates(self, areas: Areas, start: Estimate, goal: Goal, run: Run) -> Iterator[Estimate]:
         """Run rounds while `may_iterate`, and give each estimate that is worth a check, the last one included."""
 
-    def solve(self, program: Program, goal: Goal, run: Run) -> Outcome:
+    def solve(self, program: Program, goal: Goal, run: Run) -> Answer:
         self._repaired = areas = self.areas(program, run)
         zero, warm = np.zeros(len(areas.split.shared)), warm_start(areas, goal, run)
         estimate = Estimate(warm.value[0], warm.price[1]) if warm else Estimate(zero, zero)
@@ -58,11 +58,11 @@ class DualMethod(Method):
         agreed = agreed or self._repair(program, estimate, _LAST_WEIGHT, goal, run)
         values = np.stack([estimate.value] * 2)
         run.agreements[goal.name] = Agreement(values, -SIDES * estimate.price, np.ones_like(values))
-        return Outcome(self._repaired.solution(), agreed)
+        return Answer(self._repaired.solution(), agreed)
 
     def may_iterate(self, run: Run) -> bool:
         """Whether there is room for a round, and for the last repair after it."""
-        reserve = min(_RESERVE, run.max_rounds // 2) if run.losses.area else 1
+        reserve = min(_RESERVE, run.max_rounds // 2) if run.faults.area else 1
         return run.goes_on() and len(run.primal) + reserve < run.max_rounds
 
     def _repair(self, program: Program, estimate: Estimate, stiffness: float, goal: Goal, run: Run) -> bool:
