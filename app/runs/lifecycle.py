@@ -10,7 +10,7 @@ from sqlalchemy import func, select
 
 from app.errors import BusyError
 from app.runs.inputs import Circumstances, ForecastData
-from app.runs.outcome import Failure, Outcome
+from app.runs.outcome import Failure, PackedRun
 from app.settings import Settings
 from app.store import codec, forecasts, holds, networks, retention, runs, set_points, state
 from app.store.change import Change
@@ -104,10 +104,10 @@ def prepare(change: Change, settings: Settings, run: RunRow) -> Job:
     return Job(runs.inputs(session, network, run), settings.solve_timeout_seconds or _timeout(document))
 
 
-def finish(change: Change, settings: Settings, run: RunRow, result: Outcome | Failure) -> None:
+def finish(change: Change, settings: Settings, run: RunRow, result: PackedRun | Failure) -> None:
     """Store the whole result, put it in force if it should be, and queue what has to follow."""
     network = change.network
-    outcome = result if isinstance(result, Outcome) else Outcome.of(failed_plan(network, run, result))
+    outcome = result if isinstance(result, PackedRun) else PackedRun.of(failed_plan(network, run, result))
     network.finished_runs += 1
     network.failed_runs += outcome.status == "failed"
     run.status, run.summary, run.solve_seconds = outcome.status, outcome.summary, outcome.seconds

@@ -13,7 +13,7 @@ from dispatch.assets.base.inputs import Inputs
 from dispatch.engines.cluster import cluster_engine
 from dispatch.engines.engine import Engine
 from dispatch.engines.local import LocalEngine
-from dispatch.engines.rounds import Losses
+from dispatch.engines.rounds import MessageFaults
 from dispatch.errors import PlanningError
 from dispatch.flows.dc import DcLines
 from dispatch.forecast import Forecast
@@ -166,11 +166,11 @@ class Planner:
         # Each step has its own faults, and the same ones whenever it is planned with this seed.
         first_step = (start - EPOCH) // self._step
         random = np.random.default_rng([options.seed, first_step % 2**32])
-        losses = Losses(options.link_loss, options.message_loss, options.area_loss, random)
+        faults = MessageFaults(options.link_loss, options.message_loss, options.area_loss, random)
         return Run(
             options.max_rounds or solver.max_rounds or self._method.max_rounds,
             time.monotonic() + seconds,
-            losses,
+            faults,
             first_step,
         )
 

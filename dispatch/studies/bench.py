@@ -10,7 +10,7 @@ from dispatch.arrays import Floats, Indices
 from dispatch.assets.base.inputs import Inputs
 from dispatch.assets.base.model import Priority
 from dispatch.engines.local import LocalEngine
-from dispatch.engines.rounds import Losses
+from dispatch.engines.rounds import MessageFaults
 from dispatch.flows.dc import DcLines
 from dispatch.formats.networks import ImportOptions, import_network
 from dispatch.formats.networks.public import public_case
@@ -67,8 +67,8 @@ class Bench:
 
     def run(self, link_loss: float = 0.0, seed: int = 0) -> Run:
         """An allowance of rounds with no end."""
-        losses = Losses(link_loss, 0.0, 0.0, np.random.default_rng(seed))
-        return Run(2**62, np.inf, losses, steps=self.steps, scale=self.scale)
+        faults = MessageFaults(link_loss, 0.0, 0.0, np.random.default_rng(seed))
+        return Run(2**62, np.inf, faults, steps=self.steps, scale=self.scale)
 
     def cost(self, x: Floats) -> float:
         """Money per hour, added up over the steps."""
