@@ -8,7 +8,7 @@ import sys
 import time
 from pathlib import Path
 
-from dispatch.engines.cluster import ONE_THREAD
+from dispatch.engines.cluster.settings import ONE_THREAD
 
 DEFAULT = ("day", "loss", "meshed", "scale", "workers")
 _FOLDER = Path(__file__).parent

@@ -11,7 +11,7 @@ from contextlib import suppress
 
 from app.runs.outcome import Failure, PackedRun
 from app.settings import Settings
-from dispatch.engines.cluster import ONE_THREAD
+from dispatch.engines.cluster.settings import ONE_THREAD
 
 REUSE_SECONDS = 30
 """A solve that took longer was large, and its process is ended to give the memory back."""

@@ -20,7 +20,7 @@ from typing import BinaryIO
 import dask.config
 from distributed import Scheduler, Security, Worker
 
-from dispatch.engines.cluster import ONE_THREAD
+from dispatch.engines.cluster.settings import ONE_THREAD
 
 START_SECONDS = 60.0
 """How long a worker may take to start, on a busy machine."""

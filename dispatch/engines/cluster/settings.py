@@ -12,6 +12,8 @@ from dispatch.errors import InputError
 from dispatch.fields import Name, Part
 from dispatch.network.document import Network
 
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+"""The environment of a process that solves. Its matrices are too small to gain from threads."""
 _ADDRESS = re.compile(r"(?:(tcp|tls)://)?(?:[\w.-]+|\[[0-9A-Fa-f:.]+\]):(\d{1,5})", re.ASCII)
 
 
