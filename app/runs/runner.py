@@ -134,7 +134,7 @@ class Runner:
             if chosen is None:
                 return
             lifecycle.claim(change, chosen, self._lease)
-        thread = threading.Thread(target=self._see_through, args=(chosen.id,), name=f"run-{chosen.id}", daemon=True)
+        thread = threading.Thread(target=self._execute, args=(chosen.id,), name=f"run-{chosen.id}", daemon=True)
         self._claims[chosen.id] = Claim(network_id, chosen.id, chosen.attempts, chosen.apply, change.now, thread)
         try:
             thread.start()
@@ -142,7 +142,7 @@ class Runner:
             del self._claims[chosen.id]  # so that its lease runs out
             raise
 
-    def _see_through(self, run_id: int) -> None:
+    def _execute(self, run_id: int) -> None:
         claim = self._claims[run_id]
         try:
             self._store(claim, self._solve(claim))

@@ -62,7 +62,7 @@ class AcceleratedDal(Method):
                 own_value, own_price, other_value, other_price = history.best
                 mismatch, price_gap = other_value - own_value, own_price + other_price
                 penalty.adapt(mismatch, price_gap)
-                step, weight = RELAXATION * history.stride, penalty.values.copy()
+                step, weight = RELAXATION * history.step_multiplier, penalty.values.copy()
                 target = own_value + step * mismatch + (own_price - step * price_gap) / weight
 
         secants = history.secants() if agreed else None

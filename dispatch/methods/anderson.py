@@ -13,13 +13,13 @@ from dispatch.arrays import Floats, Mask
 MEMORY = 24
 SECANTS = 16
 """How many differences between points are handed to the next plan, whose areas respond much as this one's do."""
-_SECANT_NUMBERS = 200_000
-_WORSE = 1.5
+_MAX_SECANT_NUMBERS = 200_000
+_SAFEGUARD = 1.5
 """A point with this many times the last accepted residual is not stepped from."""
-_DISTRUST, _LEAST_DISTRUST, _MOST_DISTRUST = 1e-2, 1e-8, 10.0
+_REGULARISATION, _MIN_REGULARISATION, _MAX_REGULARISATION = 1e-2, 1e-8, 10.0
 """The weight on the distance to each point used (Levenberg and Marquardt): far ones may lie past a bound."""
-_SECANT_DISTRUST = 3e-2
-_SLIDING, _LONGEST_STRIDE = 0.1, 1e5
+_SECANT_REGULARISATION = 3e-2
+_STAGNATION, _MAX_STEP_MULTIPLIER = 0.1, 1e5
 
 
 class Anderson:
@@ -28,7 +28,7 @@ class Anderson:
     def __init__(self, value: Floats, price: Floats, secants: Floats | None) -> None:
         self.best = np.stack([value, price, value[::-1], price[::-1]])
         """The weighted mean with the least residual."""
-        self.stride = 1.0
+        self.step_multiplier = 1.0
         """A factor on the next step. It doubles while steps leave the residual as it was, to reach the next bound."""
         self._first = 0 if secants is None else len(secants)
         self._table = np.empty((self._first + MEMORY, *self.best.shape))
@@ -39,7 +39,7 @@ class Anderson:
         """The rows of the points, oldest first."""
         self._unheard: list[int] = []
         self._anchor = self._first
-        self._rejected, self._distrust = 0, _DISTRUST
+        self._rejected, self._regularisation = 0, _REGULARISATION
 
     def add(self, value: Floats, price: Floats, same_targets: bool) -> None:
         """A new point, or with the `same_targets` more of the last one.
@@ -76,7 +76,7 @@ class Anderson:
             expected = (self.best[2] - self.best[0]) * root - (self.best[3] + self.best[1]) / root
             newest = residual[self._order[-1] - first]
             rows = residual[self._anchor - first], newest, expected.ravel(), newest - expected.ravel()
-            self._judge(*(float(np.sqrt(row @ row)) for row in rows))
+            self._safeguard(*(float(np.sqrt(row @ row)) for row in rows))
         # After two rejections comes a plain step from the anchor, which cannot make the residual larger.
         if self._rejected >= 2 or len(table) == 1:
             self.best = self._table[self._anchor].copy()
@@ -89,8 +89,8 @@ class Anderson:
         residual[points:] -= base
         target[points:] -= target[anchor].copy()
         distance = np.einsum("ij,ij->i", target, target)
-        distance[:points] *= _SECANT_DISTRUST
-        distance[points:] *= self._distrust
+        distance[:points] *= _SECANT_REGULARISATION
+        distance[points:] *= self._regularisation
         gram = residual @ residual.T
         gram.flat[:: len(gram) + 1] += distance + 1e-10 * gram.diagonal() + 1e-30
         _, weights, failed = dposv(gram, -(residual @ base))
@@ -99,23 +99,23 @@ class Anderson:
         weights[anchor] += 1 - weights[points:].sum()
         self.best = (weights @ table.reshape(len(table), -1)).reshape(self.best.shape)
 
-    def _judge(self, before: float, now: float, expected: float, surprise: float) -> None:
-        gain, promised = before - now, before - expected
-        if gain >= 0.7 * promised - 1e-3 * before:
-            self._distrust = max(self._distrust / 10, _LEAST_DISTRUST)
-        elif gain < 0.25 * promised:
-            self._distrust = min(max(10 * self._distrust, _DISTRUST), _MOST_DISTRUST)
+    def _safeguard(self, before: float, now: float, expected: float, model_error: float) -> None:
+        reduction, predicted = before - now, before - expected
+        if reduction >= 0.7 * predicted - 1e-3 * before:
+            self._regularisation = max(self._regularisation / 10, _MIN_REGULARISATION)
+        elif reduction < 0.25 * predicted:
+            self._regularisation = min(max(10 * self._regularisation, _REGULARISATION), _MAX_REGULARISATION)
             self._used_from = self._first  # the last plan's secants no longer hold
-        if self._rejected >= 2 or now <= _WORSE * before:
+        if self._rejected >= 2 or now <= _SAFEGUARD * before:
             self._anchor, self._rejected = self._order[-1], 0
         else:
             self._rejected += 1
-        sliding = surprise < _SLIDING * expected and not self._rejected
-        self.stride = min(2 * self.stride, _LONGEST_STRIDE) if sliding else 1.0
+        stagnant = model_error < _STAGNATION * expected and not self._rejected
+        self.step_multiplier = min(2 * self.step_multiplier, _MAX_STEP_MULTIPLIER) if stagnant else 1.0
 
     def secants(self) -> Floats | None:
         """The latest differences in value and price, unless there are too many numbers to be worth storing."""
-        if SECANTS * self.best[:2].size > _SECANT_NUMBERS:
+        if SECANTS * self.best[:2].size > _MAX_SECANT_NUMBERS:
             return None
         fresh = np.diff(self._table[self._order, :2], axis=0)
         return np.concatenate([self._table[self._used_from : self._first, :2], fresh])[-SECANTS:]

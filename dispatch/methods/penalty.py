@@ -6,7 +6,7 @@ from dispatch.arrays import Floats, Mask
 
 START = 0.5
 """In typical prices per typical power of an area, so that neither the unit nor the currency matters."""
-_LEAST, _MOST = 1e-4, 1e7
+_MIN, _MAX = 1e-4, 1e7
 """A price moves by the penalty times the mismatch, and locked priorities leave it far to go on a tiny mismatch."""
 _KEPT = 0.4
 """How much of the last plan's adaptation is kept, as a power."""
@@ -29,7 +29,7 @@ class Penalty:
         """Over ends."""
         self._changed = False
         self._primal, self._dual = np.zeros(shape), np.zeros(shape)
-        self._step, self._last_way = np.full(shape, _LARGEST_STEP), np.zeros(shape)
+        self._step, self._last_direction = np.full(shape, _LARGEST_STEP), np.zeros(shape)
         self._rounds, self._due, self._last_total = 0, _INTERVAL, np.inf
 
     def hear(self, heard: Mask) -> None:
@@ -53,10 +53,12 @@ class Penalty:
     def _change(self, floor: float) -> None:
         """In logarithms. A penalty that turns back takes half the step, and one that goes on a longer one."""
         ratio = np.log((self._primal + floor) / (self._dual + floor)) / 2
-        way = np.sign(ratio) * (np.abs(ratio) > np.log(_IMBALANCE))
-        growth = np.select([way * self._last_way < 0, way * self._last_way > 0], [0.5, 1.4], 1.0)
+        direction = np.sign(ratio) * (np.abs(ratio) > np.log(_IMBALANCE))
+        turn = direction * self._last_direction
+        growth = np.select([turn < 0, turn > 0], [0.5, 1.4], 1.0)
         self._step = np.clip(self._step * growth, _SMALLEST_STEP, _LARGEST_STEP)
-        self._last_way = np.where(way == 0, self._last_way, way)
-        self.values = np.clip(self.values * np.exp(way * np.minimum(np.abs(ratio) / 2, self._step)), _LEAST, _MOST)
+        self._last_direction = np.where(direction == 0, self._last_direction, direction)
+        change = direction * np.minimum(np.abs(ratio) / 2, self._step)
+        self.values = np.clip(self.values * np.exp(change), _MIN, _MAX)
         self._primal[:] = self._dual[:] = 0.0
         self._changed = True

@@ -6,7 +6,7 @@ from dispatch.arrays import Floats, Mask
 from dispatch.engines.rounds import Areas
 from dispatch.methods.method import Goal
 
-_REACH = 3.0
+_DISTANCE = 3.0
 """How far, in typical powers of an area, a boundary variable with no near bound is taken to be from its optimum."""
 
 
@@ -31,6 +31,6 @@ class Stop:
         if np.abs(self._areas.split.coupling @ primal).max(initial=0.0) > goal.balance:
             return False
         mean = (value[0] + value[1]) / 2
-        reach = np.minimum(np.where(dual > 0, mean - self._low, self._high - mean), _REACH + np.abs(mean))
-        gap = np.abs(primal) @ np.abs(price[0] - price[1]) / 2 + np.abs(dual) @ reach
+        distance = np.minimum(np.where(dual > 0, mean - self._low, self._high - mean), _DISTANCE + np.abs(mean))
+        gap = np.abs(primal) @ np.abs(price[0] - price[1]) / 2 + np.abs(dual) @ distance
         return bool(gap <= goal.gap * goal.least_money or gap <= goal.gap * self._areas.money())

@@ -15,14 +15,14 @@ class Forest:
         leader = list(range(nodes))
         adjacent: list[list[Edge]] = [[] for _ in range(nodes)]
         for at, (start, end) in enumerate(edges):
-            first, second = _leader(leader, start), _leader(leader, end)
+            first, second = _find(leader, start), _find(leader, end)
             if first == second:
                 self.closing.append(at)
             else:
                 leader[max(first, second)] = min(first, second)
                 adjacent[start].append((at, end))
                 adjacent[end].append((at, start))
-        self.root = [_leader(leader, node) for node in range(nodes)]
+        self.root = [_find(leader, node) for node in range(nodes)]
         """The lowest node of each node's tree."""
         self.parent, self.edge_up, self._depth = [-1] * nodes, [-1] * nodes, [0] * nodes
         self.descent: list[int] = []
@@ -50,7 +50,7 @@ class Forest:
         return [closing, *back, *reversed(forth)]
 
 
-def _leader(leader: list[int], node: int) -> int:
+def _find(leader: list[int], node: int) -> int:
     while leader[node] != node:
         leader[node] = leader[leader[node]]
         node = leader[node]

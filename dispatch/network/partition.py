@@ -76,10 +76,10 @@ def _split(graph: Graph, count: int) -> Parts:
         return [list(range(len(graph)))]
     proposals = dict.fromkeys(map(tuple, (*_metis(graph, count), *_tree_cuts(graph, count))))
     repaired = (_divided(graph, _merged(graph, _pieces(graph, list(labels)), count), count) for labels in proposals)
-    return min(repaired, key=lambda parts: _badness(graph, parts))
+    return min(repaired, key=lambda parts: _cut_cost(graph, parts))
 
 
-def _badness(graph: Graph, parts: Parts) -> float:
+def _cut_cost(graph: Graph, parts: Parts) -> float:
     """Tie lines, weighed up by how far the largest and smallest areas are from the mean."""
     labels, sizes = _labels(graph, parts), [len(part) * len(parts) / len(graph) for part in parts]
     ties = sum(lines for bus, near in enumerate(graph) for other, lines in near.items() if labels[bus] != labels[other])

@@ -102,41 +102,41 @@ class ActiveSet:
         """None at the optimum. Otherwise the columns and the rows that fail its conditions."""
         band, low, high, side, dual = self._band, self._low, self._high, self._side, self._dual
         x = self.x if self._products else np.where(side == 0, self.x, np.where(side > 0, low, high))
-        worth, short = self._products or (band.transposed @ dual, self._rhs - band.matrix @ x)
-        stiffness, reduced = np.maximum(curvature, _LEAST_CURVATURE), linear + curvature * x - worth
-        wrong, off, optimal = np.ones(len(x), bool), np.ones(len(dual), bool), False
+        row_prices, residual = self._products or (band.transposed @ dual, self._rhs - band.matrix @ x)
+        hessian, reduced = np.maximum(curvature, _LEAST_CURVATURE), linear + curvature * x - row_prices
+        bad_columns, bad_rows, optimal = np.ones(len(x), bool), np.ones(len(dual), bool), False
         for iteration in range(_ITERATIONS):
-            weight = (side == 0) / stiffness
+            weight = (side == 0) / hessian
             if self._factor is None or (weight != self._weight).any():
                 self._weight, self._factor = weight, band.factor(weight)
                 if self._factor is None:
                     break
-            dual_step = dpbtrs(self._factor, short + band.matrix @ (weight * reduced), lower=1)[0]
-            rise = band.transposed @ dual_step
-            step = weight * (rise - reduced)
-            # A wrong guess can leave a direction with no curvature, so steps are held to a reach that grows.
-            reach = 0.1 * 1.4**iteration
-            if np.abs(dual_step).max(initial=0.0) > reach:
-                dual_step = np.minimum(np.maximum(dual_step, -reach), reach)
-                rise = band.transposed @ dual_step
-            dual, worth = dual + dual_step, worth + rise
-            moved = x + np.minimum(np.maximum(step, -15 * reach), 15 * reach)
+            dual_step = dpbtrs(self._factor, residual + band.matrix @ (weight * reduced), lower=1)[0]
+            price_step = band.transposed @ dual_step
+            step = weight * (price_step - reduced)
+            # A wrong guess can leave a direction with no curvature, so steps are held to a trust radius that grows.
+            radius = 0.1 * 1.4**iteration
+            if np.abs(dual_step).max(initial=0.0) > radius:
+                dual_step = np.minimum(np.maximum(dual_step, -radius), radius)
+                price_step = band.transposed @ dual_step
+            dual, row_prices = dual + dual_step, row_prices + price_step
+            moved = x + np.minimum(np.maximum(step, -15 * radius), 15 * radius)
             x = np.minimum(np.maximum(moved, low), high)
-            reduced, short = linear + curvature * x - worth, self._rhs - band.matrix @ x
-            wrong = (np.abs(reduced) > _DUAL_TOLERANCE) & (side * reduced <= 0) & self._movable
-            off, held_back = np.abs(short) > _PRIMAL_TOLERANCE, x - moved
-            stopped = np.flatnonzero(np.abs(held_back) > 1e-12)
-            side[wrong], side[stopped] = 0.0, np.sign(held_back[stopped])
-            if optimal := not (wrong.any() or off.any()):
+            reduced, residual = linear + curvature * x - row_prices, self._rhs - band.matrix @ x
+            bad_columns = (np.abs(reduced) > _DUAL_TOLERANCE) & (side * reduced <= 0) & self._movable
+            bad_rows, clipped = np.abs(residual) > _PRIMAL_TOLERANCE, x - moved
+            stopped = np.flatnonzero(np.abs(clipped) > 1e-12)
+            side[bad_columns], side[stopped] = 0.0, np.sign(clipped[stopped])
+            if optimal := not (bad_columns.any() or bad_rows.any()):
                 break
-        self.x, self._dual, self._reduced, self._products = x, dual, reduced, (worth, short)
-        return None if optimal else (wrong, off[self._position])
+        self.x, self._dual, self._reduced, self._products = x, dual, reduced, (row_prices, residual)
+        return None if optimal else (bad_columns, bad_rows[self._position])
 
 
 def sharpened(program: Program, solution: Solution) -> Solution:
     """An interior-point solution, with the variables that it left a hair from their bounds put on them."""
-    room = program.room(solution.x)
-    if program.cones or not ((room > 10 * _PRIMAL_TOLERANCE) & (room < np.abs(solution.reduced))).any():
+    slack = program.room(solution.x)
+    if program.cones or not ((slack > 10 * _PRIMAL_TOLERANCE) & (slack < np.abs(solution.reduced))).any():
         return solution
     if not (band := Band(program.matrix)).is_narrow:
         return solution

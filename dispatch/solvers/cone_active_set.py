@@ -14,7 +14,7 @@ from dispatch.arrays import Floats, Indices, Mask
 from dispatch.program.program import Solution
 from dispatch.solvers.active_set import ActiveSet, Band
 
-_PASSES, _PASSES_PER_TANGENT, _FAILURES = 12, 4, 2
+_PASSES, _PASSES_PER_LINEARISATION, _FAILURES = 12, 4, 2
 _PRIMAL_TOLERANCE = 1e-8
 _DUAL_TOLERANCE = 1e-7
 _ALL = slice(None)
@@ -53,27 +53,28 @@ class ConeActiveSet:
         width, height, head, rest = self._width, self._height, self._head, self._rest
         zeros, failures = np.zeros(len(head)), 0
         for count in range(_PASSES):
-            if self._inner is None or (count and count % _PASSES_PER_TANGENT == 0):
-                self._inner = self._take_tangents(linear, curvature)
-            shortfall, force = self._missed_by_tangents()
-            slope, bend = np.append(linear, zeros), np.append(curvature, zeros)
-            slope[rest] += force
-            bend[rest] += self._bend
+            if self._inner is None or (count and count % _PASSES_PER_LINEARISATION == 0):
+                self._inner = self._linearise(linear, curvature)
+            shortfall, gradient_error = self._linearisation_error()
+            slope, hessian = np.append(linear, zeros), np.append(curvature, zeros)
+            slope[rest] += gradient_error
+            hessian[rest] += self._cone_curvature
             self._inner.load(self._low, self._high, np.append(self._rhs, shortfall))
-            failed = self._inner.solve(slope, bend)
+            failed = self._inner.solve(slope, hessian)
             found = self._inner.solution(_ALL, _ALL)
             self.x, self._reduced = found.x[:width], found.reduced[:width]
             self._dual, self._multiplier = found.dual[:height], found.dual[height:]
 
-            wrong, off = failed or (np.zeros(len(found.x), bool), np.zeros(len(found.dual), bool))
-            new_shortfall, new_force = self._missed_by_tangents()
-            wrong[rest] |= np.abs(new_force - force) > _DUAL_TOLERANCE
-            wrong[head] |= wrong[width:] | off[height:] | (np.abs(new_shortfall - shortfall) > _PRIMAL_TOLERANCE)
-            if not (failed or wrong.any()):
+            bad_columns, bad_rows = failed or (np.zeros(len(found.x), bool), np.zeros(len(found.dual), bool))
+            new_shortfall, new_gradient_error = self._linearisation_error()
+            bad_columns[rest] |= np.abs(new_gradient_error - gradient_error) > _DUAL_TOLERANCE
+            bad_columns[head] |= bad_columns[width:] | bad_rows[height:]
+            bad_columns[head] |= np.abs(new_shortfall - shortfall) > _PRIMAL_TOLERANCE
+            if not (failed or bad_columns.any()):
                 return None
             if (failures := failures + bool(failed)) == _FAILURES:
                 break
-        return wrong[:width], off[:height]
+        return bad_columns[:width], bad_rows[:height]
 
     def _directions(self) -> tuple[Floats, Floats]:
         """The norm of the rest of each cone, and each entry's share in it."""
@@ -81,23 +82,23 @@ class ConeActiveSet:
         norm = np.maximum(np.sqrt(np.bincount(self._cone, values**2)), 1e-12)
         return norm, values / norm[self._cone]
 
-    def _missed_by_tangents(self) -> tuple[Floats, Floats]:
-        """What the kept tangents miss at the present point: of each cone's norm, and of the force on each entry."""
+    def _linearisation_error(self) -> tuple[Floats, Floats]:
+        """What the kept tangents miss at the present point: of each cone's norm, and of the gradient_error on each entry."""
         (norm, direction), values = self._directions(), self.x[self._rest]
-        force = self._multiplier[self._cone] * (direction - self._direction) - self._bend * values
-        return norm - np.bincount(self._cone, self._direction * values), force
+        gradient_error = self._multiplier[self._cone] * (direction - self._direction) - self._cone_curvature * values
+        return norm - np.bincount(self._cone, self._direction * values), gradient_error
 
-    def _take_tangents(self, linear: Floats, curvature: Floats) -> ActiveSet:
+    def _linearise(self, linear: Floats, curvature: Floats) -> ActiveSet:
         head, count = self._head, len(self._head)
         norm, self._direction = self._directions()
-        pressure = linear[head] + curvature[head] * self.x[head] - self._at_heads @ self._dual - self._reduced[head]
+        head_price = linear[head] + curvature[head] * self.x[head] - self._at_heads @ self._dual - self._reduced[head]
         gap = np.maximum(self.x[head] - norm, 0.0)
         # A short line's cone binds with a multiplier so small that an interior-point solver leaves it ajar.
-        binds = pressure > 1e-4 * gap
-        self._multiplier, gap = pressure * binds, gap * ~binds
+        binds = head_price > 1e-4 * gap
+        self._multiplier, gap = head_price * binds, gap * ~binds
         # The norm's curvature is not diagonal. This diagonal is close to it along the cone's surface.
-        across = np.minimum(2 - 2 * self._direction**2, 1)
-        self._bend: Floats = (self._multiplier / np.maximum(norm, 1e-3))[self._cone] * across
+        tangential = np.minimum(2 - 2 * self._direction**2, 1)
+        self._cone_curvature: Floats = (self._multiplier / np.maximum(norm, 1e-3))[self._cone] * tangential
 
         cones, own = np.arange(count), self._matrix.tocoo()
         values = np.concatenate([own.data, np.ones(count), -self._direction, -np.ones(count)])

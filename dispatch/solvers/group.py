@@ -33,7 +33,9 @@ class AreaGroup:
         """Take these programs in place of any earlier ones. While the matrices stay, so does the set-up."""
         if len(areas) != len(self._areas) or not all(map(_same_shape, areas, self._areas)):
             ends = np.cumsum([0, *(len(area.boundary) for area in areas)])
-            self._batches = [(_Batch(areas[own]), own, slice(ends[own.start], ends[own.stop])) for own in _runs(areas)]
+            self._batches = [
+                (_Batch(areas[own]), own, slice(ends[own.start], ends[own.stop])) for own in _batch_slices(areas)
+            ]
         self._areas = areas
         for batch, own, _ in self._batches:
             batch.load(areas[own])
@@ -63,7 +65,7 @@ def _same_shape(one: AreaProgram, other: AreaProgram) -> bool:
     return first.shape == second.shape and not (first != second).nnz and np.array_equal(one.boundary, other.boundary)
 
 
-def _runs(areas: Sequence[AreaProgram]) -> Iterator[slice]:
+def _batch_slices(areas: Sequence[AreaProgram]) -> Iterator[slice]:
     """Consecutive areas that make a batch. One with semidefinite cones is by itself."""
     first, size = 0, 0
     for at, area in enumerate(areas):
@@ -93,10 +95,10 @@ class _Batch:
         self._end_area = np.repeat(np.arange(len(areas)), [len(area.boundary) for area in areas])
         matrix = matrices[0] if len(areas) == 1 else sparse.block_diag(matrices, format="csc")
         band = Band(matrix)
-        self._is_quick = band.is_narrow and not _is_semidefinite(areas[0])
+        self._uses_active_set = band.is_narrow and not _is_semidefinite(areas[0])
         places = zip(areas, self._column_edges, strict=False)
         cones = [group.columns + at for area, at in places for group in area.program.cones]
-        self._state = ConeActiveSet(matrix, cones) if cones and self._is_quick else ActiveSet(band)
+        self._state = ConeActiveSet(matrix, cones) if cones and self._uses_active_set else ActiveSet(band)
         self._areas, self._has_guess = areas, False
 
     def load(self, areas: Sequence[AreaProgram]) -> None:
@@ -128,7 +130,7 @@ class _Batch:
                 solver = self._exact.get(at) or ExactSolver(self._areas[at].program)
                 self._state.adopt(columns, rows, solver.solve(linear[columns], curvature[columns]))
                 # Any other batch seldom comes here again, so the solver would only take up memory.
-                if not self._is_quick or len(self._areas) > 1 or not self._weight.any():
+                if not self._uses_active_set or len(self._areas) > 1 or not self._weight.any():
                     self._exact[at] = solver
             self._has_guess = True
             self._answered |= awake
@@ -136,7 +138,7 @@ class _Batch:
 
     def _left_by_active_set(self, linear: Floats, curvature: Floats) -> Sequence[int]:
         # With no weight on its boundary, an area's answer jumps from round to round, and the last is no guide.
-        if not (self._is_quick and self._has_guess) or (len(self._weight) and not self._weight.any()):
+        if not (self._uses_active_set and self._has_guess) or (len(self._weight) and not self._weight.any()):
             return range(len(self._areas))
         if not (failed := self._state.solve(linear, curvature)):
             return ()

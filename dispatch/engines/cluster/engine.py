@@ -123,7 +123,7 @@ class ClusterEngine:
         self, shares: Sequence[Share], ask: Callable[[Share, float], Awaitable[Reply | Verdict | None]], limit: float
     ) -> dict[Share, Reply]:
         """One round trip to all these shares at once, and the replies that came in time."""
-        await self._roster.mend(limit)
+        await self._roster.fail_over(limit)
         end = min(time.monotonic() + self._pace.deadline, limit)
         answers = await asyncio.gather(*(ask(share, limit) for share in shares))
         for answer in answers:

@@ -53,12 +53,12 @@ class Roster:
         """New programs for the same areas, which stay where they are."""
         self._share_out(areas, [(share.lot, share.host) for share in self.shares])
 
-    async def mend(self, limit: float) -> None:
+    async def fail_over(self, limit: float) -> None:
         """Move the shares whose worker is dead or overdue, if there is one to take them."""
-        ailing = [share for share in self.shares if not share.host or share.host.failure or share.host.busy]
-        if ailing:
+        unhealthy = [share for share in self.shares if not share.host or share.host.failure or share.host.busy]
+        if unhealthy:
             await self._connection.refresh(min(self._pace.deadline, limit - time.monotonic()))
-        for share in ailing:
+        for share in unhealthy:
             if (host := share.host) and (host.failure or self._has_left(host)):
                 cause = host.failure or ConnectionError("the worker has left the cluster")
                 share.host, share.trouble = None, (share.trouble[0] if share.trouble else time.monotonic(), cause)

@@ -70,13 +70,13 @@ class LocalCluster:
     def replace_lost(self, present: Collection[str]) -> None:
         """Start again each worker that has ended, or that the scheduler has given up on."""
         for name, child in self._children.items():
-            if name not in present and (child.last_words() or time.monotonic() > child.born + START_SECONDS):
+            if name not in present and (child.exit_report() or time.monotonic() > child.born + START_SECONDS):
                 child.end()
                 self._start(name)
 
     def ended(self) -> dict[str, str]:
         """The workers that have ended, and how."""
-        return {name: words for name, child in self._children.items() if (words := child.last_words())}
+        return {name: words for name, child in self._children.items() if (words := child.exit_report())}
 
     async def close(self) -> None:
         while self._children:
@@ -103,7 +103,7 @@ class _Child:
             self._process.stdin.write(pickle.dumps((scheduler, security)))
             self._process.stdin.flush()
 
-    def last_words(self) -> str | None:
+    def exit_report(self) -> str | None:
         """None while it runs."""
         if self._process.poll() is None:
             return None

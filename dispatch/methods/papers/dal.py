@@ -14,7 +14,7 @@ from dispatch.arrays import Indices, Mask
 from dispatch.engines.engine import Engine
 from dispatch.engines.rounds import Areas, MessageFaults
 from dispatch.methods.method import Agreement, Answer, Goal, Method, Run
-from dispatch.methods.papers.exchange import made_known, record, warm_start
+from dispatch.methods.papers.exchange import confirm_agreement, record, warm_start
 from dispatch.methods.papers.suitability import DIVERGED, require_flow_models
 from dispatch.methods.stopping import Stop
 from dispatch.network.document import Network
@@ -24,7 +24,7 @@ WEIGHT = 0.3
 """The default penalty, in typical prices per typical power of an area."""
 _REVIEW = 100
 """Rounds after which the default penalty is reviewed. Each change makes the next wait longer, so the changes end."""
-_LOPSIDED = 30.0
+_IMBALANCE = 30.0
 
 
 class Dal(Method):
@@ -76,7 +76,7 @@ class Dal(Method):
             # The printed test ends the rounds, but proves nothing.
             close = primal_stop and np.linalg.norm(offer - neighbour) * run.scale.power <= primal_stop
             if close or not primal_stop:
-                agreed = stop.met(value, price) and made_known(areas, result, price, run)
+                agreed = stop.met(value, price) and confirm_agreement(areas, result, price, run)
             if agreed or (close and areas.all_answered):
                 break
             if self.settings.penalty is None and len(run.primal) >= reviewed + wait:
@@ -99,7 +99,7 @@ class Dal(Method):
 def _rebalancing(primal: list[float], dual: list[float]) -> float:
     """A larger penalty where only the flows disagree, and a smaller one where only the prices do."""
     flows, prices = max(primal), max(dual)
-    return 3.0 if flows > _LOPSIDED * prices else 1 / 3 if prices > _LOPSIDED * flows else 1.0
+    return 3.0 if flows > _IMBALANCE * prices else 1 / 3 if prices > _IMBALANCE * flows else 1.0
 
 
 @dataclass(frozen=True, init=False)

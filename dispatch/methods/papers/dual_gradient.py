@@ -50,7 +50,7 @@ class DualGradient(DualMethod):
         momenta, wanted = self._momenta(), 1.0
         while self.may_iterate(run):
             lost = agents.iterate(next(momenta), run)
-            primal, dual = np.abs(agents.shortfall).max(), np.abs(agents.pull).max()
+            primal, dual = np.abs(agents.shortfall).max(), np.abs(agents.proximal_gradient).max()
             run.record(primal, dual, lost)
             if not np.abs(agents.copies).max() < DIVERGED:
                 return
@@ -118,7 +118,7 @@ class Agents:
         return self.copies[self._own]
 
     @property
-    def pull(self) -> Floats:
+    def proximal_gradient(self) -> Floats:
         """The slope of the proximal terms, by which the prices are off."""
         return self._proximal * (self.x - self.centre)
 
@@ -132,8 +132,8 @@ class Agents:
             arrived = faults.arrived(self._links, faults.awake(self._count))
             lost = arrived.size - int(arrived.sum())
             # An agent takes its step only if it heard from all whose variables enter its equations.
-            deaf = np.bincount(self._links[1], ~arrived[1], self._count) > 0
-            move[deaf[self._program.row_area]] = 0.0
+            unheard = np.bincount(self._links[1], ~arrived[1], self._count) > 0
+            move[unheard[self._program.row_area]] = 0.0
         copies = (self._ahead[self._own] + move)[self._row]
         if faulty:
             stale = self._remote[~arrived[0, self._link_of]]

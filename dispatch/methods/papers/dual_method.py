@@ -9,7 +9,7 @@ import numpy as np
 from dispatch.arrays import Floats
 from dispatch.engines.rounds import Areas
 from dispatch.methods.method import Agreement, Answer, Goal, Method, Run
-from dispatch.methods.papers.exchange import made_known, record, warm_start
+from dispatch.methods.papers.exchange import confirm_agreement, record, warm_start
 from dispatch.methods.papers.suitability import DIVERGED
 from dispatch.methods.stopping import Stop
 from dispatch.program.program import Program
@@ -65,19 +65,19 @@ class DualMethod(Method):
         reserve = min(_RESERVE, run.max_rounds // 2) if run.faults.area else 1
         return run.goes_on() and len(run.primal) + reserve < run.max_rounds
 
-    def _repair(self, program: Program, estimate: Estimate, stiffness: float, goal: Goal, run: Run) -> bool:
+    def _repair(self, program: Program, estimate: Estimate, penalty: float, goal: Goal, run: Run) -> bool:
         """Whether the areas' answers prove the estimate right. Even past the deadline, since it makes the plan."""
         if len(run.primal) >= run.max_rounds:
             return False
         self._repaired = areas = self.areas(program, run)
-        weight = np.full(areas.split.end_area.shape, stiffness)
+        weight = np.full(areas.split.end_area.shape, penalty)
         slope = SIDES * estimate.price - weight * estimate.value
         for tries in range(run.max_rounds - len(run.primal)):
             result = areas.round(slope, weight)
             price = -(slope + weight * result.values)
             record(run, result, price)
             if areas.all_answered:
-                return Stop(areas, goal).met(result.values, price) and made_known(areas, result, price, run)
+                return Stop(areas, goal).met(result.values, price) and confirm_agreement(areas, result, price, run)
             if tries >= _RESERVE and not run.goes_on():
                 break
         return False

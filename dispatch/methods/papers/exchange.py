@@ -19,7 +19,7 @@ def record(run: Run, result: Round, price: Floats) -> None:
     run.record(run.mismatch.max(initial=0.0), np.abs(price[0] + price[1]).max(initial=0.0), result.lost)
 
 
-def made_known(areas: Areas, result: Round, price: Floats, run: Run) -> bool:
+def confirm_agreement(areas: Areas, result: Round, price: Floats, run: Run) -> bool:
     """Resend a round's messages until one end of each tie has heard the other, since only then can it be tested."""
     known = result.heard.any(axis=0)
     while not known.all() and run.goes_on():

@@ -57,7 +57,7 @@ class Modifiers:
     def exported(self, source: Source) -> str:
         """The header of a column that marks all of a source's rows as exports, if its label does not say so."""
         for column, (cells, codes) in self.directions.items():
-            if not OUTWARD.found(source.label) and all(_way(cells[c]) < 0 for c in np.unique(codes[source.rows])):
+            if not OUTWARD.found(source.label) and all(_direction(cells[c]) < 0 for c in np.unique(codes[source.rows])):
                 return column.name
         return ""
 
@@ -81,11 +81,11 @@ class Modifiers:
         moving = np.nan_to_num(values) != 0
         own, signs = codes[source.rows][moving], np.sign(values[moving])
         present = [code for code in np.unique(own).tolist() if cells[code] == "-" or not is_missing(cells[code])]
-        ways: dict[object, set[float]] = {}
+        signs_of: dict[object, set[float]] = {}
         for code in present:
-            ways.setdefault(_way(cells[code]) or cells[code], set()).update(signs[own == code].tolist())
-        signed = sorted(map(sorted, ways.values())) == [[-1], [1]]
-        if len(ways) > 1 and not signed:
+            signs_of.setdefault(_direction(cells[code]) or cells[code], set()).update(signs[own == code].tolist())
+        signed = sorted(map(sorted, signs_of.values())) == [[-1], [1]]
+        if len(signs_of) > 1 and not signed:
             self.table.remarks.warn(
                 f"column {quoted(column.name)} gives the directions {listed(cells[code] for code in present)}, but "
                 f"{quoted(source.label)} is read as written, whichever way it flows; make one direction negative, "
@@ -98,7 +98,7 @@ def _is_neutral(header: str, cell: str) -> bool:
     return is_missing(cell) or bool(re.fullmatch(rf"\+?{digit}(?:[.,]0*)?|1[:/]1", cell))
 
 
-def _way(cell: str) -> int:
+def _direction(cell: str) -> int:
     """1 for an import, -1 for an export, else 0. `In` and `out` count only alone."""
     text = cell if len(cell) < 4 else re.sub(r"(?i)\b(?:in|out)\b", "", cell)
     return INWARD.found(text) - OUTWARD.found(text)
@@ -112,4 +112,4 @@ def _holds_directions(numerals: Numerals) -> bool:
     cells = set(column.cells()) - {""}
     if not 0 < len(cells) <= MAX_DIRECTIONS:
         return False
-    return all(_way(cell) or is_missing(cell) for cell in cells) or (named and all(map(_CODE.fullmatch, cells)))
+    return all(_direction(cell) or is_missing(cell) for cell in cells) or (named and all(map(_CODE.fullmatch, cells)))
