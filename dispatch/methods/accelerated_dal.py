@@ -1,11 +1,13 @@
-"""The default method: the augmented Lagrangian step on the tie lines, in its Douglas-Rachford form, accelerated.
+"""The default method, of the ADMM family: Douglas-Rachford splitting on the tie lines, with Anderson acceleration.
 
-Each end of a tie line has a target, and its area minimises `cost + penalty * (value - target)^2 / 2`. It sends its
-value and its price, `penalty * (target - value)`. No multiplier is shared, so none can drift when a message is lost.
+Each end of a tie line has a target, and its area minimises `cost + penalty * (value - target)^2 / 2`. Its message is
+its value and its price, `penalty * (target - value)`. No multiplier is shared, so none drifts when a message is lost.
+The messages are simulated: one process holds both ends of every tie, in arrays over ends.
 """
 
 import numpy as np
 
+from dispatch.engines.rounds import Areas, Round
 from dispatch.methods.anderson import Anderson
 from dispatch.methods.method import Agreement, Answer, Goal, Method, Run
 from dispatch.methods.penalty import Penalty
@@ -16,55 +18,89 @@ RELAXATION = 0.8
 """How far a target moves towards what the other end asks for (alpha). Any value under 1 converges."""
 _QUORUM = 0.6
 """The targets stay until this share of the ends has heard an answer to them. A step on mostly guesses goes astray."""
-_RUNAWAY, _RUNAWAY_ROUNDS = 1e4, 100
+_DIVERGED_PRICE, _DIVERGED_ROUNDS = 1e4, 100
 """Prices grow without end where limits conflict across areas. The areas give up when prices stay this high."""
 
 
 class AcceleratedDal(Method):
-    """Suits every network and flow model."""
+    """Solves by rounds between the areas, on any network and flow model."""
 
     def solve(self, program: Program, goal: Goal, run: Run) -> Answer:
         areas = self.areas(program, run)
-        stop, shape = Stop(areas, goal), areas.split.end_area.shape
-        start = run.agreements.get(goal.name)
+        state = _Iteration(areas, goal, run.agreements.get(goal.name))
+        while not state.agreed and not state.diverged and run.goes_on():
+            result = areas.resend() if state.waiting else state.solve_areas()
+            state.exchange_messages(result, run)
+            state.test_agreement()
+            if state.has_quorum and not state.waiting:
+                state.accelerate()
+                state.adapt_penalty()
+                state.move_targets()
+        run.agreements[goal.name] = state.warm_start()
+        return Answer(areas.solution(), state.agreed)
+
+
+class _Iteration:
+    """Holds the iterates of one solve, and has a method for each step of a round."""
+
+    def __init__(self, areas: Areas, goal: Goal, start: Agreement | None) -> None:
+        self._areas, self._stop, shape = areas, Stop(areas, goal), areas.split.end_area.shape
         start = start if start and start.value.shape == shape else None
-        value, price = (start.value, start.price) if start else np.zeros((2, *shape))
-        penalty = Penalty(shape, start.penalty if start else None)
-        history = Anderson(value, price, start.secants if start else None)
-        weight = penalty.values.copy()
-        target = (value + value[::-1]) / 2 + (price - price[::-1]) / (2 * weight)
+        self._value, self._price = value, price = (start.value, start.price) if start else np.zeros((2, *shape))
+        self._penalty = Penalty(shape, start.penalty if start else None)
+        self._history = Anderson(value, price, start.secants if start else None)
+        self._weight = self._penalty.values.copy()  # a message may change the penalty while the targets stay
+        self._target = (value + value[::-1]) / 2 + (price - price[::-1]) / (2 * self._weight)
+        self._new_targets, self._heard = True, np.zeros(shape, bool)
+        self._price_limit, self._rounds_over = max(_DIVERGED_PRICE, 100 * np.abs(areas.program.linear).max()), 0
+        self.agreed = self.diverged = self.waiting = self.has_quorum = False
 
-        runaway = max(_RUNAWAY, 100 * np.abs(program.linear).max())
-        agreed, waiting, moved, rounds_away = False, False, True, 0
-        heard = np.zeros(shape, bool)
-        while not agreed and run.goes_on() and rounds_away < _RUNAWAY_ROUNDS:
-            if waiting:
-                result = areas.resend()
-            else:
-                result = areas.round(-weight * target, weight)
-                value = np.where(result.solved, result.values, value)
-                price = np.where(result.solved, weight * (target - value), price)
-                history.add(value, price, same_targets=not moved)
-                heard &= not moved
-                rounds_away = rounds_away + 1 if np.abs(price).max(initial=0.0) > runaway else 0
-            history.hear(result.heard)
-            penalty.hear(result.heard)
-            run.mismatch = np.abs(value[0] - value[1])
-            run.record(run.mismatch.max(initial=0.0), np.abs(price[0] + price[1]).max(initial=0.0), result.lost)
+    def solve_areas(self) -> Round:
+        """Solve each area against its targets. One that skips the round keeps its values and prices."""
+        result = self._areas.round(-self._weight * self._target, self._weight)
+        self._value = np.where(result.solved, result.values, self._value)
+        self._price = np.where(result.solved, self._weight * (self._target - self._value), self._price)
+        self._history.add(self._value, self._price, same_targets=not self._new_targets)
+        self._heard &= not self._new_targets
+        self._new_targets = False
+        self._rounds_over = self._rounds_over + 1 if np.abs(self._price).max(initial=0.0) > self._price_limit else 0
+        self.diverged = self._rounds_over >= _DIVERGED_ROUNDS
+        return result
 
-            # Only a tie whose ends have heard each other can be tested. If all those pass, the rest are waited for.
-            heard |= result.heard
-            known, quorum = heard[0] & heard[1], int(heard.sum()) >= _QUORUM * heard.size
-            waiting = quorum and 2 * int(known.sum()) >= len(known) and stop.met(value, price, known)
-            agreed, moved = waiting and bool(known.all()), quorum and not waiting
-            if moved:
-                history.extrapolate(penalty.values)
-                own_value, own_price, other_value, other_price = history.best
-                mismatch, price_gap = other_value - own_value, own_price + other_price
-                penalty.adapt(mismatch, price_gap)
-                step, weight = RELAXATION * history.step_multiplier, penalty.values.copy()
-                target = own_value + step * mismatch + (own_price - step * price_gap) / weight
+    def exchange_messages(self, result: Round, run: Run) -> None:
+        """Take in the messages that arrived, and record the round's primal and dual residuals."""
+        self._history.hear(result.heard)
+        self._penalty.hear(result.heard)
+        self._heard |= result.heard
+        self.has_quorum = int(self._heard.sum()) >= _QUORUM * self._heard.size
+        run.mismatch = np.abs(self._value[0] - self._value[1])
+        run.record(run.mismatch.max(initial=0.0), np.abs(self._price[0] + self._price[1]).max(initial=0.0), result.lost)
 
-        secants = history.secants() if agreed else None
-        run.agreements[goal.name] = Agreement(value, price, penalty.values, secants)
-        return Answer(areas.solution(), agreed)
+    def test_agreement(self) -> None:
+        """Test the ties whose ends have heard each other. If all those pass, the areas are `waiting` for the rest."""
+        known = self._heard[0] & self._heard[1]
+        testable = self.has_quorum and 2 * int(known.sum()) >= len(known)
+        self.waiting = testable and self._stop.met(self._value, self._price, known)
+        self.agreed = self.waiting and bool(known.all())
+
+    def accelerate(self) -> None:
+        """Find the weighted mean of the latest rounds that has the least residual, and that residual."""
+        self._history.extrapolate(self._penalty.values)
+        own_value, own_price, other_value, other_price = self._history.best
+        self._mismatch, self._price_gap = other_value - own_value, own_price + other_price
+
+    def adapt_penalty(self) -> None:
+        """Balance the primal against the dual residual, where the rounds stall."""
+        self._penalty.adapt(self._mismatch, self._price_gap)
+        self._weight = self._penalty.values.copy()
+
+    def move_targets(self) -> None:
+        """Take the relaxed Douglas-Rachford step from the accelerated point."""
+        (value, price), step = self._history.best[:2], RELAXATION * self._history.step_multiplier
+        self._target = value + step * self._mismatch + (price - step * self._price_gap) / self._weight
+        self._new_targets = True
+
+    def warm_start(self) -> Agreement:
+        """Return what the next solve starts from. Secants are passed on only from rounds that agreed."""
+        secants = self._history.secants() if self.agreed else None
+        return Agreement(self._value, self._price, self._penalty.values, secants)
