@@ -46,7 +46,8 @@ class _Iteration:
     def __init__(self, areas: Areas, goal: Goal, start: Agreement | None) -> None:
         self._areas, self._stop, shape = areas, Stop(areas, goal), areas.split.end_area.shape
         start = start if start and start.value.shape == shape else None
-        self._value, self._price = value, price = (start.value, start.price) if start else np.zeros((2, *shape))
+        value, price = (start.value, start.price) if start else (np.zeros(shape), np.zeros(shape))
+        self._value, self._price = value, price
         self._penalty = Penalty(shape, start.penalty if start else None)
         self._history = Anderson(value, price, start.secants if start else None)
         self._weight = self._penalty.values.copy()  # a message may change the penalty while the targets stay
