@@ -17,7 +17,7 @@ LOOKBACK = timedelta(days=7)
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """Series of equal length. Value `i` holds from `start + i * step` for one step; NaN is a gap."""
+    """Holds series of equal length. Value `i` holds from `start + i * step` for one step; NaN is a gap."""
 
     start: datetime
     step: timedelta
@@ -47,7 +47,7 @@ class Forecast:
         return self.start + self.steps * self.step
 
     def window(self, start: datetime, step: timedelta, steps: int) -> "Forecast":
-        """The same series on another grid. A value is the time-weighted mean of what covers it, so energy is kept."""
+        """Return the series on another grid. A value is the time-weighted mean of what covers it, so energy is kept."""
         _check_size(steps, len(self.series))
         if step == self.step and not (start - self.start) % step:
             offset = (start - self.start) // step
@@ -60,12 +60,12 @@ class Forecast:
         return Forecast(start, step, {name: mean(values) for name, values in self.series.items()})
 
     def resample(self, step_minutes: int) -> "Forecast":
-        """The whole forecast on UTC-aligned steps: a finer resolution is averaged, a coarser one held."""
+        """Return the forecast on UTC-aligned steps: a finer resolution is averaged, a coarser one held."""
         return Forecast.merge([self], step_minutes)
 
     @staticmethod
     def merge(forecasts: Sequence["Forecast"], step_minutes: int) -> "Forecast":
-        """One forecast on UTC-aligned steps. Later ones win step by step, but their gaps erase nothing."""
+        """Merge forecasts onto UTC-aligned steps. Later ones win step by step, but their gaps erase nothing."""
         step = timedelta(minutes=step_minutes)
         start = step_start(min((forecast.start for forecast in forecasts), default=EPOCH), step_minutes)
         steps = -((start - max((forecast.end for forecast in forecasts), default=EPOCH)) // step)
@@ -80,7 +80,7 @@ class Forecast:
 
 
 def averager(starts: Indices, ends: Indices, edges: Indices) -> Callable[[Floats], Floats]:
-    """A function from values over spans, which are in order and apart, to their time-weighted means between edges."""
+    """Return a function that averages values over ordered, disjoint spans onto the steps between `edges`, by time."""
     steps = len(edges) - 1
     near = slice(np.searchsorted(ends, edges[0], side="right"), np.searchsorted(starts, edges[-1]))
     cuts = np.union1d(edges, np.clip(np.concatenate([starts[near], ends[near]]), edges[0], edges[-1]))

@@ -13,7 +13,7 @@ _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2})(?::?([0-5]\d))?", re.IGNOR
 
 
 def parse_zone(name: str) -> tzinfo:
-    """A zone from its IANA name or from a fixed offset such as `+10:00`."""
+    """Parse a zone from its IANA name or from a fixed offset such as `+10:00`."""
     name = name.strip()
     if name.upper() in ("UTC", "Z", "GMT"):
         return UTC
@@ -29,7 +29,7 @@ def parse_zone(name: str) -> tzinfo:
 
 
 def to_utc(time: datetime | str, zone: str = "UTC") -> datetime:
-    """An instant in UTC. A time with no offset is read in `zone`, and refused where a clock change blurs it."""
+    """Convert a time to UTC. One with no offset is read in `zone`, and refused if a clock change makes it ambiguous."""
     if isinstance(time, str):
         try:
             time = datetime.fromisoformat(time.strip())
@@ -50,5 +50,5 @@ def step_start(time: datetime, step_minutes: int) -> datetime:
 
 
 def format_time(time: datetime) -> str:
-    """`2026-06-01T07:00:00Z`."""
+    """Write a time in UTC, as in `2026-06-01T07:00:00Z`."""
     return time.astimezone(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")

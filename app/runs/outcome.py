@@ -19,6 +19,8 @@ _HUGE = 1e300
 
 @dataclass(frozen=True)
 class PackedRun:
+    """Holds a run's plan, steps and warm start, encoded as the store keeps them."""
+
     status: str
     summary: dict[str, Any]
     """What lists and metrics show."""
@@ -53,7 +55,7 @@ class Failure:
 
 
 def _with_finite_residuals(plan: Plan) -> Plan:
-    """A method that diverged may leave residuals that JSON cannot hold."""
+    """Replace infinite and NaN residuals, which a method that diverged may leave and JSON cannot hold."""
 
     def finite(value: Any) -> Any:
         if isinstance(value, dict):

@@ -79,7 +79,7 @@ class Runner:
                     self._advance(network_id)
 
     def wake(self) -> None:
-        """The same, for one who need not know if it fails: the scheduler will try again."""
+        """Take work, and ignore a database that is away: the scheduler will try again."""
         with suppress(UnavailableError):
             self.take_work()
 
@@ -101,7 +101,7 @@ class Runner:
         return run.lease_until is not None and run.lease_until < now and run.id not in self._claims
 
     def _next(self, own: Sequence[RunRow], now: datetime) -> RunRow | None:
-        """Of one network's runs. Those that apply go one at a time, so each starts from what the last one left."""
+        """Choose a network's next run. Those that apply go one at a time, so each starts from what the last left."""
         running = [run for run in own if run.status == "running"]
         for run in sorted((run for run in own if run.status == "queued"), key=_urgency):
             if run.id in self._claims:  # a peer took it back from this process, whose solve has yet to end
@@ -175,7 +175,7 @@ class Runner:
         return self.solvers.solve(job.inputs, job.timeout)
 
     def _store(self, claim: Claim, result: PackedRun | Failure) -> None:
-        """Wait for a database that is away. If it stays away, what is stored in the end is why the run failed."""
+        """Store a result, waiting for a database that is away. If it stays away, the run is stored as failed."""
         deadline = time.monotonic() + STORE_SECONDS
         for tries in itertools.count():
             try:
@@ -202,7 +202,7 @@ class Runner:
 
 
 def _urgency(run: RunRow) -> tuple[bool, bool, bool, int]:
-    """The schedule and its replans come first, then manual runs, then replans beyond the next step, then what-ifs."""
+    """Rank a run: the schedule and its replans, then manual runs, then replans beyond the next step, then what-ifs."""
     can_wait = run.trigger == "update" and run.start - run.created_at > run.step_end - run.start
     return not run.apply, can_wait, run.trigger == "manual", run.id
 

@@ -74,7 +74,7 @@ class Scheduler:
             retention.prune_journal(session, settings, self._service.clock())
 
     def _for_each(self, wanted: Callable[[NetworkRow], bool], work: Callable[[Change], None]) -> None:
-        """A transaction for each network, so that one that is locked or in trouble holds up no other."""
+        """Do `work` on each wanted network in its own transaction, so that one in trouble holds up no other."""
         with self._service.database.read() as session:
             rows = networks.every(session)
         for row in filter(wanted, rows):

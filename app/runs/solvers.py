@@ -18,7 +18,7 @@ REUSE_SECONDS = 30
 
 
 def _settings_of_solver(settings: Settings | None) -> dict[str, str]:
-    """It is told these alone, and so neither the database's password nor a key."""
+    """Return the only settings that a solver's process gets, which hold neither the database's password nor a key."""
     if settings is None:
         return {}
     own = {"ENGINE": settings.engine, "CLUSTER": settings.cluster.model_dump_json()}
@@ -90,7 +90,7 @@ class Solvers:
         self.busy: set[Solver] = set()
 
     def warm_up(self) -> None:
-        """Start one now, so that the first run does not wait for its imports."""
+        """Start a process now, so that the first run does not wait for its imports."""
         with self._lock:
             self.idle.append(Solver(self._settings))
 
@@ -110,7 +110,7 @@ class Solvers:
                     solver.close()
 
     def close(self) -> None:
-        """End them all. A solve under way returns as a crash."""
+        """End every process. A solve under way returns as a crash."""
         with self._lock:
             self._closed = True
             for solver in self.busy:

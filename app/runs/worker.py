@@ -19,7 +19,7 @@ from dispatch.engines.engine import Engine
 
 
 def solve(inputs: bytes, engine: Engine | None = None) -> PackedRun | Failure:
-    """The outcome of a run, from the JSON of its `RunInputs`."""
+    """Plan a run from the JSON of its `RunInputs`. Any error is returned as a `Failure`."""
     try:
         run = RunInputs.parse(json.loads(inputs))
         began = time.perf_counter()
@@ -36,7 +36,7 @@ def solve(inputs: bytes, engine: Engine | None = None) -> PackedRun | Failure:
 
 
 def _listen(source: BinaryIO, jobs: queue.SimpleQueue[bytes]) -> None:
-    """The pipe closes when the service ends, however it ends. This process and its own then end too, mid-solve."""
+    """Queue jobs until the pipe closes, as it does however the service ends. Then end this process and its children."""
     try:
         while True:
             jobs.put(pickle.load(source))
@@ -51,7 +51,7 @@ def _end() -> None:
 
 
 def _shared_engine() -> Engine | None:
-    """With the engine `dask`, one serves all this process's runs, so its workers and actors outlive each."""
+    """Return the cluster engine that all this process's runs share, so that its actors outlive each, or None."""
     if os.environ.get("TIELINE_ENGINE") != "dask":
         return None
     from app.logs import configure_logs

@@ -1,1 +1,1 @@
-"""Where areas run, and how messages between them travel or get lost."""
+"""An engine solves the areas' programs, here or on a cluster. The messages between areas are simulated in `rounds`."""

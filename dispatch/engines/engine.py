@@ -10,7 +10,7 @@ from dispatch.program.split import AreaProgram
 
 
 class Engine(Protocol):
-    """Areas are numbered by their place in the list last loaded. Arrays over ends run area after area."""
+    """Solves the areas' programs. Areas are numbered as last loaded, and arrays over ends run area after area."""
 
     @property
     def workers(self) -> int:
@@ -20,16 +20,16 @@ class Engine(Protocol):
         """Get ready for this network now, so that a wrong setting shows at once and no plan pays for the wait."""
 
     def begin(self, network: Network, deadline: float) -> None:
-        """A plan begins. Nothing is waited for past `deadline`, which is on the clock of `time.monotonic`."""
+        """Begin a plan. Nothing is waited for past `deadline`, which is on the clock of `time.monotonic`."""
 
     def load(self, areas: Sequence[AreaProgram]) -> None:
         """Hand each area its program, in place of any earlier one."""
 
     def solve(self, slope: Floats, weight: Floats, awake: Mask) -> tuple[Floats, Mask]:
-        """`AreaGroup.solve`, and which areas answered. The values of the others mean nothing."""
+        """Solve as `AreaGroup.solve` does, and say which areas answered. The values of the others mean nothing."""
 
     def money(self) -> float:
-        """`AreaGroup.money`, added up over all areas."""
+        """Return the money that changes hands in the latest solutions, added up over all areas."""
 
     def solutions(self) -> list[Solution | None]:
         """The solution behind each area's latest answer, or None where that is not to be had."""

@@ -10,7 +10,7 @@ from dispatch.solvers.group import AreaGroup
 
 
 class LocalEngine:
-    """See `Engine`."""
+    """Implements `Engine` with one `AreaGroup` in this process."""
 
     workers = 1
 

@@ -1,4 +1,4 @@
-"""A round: one solve in each area, and one exchange between neighbours over links that may fail."""
+"""A round solves each area once. This process holds both ends of each tie, and simulates the messages between them."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from dispatch.program.split import Split
 
 @dataclass(frozen=True)
 class MessageFaults:
-    """Simulated faults: the chances, in each round, that a link is down, a message is lost, an area sleeps."""
+    """Simulates faults, given each round's chances that a link is down, a message is lost, or an area sleeps."""
 
     link: float
     message: float
@@ -35,7 +35,7 @@ class MessageFaults:
 
 @dataclass(frozen=True)
 class Round:
-    """Arrays over ends."""
+    """Holds what one round gave, in arrays over ends."""
 
     values: Floats
     """Each end's latest value: from an earlier round where its area did not solve, and 0 before its first."""
@@ -48,7 +48,7 @@ class Round:
 
 
 class Areas:
-    """The areas of a program, at work on an engine."""
+    """Runs rounds on the areas of one program, which it loads onto an engine."""
 
     def __init__(self, program: Program, split: Split, engine: Engine, faults: MessageFaults, steps: range) -> None:
         self.program, self.split, self._engine, self._faults = program, split, engine, faults
@@ -70,7 +70,7 @@ class Areas:
         return bool(self._answered.all())
 
     def round(self, slope: Floats, weight: Floats) -> Round:
-        """Each area minimises its cost plus `slope*v + weight*v^2 / 2` over its ends `v`, and tells its neighbours."""
+        """Minimise each area's cost plus `slope*v + weight*v^2 / 2` over its ends `v`, and draw the lost messages."""
         awake = (self._has_neighbours | ~self._answered) & self._faults.awake(len(self._answered))
         if self._length is not None:
             slope, weight = slope * self._length, weight * self._length
@@ -82,7 +82,7 @@ class Areas:
         return self._exchange(solved, ends_solved)
 
     def resend(self) -> Round:
-        """A round in which the areas keep their solutions, and send their last messages again."""
+        """Run a round in which the areas keep their solutions, and their last messages get another chance."""
         present = self._answered & self._faults.awake(len(self._answered))
         return self._exchange(present, np.zeros(self._values.shape, bool))
 

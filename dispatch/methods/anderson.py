@@ -1,8 +1,8 @@
-"""Anderson acceleration over what the ends of the tie lines have said, with lost messages in mind.
+"""Anderson acceleration (type II) extrapolates from the tie lines' latest rounds, and allows for lost messages.
 
 A *point* is one round's value and price at each end, beside what that end knows of the other's. While no bound
 changes, any weighted mean of points is also a point that the areas would agree to, so the one with the least residual
-can be found without asking them. That takes the residuals' inner products: a few scalars, gathered from all areas.
+can be found without asking them. That takes the residuals' inner products: a few scalars, each a sum over all ends.
 """
 
 import numpy as np
@@ -15,21 +15,21 @@ SECANTS = 16
 """How many differences between points are handed to the next plan, whose areas respond much as this one's do."""
 _MAX_SECANT_NUMBERS = 200_000
 _SAFEGUARD = 1.5
-"""A point with this many times the last accepted residual is not stepped from."""
+"""A point with this many times the last accepted residual is rejected."""
 _REGULARISATION, _MIN_REGULARISATION, _MAX_REGULARISATION = 1e-2, 1e-8, 10.0
-"""The weight on the distance to each point used (Levenberg and Marquardt): far ones may lie past a bound."""
+"""The Levenberg-Marquardt weight on the distance to each point used, since far ones may lie past a bound."""
 _SECANT_REGULARISATION = 3e-2
 _STAGNATION, _MAX_STEP_MULTIPLIER = 0.1, 1e5
 
 
 class Anderson:
-    """Points have the shape (4, 2, variables): own value, own price, the other end's value, and its price."""
+    """Keeps the latest points, each of shape (4, 2, variables): own value and price, then the other end's."""
 
     def __init__(self, value: Floats, price: Floats, secants: Floats | None) -> None:
         self.best = np.stack([value, price, value[::-1], price[::-1]])
         """The weighted mean with the least residual."""
         self.step_multiplier = 1.0
-        """A factor on the next step. It doubles while steps leave the residual as it was, to reach the next bound."""
+        """It doubles while steps leave the residual as it was, so that they reach the next bound sooner."""
         self._first = 0 if secants is None else len(secants)
         self._table = np.empty((self._first + MEMORY, *self.best.shape))
         if secants is not None:
@@ -42,7 +42,7 @@ class Anderson:
         self._rejected, self._regularisation = 0, _REGULARISATION
 
     def add(self, value: Floats, price: Floats, same_targets: bool) -> None:
-        """A new point, or with the `same_targets` more of the last one.
+        """Add a new point or, with the `same_targets`, update the last one.
 
         Until an end hears from the other, it takes what the best mean expected of it.
         """
@@ -60,14 +60,14 @@ class Anderson:
             self._unheard.append(row)
 
     def hear(self, heard: Mask) -> None:
-        """A message repeats those before it that may have been lost, so one that arrives mends all the guesses."""
+        """Replace guesses by what was `heard`. A message repeats the earlier ones, which may have been lost."""
         for row in self._unheard:
             np.copyto(self._table[row, 2:], self._table[row, :2, ::-1], where=heard)
         table = self._table
         self._unheard = [row for row in self._unheard if (table[row, 2:] != table[row, :2, ::-1]).any()]
 
     def extrapolate(self, penalty: Floats) -> None:
-        """Judge the newest point, and find `best`."""
+        """Accept or reject the newest point, and find `best` by regularised least squares."""
         root, first = np.sqrt(penalty), self._used_from
         table = self._table[first : self._used_to]
         target = (table[:, 0] * root + table[:, 1] / root).reshape(len(table), -1)
@@ -100,6 +100,7 @@ class Anderson:
         self.best = (weights @ table.reshape(len(table), -1)).reshape(self.best.shape)
 
     def _safeguard(self, before: float, now: float, expected: float, model_error: float) -> None:
+        """Adapt the regularisation and the step multiplier to the residual's norms, as a trust-region method would."""
         reduction, predicted = before - now, before - expected
         if reduction >= 0.7 * predicted - 1e-3 * before:
             self._regularisation = max(self._regularisation / 10, _MIN_REGULARISATION)
@@ -114,7 +115,7 @@ class Anderson:
         self.step_multiplier = min(2 * self.step_multiplier, _MAX_STEP_MULTIPLIER) if stagnant else 1.0
 
     def secants(self) -> Floats | None:
-        """The latest differences in value and price, unless there are too many numbers to be worth storing."""
+        """Return the latest differences in value and price, or None if they are too many to be worth storing."""
         if SECANTS * self.best[:2].size > _MAX_SECANT_NUMBERS:
             return None
         fresh = np.diff(self._table[self._order, :2], axis=0)

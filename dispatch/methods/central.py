@@ -1,4 +1,4 @@
-"""The whole network in one solve."""
+"""The central method solves the whole network at once."""
 
 from dispatch.methods.method import Answer, Goal, Method, Run
 from dispatch.program.program import Program
@@ -7,7 +7,7 @@ from dispatch.solvers.exact import solve_exactly
 
 
 class Central(Method):
-    """The same program as the areas share, with its borders ignored. It takes no rounds."""
+    """Solves the program that the areas would share, with its borders ignored. It takes no rounds."""
 
     def solve(self, program: Program, goal: Goal, run: Run) -> Answer:
         return Answer(sharpened(program, solve_exactly(program)), agreed=True)

@@ -1,4 +1,4 @@
-"""What every method is given, and what it gives back."""
+"""The interface of a method: it is given a program, a `Goal` and a `Run`, and returns an `Answer`."""
 
 import time
 from abc import ABC, abstractmethod
@@ -19,12 +19,12 @@ from dispatch.program.split import Split
 
 @dataclass(frozen=True)
 class Goal:
-    """When a program counts as solved. All is in the program's own, scaled, units."""
+    """Holds the tolerances within which a program counts as solved, in the program's own scaled units."""
 
     name: str
     """Which of a plan's objectives this is. Programs of one name have much the same prices."""
     balance: float
-    """The most that a row may miss by."""
+    """The largest primal residual allowed in a row."""
     price: float
     """The most that the two ends of a boundary variable may differ in price."""
     gap: float
@@ -35,7 +35,7 @@ class Goal:
 
 @dataclass(frozen=True)
 class Answer:
-    """Not agreeing is no exception: `solution` is then the latest, or None if some area never gave one."""
+    """Holds a solution and whether the areas agreed on it. If not, it is the latest, or None if an area gave none."""
 
     solution: Solution | None
     agreed: bool
@@ -43,7 +43,7 @@ class Answer:
 
 @dataclass(frozen=True)
 class Agreement:
-    """Where the rounds start or ended: arrays over ends. `price` is the slope of the end's own area's cost."""
+    """Holds the iterate at which rounds start or ended, over ends. `price` is the slope of the end's area's cost."""
 
     value: Floats
     price: Floats
@@ -64,7 +64,7 @@ class Run:
     """Counted from the epoch."""
     steps: int = 1
     scale: Scale = field(default_factory=lambda: Scale(1.0, 1.0))
-    """For a method whose printed settings are in the document's units."""
+    """Converts the settings that a paper prints in the document's units."""
     agreements: dict[str, Agreement] = field(default_factory=dict)
     """The warm start, by `Goal.name`. A method puts back what it ends with."""
     primal: list[float] = field(default_factory=list)
@@ -73,14 +73,14 @@ class Run:
     residuals: tuple[float, float] = (0.0, 0.0)
     """The primal and the dual residual of the solution that stands."""
     mismatch: Floats = field(default_factory=lambda: np.empty(0))
-    """Of each boundary variable, in that solution."""
+    """The difference between the two ends of each boundary variable, in that solution."""
 
     def goes_on(self) -> bool:
         """Whether another round is allowed."""
         return len(self.primal) < self.max_rounds and time.monotonic() < self.deadline
 
     def start_from_first(self, goal: str) -> None:
-        """Give a goal that has no warm start the values agreed under the first one. Its prices are another matter."""
+        """Warm-start a goal that has no start from the values agreed for `cost`, with fresh prices and penalties."""
         if goal not in self.agreements and (first := self.agreements.get("cost")):
             self.agreements[goal] = Agreement(
                 first.value, np.zeros_like(first.price), np.full_like(first.penalty, START)
@@ -95,7 +95,7 @@ class Run:
 
 
 class Method(ABC):
-    """Lives as long as its planner. Raises `InputError` if it does not suit the network."""
+    """Solves a planner's programs, plan after plan. Making one for a network it does not suit raises `InputError`."""
 
     max_rounds: ClassVar[int] = 10_000
     """Unless the document or the options say otherwise."""
@@ -112,10 +112,10 @@ class Method(ABC):
 
     @abstractmethod
     def solve(self, program: Program, goal: Goal, run: Run) -> Answer:
-        """Raises `InfeasibleError` or `SolverError`."""
+        """Solve `program` to the `goal`, within the limits of `run`. Raises `InfeasibleError` or `SolverError`."""
 
     def areas(self, program: Program, run: Run) -> Areas:
-        """The program's areas, loaded onto the engine."""
+        """Split the program into its areas, and load them onto the engine."""
         if not (self.split and self.split.fits(program)):
             self.split = Split(program, self._area_names())
         return Areas(program, self.split, self.engine, run.faults, range(run.first_step, run.first_step + run.steps))

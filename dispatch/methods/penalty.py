@@ -1,20 +1,20 @@
-"""A penalty for each boundary variable and step, which adapts where the rounds stall."""
+"""Each boundary variable has a penalty in each step, which adapts by residual balancing where the rounds stall."""
 
 import numpy as np
 
 from dispatch.arrays import Floats, Mask
 
 START = 0.5
-"""In typical prices per typical power of an area, so that neither the unit nor the currency matters."""
+"""The first penalty, in typical prices per typical power of an area, so that no unit or currency matters."""
 _MIN, _MAX = 1e-4, 1e7
 """A price moves by the penalty times the mismatch, and locked priorities leave it far to go on a tiny mismatch."""
 _KEPT = 0.4
-"""How much of the last plan's adaptation is kept, as a power."""
+"""The exponent on the last plan's adaptation: 0 would forget it, and 1 keep it all."""
 _STALL = 0.3
 _IMBALANCE = 4.0
 _SMALLEST_STEP, _LARGEST_STEP = 0.05, np.log(4.0)
 _NEGLIGIBLE = 1e-3
-"""Of the mean squared residual. Without it, the penalties of variables that have settled would wander on noise."""
+"""A floor, as a share of the mean squared residual. Without it, settled variables' penalties would wander on noise."""
 _INTERVAL, _SLOWING = 4, 100
 
 
@@ -26,19 +26,19 @@ class Penalty:
 
     def __init__(self, shape: tuple[int, ...], last: Floats | None) -> None:
         self.values = np.full(shape, START) if last is None else START * (last / START) ** _KEPT
-        """Over ends."""
+        """The penalty at each end."""
         self._changed = False
         self._primal, self._dual = np.zeros(shape), np.zeros(shape)
         self._step, self._last_direction = np.full(shape, _LARGEST_STEP), np.zeros(shape)
         self._rounds, self._due, self._last_total = 0, _INTERVAL, np.inf
 
     def hear(self, heard: Mask) -> None:
-        """Ends that have missed different messages may have chosen differently. The first end's choice stands."""
+        """Copy the first end's penalty to a second end that heard it, since lost messages can make the two differ."""
         if self._changed:
             np.copyto(self.values[1], self.values[0], where=heard[1])
 
     def adapt(self, mismatch: Floats, price_gap: Floats) -> None:
-        """From what each end sees of the residual that acceleration could not remove."""
+        """Accumulate the residuals that acceleration left. At intervals, change the penalties if these stall."""
         self._primal = self._primal / 2 + mismatch**2 * self.values
         self._dual = self._dual / 2 + price_gap**2 / self.values
         self._rounds += 1
@@ -51,7 +51,7 @@ class Penalty:
         self._last_total = total
 
     def _change(self, floor: float) -> None:
-        """In logarithms. A penalty that turns back takes half the step, and one that goes on a longer one."""
+        """Move each penalty's logarithm towards balance. The step halves when it reverses, and grows otherwise."""
         ratio = np.log((self._primal + floor) / (self._dual + floor)) / 2
         direction = np.sign(ratio) * (np.abs(ratio) > np.log(_IMBALANCE))
         turn = direction * self._last_direction

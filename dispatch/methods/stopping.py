@@ -1,4 +1,4 @@
-"""Whether the areas agree. Each figure is a sum or a maximum of what the ends of the tie lines work out."""
+"""The stopping test decides whether the areas agree, from sums and maxima over the ends of the tie lines."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _DISTANCE = 3.0
 
 
 class Stop:
-    """The test on the primal and the dual residual."""
+    """Tests the primal residual, the dual residual and a bound on the optimality gap against a `Goal`."""
 
     def __init__(self, areas: Areas, goal: Goal) -> None:
         self._areas, self._goal = areas, goal
@@ -19,7 +19,7 @@ class Stop:
         self._low, self._high = areas.program.low[shared], areas.program.high[shared]
 
     def met(self, value: Floats, price: Floats, known: Mask | bool = True) -> bool:
-        """`value` and `price` are over ends, as in `Agreement`. Variables that are not `known` are left out.
+        """Return whether `value` and `price`, over ends, meet the goal. Variables that are not `known` are left out.
 
         Each end's price is a slope of its area's convex cost, so the objective is off by no more than the worth of
         the mismatch, plus the difference in price times the distance to the optimum.

@@ -58,7 +58,7 @@ def _find(leader: list[int], node: int) -> int:
 
 
 def cliques(edges: Iterable[Edge]) -> Iterator[list[int]]:
-    """The largest cliques of a chordal graph that holds the edges, by eliminating the node of least degree."""
+    """Yield the maximal cliques of a chordal extension of the graph, by minimum-degree elimination."""
     adjacent: dict[int, set[int]] = {}
     for start, end in edges:
         if start != end:

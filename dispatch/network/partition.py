@@ -23,7 +23,7 @@ _METIS_MIN_PART = 3  # buses; asked for smaller parts, METIS can print complaint
 
 
 def partition(network: Network, areas: int) -> Network:
-    """The network with new areas `a1`, `a2` and so on. The same network always gets the same areas.
+    """Split the network into new areas `a1`, `a2` and so on. The same network always gets the same areas.
 
     Each area is connected, unless there are more islands than areas: then small islands join the smallest areas.
     """
@@ -80,7 +80,7 @@ def _split(graph: Graph, count: int) -> Parts:
 
 
 def _cut_cost(graph: Graph, parts: Parts) -> float:
-    """Tie lines, weighed up by how far the largest and smallest areas are from the mean."""
+    """Score a split by its tie lines, weighted by how far its largest and smallest areas are from the mean."""
     labels, sizes = _labels(graph, parts), [len(part) * len(parts) / len(graph) for part in parts]
     ties = sum(lines for bus, near in enumerate(graph) for other, lines in near.items() if labels[bus] != labels[other])
     return ties * max(sizes) ** 3 / min(sizes)
@@ -101,7 +101,7 @@ def _metis(graph: Graph, count: int) -> Iterator[list[int]]:
 
 
 def _tree_cuts(graph: Graph, count: int) -> Iterator[list[int]]:
-    """Two cuts of a spanning tree: with the largest part as small, and the smallest part as large, as can be."""
+    """Yield two cuts of a spanning tree: one minimises the largest part, and one maximises the smallest."""
     parents = _spanning_tree(graph)
     children: Parts = [[] for _ in graph]
     for bus, parent in list(parents.items())[1:]:

@@ -13,7 +13,7 @@ Gain = Annotated[Positive, Field(ge=1e-6, le=1e6)]
 
 
 class DalSettings(Part):
-    """For `dal` and `nesterov-dal`."""
+    """Holds the settings of `dal` and `nesterov-dal`."""
 
     dualise: Literal["ties", "lines"] = "ties"
     """`lines` gives every line a multiplier, as printed; `ties` keeps an area's own lines exact."""
@@ -24,7 +24,7 @@ class DalSettings(Part):
     primal_stop: Positive | None = None
     """End the rounds once the mismatches' norm, in the network's unit, is this small. Printed: 1."""
     momentum_cap: Fraction = 0.5
-    """For `nesterov-dal`. Printed: 1, which is no cap."""
+    """The most momentum that `nesterov-dal` uses. Printed: 1, which is no cap."""
 
 
 class DualGradientSettings(Part):
@@ -60,7 +60,7 @@ class DngdSettings(Part):
 
 
 class Solver(Part):
-    """Every setting has a default that needs no tuning. A method reads only the settings that bear its name."""
+    """Chooses the method and its limits. No default needs tuning, and a method reads only the settings of its name."""
 
     method: MethodName = "accelerated-dal"
     max_rounds: Count | None = None

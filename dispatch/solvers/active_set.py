@@ -1,6 +1,6 @@
-"""Re-solve a quadratic program from its last solution, by guessing which bounds hold and mending the guess.
+"""Re-solve a quadratic program from its last solution, by a primal-dual active-set method.
 
-From one round to the next few bounds change, and with none changing the answer is one back-substitution. The guess
+From one round to the next few bounds change, and with none changing the answer is one back-substitution. The set
 may cycle, so an answer counts only once it meets the optimality conditions; the caller has a surer solver for the rest.
 """
 
@@ -44,7 +44,7 @@ class Band:
         self._assembly = sparse.csc_matrix((values[first] * values[second], (place, column[first])), shape=shape)
 
     def factor(self, weight: Floats) -> Floats | None:
-        """The Cholesky factor, or None if rounding spoils it."""
+        """Return the Cholesky factor, or None if rounding spoils it."""
         band = (self._assembly @ weight).reshape(-1, self.width).T
         band[0] += _ROW_DAMPING + 1e-14 * band[0]
         factor, failed = dpbtrf(band, lower=1, overwrite_ab=1)
@@ -52,7 +52,7 @@ class Band:
 
 
 class ActiveSet:
-    """Keeps its solution from one objective to the next, and from one program with this matrix to the next."""
+    """Solves quadratic programs that share one matrix, each warm-started from the last solution and its active set."""
 
     def __init__(self, band: Band) -> None:
         self._band = band
@@ -67,7 +67,7 @@ class ActiveSet:
         """`A' dual` and `rhs - A x`, for as long as only the objective changes."""
 
     def load(self, low: Floats, high: Floats, rhs: Floats) -> None:
-        """New bounds and a new right-hand side."""
+        """Take new bounds and a new right-hand side."""
         self._low, self._high, self._rhs = low, high, rhs[self._band.order]
         self._movable, self._products = low < high, None
         self.x = np.clip(self.x, low, high)
@@ -99,7 +99,7 @@ class ActiveSet:
         return Solution(self.x[columns].copy(), self._dual[self._position[rows]], self._reduced[columns].copy())
 
     def solve(self, linear: Floats, curvature: Floats) -> tuple[Mask, Mask] | None:
-        """None at the optimum. Otherwise the columns and the rows that fail its conditions."""
+        """Solve for this objective. Returns None at the optimum, else the columns and rows that fail its conditions."""
         band, low, high, side, dual = self._band, self._low, self._high, self._side, self._dual
         x = self.x if self._products else np.where(side == 0, self.x, np.where(side > 0, low, high))
         row_prices, residual = self._products or (band.transposed @ dual, self._rhs - band.matrix @ x)
@@ -134,7 +134,7 @@ class ActiveSet:
 
 
 def sharpened(program: Program, solution: Solution) -> Solution:
-    """An interior-point solution, with the variables that it left a hair from their bounds put on them."""
+    """Polish an interior-point solution, so that variables left just inside their active bounds lie on them."""
     slack = program.room(solution.x)
     if program.cones or not ((slack > 10 * _PRIMAL_TOLERANCE) & (slack < np.abs(solution.reduced))).any():
         return solution

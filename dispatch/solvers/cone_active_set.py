@@ -1,7 +1,7 @@
-"""Re-solve a program with second-order cones from its last solution, as a short run of quadratic programs.
+"""Re-solve a program with second-order cones from its last solution, by sequential quadratic programming.
 
 A cone becomes the row `head - |rest| = gap`, with `gap >= 0`. The row's tangent and curvature are taken once and kept
-while they serve, and each pass moves what they miss into the right-hand side and the costs. So the matrix stays, and
+while they serve, and each pass moves their error into the right-hand side and the costs. So the matrix stays, and
 `ActiveSet` solves each pass. An answer counts only once it meets the optimality conditions of the cones themselves.
 """
 
@@ -21,7 +21,7 @@ _ALL = slice(None)
 
 
 class ConeActiveSet:
-    """Stands in for `ActiveSet`. Each array of `cones` has a cone's columns in each row, its head first."""
+    """Does the work of `ActiveSet` with cones. Each array of `cones` has a cone's columns in each row, head first."""
 
     def __init__(self, matrix: sparse.csc_matrix, cones: Sequence[Indices]) -> None:
         self._matrix, (self._height, self._width) = matrix, matrix.shape
@@ -35,7 +35,7 @@ class ConeActiveSet:
         self._inner: ActiveSet | None = None
 
     def load(self, low: Floats, high: Floats, rhs: Floats) -> None:
-        """New bounds and a new right-hand side."""
+        """Take new bounds and a new right-hand side."""
         zeros = np.zeros(len(self._head))
         self._low, self._high, self._rhs = np.append(low, zeros), np.append(high, zeros + np.inf), rhs
 
@@ -49,7 +49,7 @@ class ConeActiveSet:
         return Solution(self.x[columns].copy(), self._dual[rows].copy(), self._reduced[columns].copy())
 
     def solve(self, linear: Floats, curvature: Floats) -> tuple[Mask, Mask] | None:
-        """None at the optimum. Otherwise the columns and the rows that fail its conditions."""
+        """Solve for this objective. Returns None at the optimum, else the columns and rows that fail its conditions."""
         width, height, head, rest = self._width, self._height, self._head, self._rest
         zeros, failures = np.zeros(len(head)), 0
         for count in range(_PASSES):
@@ -83,7 +83,7 @@ class ConeActiveSet:
         return norm, values / norm[self._cone]
 
     def _linearisation_error(self) -> tuple[Floats, Floats]:
-        """What the kept tangents miss at the present point: of each cone's norm, and of the gradient_error on each entry."""
+        """Return the kept tangents' error at the present point: in each cone's norm, and in each entry's gradient."""
         (norm, direction), values = self._directions(), self.x[self._rest]
         gradient_error = self._multiplier[self._cone] * (direction - self._direction) - self._cone_curvature * values
         return norm - np.bincount(self._cone, self._direction * values), gradient_error
@@ -93,7 +93,7 @@ class ConeActiveSet:
         norm, self._direction = self._directions()
         head_price = linear[head] + curvature[head] * self.x[head] - self._at_heads @ self._dual - self._reduced[head]
         gap = np.maximum(self.x[head] - norm, 0.0)
-        # A short line's cone binds with a multiplier so small that an interior-point solver leaves it ajar.
+        # A short line's cone binds with a multiplier so small that an interior-point solver leaves it slack.
         binds = head_price > 1e-4 * gap
         self._multiplier, gap = head_price * binds, gap * ~binds
         # The norm's curvature is not diagonal. This diagonal is close to it along the cone's surface.

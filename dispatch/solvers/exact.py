@@ -14,7 +14,7 @@ _ROUNDING = 1e-6
 
 
 class ExactSolver:
-    """Keeps its set-up from one objective to the next. Raises `InfeasibleError` or `SolverError`.
+    """Solves one program for objective after objective, with one set-up. Raises `InfeasibleError` or `SolverError`.
 
     Variables whose bounds leave no choice are taken out, since an interior-point method needs an interior.
     """
@@ -38,7 +38,7 @@ class ExactSolver:
         self._program = replace(self._program, rhs=rhs[self._rows])
 
     def solve(self, linear: Floats, curvature: Floats) -> Solution:
-        """The optimum under this objective, in place of the program's own."""
+        """Return the optimum under this objective, in place of the program's own."""
         x, dual = self._fixed.copy(), np.zeros(len(self._whole.rhs))
         if not len(self._free):
             return Solution(x, dual, linear + curvature * x)
@@ -72,5 +72,5 @@ class ExactSolver:
 
 
 def solve_exactly(program: Program) -> Solution:
-    """A program's optimum."""
+    """Return a program's optimum. Raises `InfeasibleError` or `SolverError`."""
     return ExactSolver(program).solve(program.linear, program.curvature)

@@ -16,11 +16,11 @@ from dispatch.solvers.exact import ExactSolver
 _BATCH_COLUMNS = 3_000
 """Small areas share their array operations up to this size. They share no numbers: the matrix is block diagonal."""
 _LONG_HORIZON = 12
-"""On a shorter one, which bounds hold depends more on the distance to its end than on the time of day."""
+"""The fewest steps for which the guess is shifted. With fewer, the active set depends on the distance to the end."""
 
 
 class AreaGroup:
-    """Arrays over ends hold the areas' boundary variables, area after area.
+    """Solves several areas round after round. Arrays over ends hold their boundary variables, area after area.
 
     Raises `InfeasibleError` when an area cannot meet its own constraints, whatever its neighbours do.
     """
@@ -41,7 +41,7 @@ class AreaGroup:
             batch.load(areas[own])
 
     def solve(self, slope: Floats, weight: Floats, awake: Mask) -> Floats:
-        """The boundary values `v` that minimise each area's cost plus `slope'v + weight'v^2 / 2`.
+        """Return the boundary values `v` that minimise each area's cost plus `slope'v + weight'v^2 / 2`.
 
         Those of an area that is not awake mean nothing.
         """
@@ -66,7 +66,7 @@ def _same_shape(one: AreaProgram, other: AreaProgram) -> bool:
 
 
 def _batch_slices(areas: Sequence[AreaProgram]) -> Iterator[slice]:
-    """Consecutive areas that make a batch. One with semidefinite cones is by itself."""
+    """Group consecutive areas into batches. One with semidefinite cones is by itself."""
     first, size = 0, 0
     for at, area in enumerate(areas):
         own = _BATCH_COLUMNS if _is_semidefinite(area) else len(area.program.low)

@@ -16,7 +16,7 @@ _CAREFUL = {"static_regularization_constant": 1e-7, "max_step_fraction": 0.9}
 _TRIES: tuple[dict[str, float], ...] = ({}, _CAREFUL)
 _UNSCALED: dict[str, float] = {"equilibrate_enable": False}
 _CONE_TRIES: tuple[dict[str, float], ...] = (_UNSCALED, _UNSCALED | _CAREFUL, _CAREFUL, {})
-"""Clarabel's settings, until one gets through. Cones are scaled by the model, and stall more often if scaled again."""
+"""Clarabel's settings are tried in turn. Cones are scaled by the model, and stall more often if scaled again."""
 
 
 class SolverError(Exception):
@@ -34,7 +34,7 @@ def _near_bounds(program: Program) -> tuple[Floats, Floats]:
 
 
 class Piqp:
-    """Keeps its set-up from one objective to the next."""
+    """Solves a quadratic program with PIQP, and keeps its set-up from one objective to the next."""
 
     def __init__(self, program: Program) -> None:
         self._curvature = _diagonal(program.curvature)
@@ -47,7 +47,7 @@ class Piqp:
         self._solver.setup(self._curvature, program.linear, program.matrix, program.rhs, x_l=low, x_u=high)
 
     def solve(self, linear: Floats, curvature: Floats) -> Solution | None:
-        """The optimum, or None for any other ending: PIQP's last point can be far off, and its verdicts wrong."""
+        """Return the optimum, or None otherwise: PIQP's last point can be far off, and its verdicts wrong."""
         if (curvature == self._curvature.data).all():
             self._solver.update(c=linear)
         else:
@@ -60,7 +60,7 @@ class Piqp:
 
 
 class Clarabel:
-    """Keeps its set-up from one objective to the next."""
+    """Solves a conic program with Clarabel, and keeps its set-up from one objective to the next."""
 
     def __init__(self, program: Program, all_bounds: bool = False) -> None:
         low, high = (program.low, program.high) if all_bounds else _near_bounds(program)
@@ -83,7 +83,7 @@ class Clarabel:
         self._tries = _CONE_TRIES if program.cones else _TRIES
 
     def solve(self, linear: Floats, curvature: Floats) -> Solution:
-        """The optimum. Raises `InfeasibleError` or `SolverError`."""
+        """Return the optimum. Raises `InfeasibleError` or `SolverError`."""
         for result in self._results(linear, curvature):
             status = str(result.status)
             if status in ("PrimalInfeasible", "AlmostPrimalInfeasible"):

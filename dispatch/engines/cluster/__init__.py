@@ -5,7 +5,7 @@ from dispatch.engines.engine import Engine
 
 
 def cluster_engine(settings: Cluster | None) -> Engine:
-    """An engine that has yet to connect. Raises `InputError` if the extra or a TLS file is missing."""
+    """Make a cluster engine, which connects later. Raises `InputError` if the extra or a TLS file is missing."""
     settings = settings or Cluster()
     settings.check()
     from dispatch.engines.cluster.engine import ClusterEngine

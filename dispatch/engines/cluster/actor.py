@@ -18,7 +18,7 @@ _HELD = sparse.csc_matrix((0, 0))
 
 @dataclass(frozen=True)
 class Request:
-    """All that one round trip asks. Only the first of a program has `areas`, and only the last wants `solutions`."""
+    """Holds what one round trip asks. Only a program's first has `areas`, and only its last wants `solutions`."""
 
     areas: Sequence[AreaProgram] | None
     slope: Floats
@@ -58,7 +58,7 @@ class AreaActor:
 
 
 def news(areas: Sequence[AreaProgram], held: Sequence[AreaProgram] | None) -> Sequence[AreaProgram] | None:
-    """What to send an actor that holds `held`, so that it holds `areas`."""
+    """Return what an actor that holds `held` must be sent to hold `areas`. Unchanged matrices are left out."""
     if areas is held:
         return None
     if held is None:

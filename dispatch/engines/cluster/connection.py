@@ -1,4 +1,4 @@
-"""The way to a cluster's scheduler and workers. Everything here runs on one event loop."""
+"""The connection to a cluster's scheduler and workers. Everything here runs on one event loop."""
 
 import asyncio
 import logging
@@ -71,7 +71,7 @@ class Connection:
             raise ClusterError("the cluster has no worker", f"none joined in {self.patience:g} s")
 
     async def refresh(self, seconds: float, replace: bool = True) -> bool:
-        """Whether the scheduler said in time which workers there are. Lost local ones are replaced."""
+        """Ask the scheduler for its workers, and return whether it answered in time. Lost local ones are replaced."""
         if not (self._client and self._client.status == "running"):
             return False
         try:
@@ -84,13 +84,13 @@ class Connection:
         return True
 
     def new_actor(self, address: str) -> Future:
-        """An actor on that worker, which lives until the future is released."""
+        """Start an actor on that worker, which lives until the future is released."""
         if not (self._client and self._client.status == "running"):
             raise ConnectionError("the scheduler is gone")
         return self._client.submit(AreaActor, self._release, actor=True, pure=False, workers=[address])
 
     async def call(self, address: str, actor: Future, message: bytes) -> bytes:
-        """Straight to the worker. Dask's proxy for an actor cannot be cancelled, and hangs on some failures."""
+        """Call an actor directly on its worker. Dask's proxy cannot be cancelled, and hangs on some failures."""
         arguments = {"function": AreaActor.answer.__name__, "actor": actor.key, "args": [to_serialize(message)]}
         result = await actor.client.rpc(address).actor_execute(**arguments)
         if result["status"] != "OK":
@@ -98,7 +98,7 @@ class Connection:
         return bytes(result["result"])
 
     async def close(self) -> None:
-        """A cluster that was joined goes on, and drops this client's actors."""
+        """Disconnect, and stop a local cluster. One that was joined goes on, and drops this client's actors."""
         self._client = self._local = None
         self.workers = {}
         await self._exits.aclose()

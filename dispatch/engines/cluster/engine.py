@@ -31,7 +31,7 @@ _GRACE_SECONDS = 10.0
 
 
 class ClusterEngine:
-    """See `Engine`. It connects when it is first needed, and again when the connection is lost.
+    """Implements `Engine` on Dask workers. It connects when first needed, and again when the connection is lost.
 
     A cluster that cannot be used raises `ClusterError`, which in a plan leads to the central fallback.
     """
@@ -122,7 +122,7 @@ class ClusterEngine:
     async def _ask(
         self, shares: Sequence[Share], ask: Callable[[Share, float], Awaitable[Reply | Verdict | None]], limit: float
     ) -> dict[Share, Reply]:
-        """One round trip to all these shares at once, and the replies that came in time."""
+        """Ask all these shares at once, and return the replies that came in time."""
         await self._roster.fail_over(limit)
         end = min(time.monotonic() + self._pace.deadline, limit)
         answers = await asyncio.gather(*(ask(share, limit) for share in shares))

@@ -24,7 +24,7 @@ Verdict = InfeasibleError | SolverError
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """All that some areas' answers depend on, so any actor can be brought to the same solutions."""
+    """Holds all that some areas' answers depend on, so that any actor can be brought to the same solutions."""
 
     areas: Sequence[AreaProgram]
     slope: Floats
@@ -34,12 +34,12 @@ class Terms:
 
 
 def variables(areas: Sequence[AreaProgram]) -> int:
-    """The size of some areas."""
+    """Count the variables of some areas."""
     return sum(len(area.program.low) for area in areas)
 
 
 class Host:
-    """Takes one call at a time. A call's reply goes to whoever made it, or to nobody if they stopped waiting."""
+    """Calls one actor, a request at a time. A reply goes to whoever asked, or to nobody if they stopped waiting."""
 
     def __init__(self, connection: Connection, worker: str, pace: Pace) -> None:
         self.worker, self.address = worker, connection.workers[worker]
@@ -69,7 +69,7 @@ class Host:
     async def ask(
         self, seen: Terms, terms: Terms, awake: Mask, solutions: bool, limit: float
     ) -> Reply | Verdict | None:
-        """The reply to `terms`, which differ from `seen` where `awake`. None if it misses the deadline or `limit`."""
+        """Solve for `terms`, which differ from `seen` where `awake`. Returns None past the deadline or `limit`."""
         began = time.monotonic()
         if not await self._finished(began, limit) or self.failure:
             return None

@@ -14,7 +14,7 @@ class Lot(NamedTuple):
 
 
 def place(sizes: Sequence[int], pins: Mapping[int, str], workers: Sequence[str]) -> list[Lot]:
-    """Pinned areas go to their workers, present or not. The rest, largest first, each go to the least loaded.
+    """Assign areas to workers: pinned ones to theirs, present or not, and the rest, largest first, to the least loaded.
 
     A worker that has pinned areas is a site's own, and takes no others unless every worker is such a one.
     """

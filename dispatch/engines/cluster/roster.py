@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 
 class Roster:
-    """Raises `ClusterError` when some areas have nowhere to run."""
+    """Keeps each share on a working host. Raises `ClusterError` when some areas have nowhere to run."""
 
     def __init__(self, connection: Connection, pace: Pace, strict_pins: bool) -> None:
         self._connection, self._pace, self._strict = connection, pace, strict_pins
@@ -26,7 +26,7 @@ class Roster:
         self._dismissed: list[Host] = []
         """Hosts that lost their areas in the middle of a call. The end of that call shows that the worker is back."""
         self._failures: Counter[str] = Counter()
-        """By address, since the areas were last placed."""
+        """Each worker's failures since the areas were last placed, by its address."""
 
     def place(self, areas: Sequence[AreaProgram], pins: Mapping[str, str]) -> None:
         """Spread the areas over the workers there are now. Those that land where they were keep their actors."""
@@ -50,7 +50,7 @@ class Roster:
                 raise ClusterError(f"the worker {share.lot.worker!r} is away", "areas are strictly pinned to it")
 
     def reload(self, areas: Sequence[AreaProgram]) -> None:
-        """New programs for the same areas, which stay where they are."""
+        """Load new programs for the same areas, which stay where they are."""
         self._share_out(areas, [(share.lot, share.host) for share in self.shares])
 
     async def fail_over(self, limit: float) -> None:
@@ -83,7 +83,7 @@ class Roster:
         self.shares = [Share(lot, areas, first_ends, host) for lot, host in lots]
 
     def _move(self, share: Share, why: str) -> bool:
-        """To the worker that has failed least, then to one that is no other site's own, then to the least loaded."""
+        """Move a share, if a worker is free: the one that failed least, then no other site's, then the least loaded."""
         lot, load = share.lot, Counter[str]()
         for other in self.shares:
             load[other.host.worker if other.host else other.lot.worker] += variables(other.seen.areas)

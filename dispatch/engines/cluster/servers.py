@@ -36,7 +36,7 @@ _QUIET = {
 
 class _NoHttp:
     def start_http_server(self, *_: object, **__: object) -> None:
-        """Dask would start one even with the dashboard off."""
+        """Start no HTTP server. Dask would start one even with the dashboard off."""
 
 
 class _Scheduler(_NoHttp, Scheduler):
@@ -104,7 +104,7 @@ class _Child:
             self._process.stdin.flush()
 
     def exit_report(self) -> str | None:
-        """None while it runs."""
+        """Describe how the worker ended, or return None while it runs."""
         if self._process.poll() is None:
             return None
         self._log.seek(0)
@@ -112,7 +112,7 @@ class _Child:
         return f"exit code {self._process.returncode}, last output {last!r}"
 
     def end(self) -> None:
-        """A worker holds nothing worth saving, and one that is frozen would ignore anything gentler."""
+        """Kill the worker. It holds nothing worth saving, and a frozen one would ignore anything gentler."""
         self._process.kill()
         with suppress(OSError), self._process:
             pass

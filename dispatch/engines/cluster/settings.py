@@ -23,7 +23,7 @@ class Cluster(Part):
     address: str | None = Field(default=None, repr=False)
     """The scheduler to join, as `HOST:PORT`. None starts a cluster on this machine."""
     workers: int | None = Field(default=None, ge=1, le=256)
-    """Of a local cluster. By default one a core, and no more than there are areas."""
+    """How many workers a local cluster has. By default one a core, and no more than there are areas."""
     tls_ca: Path | None = None
     tls_cert: Path | None = None
     tls_key: Path | None = None

@@ -12,7 +12,7 @@ from dispatch.program.split import AreaProgram
 
 
 class Share:
-    """Outlives its hosts: it keeps the terms behind each area's latest answer, from which another takes over."""
+    """Keeps the terms behind some areas' latest answers, so that a new host can take over from a lost one."""
 
     def __init__(self, lot: Lot, areas: Sequence[AreaProgram], first_ends: Indices, host: Host | None) -> None:
         self.lot, self.host = lot, host
@@ -26,14 +26,14 @@ class Share:
         """Since when it has had no working host, and the latest cause."""
 
     async def solve(self, slope: Floats, weight: Floats, awake: Mask, limit: float) -> Reply | Verdict | None:
-        """The arguments are over all areas. Only a reply in time changes what has been seen."""
+        """Solve this share's part of arrays over all areas. Only a reply in time changes what has been seen."""
         seen, awake = self.seen, awake[self.areas]
         asked = awake[self._end_area]
         slope, weight = np.where(asked, slope[self.ends], seen.slope), np.where(asked, weight[self.ends], seen.weight)
         return await self._ask(Terms(seen.areas, slope, weight, seen.given | awake), awake, False, limit)
 
     async def solutions(self, limit: float) -> Reply | Verdict | None:
-        """Those behind what has been seen. A host that is new, or has gone on since, solves for them again."""
+        """Fetch the solutions behind what has been seen. A host that is new, or has gone on since, solves again."""
         return await self._ask(self.seen, np.zeros(len(self.areas), bool), True, limit)
 
     async def _ask(self, terms: Terms, awake: Mask, solutions: bool, limit: float) -> Reply | Verdict | None:

@@ -28,7 +28,7 @@ _IMBALANCE = 30.0
 
 
 class Dal(Method):
-    """Each area minimises `cost + multiplier*v + weight*(v - neighbour)^2 / 2` over its ends `v`."""
+    """Runs rounds in which an area minimises `cost + multiplier*v + weight*(v - neighbour)^2 / 2` over its ends `v`."""
 
     max_rounds = 20_000
     warm_when_short = True
@@ -45,7 +45,7 @@ class Dal(Method):
         return {bus: bus for bus in own} if self.settings.dualise == "lines" else own
 
     def momenta(self) -> Iterator[float]:
-        """For each round, the share of its last move by which a multiplier is carried on."""
+        """Yield each round's momentum: the share of its last move by which a multiplier is carried on."""
         return repeat(0.0)
 
     def solve(self, program: Program, goal: Goal, run: Run) -> Answer:
@@ -97,14 +97,14 @@ class Dal(Method):
 
 
 def _rebalancing(primal: list[float], dual: list[float]) -> float:
-    """A larger penalty where only the flows disagree, and a smaller one where only the prices do."""
+    """Return a factor on the penalty: over 1 where only the flows disagree, and under 1 where only the prices do."""
     flows, prices = max(primal), max(dual)
     return 3.0 if flows > _IMBALANCE * prices else 1 / 3 if prices > _IMBALANCE * flows else 1.0
 
 
 @dataclass(frozen=True, init=False)
 class _AreaFaults(MessageFaults):
-    """Faults among buses that follow those of their areas: an area sleeps as one, and loses nothing inside itself."""
+    """Gives buses the faults of their areas: an area sleeps as one, and loses no message inside itself."""
 
     owner: Indices
 

@@ -33,7 +33,7 @@ _STALLS = 5
 
 
 class Coefficients(NamedTuple):
-    """Those of one round."""
+    """Holds the step size, the gradient's weight and the momentum of one round."""
 
     step: float
     beta: float
@@ -41,7 +41,7 @@ class Coefficients(NamedTuple):
 
 
 def coefficients(largest: float, smoothness: float, beta: float, convexity: float | None) -> Iterator[Coefficients]:
-    """DNGD-SC's, or with no `convexity` DNGD-C's. `largest` bounds the Laplacian's eigenvalues."""
+    """Yield each round's coefficients: DNGD-SC's, or with no `convexity` DNGD-C's. `largest` bounds L's eigenvalues."""
     step = 1 / (largest + beta * smoothness)
     if convexity is None:
         return (Coefficients(step, beta / k, (k - 1) / (k + 2)) for k in count(1))
@@ -52,7 +52,7 @@ def coefficients(largest: float, smoothness: float, beta: float, convexity: floa
 def descend(
     direction: Callable[[Floats, float], Floats], x: Floats, rounds: Iterator[Coefficients]
 ) -> Iterator[Floats]:
-    """The iteration. `direction(y, beta)` is `L y + beta * gradient(y)`."""
+    """Yield the iterates of Nesterov's descent. `direction(y, beta)` is `L y + beta * gradient(y)`."""
     y = x
     for step, beta, momentum in rounds:
         x, earlier = y - step * direction(y, beta), x
@@ -69,7 +69,7 @@ def dngd(
     convexity: float | None = None,
     beta: float = 1.0,
 ) -> Iterator[Floats]:
-    """Every agent's copy after each round, without end, on any smooth consensus problem.
+    """Yield every agent's copy after each round, without end, on any smooth consensus problem.
 
     `start` has a row per agent, and `gradient` gives each agent's own gradient at its own row. `laplacian` is that of
     an undirected graph, dense or sparse. `smoothness` is a Lipschitz constant of each agent's gradient.
@@ -90,7 +90,7 @@ def dngd(
 
 
 class Dngd(DualMethod):
-    """The common variable is the price of power in each step, and an area's gradient is its net export at its copy.
+    """Runs DNGD on the price of power in each step. An area's gradient is its net export at its copy of the price.
 
     At a fixed point, the difference of two copies over `beta` is the flow that balances the areas. So the bias gives
     the flows, and a restart from those flows removes it.
@@ -129,7 +129,7 @@ class Dngd(DualMethod):
 
 
 class _Market:
-    """The areas as agents. Prices have a row per area and a column per step."""
+    """Presents the areas as DNGD's agents. Prices have a row per area and a column per step."""
 
     def __init__(self, areas: Areas, smoothing: float, flow: Floats, steps: int) -> None:
         self._areas, split, program = areas, areas.split, areas.program
@@ -150,7 +150,7 @@ class _Market:
         return self._by_area(SIDES * self._inflow * estimate.price) / np.maximum(self._ties, 1)
 
     def direction(self, price: Floats, beta: float) -> Floats:
-        """A round. An area's gradient is how much more it would export than the last restart planned."""
+        """Run a round for `L y + beta * gradient`. An area's gradient is its export beyond the last restart's."""
         own = price.ravel()[self._place]
         result = self._areas.round(self._inflow * own - self._weight * self._flow, self._weight)
         gap, self._beta, self.lost = own - own[::-1], beta, result.lost

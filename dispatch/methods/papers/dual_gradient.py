@@ -22,11 +22,11 @@ from dispatch.methods.papers.suitability import ALTERNATIVES, DIVERGED, require_
 from dispatch.network.document import Network
 
 _INNER = 0.3
-"""The proximal terms move once the equations are missed by less than this share of the way that they would move."""
+"""The proximal centre moves once the primal residual is under this share of the distance that it would move."""
 
 
 class DualGradient(DualMethod):
-    """The paper needs every variable strongly convex. Flows, angles and linear costs are not, so they get a proximal
+    """Runs the paper's method, which needs strong convexity. Flows, angles and linear costs lack it and get a proximal
     term. Its centre follows the solution, which removes its bias.
     """
 
@@ -69,7 +69,7 @@ class DualGradient(DualMethod):
 
 
 class Agents:
-    """All agents' state, in flat arrays. A *copy* is one agent's view of one equation's multiplier: the paper's xi."""
+    """Holds all agents' state in flat arrays. A *copy* is one agent's view of a multiplier: the paper's xi."""
 
     def __init__(self, areas: Areas, smoothing: float) -> None:
         self._program = program = areas.program
@@ -90,7 +90,7 @@ class Agents:
         self._own = copy_of[:height]
         """The copy that each equation's owner keeps."""
         self._seen = sparse.csr_matrix((entries.data, (entries.col, copy_of[height:])), shape=(width, len(keys)))
-        """From copies to the price that each variable's agent sees for it."""
+        """Maps the copies to the price that each variable's agent sees for it."""
 
         pairs = self._holder * self._count + program.row_area[self._row]
         self._remote = np.flatnonzero(self._holder != program.row_area[self._row])
@@ -114,7 +114,7 @@ class Agents:
 
     @property
     def multipliers(self) -> Floats:
-        """Each equation's, as its owner holds it."""
+        """Each equation's multiplier, as its owner holds it."""
         return self.copies[self._own]
 
     @property
@@ -123,7 +123,7 @@ class Agents:
         return self._proximal * (self.x - self.centre)
 
     def iterate(self, momentum: float, run: Run) -> int:
-        """Steps 1 to 7 of Algorithm 2. Returns how many messages were lost."""
+        """Run steps 1 to 7 of Algorithm 2, and return how many messages were lost."""
         self.x = self._best(self._ahead)
         self.shortfall = self._program.rhs - self._matrix @ self.x
         move, lost = self.step * self.shortfall, 0
@@ -144,13 +144,13 @@ class Agents:
         return lost
 
     def dual_value(self) -> float:
-        """The paper's q, at the owners' multipliers. No agent needs it."""
+        """Return the dual function, the paper's q, at the owners' multipliers. No agent needs it."""
         x, program = self._best(self.multipliers[self._row]), self._program
         cost = program.costs(x).sum() + self._proximal @ (x - self.centre) ** 2 / 2
         return float(cost + self.multipliers @ (program.rhs - self._matrix @ x))
 
     def estimate(self) -> Estimate:
-        """A boundary variable's price is what it is worth in its first end's equations, less that in its second's."""
+        """Return the boundary values, each priced at its worth to its first end less its worth to its second."""
         return Estimate(self.x[self._shared], self._pricing @ self._ahead[self._own])
 
     def _best(self, copies: Floats) -> Floats:
@@ -158,7 +158,7 @@ class Agents:
         return np.minimum(np.maximum(unbounded, self._program.low), self._program.high)
 
     def _step_sizes(self) -> Floats:
-        """`1/L_i`, with `L_i` the sum of `|G^j|^2 / sigma_j` over agent i and those that enter its equations.
+        """Return `1/L_i`, where `L_i` sums `|G^j|^2 / sigma_j` over agent i and those that enter its equations.
 
         Each variable is measured so that its curvature is 1. The norms are upper bounds from a power iteration.
         """

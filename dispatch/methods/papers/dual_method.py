@@ -1,4 +1,4 @@
-"""What the methods that work on prices alone share: how their estimate is checked, and becomes a plan."""
+"""The dual methods work on prices alone. This base checks their estimate, and recovers a primal plan from it."""
 
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -18,22 +18,22 @@ SIDES = np.array([[1.0], [-1.0]])
 """The sign with which each end pays a boundary variable's price."""
 _CHECK_WEIGHT = 1.0
 _LAST_WEIGHT = 30.0
-"""When the rounds run out, balance matters more than price."""
+"""The last repair's penalty is high: when the rounds run out, balance matters more than price."""
 _RESERVE = 30
 """Rounds kept back for the last repair, when areas may sleep through it."""
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """Of each boundary variable: its value, and the price that its first end pays for it."""
+    """Holds each boundary variable's estimated value, and the price that its first end pays for it."""
 
     value: Floats
     price: Floats
 
 
 class DualMethod(Method):
-    """Its iterates may miss limits or balance, so a plan comes from a *repair*: a round in which each area solves its
-    exact program at the estimated prices, held near the estimated flows. The same round feeds the stopping test.
+    """Turns a dual method's iterates, which may be infeasible, into a plan by a *repair*: each area solves its
+    exact program at the estimated prices, held near the estimated flows. That round also feeds the stopping test.
     A repair never changes the estimate, so all progress is the method's own.
     """
 
@@ -66,7 +66,7 @@ class DualMethod(Method):
         return run.goes_on() and len(run.primal) + reserve < run.max_rounds
 
     def _repair(self, program: Program, estimate: Estimate, penalty: float, goal: Goal, run: Run) -> bool:
-        """Whether the areas' answers prove the estimate right. Even past the deadline, since it makes the plan."""
+        """Run a repair and say whether it meets the goal. It runs even past the deadline, since it makes the plan."""
         if len(run.primal) >= run.max_rounds:
             return False
         self._repaired = areas = self.areas(program, run)

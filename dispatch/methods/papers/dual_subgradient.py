@@ -23,7 +23,7 @@ from dispatch.network.document import Network
 from dispatch.program.program import Program
 
 MAX_COPIES = 5_000_000
-"""Areas times multipliers."""
+"""The most copies of multipliers that are kept: areas times multipliers."""
 _STEPS = {"averaging": 2.0, "classic": 0.3, "accelerated": 0.1}
 """The default step, in units of `smoothing`."""
 
@@ -49,7 +49,7 @@ Iterates = Iterator[tuple[Floats, Floats]]
 
 
 def averaging(agents: Agents, z: Floats, step: float) -> Iterates:
-    """Algorithm 1. Its iterates are running means, and they are fed back."""
+    """Yield the iterates of Algorithm 1, which are running means and are fed back."""
     total, x, g = z / step, np.zeros(()), np.zeros(())  # `total` is the paper's Z
     for t in count(1):
         x = x + (agents.respond(z) - x) / t
@@ -60,7 +60,7 @@ def averaging(agents: Agents, z: Floats, step: float) -> Iterates:
 
 
 def classic(agents: Agents, z: Floats, step: float) -> Iterates:
-    """Algorithm 2. Where costs are linear, only the mean of its primal iterates converges."""
+    """Yield the iterates of Algorithm 2. Where costs are linear, only the mean of the primal ones converges."""
     while True:
         x = agents.respond(z)
         z = agents.mix(np.maximum(z + step * agents.constraints(x), agents.least))
@@ -68,7 +68,7 @@ def classic(agents: Agents, z: Floats, step: float) -> Iterates:
 
 
 def accelerated(agents: Agents, z: Floats, step: float) -> Iterates:
-    """Algorithm 3: momentum, on an estimate `s` of the mean subgradient. It needs a smooth dual function."""
+    """Yield the iterates of Algorithm 3: momentum on `s`, the tracked mean subgradient. It needs a smooth dual."""
     y, alpha, x = z, 0.5, agents.respond(z)
     s = g = agents.constraints(x)
     while True:
@@ -148,7 +148,7 @@ class TieLines:
         return self.mixing(values, self._arrived)
 
     def violation(self, x: Floats) -> float:
-        """The norm of what the coupled constraints are missed by."""
+        """Return the norm of the coupled constraints' violation."""
         return float(np.linalg.norm(np.maximum(self.constraints(x).sum(axis=0), self.least)))
 
     def prices(self, z: Floats) -> Floats:
@@ -157,8 +157,8 @@ class TieLines:
 
 
 class DualSubgradient(DualMethod):
-    """As printed, the error falls as one over the root of the rounds. By default each area has a proximal term on its
-    ends, and the algorithm starts again and again from its own result, which makes it converge linearly.
+    """Runs one of the three algorithms, whose error as printed falls as 1/sqrt(rounds). By default a proximal term on
+    each area's ends, and restarts from the algorithm's own result, make it converge linearly.
     """
 
     max_rounds = 30_000
@@ -187,7 +187,7 @@ class DualSubgradient(DualMethod):
             yield start
 
     def agents(self, program: Program, centre: Floats, run: Run) -> TieLines:
-        """The areas, loaded with the bounds that the settings leave to them. The paper needs those to be finite."""
+        """Load the areas with the bounds that the settings leave to them. The paper needs those to be finite."""
         areas = self.areas(program, run)
         shared, settings = areas.split.shared, self.settings
         if len(shared) * len(areas.split.ends) > MAX_COPIES:

@@ -1,4 +1,4 @@
-"""The first and the last steps of the papers' methods: the warm start, and making an agreement known."""
+"""The papers' methods share these first and last steps: the warm start, and confirming an agreement."""
 
 import numpy as np
 

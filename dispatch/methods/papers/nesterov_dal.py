@@ -7,7 +7,7 @@ from dispatch.methods.papers.momentum import nesterov_momenta
 
 
 class NesterovDal(Dal):
-    """Nesterov's momentum on the multipliers. As printed it tends to 1 and the rounds diverge, so it has a cap."""
+    """Adds Nesterov's momentum to the multipliers. As printed it tends to 1 and the rounds diverge, so it is capped."""
 
     def momenta(self) -> Iterator[float]:
         return (min(momentum, self.settings.momentum_cap) for momentum in nesterov_momenta())

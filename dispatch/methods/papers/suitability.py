@@ -11,7 +11,7 @@ ALTERNATIVES = "use accelerated-dal or central"
 
 
 def unsuitable(method: str, reason: str) -> InputError:
-    """The refusal, with the methods that suit every network."""
+    """Return the error that refuses a network, and names the methods that suit every network."""
     return InputError(f"the method {method} does not suit this network: {reason}; {ALTERNATIVES}")
 
 
