@@ -17,7 +17,7 @@ def check_bytes(size: int) -> None:
 
 
 def read_bytes(path: PathLike) -> bytes:
-    """A file's content. Raises `InputError` if it is missing, unreadable or too large."""
+    """Read a file's content. Raises `InputError` if it is missing, unreadable or too large."""
     try:
         with Path(path).open("rb") as file:
             check_bytes(os.fstat(file.fileno()).st_size)

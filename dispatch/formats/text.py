@@ -61,7 +61,7 @@ def decode(data: bytes, encoding: str | None = None) -> Decoded:
 
 
 def _wide_encoding(data: bytes) -> str | None:
-    """UTF-16 or UTF-32 with no mark, told by where the zero bytes of its ASCII characters fall."""
+    """Detect UTF-16 or UTF-32 with no mark, by where the zero bytes of its ASCII characters fall."""
     sample = data[:4096]
     zeros = tuple(sample[at::4].count(0) > len(sample) / 8 for at in range(4))
     return {
@@ -73,7 +73,7 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 def _code_page(sample: bytes) -> str:
-    """Latin scripts have an accent here and there, while other scripts have whole words above ASCII."""
+    """Guess the code page. Latin scripts have an accent here and there, while others have whole words above ASCII."""
     lines = b"\n".join(line for line in sample.splitlines() if not line.isascii())
     words = re.findall(rb"[\x80-\xff]{3,}|(?<![A-Za-z])[\x80-\xff]{2}(?![A-Za-z])", lines)
     if sum(map(len, words)) >= len(re.findall(rb"[\x80-\xff]", lines)) / 3:

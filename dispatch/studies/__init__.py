@@ -25,7 +25,7 @@ def check_name(name: str) -> None:
 
 
 def run_study(name: str, length: Length = "default", on_progress: Callable[[str, int], object] | None = None) -> Study:
-    """`on_progress` is told, after each run, what that was and how many there are in all."""
+    """Run a study by name. `on_progress` is told, after each run, what that was and how many there are in all."""
     check_name(name)
     module = import_module(f"{__name__}.{name.replace('-', '_')}")
     study = Study(module.TITLE, length, on_progress)

@@ -30,7 +30,7 @@ COSTS_15 = {
 """The paper's Tables 2 and 3, by bus: the cost of squared MW, of MW, and of squared MVAr."""
 AGENTS = (2, 4, 8, 12)
 STEP = 150.0
-"""USD per MWh and MW."""
+"""The step size, in USD per MWh and MW."""
 _COORDINATED = "12 agents, coordinated"
 
 
@@ -50,7 +50,7 @@ def _feeder(case: str, costs: dict[str, Any], size: float) -> dict[str, Any]:
 
 
 def _load_levels(network: Network, costs: dict[str, Any]) -> list[Bench]:
-    """The case's own load, and then each change."""
+    """Return a bench for the case's own load, and then one for each change."""
     document, random, benches = network.to_document(), np.random.default_rng(0), []
     for least, most in ((1.0, 1.0), *SWINGS):
         loads = [
@@ -67,7 +67,7 @@ def _load_levels(network: Network, costs: dict[str, Any]) -> list[Bench]:
 class _Tracking:
     cost: Floats
     optimum: Floats
-    """Like `cost`, for each round."""
+    """The optimal cost in each round."""
     error: float
     violation: float
     """Like `error`, the mean over the load levels of its value just before the next change."""

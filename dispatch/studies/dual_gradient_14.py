@@ -26,7 +26,7 @@ PROFILE = np.array([0.8, 0.9, 1.0, 1.1, 1.05, 0.95])
 FAILURES = (0.0, 0.1, 0.2, 0.3, 0.5)
 SMOOTHING = 0.003
 TOLERANCE = 0.1
-"""MW, which is 0.001 per unit."""
+"""The largest residual at which a run stops, in MW: 0.001 per unit."""
 _PLAIN = "no momentum, 0 %"
 _EVERY = 20
 

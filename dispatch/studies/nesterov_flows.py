@@ -23,7 +23,7 @@ ACCURACIES = {"rough": 1e-2, "fine": 1e-7}
 """Errors as shares of that at the start. The paper claims a lead at the first kind, and none at the second."""
 _DNGD, _DESCENT, _TRACKING = "DNGD", "gradient descent", "gradient tracking"
 _VECTORS = {_DNGD: 1, _DESCENT: 1, _TRACKING: 2}
-"""Sent in a round, each way on each link."""
+"""How many vectors each method sends in a round, in each direction on each link."""
 _FLOOR = 1e-10
 _SPREAD = np.geomspace(1, 0.2, SIZE)
 """The sizes of the features, which give the problems a condition number of about 25."""
@@ -31,7 +31,7 @@ _SPREAD = np.geomspace(1, 0.2, SIZE)
 
 @dataclass(frozen=True)
 class Consensus:
-    """`values` gives the whole objective at each row, and `gradient` each agent's own gradient at its own row."""
+    """States a problem by the whole objective's `values` at each row, and each agent's `gradient` at its own row."""
 
     values: Callable[[Floats], Floats]
     gradient: Callable[[Floats], Floats]
@@ -39,7 +39,7 @@ class Consensus:
     convexity: float | None
 
     def errors(self, iterates: Iterator[Floats], rounds: Indices) -> Floats:
-        """After each of `rounds`, the agents' mean excess over the optimum, as a share of that at the start."""
+        """Return the agents' mean excess over the optimum after each of `rounds`, as a share of that at the start."""
         first, errors = self.values(np.zeros((1, SIZE)))[0] - self._least, np.full(len(rounds), np.nan)
         for at, gap in enumerate(np.diff(rounds, prepend=0)):
             x = next(islice(iterates, gap - 1, None))
@@ -66,7 +66,7 @@ def _data() -> tuple[Floats, Floats, float]:
 
 
 def least_squares() -> Consensus:
-    """Each agent has `|A x - b|^2 / 2`."""
+    """Build the problem in which each agent has `|A x - b|^2 / 2`."""
     features, responses, largest = _data()
     rows = features.reshape(-1, SIZE)
     return Consensus(
@@ -78,7 +78,7 @@ def least_squares() -> Consensus:
 
 
 def logistic_regression() -> Consensus:
-    """Each agent has the sum of `log(1 + exp(-label * a'x))`, with no regulariser."""
+    """Build the problem in which each agent has the sum of `log(1 + exp(-label * a'x))`, with no regulariser."""
     features, responses, largest = _data()
     signed = features * np.sign(responses)[..., None]
     return Consensus(
@@ -100,14 +100,14 @@ class _Arrival(NamedTuple):
     """A method's best run for one accuracy."""
 
     rounds: float
-    """After which the error stays within the accuracy; infinite if it does not."""
+    """The rounds after which the error stays within the accuracy; infinite if it does not."""
     vectors: float
-    """Sent by then, each way on each link."""
+    """The vectors sent by then, in each direction on each link."""
     errors: Floats
 
 
 def _race(problem: Consensus, laplacian: Floats, at: Indices, tries: int) -> dict[str, dict[str, _Arrival]]:
-    """By accuracy and method, the best of `tries` values of `beta`."""
+    """Find each method's best run for each accuracy, among `tries` values of `beta`."""
     start, gradient, largest = np.zeros((AGENTS, SIZE)), problem.gradient, 2 * laplacian.diagonal().max()
     smoothness, convexity = problem.smoothness, problem.convexity
     methods: dict[str, Callable[[float], Iterator[Floats]]] = {
@@ -187,7 +187,7 @@ def run(study: Study) -> None:
 
 
 def _findings(variant: str, races: list[dict[str, dict[str, _Arrival]]]) -> Iterator[Finding]:
-    """`races` has one for each graph, from the best connected to the worst."""
+    """Judge the paper's claims on `races`, which has one for each graph, from the best connected to the worst."""
     for kind, first, second in (("rough", _DNGD, _DESCENT), ("rough", _DNGD, _TRACKING), ("fine", _TRACKING, _DNGD)):
         wins = sum(race[kind][first].vectors < race[kind][second].vectors for race in races)
         subject = f"To {kind} accuracy, {first} sends less than {second}".replace(_DNGD, variant)

@@ -33,7 +33,7 @@ class Study:
         return {"short": short, "default": default, "long": long}[self.length]
 
     def done(self, label: str) -> None:
-        """A run has ended."""
+        """Report that a run has ended."""
         if self._on_progress:
             self._on_progress(label, self.runs)
 
@@ -53,5 +53,5 @@ class Study:
 
 
 def percent(share: float) -> str:
-    """A share, to two digits."""
+    """Write a share as a percentage, to two digits."""
     return f"{float(f'{100 * share:.2g}'):g} %"

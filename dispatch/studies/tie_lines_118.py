@@ -15,9 +15,9 @@ from dispatch.studies.study import Finding, Study, percent
 TITLE = "Three 118-bus areas: the last iterate with and without averaging"
 TIES = (("A15", "B23"), ("A42", "B49"), ("B70", "C15"), ("B96", "C42"), ("C70", "A23"), ("C96", "A77"))
 LIMIT, REACTANCE, ANGLE = 100.0, 0.25, np.pi / 6
-"""MW on every line, per unit on a tie line, and radians."""
+"""The limit on every line in MW, a tie line's reactance per unit, and the angle limit in radians."""
 ETA_0 = 0.3
-"""USD per MWh and MW."""
+"""The paper's step size eta_0, in USD per MWh and MW."""
 _ONE, _TWO, _MEAN = "Algorithm 1, last iterate", "Algorithm 2, last iterate", "Algorithm 2, mean of iterates"
 
 

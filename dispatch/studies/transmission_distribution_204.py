@@ -16,7 +16,7 @@ COSTS = ((8.7, 11, 3.2), (5.9, 12, 3.5), (6.8, 13, 2.3), (7.2, 14, 1.8), (4.2, 1
 """The paper's Table 4, by transmission bus: the cost of squared MW, of MW, and of squared MVAr."""
 DER_COST, DER_BUSES, DER_SIZE = np.array([5.0, 20.0, 3.0]), ("18", "22", "25", "33"), 1.5
 STEPS = {"averaging": 0.5, "accelerated": 0.02}
-"""USD per MWh and MW."""
+"""The step sizes, in USD per MWh and MW."""
 VOLTAGE_COST = 0.5
 _NAMES = {"averaging": "Algorithm 1", "accelerated": "Algorithm 3"}
 

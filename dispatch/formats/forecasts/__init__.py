@@ -30,7 +30,7 @@ LONE_ROW_MINUTES = 15
 
 
 def read_upload(data: bytes, network: Network | None = None, options: ReadOptions | None = None) -> Reading:
-    """The forecast in a file's content, and a report of what was understood. Raises `InputError` rather than guess."""
+    """Read a forecast from a file's content, and report what was understood. Raises `InputError` rather than guess."""
     check_bytes(len(data))
     options = options or ReadOptions()
     zone = options.timezone or (network.timezone if network else "UTC")
@@ -52,7 +52,7 @@ def read_upload(data: bytes, network: Network | None = None, options: ReadOption
 
 
 def read_forecast(path: PathLike, network: Network | None = None, options: ReadOptions | None = None) -> Forecast:
-    """The forecast in a file. What should be looked at is issued as a `ReadWarning`."""
+    """Read the forecast in a file. What should be looked at is issued as a `ReadWarning`."""
     reading = read_upload(read_bytes(path), network, options)
     for message in reading.report.warnings:
         warnings.warn(f"{path}: {message}", ReadWarning, stacklevel=2)

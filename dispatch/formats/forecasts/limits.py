@@ -4,7 +4,7 @@ from dispatch.errors import LimitError
 
 MAX_UNPACKED_BYTES = 256 * 2**20
 MAX_CHARACTERS = 256 * 2**20
-"""Of all cells together. A short file can stand for many, since a workbook stores a repeated text once."""
+"""The most characters in all cells. A short file can hold many, since a workbook stores a repeated text once."""
 MAX_CELLS = 20_000_000
 MAX_ROWS = 4_000_000
 MAX_SHEET_ROWS = 2**20

@@ -15,7 +15,7 @@ DecimalMark = Literal["point", "comma"]
 
 
 class ReadOptions(BaseModel):
-    """Each field is also a flag of the command line and a query parameter of the upload route."""
+    """Says how to read a forecast file. Each field is also a command-line flag and a query parameter of the upload."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
@@ -48,12 +48,12 @@ class ReadOptions(BaseModel):
     @field_validator("timezone")
     @classmethod
     def _plus_sign(cls, zone: str | None) -> str | None:
-        """A query string turns the plus of `+10:00` into a space."""
+        """Restore the plus of `+10:00`, which a query string turns into a space."""
         return zone and re.sub(r"^(UTC|GMT|) (?=\d)", r"\1+", zone)
 
 
 def column_map(pairs: Iterable[str]) -> dict[str, str]:
-    """`ReadOptions.columns` from texts of the form `HEADER=SERIES`."""
+    """Parse texts of the form `HEADER=SERIES` into `ReadOptions.columns`."""
     columns: dict[str, str] = {}
     for pair in pairs:
         header, _, series = (part.strip() for part in pair.rpartition("="))

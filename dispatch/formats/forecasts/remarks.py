@@ -46,17 +46,17 @@ def _add(texts: list[str], text: str) -> None:
 
 
 def option(name: str, value: str = "") -> str:
-    """An option as a message names it: the flag, and the query parameter where that is spelled otherwise."""
+    """Name an option for a message: the flag, and the query parameter where that is spelled otherwise."""
     flag = f"--{name.replace('_', '-')} {value}".strip()
     return f"{flag} ({name} in the API)" if "_" in name else flag
 
 
 def quoted(text: str) -> str:
-    """A user's text for a message: in quotes, escaped and short."""
+    """Quote, escape and shorten a user's text for a message."""
     return repr(text if len(text) <= 80 else f"{text[:77]}...")
 
 
 def listed(texts: Iterable[str], most: int = 12) -> str:
-    """The first few of some texts."""
+    """List the first few of some texts for a message."""
     first = list(islice(texts, most + 1))
     return ", ".join(map(quoted, first[:most])) + (" and more" if len(first) > most else "")

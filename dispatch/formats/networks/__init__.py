@@ -48,12 +48,12 @@ class Imported:
 
 
 def decode_document(data: bytes) -> Any:
-    """JSON or YAML as plain data."""
+    """Decode JSON or YAML into plain data."""
     return plain_data(_decoded(data).text)
 
 
 def import_network(data: bytes, options: ImportOptions | None = None) -> Imported:
-    """The network in a file's content: a network document, a MATPOWER case or pandapower JSON."""
+    """Read the network in a file's content: a network document, a MATPOWER case or pandapower JSON."""
     options = options or ImportOptions()
     document, left_out = _read(_decoded(data, options.encoding), options)
     if isinstance(document, dict):
@@ -67,7 +67,7 @@ def import_network(data: bytes, options: ImportOptions | None = None) -> Importe
 
 
 def load_network(path: PathLike) -> Network:
-    """The network in a file."""
+    """Read the network in a file."""
     return import_network(read_bytes(path)).network
 
 

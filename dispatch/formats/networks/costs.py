@@ -18,7 +18,7 @@ Point = tuple[float, float]
 
 
 def polynomial_cost(draft: Draft, asset: str, terms: Sequence[float], low: float, high: float) -> dict[str, Any]:
-    """The cost with these coefficients, the constant first, for an output from `low` to `high`."""
+    """Build the cost with these coefficients, the constant first, for an output from `low` to `high`."""
     if not any(terms[3:]) and (len(terms) < 3 or terms[2] >= 0):
         return {
             name: tidy(term) for name, term in zip(("constant", "linear", "quadratic"), terms, strict=False) if term
@@ -33,7 +33,7 @@ def polynomial_cost(draft: Draft, asset: str, terms: Sequence[float], low: float
 
 
 def piecewise_cost(draft: Draft, asset: str, points: Sequence[Point]) -> dict[str, Any]:
-    """The cost through these points of power and money per hour."""
+    """Build the cost through these points of power and money per hour."""
     points = list(dict.fromkeys((tidy(power), tidy(money)) for power, money in points))
     if not np.isfinite(points).all():
         raise InputError("the cost is not finite")

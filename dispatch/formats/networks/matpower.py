@@ -60,7 +60,7 @@ class _Row:
         return InputError(f"{f'line {self.line}, ' if self.line else ''}{self.table} row {self.number}: {message}")
 
     def limit(self, column: str) -> float:
-        """A value that may be infinite."""
+        """Read a column whose value may be infinite."""
         value = self.cells[_COLUMN[column]] if _COLUMN[column] < len(self.cells) else 0.0
         if math.isnan(value):
             raise self.error(f"{column} is not a number")

@@ -10,7 +10,7 @@ DcModel = Literal["matpower", "powermodels"]
 
 
 class ImportOptions(BaseModel):
-    """Each field is also a flag of `tieline import` and a query parameter of the route that stores a network."""
+    """Says how to import a network. Each field is also a flag of `tieline import` and a query parameter of the API."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 

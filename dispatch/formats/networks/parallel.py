@@ -9,7 +9,7 @@ Line = dict[str, Any]
 
 
 def join_parallel_lines(draft: Draft) -> None:
-    """Each group keeps its first line's id. Branches that differ in tap or shift carry a loop current, and stay."""
+    """Merge parallel lines under the first's id. Those that differ in tap or shift carry a loop current, and stay."""
     groups: dict[Any, list[Line]] = defaultdict(list)
     for line in draft.document.get("lines", ()):
         groups[_corridor(line)].append(line)

@@ -32,7 +32,7 @@ def is_json(text: str) -> bool:
 
 
 def plain_data(text: str) -> Any:
-    """The data in `text`, whose lines end in a line feed."""
+    """Parse `text`, whose lines end in a line feed, as JSON or YAML."""
     if not text.strip():
         raise InputError("the file is empty")
     return _json(text) if is_json(text) else _yaml(text)
@@ -124,7 +124,7 @@ class _Node:
 
 
 def _yaml(text: str) -> Any:
-    """YAML by the plain types of version 1.2. PyYAML's own loader would read `no` as false and `1:30` as 90."""
+    """Parse YAML by the plain types of version 1.2. PyYAML's own loader would read `no` as false and `1:30` as 90."""
     builder = _YamlBuilder()
     try:
         for event in yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)):

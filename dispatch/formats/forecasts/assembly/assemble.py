@@ -34,7 +34,7 @@ def assemble(
     options: ReadOptions,
     remarks: Remarks,
 ) -> Reading:
-    """The forecast on the network's steps, else on those asked for, else on the file's own."""
+    """Build the forecast on the network's steps, else on those asked for, else on the file's own."""
     feeds = _with_values(feeds, remarks)
     lines = list({id(feed.line): feed.line for feed in feeds}.values())
     resolution = min(line.step for line in lines)

@@ -29,7 +29,7 @@ class Converter:
     remarks: Remarks
 
     def shared_unit(self, label: str, need: Need | None, stated: Sequence[Unit], own: Collection[Unit]) -> Unit | None:
-        """Of the units `stated` beside the table, that for a column with none. `own` are those of other columns.
+        """Choose a unit for a column with none, among those `stated` beside the table. `own` are other columns' units.
 
         A title's `MW` does not describe the prices below it, and may be about another column that says `MW` too.
         """
@@ -50,7 +50,7 @@ class Converter:
     def convert(
         self, label: str, series: str, unit: Unit | None, need: Need | None, line: Timeline, values: Floats
     ) -> tuple[Floats, Conversion | None]:
-        """The values in the right unit, and what was done to them."""
+        """Convert the values to the unit that the series needs, and say what was done to them."""
         if unit and unit.kind == "clash":
             raise InputError(f"column {quoted(label)} gives both {unit.text} as its unit")
         is_price = need.is_price if need else PRICE.found(label) or bool(unit and unit.kind == "price")
@@ -157,7 +157,7 @@ class Converter:
 
 
 def _other_quantity(label: str, series: str, unit: Unit | None, need: Need) -> str | None:
-    """What a column holds, if that is not what its series is used as, though its numbers would convert."""
+    """Name what a column holds, if its numbers would convert but its series is used as another quantity."""
     if unit and unit.reactive:
         return None if need.is_reactive else f"reactive ({unit.text})"
     if unit and unit.kind in ("power", "energy") and need.is_reactive:

@@ -24,7 +24,7 @@ _COUNTED_TIME = re.compile(r"(?:19|20)\d\d|[3-7]\d{4}(?:[.,]\d+(?:e0)?)?|[12]\d{
 
 
 def split_number(cell: str) -> tuple[str, str] | None:
-    """The numeral in a cell such as `(1 234,5)` or `$0.05`, and the unit beside it. `None` if it is no number."""
+    """Split a cell such as `(1 234,5)` or `$0.05` into its numeral and unit. Returns `None` if it is no number."""
     if _PLAIN.fullmatch(cell):
         return cell, ""
     if len(cell) > 60:
@@ -55,7 +55,7 @@ def is_missing(cell: str) -> bool:
 
 
 def time_likeness(cell: str) -> float:
-    """`DATED`, `CLOCK`, `NUMERIC` (it might be a year, a serial date or an epoch number) or 0."""
+    """Score a cell as a time: `DATED`, `CLOCK`, `NUMERIC` (perhaps a year, a serial date or an epoch number) or 0."""
     return _time_likeness(cell) if 3 < len(cell) < 100 else 0.0
 
 

@@ -16,7 +16,7 @@ DAY = 24 * HOUR
 
 
 class Date(NamedTuple):
-    """Three numbers as written. `orders` are the ways to read them, as far as this one cell can tell."""
+    """Holds a date's three numbers as written, and the `orders` of day, month and year that this cell allows."""
 
     parts: tuple[int, int, int]
     orders: tuple[str, ...] = ("ymd",)
@@ -71,7 +71,7 @@ _SIGNS = (
 
 
 def parse_time(text: str, dash_is_range: bool = False) -> Interval | None:
-    """A cell's stamp, with its end if it is an interval; `None` if it is no time.
+    """Parse a cell's timestamp, with its end if it is an interval. Returns `None` if it is no time.
 
     `2026-06-01 04:00-05:00` may be an interval or have an offset. Only its column can tell, so the caller says.
     """
@@ -113,7 +113,7 @@ def split_at_dates(text: str) -> list[tuple[str, str, str]]:
 
 
 def parse_duration(text: str) -> int | None:
-    """An ISO 8601 duration such as `PT30M`."""
+    """Parse an ISO 8601 duration such as `PT30M` into milliseconds."""
     if match := _DURATION.fullmatch(text):
         return sum(
             int(count or 0) * unit for count, unit in zip(match.groups(), (DAY, HOUR, MINUTE, SECOND), strict=True)

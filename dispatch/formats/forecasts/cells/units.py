@@ -15,7 +15,7 @@ WATTS = {"W": 1.0, "kW": 1e3, "MW": 1e6, "GW": 1e9}
 
 @dataclass(frozen=True)
 class Unit:
-    """A unit. `plain` is a pure number, `other` cannot be converted, and `clash` is two that disagree."""
+    """Describes a unit. Of its kinds, `plain` is a pure number, `other` cannot be converted, `clash` is a conflict."""
 
     text: str
     kind: Literal["power", "energy", "price", "percent", "plain", "other", "clash"]
@@ -24,10 +24,10 @@ class Unit:
     hours: float | None = None
     """The time that an energy is per, where it says so itself."""
     money: float = 1.0
-    """A hundredth, for a price in cents."""
+    """The factor to whole currency: a hundredth, for a price in cents."""
     currency: str = ""
     doubt: str = ""
-    """Why it might be something else."""
+    """Why the text might mean another unit."""
     reactive: bool = False
 
 

@@ -16,7 +16,7 @@ def fold(text: str) -> str:
 
 
 def name_key(text: str) -> str:
-    """What two spellings of one name share. `pv 1.1` stays apart from `pv11`, and `A+` from `A-`."""
+    """Return the key that spellings of one name share. `pv 1.1` stays apart from `pv11`, and `A+` from `A-`."""
     text = re.sub(r"(?<=\d)[\s_.-]+(?=\d)", "\0", fold(text).replace("\u2019", "'").replace("\u2013", "-"))
     return re.sub(r"[\s_]+|[.-](?=[\s_]*\w)", "", text)
 

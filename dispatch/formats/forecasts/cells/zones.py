@@ -80,7 +80,7 @@ def _exists(name: str) -> bool:
 
 
 def offset_text(value: str) -> str | None:
-    """An offset from a count of hours, minutes or seconds."""
+    """Write a count of hours, minutes or seconds as a UTC offset."""
     if not re.fullmatch(r"[-+]?\d{1,5}(?:\.\d+(?:e0)?)?", value):
         return None
     count = abs(float(value))
@@ -132,7 +132,7 @@ class Instants:
 
 
 def localise(wall: Indices, offset: Floats, zone: tzinfo) -> Instants:
-    """Instants for wall times, in the file's order. `offset` is NaN where a time gives none and so is in `zone`."""
+    """Convert wall times, in the file's order, to UTC. `offset` is NaN where a time gives none and so is in `zone`."""
     local = np.isnan(offset)
     before = np.nan_to_num(offset).astype(np.intp)
     after = before.copy()
@@ -154,13 +154,13 @@ def localise(wall: Indices, offset: Floats, zone: tzinfo) -> Instants:
 
 
 def _second_pass(wall: Indices) -> Mask:
-    """The rows after the clock goes back or, in a file sorted by local time, the second of each pair."""
+    """Mark the rows after the clock goes back or, in a file sorted by local time, the second of each pair."""
     moves = np.diff(wall, prepend=wall[0] - 1)
     return np.cumsum(moves < 0) > 0 if (moves < 0).any() else moves == 0
 
 
 def _offsets(wall: Indices, zone: tzinfo) -> tuple[Indices, Indices]:
-    """The offsets of wall times before and after a clock change. They differ only for a time that it blurs."""
+    """Return wall times' UTC offsets before and after a clock change. Only skipped or repeated times have two."""
 
     def at(time: int, fold: int = 0) -> int:
         return ((WALL_EPOCH + time * TICK).replace(tzinfo=zone, fold=fold).utcoffset() or timedelta(0)) // TICK

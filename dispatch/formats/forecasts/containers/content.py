@@ -64,7 +64,7 @@ def open_content(data: bytes, options: ReadOptions, remarks: Remarks) -> Content
 
 
 def tables_of(content: Content, options: ReadOptions, wanted: Callable[[str], bool]) -> list[Table]:
-    """The tables that have times and numbers or, of those, the ones that have a series asked for."""
+    """Find the tables that have times and numbers or, of those, the ones that have a series asked for."""
     sheets = read_document(content.document, options.sheet) if content.format == "json" else content.sheets
     tables = [table for sheet in sheets if (table := _table(sheet, several=len(sheets) > 1))]
     if not tables:
@@ -90,7 +90,7 @@ def tables_of(content: Content, options: ReadOptions, wanted: Callable[[str], bo
 
 
 def only_one(content: Content, table: Table) -> str:
-    """The remark that other sheets or lists are left out."""
+    """Word the remark that other sheets or lists are left out."""
     return f"only the {content.part} {quoted(table.sheet.name)} is read; {option('sheet')} picks another"
 
 

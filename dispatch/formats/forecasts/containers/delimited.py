@@ -1,4 +1,4 @@
-"""CSV, TSV and their kin."""
+"""Delimited text, such as CSV and TSV, is split into rows of cells here."""
 
 import csv
 import re

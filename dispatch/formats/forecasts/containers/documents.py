@@ -85,7 +85,7 @@ def _dotted_keys(path: tuple[str, ...]) -> set[str]:
 
 
 def _sheet(group: list[_List]) -> Sheet:
-    """Lists of the same fields as one table. What tells them apart, a unit too, becomes a column of a long layout."""
+    """Join lists of the same fields into one table. What tells them apart, a unit too, becomes a column of keys."""
     path = group[0].path
     differing = [at for at in range(len(path)) if len({found.path[at] for found in group}) > 1]
     facts = {key: fact for key, fact in group[0].facts.items() if all(one.facts.get(key) == fact for one in group)}
@@ -199,7 +199,7 @@ def holds_times(node: Any) -> bool:
 
 
 def _parallel(node: Record) -> list[Record]:
-    """Records from a list of times and lists of values beside it."""
+    """Build records from a list of times and the lists of values beside it."""
     arrays = dict(named_lists(node))
     if set(node) == {"name", "index", "data"} and isinstance(node["name"], str) and "data" in arrays:
         arrays[node["name"]] = arrays.pop("data")  # as pandas writes a series
@@ -219,12 +219,12 @@ def _parallel(node: Record) -> list[Record]:
 
 
 def _unit_of(node: Record) -> str:
-    """An object's unit, as the end of a header."""
+    """Return an object's unit, as the suffix of a header."""
     return next((f" ({unit})" for key, unit in node.items() if UNIT.found(key) and unit and isinstance(unit, str)), "")
 
 
 def _split(node: Record) -> list[Record]:
-    """Records from a list of names and a list of rows."""
+    """Build records from a list of names and a list of rows."""
     names = next((node[key] for key in COLUMN_LISTS if _is_scalars(node.get(key))), None)
     rows = next((v for v in node.values() if isinstance(v, list) and v and all(map(_is_scalars, v))), None)
     if not names or not rows:
@@ -251,7 +251,7 @@ def _rows(rows: list[list[Any]], names: list[Any] | None) -> list[Record]:
 
 
 def _flat(record: Record, prefix: str = "", depth: int = 0) -> Record:
-    """A record with the fields of its inner objects, as `outer.inner`."""
+    """Flatten a record, naming the fields of its inner objects `outer.inner`."""
     flat: Record = {}
     for key, value in record.items():
         if isinstance(value, dict) and depth < MAX_DEPTH:
@@ -288,7 +288,7 @@ def _is_setting(key: str) -> bool:
 
 
 def _facts_anywhere(document: Any) -> dict[str, str]:
-    """A zone, or the unit of a field, may be stated in any part of the document that describes the rest."""
+    """Collect the zone, the multipliers and the fields' units, wherever in the document they are stated."""
     flat = _flat(document) if isinstance(document, dict) else {}
     stated = _facts({key.rpartition(".")[2]: value for key, value in flat.items()})
     units: defaultdict[str, set[str]] = defaultdict(set)

@@ -18,7 +18,7 @@ _TYPE = re.compile(r"\d{1,3}|[A-Z][A-Z\d]{0,7}")
 
 @contextmanager
 def naming_record_types(sheets: Sequence[Sheet]) -> Iterator[None]:
-    """Refuse such a file for what it is.
+    """Refuse a flat file of record types, with an error that names the format.
 
     One type between a first and a last record may be read as a table. With more, values depend on the records above
     them, which name their meter and unit, so no attempt is made.
@@ -47,7 +47,7 @@ def _ends(sheet: Sheet) -> list[list[str]]:
 
 
 def _widths(rows: list[list[str]]) -> dict[str, int]:
-    """The number of fields of each type of record; nothing if the rows are a table's."""
+    """Count the fields of each type of record. The result is empty if the rows are a table's."""
     widths: dict[str, int] = {}
     for cells in rows:
         widths[cells[0]] = max(widths.get(cells[0], 0), len(cells))

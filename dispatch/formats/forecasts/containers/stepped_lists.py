@@ -38,7 +38,7 @@ _NAMED |= {"quarterhourly": HOUR // 4, "hour": HOUR, "h": HOUR, "day": DAY}
 
 
 def with_times(document: Any, options: ReadOptions, zone: str, remarks: Remarks) -> Any:
-    """The document with a list of times beside each set of lists that has only a start and a resolution."""
+    """Add a list of times beside each set of lists that has only a start and a resolution."""
     timed = _Stepper(options, zone, remarks).walk(document, None, 0)
     # As an item of a list, an object's `name` labels its values.
     return [timed] if timed is not document and isinstance(timed, dict) and "value" in timed else timed
@@ -52,7 +52,7 @@ class _Stepper:
     count: int = 0
 
     def walk(self, node: Any, zone: str | None, depth: int) -> Any:
-        """A node with times added, in place except for the object that gets them. `zone` is one stated above it."""
+        """Add times to a node, in place except for the object that gets them. `zone` is one stated above it."""
         if depth > MAX_DEPTH or not isinstance(node, dict | list):
             return node
         children = node.items() if isinstance(node, dict) else enumerate(node)
@@ -129,7 +129,7 @@ class _Stepper:
             raise InputError(f"field {quoted(key)}: {error}") from None
 
     def _step(self, keys: list[str], settings: Record, span: int | None, count: int) -> int:
-        """A bare 15 or 900 is settled by the option, or by an end that only one unit reaches."""
+        """Find the step in milliseconds. A bare 15 or 900 is settled by the option, or by the lists' stated end."""
         lengths = {length for key in keys if (length := _length(key, settings[key])) is not None}
         bare = settings[keys[0]]
         if not lengths and type(bare) is int and span:

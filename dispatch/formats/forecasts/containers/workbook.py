@@ -21,7 +21,7 @@ _LITERALS = re.compile(r'"([^"]*)"|\\(.)')
 
 
 def read_workbook(data: bytes, wanted: str | None) -> list[Sheet]:
-    """The sheet named `wanted`, or every visible one. A formula gives the value that was saved with it."""
+    """Read the sheet named `wanted`, or every visible one. A formula gives the value that was saved with it."""
     import openpyxl  # slow to import, and most files are not workbooks
 
     try:

@@ -38,7 +38,7 @@ class Feed:
 
     label: str
     series: str | None
-    """`None` if it is to be named after its label."""
+    """The series that it feeds, or `None` if that is to be named after its label."""
     unit: Unit | None
     line: Timeline
     values: Floats
@@ -49,7 +49,7 @@ class Feed:
     exported: str = ""
     """The column that marks all its values as exports."""
     sheet: str = ""
-    """Where several are read."""
+    """The name of its sheet, where several are read."""
 
 
 def feeds_of_series_form(document: dict[str, Any], zone: str, matcher: Matcher, remarks: Remarks) -> list[Feed]:

@@ -32,7 +32,7 @@ class Source:
     label: str
     """How messages and the report name it."""
     names: list[str]
-    """The headers it answers to."""
+    """The headers by which it can be matched."""
     numerals: Numerals
     rows: Indices
     group: int = 0
@@ -41,7 +41,7 @@ class Source:
 
 
 def unfold_days(table: Table) -> Table:
-    """A table with a row per day and a column per time of day, as one with a row per time. Any other is unchanged."""
+    """Reshape a table with a row per day and a column per time of day to a row per time. Any other is unchanged."""
     slots = [c for c in table.columns if time_likeness(c.heading.name) == CLOCK or HOUR_RANGE.fullmatch(c.heading.name)]
     name = "time"
     if len(slots) < 4 or (len(slots) < 23 and any(HOUR_RANGE.fullmatch(column.name) for column in slots)):
@@ -97,7 +97,7 @@ def _is_id(column: Column) -> bool:
 def find_sources(
     table: Table, timing: Timing, columns: Sequence[Numerals], wanted: Callable[[str], bool]
 ) -> list[Source]:
-    """What could feed a series, among the columns that give no time. `wanted` knows the names asked for."""
+    """Find what could feed a series, among the columns that give no time. `wanted` knows the names asked for."""
     units = [one for one in columns if not one.count and _holds_units(one.column)]
     rest = [one for one in columns if one not in units]
     labels = [
@@ -123,7 +123,7 @@ def find_sources(
 
 
 def _names(column: Column) -> list[str]:
-    """Its header, its number and, of a nested field, the part that says something: `load.value`, `power.load`."""
+    """List a column's names: its header, its number and the telling part of a nested field such as `load.value`."""
     names = [column.name, f"column {column.position + 1}"]
     if re.search(r"[a-zA-Z]\.[a-zA-Z]\w", column.name):
         outer, _, inner = column.name.rpartition(".")
@@ -204,7 +204,7 @@ def _keyed(table: Table, keys: list[Numerals], values: list[Numerals]) -> list[S
 
 
 def _give_units(table: Table, sources: list[Source], unit_columns: list[Column]) -> None:
-    """A source's unit is in its header, its cells, a column of units or its key, or in a line about it."""
+    """Set each source's unit from its header, its cells, a column of units, its key, or a line about it."""
     numeric = list(dict.fromkeys(source.numerals.column for source in sources if source.numerals.is_numeric))
     beside = {_described(column, numeric): column.coded() for column in unit_columns if numeric}
     described = {name: unit.text for name, text in legend(table).items() if (unit := _sure_unit(text))}

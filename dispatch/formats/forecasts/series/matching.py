@@ -24,7 +24,7 @@ class Matcher:
         self.headers = _by_key(columns)
 
     def among(self, names: list[list[str]]) -> "Matcher":
-        """The same for one of several sheets: without the mappings of columns that are not among these."""
+        """Return a matcher for one of several sheets, without the mappings of columns that are not among `names`."""
         keys = {name_key(text) for own in names for name in own for text in (name, find_unit(name)[1])}
         own = {h: series for h, series in self.columns.items() if {name_key(h), name_key(f"column {h}")} & keys}
         return Matcher(self.series, own)
@@ -53,7 +53,7 @@ class Matcher:
         return any(key in self.by_key or key in self.headers for key in map(name_key, (name, find_unit(name)[1])))
 
     def match(self, names: list[list[str]], remarks: Remarks) -> dict[int, str]:
-        """The series of each column that the user maps or the network knows, given the headers each answers to."""
+        """Find the series of each column that the user maps or the network knows, given each column's names."""
         fits: defaultdict[str, list[tuple[int, int]]] = defaultdict(list)
         mapped = self.mapped(names, remarks)
         for at, own in enumerate(names):
@@ -79,7 +79,7 @@ class Matcher:
         return dict(sorted(matched.items()))
 
     def mapped(self, names: list[list[str]], remarks: Remarks) -> dict[int, str]:
-        """The series of each column that the user maps. A mapping that fits no column is not passed over."""
+        """Find the series of each column that the user maps. A mapping that fits no column is not passed over."""
         if not self.columns:
             return {}
         exact: defaultdict[str, list[int]] = defaultdict(list)

@@ -24,7 +24,7 @@ _CODE = re.compile(r"(?![NESW]{2,3}$)\D.*|[-+]?[01]?\d")
 
 
 class Modifiers:
-    """Applies a power of ten. A plain multiplier may be applied already, and a sign is a convention: those warn."""
+    """Applies a column of powers of ten. It only warns of a direction, or of a multiplier, perhaps applied already."""
 
     def __init__(self, table: Table, columns: Sequence[Numerals], wanted: Callable[[str], bool]) -> None:
         self.table = table
@@ -41,7 +41,7 @@ class Modifiers:
                 self._warn_of_factor(f"the file gives {quoted(key)} as {quoted(value.removesuffix('e0'))}")
 
     def applied(self, source: Source, values: Floats) -> Floats:
-        """The values of a source's rows, multiplied where that is certain, and with a warning where it is not."""
+        """Multiply the values of a source's rows where that is certain, and warn where it is not."""
         for column, (cells, codes) in self.factors.items():
             own = codes[source.rows]
             odd = [code for code in np.unique(own) if not _is_neutral(column.name, cells[code])]
@@ -99,7 +99,7 @@ def _is_neutral(header: str, cell: str) -> bool:
 
 
 def _direction(cell: str) -> int:
-    """1 for an import, -1 for an export, else 0. `In` and `out` count only alone."""
+    """Return 1 for an import, -1 for an export, else 0. `In` and `out` count only alone."""
     text = cell if len(cell) < 4 else re.sub(r"(?i)\b(?:in|out)\b", "", cell)
     return INWARD.found(text) - OUTWARD.found(text)
 

@@ -27,7 +27,7 @@ _HUNDREDS = re.compile(r"^-?[1-9]\d\d$", re.MULTILINE)
 
 
 def _grouped(mark: str) -> str:
-    """In threes, or as in India."""
+    """Return the pattern of digits that `mark` groups in threes, or in lakhs and crores."""
     return rf"[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+|[1-9]\d?(?:\{mark}\d\d)+\{mark}\d{{3}}"
 
 
@@ -164,7 +164,7 @@ class NumberReader:
 
 
 def _onto_one_unit(numerals: Numerals) -> float | Floats:
-    """The factors that bring cells such as `950 W` and `1.2 kW` to the column's `unit`."""
+    """Return the factors that bring cells such as `950 W` and `1.2 kW` to the column's `unit`."""
     if len({text.lower() for text in numerals.units}) < 2:
         return 1.0
     cells, codes = numerals.column.coded()
@@ -178,13 +178,13 @@ def _onto_one_unit(numerals: Numerals) -> float | Floats:
 
 
 def _grouping(text: str) -> str | None:
-    """The mark that must part thousands, since 987 stands among such as 1,012 and no number has other decimals."""
+    """Infer the thousands mark where 987 stands among such as 1,012, and no number has other decimals."""
     unclear = _EITHER.findall(text)
     return unclear[0][-4] if len(unclear) >= 3 and _HUNDREDS.search(text) else None
 
 
 def _proofs(text: str) -> dict[str, int]:
-    """The decimal marks that some cell proves, each with where it first does."""
+    """Find the decimal marks that some cell proves, each with where it first does."""
     proofs = {}
     for mark, other in OTHER_MARK.items():
         possible = mark in text or re.search(rf"\{other}\d+\{other}", text)
@@ -194,7 +194,7 @@ def _proofs(text: str) -> dict[str, int]:
 
 
 def fault_of(word: str) -> str:
-    """Why a cell is no value."""
+    """Say why a cell cannot be read as a value."""
     if _INFINITE.fullmatch(word):
         return f"{quoted(word)} is infinite"
     kind = "a boolean, " * (word.lower() in ("true", "false")) + "a spreadsheet error, " * word.startswith("#")

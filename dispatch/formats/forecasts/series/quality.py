@@ -9,7 +9,7 @@ from dispatch.formats.forecasts.tables.table import Table
 
 
 def mention_bad_rows(table: Table, columns: Iterable[Numerals]) -> None:
-    """Warn of them. Which values a mark is about, the file does not say, so none is dropped."""
+    """Warn of rows marked as faulty. The file does not say which values a mark is about, so none is dropped."""
     for one in (one for one in columns if QUALITY.found(one.column.name)):
         bad = [at for at, word in one.words.items() if BAD.found(word)]
         if bad:

@@ -57,7 +57,7 @@ class Selection:
         )
 
     def _layout(self, table: Table, several: bool) -> Layout:
-        """A sheet's only column of numbers answers to the sheet's name too."""
+        """Lay out a table. A sheet's only column of numbers can be matched by the sheet's name too."""
         layout = lay_out(table, self.options, self.zone, self.matcher)
         numeric = [source for source in layout.sources if source.numerals.is_numeric]
         if self.content.format != "xlsx" or len(numeric) != 1 or numeric[0].label != numeric[0].numerals.column.name:
@@ -74,7 +74,7 @@ class Selection:
         return layout
 
     def _together(self, tables: list[Table]) -> tuple[list[Feed], Remarks]:
-        """Two sheets that give one series may be months, scenarios or versions, so they are refused."""
+        """Read sheets side by side. Two that give one series are refused: they may be months, scenarios or versions."""
         feeds: list[Feed] = []
         remarks, unmapped = Remarks(), dict(self.matcher.columns)
         zones: dict[str, str] = {}

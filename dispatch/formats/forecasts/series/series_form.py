@@ -42,7 +42,7 @@ def _may_have_times(node: Any) -> bool:
 
 
 def read_series_form(document: dict[str, Any], zone: str) -> tuple[list[str], Timeline]:
-    """The names of the series, and their values. `null` is a gap, and nothing else may stand for a number."""
+    """Read the series' names and values. `null` is a gap, and nothing else may stand for a number."""
     for key in FIELDS:
         if key not in document:
             raise InputError(f"the field {key!r} is missing; a forecast has 'start', 'step_minutes' and 'series'")

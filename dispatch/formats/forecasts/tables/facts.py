@@ -18,7 +18,7 @@ NOTES_ROWS = 50
 _STEP = "(?:hour|interval|period|step)s?"
 _ENDS = re.compile(rf"(?:{_STEP}[ _-]?ending|\bend of (?:the |each |its )?(?:\w+ )?{_STEP})\D*$", re.IGNORECASE)
 _CLOCK = re.compile(r"(?<![+\d-])\d\d?:\d\d")
-"""A line with a time of day is about the export, whose zone need not be the table's."""
+"""Finds a time of day. A line with one is about the export, whose zone need not be the table's."""
 _CLAUSE = re.compile(r"(?:units?: *)?(.+?)(?:: | ?= ?| in | (?=[(\[]))(.+)", re.IGNORECASE)
 
 
@@ -92,12 +92,12 @@ def names_factor(key: str) -> bool:
 
 
 def names_exponent(key: str) -> bool:
-    """Whether it announces the power of ten by which they are multiplied."""
+    """Whether a key or header announces the power of ten by which other values are multiplied."""
     return bool(re.search(r"powerof(?:ten|10)", name_key(key)))
 
 
 def legend(table: Table) -> dict[str, str]:
-    """What lines such as `P: power of the system (W)` or `time in UTC, load in MW` say of columns, by `name_key`."""
+    """Read what lines such as `P: power (W)` or `time in UTC, load in MW` say of columns, by `name_key`."""
     names = {name_key(column.name) for column in table.columns}
     return {name: text for name, text in map(_described, (*_sentences(table), *_clauses(table))) if name in names}
 
@@ -122,7 +122,7 @@ def _pairs(table: Table) -> Iterator[tuple[str, str]]:
 
 
 def _clauses(table: Table) -> Iterator[str]:
-    """Each line in parts, if it speaks of several things."""
+    """Yield each line around the table, in parts if it speaks of several things."""
     for text in _sentences(table):
         parts = re.split(r"[,;] +| and ", text)
         yield from parts if sum(map(_is_statement, parts)) > 1 else [text]
@@ -133,7 +133,7 @@ def _is_statement(text: str) -> bool:
 
 
 def _sentences(table: Table) -> list[str]:
-    """Rows of words alone, rather than a setting with its number or its date."""
+    """Return the rows that hold only words, and not a setting with its number or its date."""
     rows = [row for row in map(filled, table.titles) if not any(cell[0].isdigit() for cell in row[1:])]
     # A sentence with commas has been split into cells.
     texts = [

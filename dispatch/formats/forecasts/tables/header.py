@@ -23,7 +23,7 @@ class Heading:
 
     name: str = ""
     unit: str = ""
-    """From a row of units, or from the group."""
+    """Its unit, from a row of units or from its group."""
     context: str = ""
     """Its text in the header's other rows."""
 
@@ -58,7 +58,7 @@ def read_header(sheet: Sheet, first: int, anchor: int, remarks: Remarks) -> tupl
 
 
 def _spread(cells: list[str]) -> list[str]:
-    """Each text carried over the empty cells after it, as a merged cell shows it."""
+    """Carry each text over the empty cells after it, as a merged cell shows it."""
     spread = cells[:1]
     for cell in cells[1:]:
         spread.append(cell or spread[-1])
@@ -66,7 +66,7 @@ def _spread(cells: list[str]) -> list[str]:
 
 
 def _main_row(rows: dict[int, list[str]], values: set[int], anchor: int) -> int | None:
-    """The row with the names: the lowest that has words over the values, best with a word for time over the times."""
+    """Find the row of names: the lowest with words over the values, best with a word for time over the times."""
     named = [at for at, cells in rows.items() if _names_columns(cells, values, anchor)]
     named = [
         at for at in named if not all(cell_at(rows[at], value).lower() in TYPES.whole for value in values)
@@ -130,7 +130,7 @@ def _is_groups(cells: Sequence[str], anchor: int) -> bool:
 
 
 def _aligned(names: list[str], data: Sequence[str], anchor: int) -> list[str]:
-    """A header that is one short: it has one name over a date and a time, or none over R's row names."""
+    """Pad a header that is one name short: it has one over both a date and a time, or none over R's row names."""
     if len(filled(data)) == len(data) == len(names) + 1:
         if time_likeness(cell_at(data, anchor + 1)) == CLOCK:
             return [*names[: anchor + 1], "", *names[anchor + 1 :]]

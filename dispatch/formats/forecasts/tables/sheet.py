@@ -13,15 +13,15 @@ _UNTIDY = re.compile(r'[\x00-\x08\x0a-\x1f\x7f\u200b-\u200f\u202a-\u202e\ufeff\u
 
 @dataclass
 class Sheet:
-    """The rows that are not empty. Each is one string of tab-separated cells, a fraction of a list's memory."""
+    """Holds the rows that are not empty, each as one string of tab-separated cells: a fraction of a list's memory."""
 
     name: str = ""
     separator: str = ""
-    """Of a text file."""
+    """The separator, if the sheet came from a text file."""
     row_word: str = "row"
     column_word: str = "column"
     header: list[str] | None = None
-    """Where the format states it, as JSON does."""
+    """The columns' names, where the format states them, as JSON does."""
     facts: dict[str, str] = field(default_factory=dict)
     """What the file says beside the table, such as its zone."""
     rows: list[str] = field(default_factory=list)
@@ -59,7 +59,7 @@ def _tidy(cell: str) -> str:
 
 
 def as_cell(value: object) -> str:
-    """A typed value as a cell. A fraction gets an exponent, so that 1.234 can never be taken for a thousand."""
+    """Write a typed value as a cell. A fraction gets an exponent, so that 1.234 is never taken for a thousand."""
     if isinstance(value, float):
         if value.is_integer() and abs(value) < 1e19:
             return str(int(value))

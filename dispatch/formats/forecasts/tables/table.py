@@ -82,7 +82,7 @@ class Table:
 
 
 def find_table(sheet: Sheet, anchor: "Anchor | None" = None) -> Table | None:
-    """The table of a sheet, or `None` if no column holds times. `anchor` is for times that do not look like any."""
+    """Find a sheet's table, or `None` if no column holds times. `anchor` is for times that do not look like any."""
     if sheet.header is not None:
         return _table(sheet, range(len(sheet.rows)), [Heading(name) for name in sheet.header], [], Remarks())
     sheet, above = _upright(sheet)
@@ -118,7 +118,7 @@ class Anchor:
         return not _is_comment(cells[0]) and (is_number(cell) if self.numeric else time_likeness(cell) >= CLOCK)
 
     def kind(self, row: str) -> str:
-        """`data`, `remark` (a total or words), or numbers with no time: `untimed`, or `labelled` with a word."""
+        """Classify a row: `data`, `remark` (a total or words), or numbers with no time: `untimed` or `labelled`."""
         cell = cell_at(row.split("\t", self.position + 1), self.position)
         if _LIKE_TIME.fullmatch(cell) and row[0] != "#" and len(cell) < len(row.strip("\t")):
             return "data"
@@ -161,7 +161,7 @@ def _anchor(head: list[list[str]]) -> Anchor | None:
 
 
 def _upright(sheet: Sheet) -> tuple[Sheet, list[list[str]]]:
-    """The sheet turned, if its times run along a row, and the titles above that row."""
+    """Transpose the sheet if its times run along a row, and return the titles above that row too."""
     for at in range(min(20, len(sheet.rows) - 1)):
         cells, below = (sheet.rows[row].split("\t", 50)[:50] for row in (at, at + 1))
         dated = [position for position, cell in enumerate(cells) if time_likeness(cell) == DATED]
@@ -204,7 +204,7 @@ def _has_data(head: list[list[str]], rows: list[int] | None) -> bool:
 
 
 def _body(sheet: Sheet, first: int, top: int, anchor: Anchor, remarks: Remarks) -> list[int]:
-    """The rows of data. A row that has numbers but a faulty time is kept, to be refused where times are read."""
+    """Select the rows of data. One that has numbers but a faulty time is kept, to be refused where times are read."""
     header = {name_key(row) for row in sheet.rows[top:first]}
     rows: defaultdict[str, list[int]] = defaultdict(list)
     in_other_table = False
@@ -233,7 +233,7 @@ def _body(sheet: Sheet, first: int, top: int, anchor: Anchor, remarks: Remarks) 
 
 
 def _check_widths(sheet: Sheet, body: list[int], width: int, remarks: Remarks) -> None:
-    """A row with a separator too many or too few has its values under the wrong headers."""
+    """Refuse a row with too many cells and warn of one with too few: its values may be under the wrong headers."""
     counts = Counter(sheet.rows[at].count("\t") + 1 for at in body)
     usual = counts.most_common(1)[0][0]
     for at in body:

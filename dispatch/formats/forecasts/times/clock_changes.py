@@ -26,7 +26,7 @@ def spacings(times: Indices) -> Indices:
 
 
 def place(timing: Timing, has_value: Mask) -> Instants:
-    """Each row's instant.
+    """Convert each row's local time to an instant in UTC.
 
     Around a clock change, producers label the end of a step in different ways: by the clock at that instant, by the
     clock at the step's start plus its length, or by the time gone since midnight. The way that fits the rows is taken.
@@ -81,7 +81,7 @@ def true_lengths(timing: Timing, utc: Indices) -> Indices | None:
 
 
 def _local_lengths(timing: Timing, utc: Indices) -> Indices | None:
-    """Days, and other steps of over an hour, are longer or shorter where the clock changes within them."""
+    """Return the lengths of days and other steps of over an hour, which vary where the clock changes within them."""
     sign = 1 if timing.side == "start" else -1
     moves = spacings(timing.wall)
     step = commonest(moves)
@@ -97,7 +97,7 @@ def _local_lengths(timing: Timing, utc: Indices) -> Indices | None:
 
 
 def _to_the_end(length: Floats) -> Floats:
-    """An end such as 00:59 or 00:14:59 names a step's last minute or second."""
+    """Round up a length whose end, such as 00:59 or 00:14:59, names the step's last minute or second."""
     for last in (1, SECOND, MINUTE):
         length = np.where((length + last) % (5 * MINUTE) == 0, length + last, length)
     return length

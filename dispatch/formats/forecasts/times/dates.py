@@ -23,7 +23,7 @@ def day_numbers(
     place: Callable[[Date], str],
     remarks: Remarks,
 ) -> dict[Date, int]:
-    """Each date as days since 1970. `timed` says that the days have times within them."""
+    """Convert each date to days since 1970. `timed` says that the days have times within them."""
     open_dates = [one for one in dates if one.orders != ("ymd",)]
     order = stated or _order(open_dates, header, timed, place, remarks)
     days = {}

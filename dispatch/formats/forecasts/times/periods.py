@@ -28,7 +28,7 @@ class Numbering:
 def read_numbering(
     table: Table, period: Column, within: Column | None, days: Indices, options: ReadOptions
 ) -> Numbering:
-    """Times of day from a column of numbers, and maybe a second that divides the hour."""
+    """Read times of day from a column of numbers, and perhaps from a second that divides the hour."""
     numbers = _numbers(table, period)
     hourly = numbers.max() <= 25 and (words.HOUR.make_up(period.name) or words.CLOCK.make_up(period.name))
     if within is not None and not words.PERIOD.make_up(within.name):

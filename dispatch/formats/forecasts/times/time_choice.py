@@ -56,7 +56,7 @@ class Choice:
 
 
 def time_columns(table: Table) -> list[TimeColumn]:
-    """Every column of dates or times of day. Bare numbers count if their header says so, or nothing else can."""
+    """Find every column of dates or times of day. Bare numbers count if their header says so, or nothing else can."""
     found = {column: parsed for column in table.columns if (parsed := written_times(column))}
     written = any(parsed.dated for parsed in found.values())
     for column in table.columns:
@@ -93,7 +93,7 @@ def is_clock_name(header: str) -> bool:
 
 
 def choose(table: Table, wanted: str | None) -> Choice:
-    """The columns to read, which include the one named `wanted`."""
+    """Choose the time columns to read, which include the one named `wanted`."""
     named = _named(table, wanted) if wanted else None
     found = _with(time_columns(table), named)
     dated, clocks = [one for one in found if one.dated], [one for one in found if not one.dated]
@@ -164,7 +164,7 @@ def _in_one(dated: list[TimeColumn], clocks: list[TimeColumn], named: Column | N
 def _in_parts(
     dated: list[TimeColumn], clocks: list[TimeColumn], others: list[Column], named: Column | None
 ) -> Choice | None:
-    """A date with a time of day or a period beside it, unless one column has the whole time."""
+    """Pair a date with a time of day or a period beside it, unless one column has the whole time."""
     days = [one for one in dated if not one.timed]
     days.sort(key=lambda one: (one.column is not named, one.side == "end", -len(one.stamps)))
     if not days:

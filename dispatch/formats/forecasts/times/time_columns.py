@@ -90,7 +90,7 @@ class TimeColumn:
 
 
 def side_of(column: Column) -> Stamps | None:
-    """`start` or `end`, if a header says so. A preposition counts at either end: `valid to`, not `set to local`."""
+    """Return the side that a header names. A preposition counts first or last: `valid to`, not `set to local`."""
     header = column.heading.whole
     bare = re.sub(r"\(.{6,60}?\)|\[.{6,60}?\]", "", column.heading.name)
     own = [word for word in words.words_of(bare) if word not in ("utc", "gmt", "local", "cet", "date", "time")]
@@ -103,7 +103,7 @@ def side_of(column: Column) -> Stamps | None:
 
 
 def written_times(column: Column) -> TimeColumn | None:
-    """A column of dates and times in words or marks."""
+    """Parse a column of dates and times that are written in words or with marks."""
     sample = column.sample()
     if sum(time_likeness(cell) >= CLOCK for cell in sample) * 2 < max(len(sample), 1):
         return None
@@ -120,7 +120,7 @@ def _has_ranges(sample: Sequence[str]) -> bool:
 
 
 def counted_times(column: Column, sure: bool = False) -> TimeColumn | None:
-    """A column of times as numbers: 202606010715, seconds or finer since 1970, or a spreadsheet's serial days.
+    """Parse a column of times as numbers: 202606010715, seconds or finer since 1970, or a spreadsheet's serial days.
 
     A load of 46,000 looks like a serial date too, so these must move in small steps unless the user is `sure`.
     """
@@ -176,7 +176,7 @@ def _since_epoch(time: int, zone: str) -> Interval:
 
 
 def counted_clocks(column: Column) -> TimeColumn | None:
-    """Times of day that look like numbers: `00 - 01`, `2345`, `23.45`, 23.75 hours, or a share of the day."""
+    """Parse times of day that look like numbers: `00 - 01`, `2345`, `23.45`, 23.75 hours, or a share of the day."""
     cells = [cell.removesuffix("e0").replace(",", ".") for cell in column.sample(300)]
     if cells and all(map(HOUR_RANGE.fullmatch, cells)):
         return _parsed(column, lambda cell: parse_time(HOUR_RANGE.sub(r"\1:00 - \2:00", cell)))
@@ -213,7 +213,7 @@ def duration_in(column: Column, cell: str) -> int | None:
 
 
 def half_of_day(cell: str) -> str | None:
-    """`a` or `p`, for a cell that says only AM or PM."""
+    """Return `a` or `p` for a cell that says only AM or PM."""
     return cell[0].lower() if re.fullmatch(r"[ap]\.? ?m\.?", cell, re.IGNORECASE) else None
 
 
@@ -236,7 +236,7 @@ def is_period_name(header: str) -> bool:
 
 
 def whole_numbers(column: Column) -> Indices | None:
-    """A column of small whole numbers, with -1 where a cell is not one."""
+    """Parse a column of small whole numbers, with -1 where a cell is not one."""
     sample = column.sample()
     if sum(period_number(cell) is not None for cell in sample) < max(0.9 * len(sample), 1):
         return None
@@ -245,7 +245,7 @@ def whole_numbers(column: Column) -> Indices | None:
 
 
 def date_from_parts(columns: Sequence[Column]) -> TimeColumn | None:
-    """Dates from columns of year, month and day: named so, or side by side in a file with no header."""
+    """Build dates from columns of year, month and day: named so, or side by side in a file with no header."""
     named = [next((c for c in columns if part.make_up(c.name)), None) for part in (words.YEAR, words.MONTH, words.DAY)]
     parts = [column for column in named if column]
     if len(parts) < 3:

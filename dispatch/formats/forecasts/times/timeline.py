@@ -45,12 +45,12 @@ class Timeline:
 
 
 def instant(time: int | np.integer) -> datetime:
-    """The reader's count of milliseconds as a time."""
+    """Convert the reader's milliseconds since 1970 to a time."""
     return EPOCH + int(time) * TICK
 
 
 def duration(length: int | np.integer) -> str:
-    """A length of time, for a message."""
+    """Word a length of time for a message."""
     return f"{length / MINUTE:g} minutes"
 
 
@@ -96,7 +96,7 @@ class TimelineBuilder:
         return f"{self.table.place(int(row), self.timing.column)}: {quoted(self._cells[row])}"
 
     def _existing(self, placed: Instants, timing: Timing, rows: Indices, values: Floats) -> Mask:
-        """Rows for times that do not exist may be fillers: empty, zero, or copies of the hour before or after."""
+        """Mask out rows at skipped times, which must be fillers: empty, zero, or copies of a neighbouring hour."""
         for count, at in enumerate(np.flatnonzero(placed.skipped & ~np.isnan(values).all(axis=0)).tolist()):
             near = values[:, ~placed.skipped & (np.abs(timing.wall - timing.wall[at]) <= HOUR)]
             own = np.nan_to_num(values[:, at : at + 1])
@@ -117,7 +117,7 @@ class TimelineBuilder:
         return ~placed.skipped
 
     def _snapped(self, times: Indices) -> Indices:
-        """Times that miss a grid by a little, as a logger's or a rounded serial date's do, moved onto it."""
+        """Snap times that are slightly off a grid, as a logger's or a rounded serial date's are, onto it."""
         moves = spacings(times)
         if not len(moves):
             return times
@@ -135,7 +135,7 @@ class TimelineBuilder:
     def _merged(
         self, values: Floats, order: Indices, first: Mask, rows: Indices, columns: list[Column], placed: Instants
     ) -> Floats:
-        """One value for each time. Rows may repeat a time if they agree."""
+        """Merge the rows into one value for each time. Rows may repeat a time if they agree."""
         ordered = values if np.array_equal(order, np.arange(values.shape[1])) else values[:, order]
         if first.all():
             return ordered
@@ -161,7 +161,7 @@ class TimelineBuilder:
         return low
 
     def _bounded(self, starts: Indices, lengths: Indices, values: Floats, rows: Indices) -> Timeline:
-        """Rows that say how long they last."""
+        """Build the timeline of rows that say how long they last."""
         for at in np.flatnonzero(lengths <= 0)[:1]:
             raise InputError(f"{self._at(rows[at])} does not end after it starts")
         for at in np.flatnonzero(np.diff(starts) < lengths[:-1])[:1]:
@@ -177,7 +177,7 @@ class TimelineBuilder:
         return InputError(f"{self._at(other)} overlaps the interval of {self.table.row(int(row))}")
 
     def _spaced(self, times: Indices, values: Floats, rows: Indices) -> Timeline:
-        """Rows whose lengths follow from how far apart they are."""
+        """Build the timeline of rows whose lengths follow from how far apart they are."""
         forward = 1 if self.timing.side == "start" else -1
         moves = np.diff(times)[::forward]
         regular = measured = True
@@ -201,7 +201,7 @@ class TimelineBuilder:
         return Timeline(times - lengths * (forward < 0), lengths, values, rows, step, regular, measured)
 
     def _regular_lengths(self, moves: Indices, step: int, rows: Indices) -> Indices:
-        """A row lasts one step, unless it is in a run of longer ones."""
+        """Return each row's length: one step, unless it is in a run of longer ones."""
         run_of = np.cumsum(np.diff(moves, prepend=0) != 0) - 1
         in_run = (np.bincount(run_of)[run_of] >= RUN) & (moves <= max(12 * step, HOUR)) & (moves <= 6 * HOUR)
         if not (in_run & (moves > step)).any():
@@ -261,7 +261,7 @@ def coarser(line: Timeline, values: Floats, ends: bool) -> Timeline | None:
 
 
 def _regular_step(moves: Indices) -> int:
-    """The step of which all moves are multiples, if it is a usual one and is not rare; else 0."""
+    """Return the step of which all moves are multiples, if it is a usual one and is not rare; else 0."""
     step = int(moves.min())
     is_step = moves == step
     if is_step.all():

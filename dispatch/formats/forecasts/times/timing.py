@@ -39,22 +39,22 @@ class Timing:
     zone: tzinfo
     wall: Indices
     offset: Floats
-    """NaN where a time gives no offset, and so is in `zone`."""
+    """Each time's UTC offset, or NaN where it gives none and so is in `zone`."""
     side: Stamps = "start"
     length: Floats | None = None
-    """Where the file says how long a row lasts; NaN for a row that does not."""
+    """How long each row lasts, if the file says so; NaN for a row that does not."""
     day: Indices | None = None
     """Midnight before each row, where rows are numbered periods."""
 
     def take(self, rows: Indices) -> "Timing":
-        """The same for some of the rows."""
+        """Return the timing of some of the rows."""
         length = None if self.length is None else self.length[rows]
         day = None if self.day is None else self.day[rows]
         return replace(self, wall=self.wall[rows], offset=self.offset[rows], length=length, day=day)
 
 
 def read_timing(table: Table, options: ReadOptions, default_zone: str) -> tuple[Table, Choice, Timing]:
-    """The table without last rows that have no time, the columns that give the times, and those times."""
+    """Read the rows' times. Returns the table without its last untimed rows, the columns chosen, and the times."""
     choice = choose(table, options.time_column)
     source = choice.period or (choice.clock or choice.main).column
     rows = source.text.rstrip("\n").count("\n") + 1
@@ -278,7 +278,7 @@ class _Reader:
         return None
 
     def _check_rivals(self, timing: Timing) -> None:
-        """Other columns of times must be the same times, at most on another clock."""
+        """Refuse other columns of times unless they give the same times, at most on another clock."""
         for rival in self.choice.rivals:
             names = f"{quoted(self.column.name)} and {quoted(rival.column.name)}"
             unrelated = InputError(f"both {names} hold times: name the one to use with {option('time_column')}")
@@ -302,7 +302,7 @@ def _differ(one: str, other: str, wall: Indices) -> bool:
 
 
 def _midnight_at_end(day: Indices, clock: Indices) -> Indices:
-    """Some files end a day with 00:00 under that day's date, where others write 24:00."""
+    """Read 00:00 as 24:00 in a file that ends each day with it, under that day's date."""
     last = (clock[1:] == 0) & (day[1:] == day[:-1]) & (clock[:-1] >= DAY - HOUR)
     if last.any() and last.sum() == (clock == 0).sum() and (np.diff(clock)[day[1:] == day[:-1]] > 0).mean() > 0.5:
         return np.where(clock == 0, DAY, clock)

@@ -15,7 +15,7 @@ MAX_WORK = 10 * MAX_NUMBERS
 _STEP_WORK = 100  # what the smallest operation counts as
 
 Value = Matrix | str | None
-"""`None` is a cell array, whose content no network needs."""
+"""An expression's value. `None` is a cell array, whose content no network needs."""
 
 _LEVELS = (
     ("||",),
@@ -120,7 +120,7 @@ class Expressions:
         return self.spend(operation(*matrices), *matrices)
 
     def _signed(self, powers: bool) -> Value:
-        """A sign binds less tightly than a power, except in an exponent."""
+        """Evaluate a signed operand. A sign binds less tightly than a power, except in an exponent."""
         signs = []
         while sign := self.take("-", "+", "~", "!"):
             signs.append(sign)

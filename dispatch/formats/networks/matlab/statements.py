@@ -56,7 +56,7 @@ class _Statements(Expressions):
             raise RefusedError("an 'if' has no 'end'")
 
     def _skip_separators(self) -> bool:
-        """Whether anything follows them."""
+        """Move past separators, and return whether anything follows them."""
         while self.take(";", ","):
             pass
         return not self.sees("")

@@ -25,7 +25,7 @@ _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
 class Token(NamedTuple):
-    """The end of a line is the symbol `;`, and the end of the file the symbol ``."""
+    """Holds one token. The end of a line is the symbol `;`, and the end of the file the symbol ``."""
 
     kind: Literal["number", "row", "name", "text", "symbol"]
     value: Any
@@ -94,7 +94,7 @@ def _match_bracket(token: Token, opened: list[Token]) -> None:
 
 
 def _without_block_comments(text: str) -> str:
-    """Lines from `%{` to `%}` are emptied, so that the others keep their numbers."""
+    """Empty the lines from `%{` to `%}`, so that the others keep their numbers."""
     kept, depth, since = [], 0, 0
     for mark in _BLOCK_COMMENT.finditer(text):
         if mark[1] == "{":

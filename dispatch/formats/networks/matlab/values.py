@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from dispatch.formats.networks.matlab.tokens import MAX_NUMBERS
 
 Matrix = NDArray[Any]
-"""Always two-dimensional, of floats or booleans."""
+"""A matrix is always two-dimensional, of floats or booleans."""
 Subscript = Matrix | None
 """`None` is the colon that takes everything."""
 
@@ -43,7 +43,7 @@ def scalar(value: float) -> Matrix:
 
 
 def sized(*shape: float) -> tuple[int, ...]:
-    """A shape that is safe to allocate."""
+    """Return the shape as integers, or refuse one that is too large to allocate."""
     if not all(0 <= length <= MAX_NUMBERS for length in shape) or np.prod(shape, dtype=float) > MAX_NUMBERS:
         raise RefusedError(f"a matrix must have between 0 and {MAX_NUMBERS:,} numbers")
     return tuple(map(int, shape))
@@ -78,7 +78,7 @@ def _power(left: Matrix, right: Matrix) -> Matrix:
 
 
 def span(first: Matrix, *rest: Matrix) -> Matrix:
-    """`first:last` or `first:step:last`."""
+    """Evaluate `first:last` or `first:step:last`."""
     start, step, stop = number(first), number(rest[0]) if len(rest) == 2 else 1.0, number(rest[-1])
     (count,) = sized(max(np.floor((stop - start) / step + 1e-10) + 1, 0) if step else 0)
     return (start + step * np.arange(count))[None, :]
@@ -127,7 +127,7 @@ def _repeated(matrix: Matrix, down: Matrix, across: Matrix) -> Matrix:
 
 
 def _rounded(matrix: Matrix, digits: Matrix | None = None) -> Matrix:
-    """Halves go away from zero, where NumPy's go to the even neighbour."""
+    """Round as MATLAB does: halves go away from zero, where NumPy's go to the even neighbour."""
     scale = np.power(10.0, 0 if digits is None else number(digits))
     return np.asarray(np.trunc(matrix * scale + np.copysign(0.5, matrix)) / scale)
 
@@ -173,7 +173,7 @@ def _rows_and_columns(matrix: Matrix, subscripts: Sequence[Subscript], grow: boo
 
 
 def select(matrix: Matrix, subscripts: Sequence[Subscript]) -> Matrix:
-    """`matrix(subscripts)`."""
+    """Evaluate `matrix(subscripts)`."""
     if len(subscripts) != 1:
         return matrix[np.ix_(*_rows_and_columns(matrix, subscripts))]
     (subscript,) = subscripts

@@ -24,7 +24,7 @@ def is_pandapower(document: Any) -> bool:
 
 
 def read_pandapower(document: dict[str, Any], with_losses: bool) -> Draft:
-    """One step of an hour. `with_losses` says that the flow model has losses."""
+    """Convert a pandapower network to a draft with one hourly step. `with_losses` says the flow model has losses."""
     tables = Tables(document)
     name = tables.settings.get("name")
     draft = Draft(name=name if usable_name(name) else "pandapower", unit="MW", step_minutes=60, horizon=1)

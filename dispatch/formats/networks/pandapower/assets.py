@@ -12,7 +12,7 @@ _CURRENT_SHARES = ("const_i_percent", "const_i_p_percent", "const_i_q_percent")
 
 
 class Assets:
-    """What pandapower's optimal power flow may move is dispatched, and so is storage. The rest is fixed."""
+    """Adds the assets. Storage and what pandapower's optimal power flow may move are dispatched; the rest is fixed."""
 
     def __init__(self, buses: Buses) -> None:
         self.buses, self.draft = buses, buses.draft
@@ -189,7 +189,7 @@ def _power(row: Row, phase: str = "") -> complex:
 
 
 def _reactive_limits(row: Row, low: float, high: float, sign: int = 1) -> dict[str, float]:
-    """`low` and `high` stand in for limits that the row lacks."""
+    """Return an asset's reactive limits. `low` and `high` stand in for those that the row lacks."""
     least, most = row.optional("min_q_mvar"), row.optional("max_q_mvar")
     low = min(low, math.inf if most is None else most) if least is None else least
     high = max(high, low) if most is None else most

@@ -23,7 +23,7 @@ class _Section:
 
 
 class Branches:
-    """`with_losses` keeps no-load losses, as loads. The flow models without losses would count them as demand."""
+    """Adds the branches. No-load losses become loads only `with_losses`: other models would count them as demand."""
 
     def __init__(self, buses: Buses, with_losses: bool) -> None:
         self.buses, self.tables, self.draft, self.with_losses = buses, buses.tables, buses.draft, with_losses
@@ -129,7 +129,7 @@ class Branches:
         self._add(row.name, self._end(row, "t", "hv_bus"), self._end(row, "t", "lv_bus"), section)
 
     def _trafo3w(self, row: Row) -> None:
-        """Three two-winding transformers around a new bus, the star point, at the high voltage."""
+        """Add three two-winding transformers around a new bus, the star point, at the high voltage."""
         ends = {side: self._end(row, "t3", f"{side}_bus") for side in _SIDES}
         if not (near := next(filter(None, ends.values()), None)):
             self._add(row.name, None, None, _Section(0j))
@@ -158,7 +158,7 @@ class Branches:
             self._add(f"{row.name} {side}", start, end, section)
 
     def _winding(self, series: complex, magnetising: complex, high: complex, low: complex) -> _Section:
-        """`series` and `magnetising` are on 1 MVA; `high` and `low` are the tapped voltages, per unit of the buses'."""
+        """Build a pi-section from values on 1 MVA. `high` and `low` are tapped voltages, per unit of the buses'."""
         to_base = abs(low) ** 2 * self.base_mva
         series, magnetising = series * to_base, magnetising / to_base
         from_tee = 1 + series * magnetising / 4
@@ -193,7 +193,7 @@ def _loading(row: Row) -> float:
 
 
 def _short_circuit(row: Row, side: str) -> complex:
-    """The impedance per unit of the transformer's own rating."""
+    """Return the short-circuit impedance, per unit of the transformer's own rating."""
     size, real = row.number(f"vk{side}_percent"), row.number(f"vkr{side}_percent")
     if abs(real) > abs(size):
         raise row.error(f"vkr{side}_percent ({real:g}) is above vk{side}_percent ({size:g})")
@@ -201,6 +201,6 @@ def _short_circuit(row: Row, side: str) -> complex:
 
 
 def _magnetising(row: Row, rating: float) -> complex:
-    """The admittance, in MVA at rated voltage."""
+    """Return the magnetising admittance, in MVA at rated voltage."""
     iron, size = row.number("pfe_kw", 0) / 1000, row.number("i0_percent", 0) / 100 * rating
     return complex(iron, -math.sqrt(max(size**2 - iron**2, 0)))

@@ -51,7 +51,7 @@ class Buses:
                 self.draft.leave_out(f"out of service in table {table}", row.name)
 
     def add_shunt(self, bus: Bus, name: str, drawn: complex) -> None:
-        """An admittance that draws this complex power at 1 per unit."""
+        """Add an admittance that draws this complex power at 1 per unit."""
         if drawn.imag:
             bus["shunt_reactive"] = tidy(bus.get("shunt_reactive", 0.0) - drawn.imag)
         if drawn.real:

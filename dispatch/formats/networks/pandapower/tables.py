@@ -61,7 +61,7 @@ class Row:
         return default if value is None else bool(value)
 
     def reference(self, column: str) -> int:
-        """The index of another element."""
+        """Read a column that holds the index of another element."""
         if not (value := self.number(column)).is_integer():
             raise self.error(f"{column} must be a whole number, not {value:g}")
         return int(value)
@@ -81,7 +81,7 @@ class Tables:
             raise InputError("the file is from pandapower 1, in kW: load it and save it again with version 2 or later")
 
     def rows(self, table: str) -> list[Row]:
-        """Elements keep their names as ids if each in the table has a name of its own."""
+        """Return a table's elements. They keep their names as ids if each has a name of its own."""
         if table not in self._rows:
             rows = self._rows[table] = list(self._read(table))
             names = [row.cells.get("name") for row in rows]
@@ -131,7 +131,7 @@ def _decoded(what: str, text: str) -> Any:
 
 
 def _filled(content: Any) -> bool:
-    """Judged from its end, since a table of profiles can be very long."""
+    """Whether a table has rows. It is judged from its end, since a table of profiles can be very long."""
     if isinstance(content, dict):
         return bool(content.get("data", content.get("features")))
     return isinstance(content, str) and not "".join(content[-40:].split()).endswith(("[]}", "{}}", "{}"))
