@@ -1,0 +1,66 @@
+"""The kinds of asset, described so that a client can show one that it has never heard of."""
+
+from typing import Literal
+
+from fastapi import APIRouter
+from pydantic import BaseModel, Field
+
+from app.api import replies
+from app.api.routing import GuardedRoute
+
+router = APIRouter(prefix=replies.PREFIX, tags=["service"], route_class=GuardedRoute)
+
+
+class StateDescription(BaseModel):
+    """A state variable, which each asset of a kind has at the end of every step."""
+
+    name: str = Field(
+        description="Its table, by asset id, in runs, set points and history. An old run may lack the table, and"
+        " several kinds may share it."
+    )
+    label: str = Field(description="What a person calls it.")
+    measure: Literal["share", "energy", "power", "number"] = Field(
+        description="A `share` lies between 0 and 1, a `power` is in the network's unit, an `energy` is in that unit"
+        " times hours, and a `number` has no unit."
+    )
+    weight: str | None = Field(
+        description="The asset's field that weights the mean of a share over assets. Null: they count alike."
+    )
+
+
+class KindDescription(BaseModel):
+    """A kind of asset."""
+
+    name: str = Field(description="Its list in the network document.")
+    singular: str = Field(description="What the `kind` column of the API's CSV files calls one such asset.")
+    one: str = Field(description="The label of one such asset.")
+    many: str = Field(description="The label of all such assets together.")
+    role: Literal["firm", "variable", "stored", "external", "consuming", "demand"] = Field(
+        description="`firm` generation can be counted on, and `variable` generation follows the weather. `stored` gives"
+        " back what it took. `external` is a connection to the outside. `consuming` draws power on a set point, which"
+        " is negative. `demand` has no set point: it is in the tables of load, and of what is unserved or shed. Several"
+        " kinds may share a role."
+    )
+    state: list[StateDescription] = Field(description="Its state variables.")
+
+
+class KindList(BaseModel):
+    items: list[KindDescription]
+
+
+@router.get("/kinds")
+async def list_kinds() -> KindList:
+    """The kinds of asset that a network may hold. Every key gets the same reply."""
+    return KindList(items=_described())
+
+
+def _described() -> list[KindDescription]:
+    soc = StateDescription(name="soc", label="State of charge", measure="share", weight="capacity")
+    rows: tuple[tuple[object, ...], ...] = (
+        ("generators", "generator", "Generator", "Generators", "firm", []),
+        ("storage", "storage", "Battery", "Batteries", "stored", [soc]),
+        ("grids", "grid", "Grid", "Grid", "external", []),
+        ("renewables", "renewable", "Renewable", "Renewables", "variable", []),
+        ("loads", "load", "Load", "Loads", "demand", []),
+    )
+    return [KindDescription.model_validate(dict(zip(KindDescription.model_fields, row, strict=True))) for row in rows]
