@@ -42,7 +42,7 @@ def test_the_examples_numbers_equal_the_apis(screen, site):
     for tile, value, unit in (
         ("load", sum(points["load"].values()), "kW"),
         ("generation", total(points, "dg", "pv"), "kW"),
-        ("storage", total(points, "battery"), "kW"),
+        ("stored", total(points, "battery"), "kW"),
         ("import", points["power"]["grid"], "kW"),
         ("cost", points["cost"], "USD"),
     ):

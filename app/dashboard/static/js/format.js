@@ -24,6 +24,8 @@ export const percent = (share) => (share == null ? NONE : `${Math.round(100 * sh
 export const tiny = (value) => (value && Math.abs(value) < 0.001 ? value.toExponential(1) : figure(value));
 export const count = (number, one, many = `${one}s`) => `${round(number)} ${number === 1 ? one : many}`;
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+/** A label as it reads within a sentence. An abbreviation keeps its capitals. */
+export const inSentence = (label) => label.replace(/^\p{Lu}(?=\p{Ll})/u, (letter) => letter.toLowerCase());
 export const sentence = (text) => capital(text) + (/[.?!]$/.test(text) ? "" : ".");
 
 /** `0.12 to 0.18 USD/kWh`, or one figure where both ends read the same. */

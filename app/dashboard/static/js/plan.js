@@ -1,28 +1,32 @@
 // Plans and the applied past, as frames: the totals of one step.
 
 import { MINUTE } from "./format.js";
+import { isDemand } from "./kinds.js";
 import { spread, sum } from "./numbers.js";
-import { SOURCES } from "./site.js";
 
-const TABLES = ["power", "load", "soc", "flow", "price", "unserved", "surplus", "voltage", "reactive", "reasons"];
+const TABLES = ["power", "load", "flow", "price", "unserved", "surplus", "voltage", "reactive", "reasons"];
 const WATTS = { kW: 1e3, MW: 1e6 };
 const NOISE = 1e-5; // of the peak load or supply
 const AT_LIMIT = 0.999;
+
+/** This stands for the kind of an asset that has since left the network. */
+export const REMOVED = { many: "Removed assets", style: "removed" };
 
 export class Plan {
   #tables;
 
   constructor(run, site) {
-    this.#tables = Object.fromEntries(TABLES.map((name) => [name, new Map(Object.entries(run[name] ?? {}))]));
+    const names = [...TABLES, ...site.variables.map(({ name }) => name)];
+    this.#tables = Object.fromEntries(names.map((name) => [name, new Map(Object.entries(run[name] ?? {}))]));
     this.id = run.id;
     this.steps = run.steps;
     this.start = Date.parse(run.start);
     this.stepLength = run.step_minutes * MINUTE;
     this.frames = Array.from({ length: run.steps }, (_, step) => {
       const column = (name) => [...this.#tables[name]].map(([id, values]) => [id, values[step]]);
-      const columns = { power: column("power"), load: column("load"), shed: column("unserved"), soc: column("soc") };
+      const columns = { power: column("power"), load: column("load"), shed: column("unserved") };
       return {
-        ...totals(site, columns),
+        ...totals(site, columns, ({ name }) => column(name)),
         start: this.timeOf(step),
         end: this.timeOf(step + 1),
         cost: run.step_cost[step],
@@ -31,7 +35,7 @@ export class Plan {
         losses: run.losses?.[step],
       };
     });
-    const sizes = this.frames.map((frame) => Math.max(Math.abs(frame.load), sum(Object.values(frame.given))));
+    const sizes = this.frames.map((frame) => Math.max(Math.abs(frame.load), sum([...frame.given.values()])));
     this.noise = NOISE * spread(sizes).high;
   }
 
@@ -64,15 +68,10 @@ export class Plan {
 /** A step of the history. It may be in the unit of an earlier version of the network. */
 export function pastFrame(item, site) {
   const factor = WATTS[item.unit] / WATTS[site.unit];
-  const scaled = (table) => Object.entries(table).map(([id, value]) => [id, value * factor]);
-  const columns = {
-    power: scaled(item.power),
-    load: scaled(item.load),
-    shed: scaled(item.shed),
-    soc: Object.entries(item.soc),
-  };
+  const scaled = (table, by = factor) => Object.entries(table ?? {}).map(([id, value]) => [id, value * by]);
+  const columns = { power: scaled(item.power), load: scaled(item.load), shed: scaled(item.shed) };
   return {
-    ...totals(site, columns),
+    ...totals(site, columns, ({ name, additive }) => scaled(item[name], additive ? factor : 1)),
     start: Date.parse(item.time),
     end: Date.parse(item.valid_until),
     cost: item.cost,
@@ -81,29 +80,40 @@ export function pastFrame(item, site) {
   };
 }
 
-/** `given` and `taken` are by kind; `removed` stands for assets that have since left the network. */
-function totals(site, { power, load, shed, soc }) {
-  const zeros = () => Object.fromEntries([...SOURCES, "removed"].map((kind) => [kind, 0]));
-  const [given, taken] = [zeros(), zeros()];
-  for (const [id, value] of power) {
-    const kind = site.assets.get(id)?.kind;
-    (value > 0 ? given : taken)[kind in given ? kind : "removed"] += value;
-  }
+const total = (pairs) => sum(pairs, ([, value]) => value);
+
+/** `given`, `taken` and `asked` are by kind, and `state` is by variable. A column holds pairs of an id and a value. */
+function totals(site, { power, load, shed }, columnOf) {
+  const kindOf = ([id]) => site.assets.get(id)?.kind ?? REMOVED;
+  // An id that once had a set point may now be that of a demand.
+  const sourceOf = (pair) => (isDemand(kindOf(pair)) ? REMOVED : kindOf(pair));
+  const by = (keyOf, pairs) => new Map([...Map.groupBy(pairs, keyOf)].map(([kind, own]) => [kind, total(own)]));
+  const { out = [], back = [] } = Object.groupBy(power, ([, value]) => (value > 0 ? "out" : "back"));
   const flexible = ([id]) => site.assets.get(id)?.shed_price != null;
-  const total = (pairs) => sum(pairs, ([, value]) => value);
-  const capacity = ([id]) => site.assets.get(id)?.capacity ?? 0;
-  const batteries = soc.filter(capacity);
-  const stored = sum(batteries, (pair) => capacity(pair) * pair[1]);
+  const stateOf = (kind) => (variable) => {
+    const own = columnOf(variable).filter((pair) => kindOf(pair) === kind);
+    return [variable, overall(site, variable, own)];
+  };
   return {
-    given,
-    taken,
+    given: by(sourceOf, out),
+    taken: by(sourceOf, back),
+    asked: by(kindOf, load),
     load: total(load),
     dropped: total(shed.filter(flexible)),
     unserved: total(shed.filter((pair) => !flexible(pair))),
-    soc: batteries.length
-      ? { ...spread(batteries.map(([, share]) => share)), mean: stored / sum(batteries, capacity) }
-      : null,
+    state: new Map(site.kinds.flatMap((kind) => kind.state.map(stateOf(kind)))),
   };
 }
 
-export const net = (frame, kind) => frame.given[kind] + frame.taken[kind];
+/** The sum or mean of a variable over assets, as `value`, and the range behind a mean. It is null without assets. */
+function overall(site, { additive, weight }, pairs) {
+  if (additive) return pairs.length ? { value: total(pairs) } : null;
+  const weightOf = ([id]) => (weight ? site.assets.get(id)[weight] : 1);
+  const counted = pairs.filter(weightOf);
+  const value = sum(counted, (pair) => weightOf(pair) * pair[1]) / sum(counted, weightOf);
+  return counted.length ? { ...spread(counted.map(([, own]) => own)), value } : null;
+}
+
+/** The power that some kinds put into the network, less what they take. */
+export const net = ({ given, taken }, ...kinds) =>
+  sum(kinds, (kind) => (given.get(kind) ?? 0) + (taken.get(kind) ?? 0));

@@ -20,10 +20,15 @@ export class Views {
   of(status, brief, until) {
     const version = brief?.version ?? status.version;
     return this.#once("views", `${version} ${brief?.id} ${until}`, async () => {
-      const site = await this.#once("sites", version, async () => readSite(await this.#get("", { version })));
+      const site = await this.#once("sites", version, () => this.#site(version));
       const [run, past] = await Promise.all([brief && this.#run(brief, site), this.#past(status, site, until)]);
       return { site, run: null, plan: null, convergence: null, ...run, past };
     });
+  }
+
+  async #site(version) {
+    const [source, kinds] = await Promise.all([this.#get("", { version }), call("api/v1/kinds")]);
+    return readSite(source, kinds.items);
   }
 
   #run(brief, site) {

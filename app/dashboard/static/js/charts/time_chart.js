@@ -73,7 +73,7 @@ export function timeChart(
 
   const chart = canvas(
     size,
-    `${title} in ${unit}, from ${zone.moment(start)} to ${zone.moment(end)}`,
+    `${title}${unit && ` in ${unit}`}, from ${zone.moment(start)} to ${zone.moment(end)}`,
     first && svg("defs", hatch("hatch-unserved"), hatch("hatch-dropped")),
     yAxis(
       box,

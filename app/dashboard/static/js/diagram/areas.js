@@ -3,6 +3,7 @@
 import { path } from "../charts/axes.js";
 import { svg } from "../dom.js";
 import { shorten } from "../format.js";
+import { isDemand } from "../kinds.js";
 import { least, sum } from "../numbers.js";
 import { LETTER } from "./nodes.js";
 
@@ -33,7 +34,7 @@ function ground({ graph, layout }, members, [rx, ry]) {
 function obstacles({ graph, layout, detail }, [rx, ry]) {
   const aroundNodes = graph.nodes.map((node, at) => {
     const [x, y] = layout.places[at];
-    const sources = node.buses[0].assets.filter((asset) => asset.kind !== "loads").length;
+    const sources = node.buses[0].assets.filter((asset) => !isDemand(asset.kind)).length;
     const [top, bottom] = detail === 2 ? [Math.min(ry, 18 + 22 * sources), 48] : [sources ? 26 : 7, 22];
     return { x, y: y + (bottom - top) / 2, rx: detail === 2 ? rx : 14, ry: (top + bottom) / 2 };
   });

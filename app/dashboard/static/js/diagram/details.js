@@ -25,11 +25,14 @@ function lineFact(at, line) {
 }
 
 function assetFact(at, asset) {
-  const [soc, reactive] = [valueAt(at, "soc", asset.id), valueAt(at, "reactive", asset.id)];
+  const reactive = valueAt(at, "reactive", asset.id);
   const parts = [
     amount(powerOf(at, asset), at.site.unit),
     reactive && amount(reactive, at.site.reactiveUnit),
-    soc != null && `${percent(soc)} full`,
+    ...asset.kind.state.map(({ name, phrase }) => {
+      const value = valueAt(at, name, asset.id);
+      return value != null && phrase(value);
+    }),
   ];
   return [[glyphIcon(asset.kind, isActive(at, asset)), asset.id], parts.filter(Boolean).join(", ")];
 }

@@ -23,7 +23,7 @@ function forest({ nodes, links, neighbours }) {
   // Power is read from left to right: start at the grid connection, or else at the first end that the document lists.
   const rank = (at) => {
     const { type, buses } = nodes[at];
-    if (type === "bus" && buses[0].assets.some((asset) => asset.kind === "grids")) return -2;
+    if (type === "bus" && buses[0].assets.some((asset) => asset.kind.role === "external")) return -2;
     return neighbours[at].length > 1 ? nodes.length : type === "outside" ? neighbours[at][0].node - 0.5 : at;
   };
   const trees = [];

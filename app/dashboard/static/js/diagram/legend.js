@@ -3,20 +3,20 @@
 import { legendItem } from "../charts/axes.js";
 import { html } from "../dom.js";
 import { figure } from "../format.js";
-import { KINDS } from "../site.js";
 import { GRADIENT } from "./colours.js";
 import { glyphIcon } from "./glyphs.js";
 
 /** It explains only what `drawing` holds. */
 export function diagramLegend({ graph, at: { site, plan }, scale }, drawing) {
   const has = (selector) => drawing.querySelector(selector) !== null;
+  const drawn = site.kinds.filter((kind) => has(`[data-kind="${CSS.escape(kind.name)}"]`));
   const [title, unit] =
     scale?.measure === "voltage"
       ? [graph.grouped ? "Lowest voltage" : "Voltage", "p.u."]
       : [graph.grouped ? "Mean price" : "Bus price", site.priceUnit];
   return [
-    Object.entries(KINDS).map(([kind, { one }]) => has(`.glyph.${kind}`) && html("span.key", glyphIcon(kind), one)),
-    plan && has(".glyph:not(.active)") && html("span.key", glyphIcon("generators", false), "Idle"),
+    drawn.map((kind) => html("span.key", glyphIcon(kind), kind.one)),
+    plan && has(".glyph:not(.active)") && html("span.key", glyphIcon({ role: "firm", style: "firm" }, false), "Idle"),
     graph.grouped && html("span.key", "Click one to open it"),
     has(".arrow") && legendItem("arrow", "Flow"),
     has(".tie") && legendItem("stroke.tie", "Tie line"),

@@ -2,8 +2,8 @@
 
 import { svg } from "../dom.js";
 import { amount, count, shorten } from "../format.js";
+import { isDemand } from "../kinds.js";
 import { clamp } from "../numbers.js";
-import { SOURCES } from "../site.js";
 import { glyph } from "./glyphs.js";
 import { isActive, powerOf, readBuses } from "./readings.js";
 
@@ -41,9 +41,11 @@ const troubleText = ({ at }, { unserved, surplus }) =>
       ? `${amount(surplus, at.site.unit)} surplus`
       : null;
 
+const kindsOf = (assets) => [...new Set(assets.map((asset) => asset.kind))];
+
 /** One symbol for each kind of source, in rows above the bus. */
 function symbols({ at, layout: { cell } }, assets, bottom) {
-  const kinds = SOURCES.filter((kind) => assets.some((asset) => asset.kind === kind));
+  const kinds = kindsOf(assets);
   const size = clamp(Math.min(cell.width / 2.3, cell.height / 3.6), 9, 17);
   return kinds.map((kind, place) => {
     const [row, inRow] = [Math.floor(place / 2), Math.min(2, kinds.length - 2 * Math.floor(place / 2))];
@@ -101,15 +103,16 @@ function bus(scene, node) {
     style: paint(scene, reading),
   });
   if (!detail) return shape;
-  const sources = reading.assets.filter((asset) => asset.kind !== "loads");
-  const loaded = sources.length < reading.assets.length;
-  const name = shorten(node.label, (cell.width - (loaded ? 6 : 0)) / LETTER);
+  const sources = reading.assets.filter((asset) => !isDemand(asset.kind));
+  const demands = kindsOf(reading.assets).filter(isDemand);
+  const loaded = demands.length > 0;
+  const name = shorten(node.label, (cell.width - 6 * demands.length) / LETTER);
   const below = half + (cell.height < 34 ? 9 : 11);
   const figures = [measureText(scene, reading), loaded && at.plan && `load ${amount(reading.load, at.site.unit)}`];
   return [
     shape,
     detail === 2 ? sourceList(scene, sources, -half - 3) : symbols(scene, sources, -half - 1),
-    loaded && glyph("loads", -(name.length * LETTER) / 2 - 1, below - 3.5, 7),
+    demands.map((kind, place) => glyph(kind, -(name.length * LETTER) / 2 - 1 - 8 * place, below - 3.5, 7)),
     svg("text.name", { x: loaded ? 3.5 : 0, y: below }, name),
     detail === 2 && [
       trouble === "short"

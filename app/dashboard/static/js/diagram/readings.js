@@ -1,5 +1,6 @@
 // What a node or a link of the diagram is doing in one step. `at` is `{ site, plan, step }`, and its plan may be null.
 
+import { isDemand } from "../kinds.js";
 import { spread, sum } from "../numbers.js";
 
 const VOLTAGE_MARGIN = 2e-4;
@@ -7,7 +8,7 @@ const VOLTAGE_MARGIN = 2e-4;
 export const valueAt = ({ plan, step }, table, id) => plan?.value(table, id, step);
 
 /** A source's set point, or what a load asks for. */
-export const powerOf = (at, asset) => valueAt(at, asset.kind === "loads" ? "load" : "power", asset.id);
+export const powerOf = (at, asset) => valueAt(at, isDemand(asset.kind) ? "load" : "power", asset.id);
 
 export const isActive = (at, asset) => Math.abs(powerOf(at, asset)) > at.plan?.noise;
 

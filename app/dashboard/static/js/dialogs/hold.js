@@ -4,6 +4,7 @@ import { faultList, toast } from "../actions.js";
 import { call, networkPath } from "../api.js";
 import { byId, fill } from "../dom.js";
 import { refresh } from "../feed.js";
+import { isDemand } from "../kinds.js";
 import { state } from "../store.js";
 
 const dialog = byId("hold-dialog");
@@ -17,7 +18,8 @@ export function openHold(asset) {
   power.disabled = true;
   const { unit } = state.shown.site;
   fill(byId("hold-title"), `Hold ${asset.id}`);
-  fill(byId("hold-power"), asset.kind === "loads" ? `Draw, ${unit}` : `Power into the network, ${unit}`);
+  const sign = asset.kind.role === "consuming" && "; a draw is negative";
+  fill(byId("hold-power"), isDemand(asset.kind) ? `Draw, ${unit}` : `Power into the network, ${unit}`, sign);
   fill(byId("hold-end"), `Until (${state.status.timezone}); empty: until released`);
   fill(byId("hold-fault"));
   dialog.showModal();

@@ -1,7 +1,7 @@
 // The row of tiles. They always show the present step of the plan in force, whatever the slider is on.
 
 import { byId, fill, html } from "../dom.js";
-import { HOUR, MINUTE, NONE, amount, count, duration, figure, percent } from "../format.js";
+import { HOUR, MINUTE, NONE, amount, capital, count, duration, figure, inSentence, percent } from "../format.js";
 import { net } from "../plan.js";
 import { now, presentStep, state, thisSecond, watchBoard } from "../store.js";
 
@@ -15,6 +15,8 @@ function tile(name, label, value, note, level = "") {
 
 const quantity = (value, unit) =>
   value == null ? NONE : [html("span.number", figure(value)), " ", html("small", unit)];
+
+const named = (kinds) => new Intl.ListFormat("en-GB").format(kinds.map((kind) => inSentence(kind.many)));
 
 function verdict() {
   const { plan, last_run: last } = state.status;
@@ -65,46 +67,51 @@ function nextRunTile() {
 
 function powerTiles(frame) {
   const { site, plan, run } = state.live;
-  const { unit, kinds } = site;
-  const label = (kind, text) => [html(`span.swatch.${kind}`), text];
-  const [generators, renewables, storage, grids] = ["generators", "renewables", "storage", "grids"].map(
-    (kind) => frame && net(frame, kind),
-  );
+  const { unit } = site;
+  const label = (style, text) => [html(`span.swatch.${style}`), text];
+  const kinds = Object.groupBy(site.kinds, (kind) => kind.role);
+  const powerOf = (role) => frame && net(frame, ...(kinds[role] ?? []));
+  const [firm, variable, stored, external] = ["firm", "variable", "stored", "external"].map(powerOf);
   const short = frame?.unserved > 0;
   const served = short
     ? `${amount(frame.unserved, unit)} not served`
     : frame?.dropped > 0
       ? `${amount(frame.dropped, unit)} dropped at its price`
       : "served in full";
-  const exporting = grids < -plan?.noise;
-  const motion = Math.abs(storage) <= plan?.noise ? "idle" : storage > 0 ? "discharging" : "charging";
+  const exporting = external < -plan?.noise;
   const share =
-    frame?.load > 0 && grids > 0
-      ? `${percent(grids / frame.load)} of the load`
+    frame?.load > 0 && external > 0
+      ? `${percent(external / frame.load)} of the load`
       : exporting
         ? "sold to the grid"
         : "nothing is bought";
   const note = (text) => (frame ? text : "");
+  const firmKinds = kinds.firm ?? [site.described.find((kind) => kind.role === "firm")];
+  /** The tile of a role that a network may lack. Its note gives the first state variable of each kind. */
+  const optional = (role, power, motion) => {
+    if (!kinds[role]) return null;
+    const states = kinds[role].flatMap(({ state: [first] }) => {
+      const known = frame?.state.get(first);
+      return known ? first.phrase(known.value) : [];
+    });
+    const text = [Math.abs(power) <= plan?.noise ? "idle" : motion, ...states].join(" · ");
+    return tile(role, label(role, capital(named(kinds[role]))), quantity(power, unit), note(text));
+  };
   return [
-    tile("load", label("loads", "Load"), quantity(frame?.load, unit), note(served), short ? "alarm" : ""),
+    tile("load", label("load", "Load"), quantity(frame?.load, unit), note(served), short ? "alarm" : ""),
+    optional("consuming", frame && -powerOf("consuming"), "drawing"),
     tile(
       "generation",
-      label("generators", "Generation"),
-      quantity(frame && generators + renewables, unit),
-      note(kinds.has("renewables") ? `${amount(renewables, unit)} is renewable` : "from generators"),
+      label("firm", "Generation"),
+      quantity(frame && firm + variable, unit),
+      note(kinds.variable ? `${amount(variable, unit)} is renewable` : `from ${named(firmKinds)}`),
     ),
-    kinds.has("storage") &&
-      tile(
-        "storage",
-        label("storage", "Batteries"),
-        quantity(storage, unit),
-        note(`${motion} · ${percent(frame?.soc.mean)} full`),
-      ),
+    optional("stored", stored, stored > 0 ? "discharging" : "charging"),
     tile(
       "import",
-      label("grids", exporting ? "Export" : "Import"),
-      quantity(exporting ? -grids : grids, unit),
-      note(kinds.has("grids") ? share : "no grid connection"),
+      label("external", exporting ? "Export" : "Import"),
+      quantity(exporting ? -external : external, unit),
+      note(kinds.external ? share : "no grid connection"),
     ),
     tile(
       "cost",

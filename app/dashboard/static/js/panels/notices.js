@@ -13,8 +13,8 @@ const LISTED = 200;
 const MARKS = { alarm: "✕", warning: "!", info: "i" };
 const TITLES = new Map([
   ["surplus", "Too much power"],
-  ["soc_out_of_bounds", "Battery outside its bounds"],
-  ["soc_final_missed", "Battery misses its target"],
+  ["soc_out_of_bounds", "{kind} outside its bounds"],
+  ["soc_final_missed", "{kind} misses its target"],
   ["ramp_exceeded", "Ramp limit exceeded"],
   ["hold_missed", "A hold cannot be kept"],
   ["forecast_filled", "Gaps in the forecast were filled"],
@@ -115,9 +115,10 @@ function warnings({ run, plan, site }, live) {
       (one, other) => Date.parse(one.time) - Date.parse(other.time) || unserved(other) - unserved(one),
     );
     const worst = code === "unserved_load" && plan && spread(plan.frames.map((frame) => frame.unserved)).high;
+    const kind = () => site.assets.get(first.subject)?.kind.one ?? "An asset";
     const title = worst
       ? `Up to ${amount(worst, site.unit)} of load cannot be served`
-      : (TITLES.get(code) ?? capital(code.replaceAll("_", " ")));
+      : (TITLES.get(code)?.replace("{kind}", kind) ?? capital(code.replaceAll("_", " ")));
     const fold =
       rest.length > 0 &&
       html(

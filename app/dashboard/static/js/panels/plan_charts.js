@@ -1,59 +1,78 @@
-// The plan over time, after the applied past: supply against load, state of charge, prices and voltages.
+// The plan over time, after the applied past: supply against load, state variables, prices and voltages.
 
 import { legendItem } from "../charts/axes.js";
 import { band, stack, stepLine, trend } from "../charts/marks.js";
 import { timeChart } from "../charts/time_chart.js";
 import { byId, facts, fill, html, measure, onResize } from "../dom.js";
-import { MINUTE, amount, percent, range } from "../format.js";
+import { MINUTE, amount, inSentence, range } from "../format.js";
+import { isDemand } from "../kinds.js";
 import { sum } from "../numbers.js";
-import { net } from "../plan.js";
-import { KINDS, SOURCES } from "../site.js";
+import { REMOVED, net } from "../plan.js";
 import { firstStep, now, showStep, shownSpan, shownStep, state, watchBoard } from "../store.js";
 
 const holder = byId("plan-charts");
-const LAYER_NAMES = { removed: "Removed assets", dropped: "Dropped", unserved: "Not served" };
+const GAPS = { dropped: "Dropped", unserved: "Not served" };
 
 function supplyChart(frames, { unit, kinds }) {
-  const sources = [...SOURCES, "removed"].filter((kind) => kinds.has(kind) || frames.some((frame) => net(frame, kind)));
-  const gaps = ["dropped", "unserved"].filter((name) => frames.some((frame) => frame[name] > 0));
-  const above = [
-    ...sources.map((kind) => [kind, (frame) => frame.given[kind]]),
-    ...gaps.map((name) => [name, (frame) => frame[name]]),
-  ];
-  const below = sources.map((kind) => [kind, (frame) => frame.taken[kind]]);
+  const sources = kinds.filter((kind) => !isDemand(kind));
+  if (frames.some((frame) => net(frame, REMOVED))) sources.push(REMOVED);
+  const gaps = Object.keys(GAPS).filter((name) => frames.some((frame) => frame[name] > 0));
+  const layer = (table) => (kind) => [kind.style, (frame) => frame[table].get(kind) ?? 0, kind.many];
+  const above = [...sources.map(layer("given")), ...gaps.map((name) => [name, (frame) => frame[name]])];
+  const below = sources.map(layer("taken"));
+  // A lone kind of demand is the whole load, and needs no line of its own.
+  const demands = kinds.filter(isDemand).map(layer("asked"));
+  const lines = [["load", (frame) => frame.load, "Load"], ...(demands.length > 1 ? demands : [])];
   const total = (layers, frame) => sum(layers, ([, valueOf]) => valueOf(frame));
   return {
     name: "supply",
     title: "Supply and load",
     unit,
     values: [0, ...frames.flatMap((frame) => [total(above, frame), total(below, frame), frame.load])],
-    marks: (plot) => [stack(plot, above), stack(plot, below), stepLine(plot, "loads", (frame) => frame.load)],
+    marks: (plot) => [
+      stack(plot, above),
+      stack(plot, below),
+      lines.map(([style, valueOf]) => stepLine(plot, style, valueOf)),
+    ],
     readings: (frame) => [
-      ["stroke.loads", "Load", amount(frame.load, unit)],
-      ...sources.map((kind) => [kind, KINDS[kind]?.many ?? LAYER_NAMES[kind], amount(net(frame, kind), unit)]),
-      ...gaps.map((name) => [name, LAYER_NAMES[name], amount(frame[name], unit)]),
+      ...lines.map(([style, valueOf, label]) => [`stroke.${style}`, label, amount(valueOf(frame), unit)]),
+      ...sources.map((kind) => [kind.style, kind.many, amount(net(frame, kind), unit)]),
+      ...gaps.map((name) => [name, GAPS[name], amount(frame[name], unit)]),
     ],
   };
 }
 
 const ends = (frames, name) => frames.flatMap((frame) => [frame[name]?.low, frame[name]?.high]);
 
-function chargeChart() {
-  const inPercent = ({ soc }) => soc && { low: 100 * soc.low, high: 100 * soc.high, mean: 100 * soc.mean };
+function stateChart(frames, { variables }, kind, variable) {
+  const { name, label, measure, unit, show, isCharge } = variable;
+  const title = `${kind.one} ${inSentence(label)}`;
+  const scale = measure === "share" ? 100 : 1;
+  const drawn = (frame) => {
+    const { value, low = value, high = value } = frame.state.get(variable) ?? {};
+    return value == null ? null : { low: scale * low, high: scale * high, mean: scale * value };
+  };
+  const values = frames.map(drawn).flatMap((one) => (one ? [one.low, one.high] : []));
+  if (!values.length) return null;
+  // The tooltip lists the readings of all charts together, so a short name must be the only one of its sort.
+  const onlyCharge = isCharge && variables.filter((other) => other.isCharge).length === 1;
   return {
-    name: "soc",
-    title: "Battery charge",
-    unit: "%",
-    values: [0, 100],
-    marks: (plot) => trend(plot, "storage", inPercent),
-    readings: ({ soc }) => [
-      ["stroke.storage", "Stored", percent(soc?.mean)],
-      soc?.high - soc?.low > 0.005 && [
-        "faint.storage",
-        "Emptiest to fullest",
-        `${Math.round(100 * soc.low)} to ${percent(soc.high)}`,
-      ],
-    ],
+    name: `${kind.name}-${name}`,
+    title,
+    unit,
+    values: measure === "share" ? [0, 100] : values,
+    marks: (plot) => trend(plot, kind.style, drawn),
+    readings: (frame) => {
+      const { value, low, high } = frame.state.get(variable) ?? {};
+      return [
+        [`stroke.${kind.style}`, onlyCharge ? "Stored" : title, show(value)],
+        high - low > 0.005 && [
+          `faint.${kind.style}`,
+          isCharge ? "Emptiest to fullest" : "Lowest to highest",
+          `${measure === "share" ? Math.round(100 * low) : show(low)} to ${show(high)}`,
+        ],
+      ];
+    },
   };
 }
 
@@ -108,7 +127,7 @@ function draw() {
 
   const charts = [
     supplyChart(frames, site),
-    frames.some((frame) => frame.soc) && chargeChart(),
+    ...site.kinds.flatMap((kind) => kind.state.map((variable) => stateChart(frames, site, kind, variable))),
     priceChart(frames, site),
     plan?.has("voltage") && voltageChart(frames, site),
   ].filter(Boolean);

@@ -5,8 +5,8 @@ import { fetchBlob, networkPath } from "../api.js";
 import { glyphIcon } from "../diagram/glyphs.js";
 import { openHold } from "../dialogs/hold.js";
 import { byId, download, fill, html, setOptions } from "../dom.js";
-import { capital, count, figure, percent } from "../format.js";
-import { KINDS } from "../site.js";
+import { capital, count, figure } from "../format.js";
+import { isDemand } from "../kinds.js";
 import { may, shownSpan, shownStep, state, watchBoard } from "../store.js";
 import { reveal } from "./network.js";
 
@@ -14,13 +14,13 @@ const PAGE = 150;
 const filters = { name: byId("name-filter"), area: byId("area-filter"), kind: byId("kind-filter") };
 let limit = PAGE;
 
-/** Loads that must drop something come first. The others have no set point, and are listed only when asked for. */
+/** Demands that must drop something come first. The others have no set point, and are listed only when asked for. */
 function rows() {
   const { site, plan } = state.shown;
   const step = shownStep();
   const [name, area, kind] = [filters.name.value.trim().toLowerCase(), filters.area.value, filters.kind.value];
   const wanted = (asset) =>
-    (!area || asset.bus.area === area) && (!kind || asset.kind === kind) && asset.id.toLowerCase().includes(name);
+    (!area || asset.bus.area === area) && (!kind || asset.kind.name === kind) && asset.id.toLowerCase().includes(name);
   return [...site.assets.values()]
     .filter(wanted)
     .map((asset) => {
@@ -30,11 +30,11 @@ function rows() {
         load: value("load"),
         shed: value("unserved"),
         reactive: value("reactive"),
-        soc: value("soc"),
+        own: new Map(asset.kind.state.map((variable) => [variable.name, value(variable.name)])),
       };
       return { asset, ...values, price: value("price", asset.bus.id), reason: value("reasons") };
     })
-    .filter((row) => row.asset.kind !== "loads" || row.shed > 0 || kind || name)
+    .filter((row) => !isDemand(row.asset.kind) || row.shed > 0 || kind || name)
     .sort((one, other) => (other.shed > 0) - (one.shed > 0));
 }
 
@@ -50,9 +50,16 @@ function columns() {
       { "data-key": `hold ${asset.id}`, "aria-label": `Hold ${asset.id}`, onclick: () => openHold(asset) },
       "Hold…",
     );
+  // Kinds that share a variable's name share its column, and each shows it in its own measure.
+  const stateColumns = [...Map.groupBy(site.variables, (variable) => variable.name)].map(([table, [{ label }]]) => {
+    const cell = ({ asset, own }) =>
+      own.get(table) != null && asset.kind.state.find((variable) => variable.name === table).show(own.get(table));
+    return plan.has(table) && [`${table}.number`, label, cell];
+  });
+  const why = ({ asset, reason }) => capital(reason?.text ?? (isDemand(asset.kind) ? "served in full" : ""));
   return [
     ["asset", "Asset", name],
-    ["kind", "Kind", ({ asset }) => [glyphIcon(asset.kind), KINDS[asset.kind].one]],
+    ["kind", "Kind", ({ asset }) => [glyphIcon(asset.kind), asset.kind.one]],
     ["area", "Area", ({ asset }) => asset.bus.area],
     ["bus", "Bus", ({ asset }) => asset.bus.id],
     ["power.number", `Power, ${site.unit}`, power],
@@ -61,8 +68,8 @@ function columns() {
       `Reactive, ${site.reactiveUnit}`,
       (row) => row.reactive != null && figure(row.reactive),
     ],
-    plan.has("soc") && ["soc.number", "Charge", (row) => row.soc != null && percent(row.soc)],
-    ["reason", `Why (prices ${site.priceUnit})`, (row) => capital(row.reason?.text ?? "served in full")],
+    ...stateColumns,
+    ["reason", `Why (prices ${site.priceUnit})`, why],
     may("operator") && state.shown === state.live && ["order", "Order", hold],
   ].filter(Boolean);
 }
@@ -117,12 +124,14 @@ function csvCell(value) {
 function downloadStep() {
   const { site, plan } = state.shown;
   const time = new Date(plan.timeOf(shownStep())).toISOString().replace(".000", "");
-  const header = "time,asset,kind,area,bus,power,load,shed,reactive,unit,soc,price,reason_code,reason,run_id";
-  const lines = rows().map(({ asset, power, load, shed, reactive, soc, price, reason }) => {
-    const place = [asset.id, KINDS[asset.kind].one.toLowerCase(), asset.bus.area, asset.bus.id];
-    return [time, ...place, power, load, shed, reactive, site.unit, soc, price, reason?.code, reason?.text, plan.id]
-      .map(csvCell)
-      .join(",");
+  // The columns are the same for every network.
+  const tables = [...new Set(site.described.flatMap((kind) => kind.state.map(({ name }) => name)))];
+  const measured = ["power", "load", "shed", "reactive", "unit", ...tables, "price"].join(",");
+  const header = `time,asset,kind,area,bus,${measured},reason_code,reason,run_id`;
+  const lines = rows().map(({ asset, power, load, shed, reactive, own, price, reason }) => {
+    const place = [asset.id, asset.kind.one.toLowerCase(), asset.bus.area, asset.bus.id];
+    const values = [power, load, shed, reactive, site.unit, ...tables.map((name) => own.get(name)), price];
+    return [time, ...place, ...values, reason?.code, reason?.text, plan.id].map(csvCell).join(",");
   });
   const text = [header, ...lines, ""].join("\r\n");
   const byteOrderMark = /\P{ASCII}/u.test(text) ? "\ufeff" : "";
@@ -155,7 +164,7 @@ watchBoard(
   () => {
     const { areas, kinds } = state.shown.site;
     setOptions(filters.area, [["", "All areas"], ...[...areas.keys()].map((area) => [area, area])]);
-    setOptions(filters.kind, [["", "All kinds"], ...[...kinds].map((kind) => [kind, KINDS[kind].many])]);
+    setOptions(filters.kind, [["", "All kinds"], ...kinds.map((kind) => [kind.name, kind.many])]);
   },
 );
 watchBoard(() => [shownStep(), state.me?.role], draw);
