@@ -216,7 +216,7 @@ def _plan(network: Network, start: datetime, notes: Sequence[Note], fields: dict
 
 def central_plan(horizon: Horizon) -> Plan:
     """Return the audited central plan of a horizon that is laid out. Raises `PlanningError` if there is none."""
-    network, faults = horizon.topology.network, Losses(0.0, 0.0, 0.0, np.random.default_rng(0))
+    network, faults = horizon.topology.network, MessageFaults(0.0, 0.0, 0.0, np.random.default_rng(0))
     run = Run(0, time.monotonic() + network.deadline_seconds(), faults)
     with one_thread():
         found = attempt(horizon, Central(network, LocalEngine()), run)

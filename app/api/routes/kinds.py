@@ -7,6 +7,8 @@ from pydantic import BaseModel, Field
 
 from app.api import replies
 from app.api.routing import GuardedRoute
+from dispatch.assets import KINDS, STATE_TABLES
+from dispatch.assets.base.fleet import Role
 
 router = APIRouter(prefix=replies.PREFIX, tags=["service"], route_class=GuardedRoute)
 
@@ -35,7 +37,7 @@ class KindDescription(BaseModel):
     singular: str = Field(description="What the `kind` column of the API's CSV files calls one such asset.")
     one: str = Field(description="The label of one such asset.")
     many: str = Field(description="The label of all such assets together.")
-    role: Literal["firm", "variable", "stored", "external", "consuming", "demand"] = Field(
+    role: Role = Field(
         description="`firm` generation can be counted on, and `variable` generation follows the weather. `stored` gives"
         " back what it took. `external` is a connection to the outside. `consuming` draws power on a set point, which"
         " is negative. `demand` has no set point: it is in the tables of load, and of what is unserved or shed. Several"
@@ -55,12 +57,12 @@ async def list_kinds() -> KindList:
 
 
 def _described() -> list[KindDescription]:
-    soc = StateDescription(name="soc", label="State of charge", measure="share", weight="capacity")
-    rows: tuple[tuple[object, ...], ...] = (
-        ("generators", "generator", "Generator", "Generators", "firm", []),
-        ("storage", "storage", "Battery", "Batteries", "stored", [soc]),
-        ("grids", "grid", "Grid", "Grid", "external", []),
-        ("renewables", "renewable", "Renewable", "Renewables", "variable", []),
-        ("loads", "load", "Load", "Loads", "demand", []),
-    )
-    return [KindDescription.model_validate(dict(zip(KindDescription.model_fields, row, strict=True))) for row in rows]
+    described = []
+    for kind in KINDS.values():
+        state = [
+            StateDescription(**vars(own) | {"label": own.label[:1].upper() + own.label[1:]})
+            for own in kind.asset.state
+            if own.name in STATE_TABLES
+        ]
+        described.append(KindDescription(**vars(kind), state=state))
+    return described

@@ -24,7 +24,7 @@ class StateVariable:
 
     name: str
     label: str
-    """What a sentence calls it, such as `state of charge`."""
+    """What a sentence calls it, in lower case."""
     measure: Literal["share", "power", "energy", "number"]
     """A share lies from 0 to 1. Power and energy are in the network's unit, and are converted when that changes."""
     weight: str | None = None
