@@ -10,7 +10,7 @@ class Fault:
 
     message: str
     object: str | None = None
-    """The list or part that holds the fault, such as `generators`."""
+    """The list or part that holds the fault, such as `lines`."""
     id: str | None = None
     field: str | None = None
 

@@ -46,16 +46,16 @@ class Steps:
         return self.minutes / 60
 
     @cached_property
-    def lengths(self) -> Floats:
-        """The length of each step, in whole steps."""
-        lengths = np.ones(self.count)
-        lengths[:1] -= (self.begins - self.start) / timedelta(minutes=self.minutes)
-        return lengths
-
-    @cached_property
     def hours(self) -> Floats:
         """The length of each step, in hours."""
-        return self.lengths * self.whole_hours
+        hours = np.full(self.count, self.whole_hours)
+        hours[:1] = self.span(0).hours
+        return hours
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """The length of each step, in whole steps."""
+        return self.hours / self.whole_hours
 
     def time(self, step: int) -> datetime:
         """Return the time that names a step; `time(count)` is the end of the last."""

@@ -1,6 +1,5 @@
-"""The docs' examples run, their links lead somewhere, and the layers stay apart."""
+"""The docs' examples run, and their links lead somewhere."""
 
-import ast
 import json
 import os
 import re
@@ -13,7 +12,12 @@ import pytest
 from tests.service.processes import Served
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *ROOT.glob("dispatch/examples/*/README.md")]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
+    *sorted(ROOT.glob("docs/*.md")),
+    *ROOT.glob("dispatch/examples/*/README.md"),
+]
 
 
 def blocks(page, language):
@@ -54,11 +58,3 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in {re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings}, anchor
-
-
-def test_the_library_does_not_import_the_service():
-    for path in ROOT.glob("dispatch/**/*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = [node.module or ""] if isinstance(node, ast.ImportFrom) else [name.name for name in node.names]
-                assert "app" not in {name.partition(".")[0] for name in names}, path

@@ -29,7 +29,7 @@ class ProblemFault(BaseModel):
     """One thing wrong with the input, and its place."""
 
     message: str
-    object: str | None = Field(description="The list or part that holds it, such as `generators` or `query`.")
+    object: str | None = Field(description="The list or part that holds it, such as `lines` or `query`.")
     id: str | None
     field: str | None
 

@@ -58,13 +58,15 @@ def ac_laws(state: AcState, dispatch: Mapping[str, Dispatch], all_flows: Floats,
 def ac_limits(
     state: AcState, dispatch: Mapping[str, Dispatch], all_flows: Floats
 ) -> Iterator[tuple[Sequence[str], Check]]:
-    """Yield how far each source and line is past a limit that only AC models have."""
+    """Yield how far each source, bus and line is past a limit that only AC models have."""
     for kind in state.model.sources:
         reactive = state.reactive[kind.kind]
         yield kind.ids, Check("reactive limit", outside(reactive, kind.low, kind.high))
         apparent = np.hypot(dispatch[kind.kind].power[kind.rows], reactive)
         yield kind.ids, Check("apparent power limit", apparent - kind.apparent_max)
     network = state.model.network
+    beyond = outside(state.voltage, network.v_min, network.v_max) * (network.live[:, None] & ~network.dead)
+    yield network.topology.buses, Check("voltage limit", beyond, is_share=True)
     arriving = np.abs(all_flows[network.lines] - state.lost(network.r))
     lines = [network.topology.lines[at] for at in network.lines]
     yield lines, Check("limit at its far end", arriving - network.topology.limit[network.lines])

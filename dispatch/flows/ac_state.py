@@ -13,6 +13,8 @@ from dispatch.flows.reactive import ReactiveDemand
 
 Tidy = Callable[[Floats, Floats | float, Floats | float], Floats]
 _RATING_SLACK = 1e-7
+_VOLTAGE_ROUNDING = 1e-3
+"""Per unit. A voltage that is further past its bound is left for the audit to find."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,8 @@ def ac_state(
     network, scale = model.network, values.scale.power
     x, voltage = values.x * scale, np.zeros(network.dead.shape)
     magnitude = np.sqrt(np.maximum(variables.voltage.value(x), 0.0)).round(9)
-    voltage[network.buses] = np.clip(magnitude, network.v_min[network.buses], network.v_max[network.buses])
+    within = np.clip(magnitude, network.v_min[network.buses], network.v_max[network.buses])
+    voltage[network.buses] = np.where(np.abs(within - magnitude) <= _VOLTAGE_ROUNDING, within, magnitude)
     voltage[network.dead] = 0.0
     reactive = {}
     for kind in model.sources:

@@ -1,6 +1,7 @@
 import csv
 import json
 import re
+from pathlib import Path
 
 import pytest
 from pytest import approx
@@ -158,3 +159,22 @@ def test_a_downloaded_run_is_replayed_with_its_state_and_options(tieline, saved)
     broken = tieline("solve", saved("broken.json", '{"format": "tieline-run"}'))
     assert broken.code == 2
     assert "field 'network'" in broken.err
+
+
+def test_from_plans_what_is_left_of_a_step(tieline):
+    case = Path(__file__).parents[1] / "cases" / "rest-of-the-step"
+    line = case / "network.json", case / "forecast.csv", "--from", "2026-06-01T00:09:00Z"
+    plan = solved(tieline, *line)
+    assert (plan["start"], plan["hours"], plan["cost"]) == (
+        "2026-06-01T00:00:00Z",
+        approx([0.1, 0.25]),
+        approx(2.5, 1e-3),
+    )
+    assert "what is left from 00:09:00 UTC: 6 minutes" in tieline("solve", *line).out
+    assert [row.rpartition(",")[2] for row in tieline("solve", *line, "--csv").out.split()] == [
+        "plan:hours",
+        "0.1",
+        "0.25",
+    ]
+    refused = tieline("solve", *line, "--at", "2026-06-01T00:00:00Z")
+    assert (refused.code, "give --at or --from, not both" in refused.err) == (2, True)

@@ -16,7 +16,7 @@ SETTINGS = {
 
 
 def test_the_cases_are_found():
-    assert len(CASES) >= 19
+    assert len(CASES) >= 21
 
 
 @pytest.mark.parametrize("options", SETTINGS.values(), ids=SETTINGS)
@@ -25,7 +25,7 @@ def test_case(folder, options):
     network, expected = load_network(folder / "network.json"), json.loads((folder / "expected.json").read_text())
     forecast = read_forecast(folder / "forecast.csv", network) if (folder / "forecast.csv").exists() else None
 
-    result = plan(network, forecast, "2026-06-01T00:00:00Z", options)
+    result = plan(network, forecast, expected.get("from", "2026-06-01T00:00:00Z"), options, rest_of_step=True)
 
     assert result.status == expected["status"], result.warnings
     assert result.method == (options.method or "accelerated-dal")

@@ -22,10 +22,10 @@ def place(sizes: Sequence[int], pins: Mapping[int, str], workers: Sequence[str])
     for area, worker in pins.items():
         lots.setdefault((worker, True), []).append(area)
     shared = [worker for worker in workers if (worker, True) not in lots] or workers
-    loads = sorted((sum(sizes[area] for area in lots.get((worker, True), ())), worker) for worker in shared)
+    workloads = sorted((sum(sizes[area] for area in lots.get((worker, True), ())), worker) for worker in shared)
     for area in sorted(range(len(sizes)), key=lambda area: -sizes[area]):
         if area not in pins:
-            load, worker = loads[0]
-            heapq.heapreplace(loads, (load + sizes[area], worker))
+            workload, worker = workloads[0]
+            heapq.heapreplace(workloads, (workload + sizes[area], worker))
             lots.setdefault((worker, False), []).append(area)
     return [Lot(worker, pinned, tuple(sorted(areas))) for (worker, pinned), areas in sorted(lots.items())]

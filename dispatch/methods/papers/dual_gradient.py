@@ -76,7 +76,8 @@ class Agents:
         self._shared, self._count = areas.split.shared, len(areas.split.ends)
         self._matrix = program.matrix.tocsr()
         height, width = program.matrix.shape
-        self._proximal = np.maximum(smoothing - program.curvature, 0.0)
+        self._length = np.ones(width) if program.weight is None else program.weight
+        self._proximal = np.maximum(smoothing * self._length - program.curvature, 0.0)
         self._curvature = program.curvature + self._proximal
 
         entries = program.matrix.tocoo()
@@ -120,7 +121,7 @@ class Agents:
     @property
     def proximal_gradient(self) -> Floats:
         """The slope of the proximal terms, by which the prices are off."""
-        return self._proximal * (self.x - self.centre)
+        return self._proximal * (self.x - self.centre) / self._length
 
     def iterate(self, momentum: float, run: Run) -> int:
         """Run steps 1 to 7 of Algorithm 2, and return how many messages were lost."""
@@ -151,7 +152,7 @@ class Agents:
 
     def estimate(self) -> Estimate:
         """Return the boundary values, each priced at its worth to its first end less its worth to its second."""
-        return Estimate(self.x[self._shared], self._pricing @ self._ahead[self._own])
+        return Estimate(self.x[self._shared], self._pricing @ self._ahead[self._own] / self._length[self._shared])
 
     def _best(self, copies: Floats) -> Floats:
         unbounded = (self._seen @ copies - self._linear) / self._curvature
