@@ -98,7 +98,9 @@ def test_a_plan_that_has_no_time_to_lose_its_false_losses_says_so():
 def test_the_audit_finds_numbers_that_break_the_physics(monkeypatch, field, words):
     def spoilt(result, true=attempt.schedule_of):
         schedule = true(result)
-        return replace(schedule, ac=replace(schedule.ac, **{field: getattr(schedule.ac, field) * 1.01}))
+        values = getattr(schedule.ac, field).copy()
+        values[-1] *= 1.01
+        return replace(schedule, ac=replace(schedule.ac, **{field: values}))
 
     monkeypatch.setattr(attempt, "schedule_of", spoilt)
 

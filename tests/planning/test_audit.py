@@ -107,6 +107,19 @@ def test_a_plan_past_a_hard_limit_is_withheld(spoil, change, subject, limit, ste
     assert_withheld(plan(everything(), None, START, CENTRAL), subject, limit, step)
 
 
+def test_a_limit_may_force_a_change_past_the_ramp_but_no_larger_one_than_it_must(spoil):
+    engine = generator("engine", series("most"), 0.05, ramp=1, initial=100)
+    network, forecast = (
+        site(horizon=2, grids=[grid()], generators=[engine], loads=[load(100)]),
+        quarters(most=[100, 40]),
+    )
+    assert codes(plan(network, forecast, START, CENTRAL)) == {"ramp_exceeded"}
+
+    spoil(of_kind("generators", power=[100, 40]))
+
+    assert_withheld(plan(network, forecast, START, CENTRAL), "engine", "ramp", 1)
+
+
 def test_a_battery_under_its_floor_may_rest_but_not_sink_further(spoil):
     spoil(of_kind("storage", power=[0, 4], soc=[0.3, 0.29]))
 

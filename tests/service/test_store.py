@@ -7,10 +7,12 @@ from datetime import timedelta
 from pathlib import Path
 
 import pytest
+from alembic import command
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 from pytest import approx
-from sqlalchemy import func, select
+from sqlalchemy import MetaData, create_engine, func, select
+from sqlalchemy import Table as SqlTable
 from sqlalchemy.exc import IntegrityError
 
 from app import demo
@@ -19,7 +21,7 @@ from app.runs import lifecycle, worker
 from app.service import open_service
 from app.settings import Settings
 from app.store.database import Database
-from app.store.migrate import migrate
+from app.store.migrate import alembic_config, migrate
 from app.store.tables import Table
 from dispatch import InputError
 from tests.service.harness import NOON, SITE, at, document, steady, with_battery
@@ -52,12 +54,35 @@ def test_a_database_from_a_later_release_is_refused(site):
         migrate(site.service.database)
 
 
-@pytest.mark.parametrize("url", ["sqlite"], indirect=True)
-@pytest.mark.parametrize("dump", ["0001.sql"])
-def test_a_released_database_opens_and_carries_on(make_site, url, dump):
-    """A dump is never made again: each is what some release left on its users' disks."""
-    with closing(sqlite3.connect(url.removeprefix("sqlite:///"))) as connection:
-        connection.executescript((DUMPS / dump).read_text())
+def restore(url, dump):
+    """A dump is never made again: each is what some release left on its users' disks. It is from SQLite."""
+    script, source = (DUMPS / dump).read_text(), create_engine("sqlite://")
+    with source.connect() as old:
+        old.connection.executescript(script)
+        if url.startswith("sqlite"):
+            with closing(sqlite3.connect(url.removeprefix("sqlite:///"))) as connection:
+                old.connection.backup(connection)
+        else:
+            copy_to_postgres(old, url)
+    source.dispose()
+
+
+def copy_to_postgres(old, url):
+    database, tables = Database(url), MetaData()
+    tables.reflect(old)
+    with database.engine.begin() as new:
+        command.upgrade(alembic_config(new), MigrationContext.configure(old).get_current_revision())
+        new.exec_driver_sql("SET LOCAL timezone = 'UTC'")
+        for table in (table for table in tables.sorted_tables if table.name != "alembic_version"):
+            if rows := old.execute(select(table)).mappings().all():
+                new.execute(SqlTable(table.name, MetaData(), autoload_with=new).insert(), list(map(dict, rows)))
+                if "id" in table.c:
+                    new.exec_driver_sql(f"SELECT setval('{table.name}_id_seq', max(id)) FROM {table.name}")
+    database.close()
+
+
+def test_a_released_database_opens_and_carries_on(make_site, url):
+    restore(url, "0001.sql")
     site = make_site()
     site.clock.advance(minutes=20)
     assert site.get(SITE).status_code == 401
@@ -67,10 +92,30 @@ def test_a_released_database_opens_and_carries_on(make_site, url, dump):
     assert [step["time"] for step in site.json("/history")["items"]] == [at(0)]
     assert site.json("/measurements")["items"][0]["soc"] == {"battery": 0.6}
     old = site.json("/runs/latest")
+    assert old["hours"] == [0.25] * 4
     replayed = worker.solve(site.get(f"{SITE}/runs/{old['id']}/inputs").content)
     assert replayed.summary["cost"] == approx(old["cost"], rel=1e-3)
     site.go_to(2)
     assert site.json("/setpoints")["soc"]["battery"] == approx(0.525, abs=1e-3)
+
+
+def test_a_released_database_keeps_its_assets_state(make_site, url):
+    """A battery and a generator were measured in kW just before the network changed to MW. A checkpoint followed."""
+    restore(url, "0001-state.sql")
+    site = make_site()
+    site.clock.advance(minutes=15)
+    (measured,) = site.json("/measurements")["items"]
+    assert (measured["soc"], measured["power"]) == ({"battery": 0.6}, {"gen": 5, "battery": 9, "grid": 80})
+    with site.service.change("site") as change:  # as retention would, which leaves only the checkpoint to go by
+        change.session.execute(Table.metadata.tables["measurements"].delete())
+
+    state = site.json("/state")
+
+    assert state["soc"] == {"battery": approx(0.6 - 0.025 / 30)}
+    assert state["power"] == approx({"gen": 0.005, "spare": 0}, abs=1e-9)
+    assert site.run()["power"]["gen"][0] == approx(0.02)
+    reseeded = site.json("") | {"storage": [site.json("")["storage"][0] | {"soc_initial": 0.1}]}
+    assert "seeds it only once" in site.store({key: reseeded[key] for key in with_battery()})["notes"][0]
 
 
 def test_the_database_itself_allows_one_scheduled_run_a_step(site):
