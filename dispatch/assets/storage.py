@@ -197,11 +197,13 @@ class Batteries(Dispatchable[Storage]):
 
     def follow(self, power: Floats, rounding: float) -> Dispatch:
         soc = self._soc(np.maximum(-power, 0.0), np.maximum(power, 0.0))
-        if ((power > 0) & (soc[:, 1:] < self.soc_min) | (power < 0) & (soc[:, 1:] > self.soc_max)).any():
+        beyond = (power > 0) & (soc[:, 1:] < self.soc_min) | (power < 0) & (soc[:, 1:] > self.soc_max)
+        if beyond.any():
             power = power.copy()
-            for step, length in enumerate(self.steps.lengths):
+            for step, length in list(enumerate(self.steps.lengths))[beyond.any(axis=0).argmax() :]:
                 idle, now = self.kept[:, step, None] * soc[:, step, None], power[:, step, None]
-                within = np.clip(now, *self._reach(idle, length)) + 0.0
+                least, most = self._reach(idle, length)
+                within = np.minimum(np.maximum(now, least), most) + 0.0
                 is_rounding = np.abs(within - now) * length <= rounding
                 now[is_rounding] = within[is_rounding]
                 after = idle + self._gain(np.maximum(-now, 0.0), np.maximum(now, 0.0), length)

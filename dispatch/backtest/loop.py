@@ -44,6 +44,7 @@ class _Loop:
     def __init__(self, scenario: Scenario, options: Options) -> None:
         self.scenario, self.ledger = scenario, Ledger(scenario, options)
         self.state = State()
+        self._states = by_asset(scenario.network, self.state)
         self.followed: Plan | None = None
 
     def apply(self, at: int, plan: Plan) -> bool:
@@ -68,7 +69,8 @@ class _Loop:
 
         network = self.scenario.network
         span = Span(now, now + self.scenario.step, network.timezone)
-        self.state = by_variable(follow(network, by_asset(network, self.state), applied.values["power"], span))
+        self._states = follow(network, self._states, applied.values["power"], span)
+        self.state = by_variable(self._states)
         self.ledger.add(applied, stale)
         result.rounds.append(plan.rounds)
         result.lost_messages += plan.lost_messages

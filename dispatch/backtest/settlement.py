@@ -38,7 +38,7 @@ def settle(scenario: Scenario, at: int, state: State, planned: StepResult) -> St
     """Return what step `at` comes to, from `state`. Raises `PlanningError` if no dispatch keeps the limits."""
     topology = scenario.topology
     actual, expected = (
-        Inputs(topology.site, *scenario.period(at, 1, series), dict(state), period="step", ends_horizon=planned.final)
+        Inputs(topology.site, *scenario.period(at, 1, series), vars(state), period="step", ends_horizon=planned.final)
         for series in (scenario.happened, scenario.expected)
     )
     fleets = fleets_of(scenario.network, actual)

@@ -29,7 +29,7 @@ def follow(
 
 def by_asset(network: Network, state: State) -> dict[str, AssetState]:
     """Return each asset's variables, with the document's initial value for any that `state` leaves out."""
-    tables = dict(state)
+    tables = vars(state)
     return {
         asset.id: {
             **asset.initial_state(),

@@ -54,9 +54,7 @@ class Areas:
         self.program, self.split, self._engine, self._faults = program, split, engine, faults
         engine.load(split.areas(program, steps))
         count = len(split.ends)
-        pairs, self.link_of = np.unique(split.end_area[0] * count + split.end_area[1], return_inverse=True)
-        self.links = np.stack(np.divmod(pairs, count))
-        """The two areas of each link. `link_of` gives each boundary variable's link."""
+        self.links, self.link_of = split.links, split.link_of
         self._order = np.concatenate(split.ends)
         self._length = None if program.weight is None else program.weight[split.shared]
         """The length of each boundary variable's step, in whole steps. It lets the methods work in prices per hour."""

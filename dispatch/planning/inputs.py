@@ -26,7 +26,7 @@ def check_request(network: Network, state: State, holds: Sequence[Hold]) -> None
     """Refuse ids that the network does not have: a misspelt one would otherwise be planned from the wrong state."""
 
     def faults() -> Iterator[Fault]:
-        for name, given in state:
+        for name, given in vars(state).items():
             known, noun = holders(network, VARIABLES[name]) if given else (set(), "")
             yield from (Fault(f"is no {noun} of the network", "state", key, name) for key in given if key not in known)
         known = holders(network, POWER)[0] if holds else set()

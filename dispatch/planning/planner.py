@@ -94,7 +94,7 @@ class Planner:
             window = forecast_window(forecast, self._needed, start, self._step, self._steps)
             notes += window.notes
             steps = Steps(begins, network.step_minutes, window.steps, network.timezone)
-            inputs = Inputs(self._topology.site, steps, window.series, dict(state), orders_of(holds, steps))
+            inputs = Inputs(self._topology.site, steps, window.series, vars(state), orders_of(holds, steps))
             horizon = Horizon(self._topology, self._dc, inputs)
             with one_thread():
                 found, remarks = self._attempt(horizon, start, run)

@@ -79,17 +79,17 @@ def price_sizes(fleets: Fleets, area_power: float, total_power: float) -> PriceS
         order = np.argsort(offers, axis=0), np.arange(offers.shape[1])
         covered = np.minimum(np.cumsum(amounts[order], axis=0), total_power)
         used = np.diff(covered, axis=0, prepend=0.0) + 1e-9 * amounts[order].clip(None, 1.0)
-        low, typical = (_quantile(offers[order], used, share) for share in (0.1, _TYPICAL_SHARE))
+        low, typical = _quantiles(offers[order], used, 0.1, _TYPICAL_SHARE)
     else:
         known = next(prices for prices in (bids, others, np.ones(1)) if prices.any())
-        low, typical = (_quantile(known, np.ones(known.shape), share) for share in (0.1, 0.5))
+        low, typical = _quantiles(known, np.ones(known.shape), 0.1, 0.5)
     dearest = _joined([offers, bids, others, *(own.top_prices for own in envelopes)]).max(initial=typical)
     return PriceSizes(max(low, 1e-3 * typical), typical, float(dearest))
 
 
-def _quantile(prices: Floats, weights: Floats, share: float) -> float:
-    """Return a weighted quantile of the prices that are not zero."""
+def _quantiles(prices: Floats, weights: Floats, *shares: float) -> list[float]:
+    """Return weighted quantiles of the prices that are not zero."""
     prices, weights = prices[prices > 0], weights[prices > 0]
     order = np.argsort(prices)
     running = np.cumsum(weights[order])
-    return float(prices[order[np.searchsorted(running, share * running[-1])]])
+    return prices[order[np.searchsorted(running, np.array(shares) * running[-1])]].tolist()

@@ -64,6 +64,9 @@ class Split:
         self.end_area: Indices = copy_area[shared[by_column]]
         end_of_copy = np.empty(len(shared), np.intp)
         end_of_copy[by_column.ravel()] = np.arange(len(shared))
+        pairs, self.link_of = np.unique(self.end_area[0] * len(names) + self.end_area[1], return_inverse=True)
+        self.links = np.stack(np.divmod(pairs, len(names)))
+        """The two areas of each link. `link_of` gives each boundary variable's link."""
         self.coupling = self._coupling()
         """From the first ends less the second, what the rows that hold them miss by when the mean is taken."""
 
