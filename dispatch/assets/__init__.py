@@ -23,11 +23,19 @@ def _kinds() -> dict[str, Kind]:
     return kinds
 
 
+def _variables() -> dict[str, StateVariable]:
+    variables: dict[str, StateVariable] = {}
+    for own in (own for kind in KINDS.values() for own in kind.asset.state):
+        if variables.setdefault(own.name, own) != own:
+            raise TypeError(f"two different state variables are named {own.name!r}")
+    return variables
+
+
 KINDS = _kinds()
 """By the name of their list in the document."""
-VARIABLES: dict[str, StateVariable] = {own.name: own for kind in KINDS.values() for own in kind.asset.state}
+VARIABLES = _variables()
 """All that any kind carries from step to step, by name."""
-STATE_TABLES = {name: variable for name, variable in VARIABLES.items() if variable is not POWER}
+STATE_TABLES = {name: variable for name, variable in VARIABLES.items() if variable != POWER}
 """The state variables that have a table of their own in plans, set points and measurements."""
 
 

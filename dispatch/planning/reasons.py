@@ -39,6 +39,8 @@ def reasons_of(problem: Problem, schedule: Schedule, market: Market) -> dict[str
         dispatch = schedule.dispatch[demand.name]
         for at in np.flatnonzero(dispatch.power.any(axis=1)).tolist():
             reasons[demand.ids[at]] = list(map(shared, demand.explain(at, dispatch, market, fixed.get(demand.name))))
+    if uneven := [name for name, own in reasons.items() if len(own) != problem.horizon.steps.count]:
+        raise ValueError(f"the kind of {uneven[0]!r} does not explain each step once")
     return reasons
 
 
