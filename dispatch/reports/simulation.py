@@ -108,7 +108,7 @@ def _add_state(report: Report, network: Network, result: Simulation, variable: S
     chart = line_chart(rows, "UTC", heading, _edges(result))
     if variable.measure == "share":
         chart.update_yaxes(tickformat=".0%", range=[0, 1.02])
-    report.figure(chart, f"The {variable.label} of the assets.")
+    report.figure(chart, f"Each asset's {variable.label}.")
 
 
 @cache

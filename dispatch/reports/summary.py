@@ -149,7 +149,7 @@ def comparison(result: Simulation) -> tuple[list[str], Rows]:
 
 def comparison_notes(result: Simulation) -> Iterator[str]:
     """Say how to read `comparison`."""
-    yield "Stored energy: what it would cost to end with as much in store as the simulation does."
+    yield "Stored energy: what it would cost to end with as much in each battery as the simulation does."
     for name, run in runs(result).items():
         if run.note:
             yield f"{run_label(name)}{' failed' if run.status == 'failed' else ''}: {run.note}."
