@@ -21,7 +21,7 @@ _AHEAD = timedelta(days=2)
 
 
 def example() -> Network:
-    """The example network, set to plan a day ahead."""
+    """Return the example network, set to plan a day ahead."""
     return parse_network(load_network(PGE69 / "network.json").to_document() | {"horizon": 96})
 
 
@@ -63,7 +63,7 @@ def _at(service: Service, time: datetime) -> Service:
 
 
 def _store_days(change: Change, first: datetime, end: datetime) -> None:
-    """The example's two days, over and over."""
+    """Store the example's two days, over and over."""
     if end <= first:
         return
     source = read_forecast(PGE69 / "forecast.csv", example())

@@ -125,7 +125,7 @@ def _note_stop_signals(stopping: threading.Event) -> None:
 
 
 def _stop_if_orphaned() -> None:
-    """A worker whose supervisor was killed would otherwise keep the port from the next one."""
+    """Stop a worker whose supervisor was killed, which would otherwise keep the port from the next one."""
     supervisor = multiprocessing.parent_process()
     if supervisor and not supervisor.is_alive():
         signal.raise_signal(signal.SIGTERM)

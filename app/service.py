@@ -26,26 +26,26 @@ class Service:
 
     @contextmanager
     def change(self, name: str, key_id: int | None = None) -> Iterator[Change]:
-        """One transaction that writes to a network."""
+        """Open one transaction that writes to a network."""
         with self.database.write() as session:
             yield Change(session, networks.find(session, name, lock=True), self.clock(), key_id)
 
     @contextmanager
     def change_or_create(self, network: Network, key_id: int | None = None) -> Iterator[Change]:
-        """The same, for a network that may be new."""
+        """Open such a transaction for a network that may be new."""
         with self.database.write() as session:
             yield Change(session, networks.reserve(session, network, self.clock), self.clock(), key_id)
 
     @contextmanager
     def change_by_id(self, network_id: int, *, wait: bool = True) -> Iterator[Change | None]:
-        """The service's own transaction. None if the network is gone, or if it is locked and `wait` is off."""
+        """Open the service's own transaction. It gives None if the network is gone, or is locked and `wait` is off."""
         with self.database.write() as session:
             row = session.scalar(select(NetworkRow).filter_by(id=network_id).with_for_update(skip_locked=not wait))
             yield Change(session, row, self.clock()) if row else None
 
     @contextmanager
     def view(self, name: str) -> Iterator[tuple[Session, NetworkRow]]:
-        """One consistent view of a network."""
+        """Open one consistent view of a network."""
         with self.database.read() as session:
             yield session, networks.find(session, name)
 

@@ -55,7 +55,7 @@ class Settings(ClusterSettings):
 
 
 def load_settings(**flags: Any) -> Settings:
-    """The settings of the environment, overruled by the flags that are not None."""
+    """Return the settings of the environment, overruled by the flags that are not None."""
     settings = _load(Settings, {name: value for name, value in flags.items() if value is not None})
     if settings.engine == "dask":
         settings.cluster.check()
@@ -63,7 +63,7 @@ def load_settings(**flags: Any) -> Settings:
 
 
 def load_cluster(**flags: Any) -> Cluster:
-    """The cluster of the environment, overruled by these fields."""
+    """Return the cluster of the environment, overruled by these fields."""
     return _load(ClusterSettings, {"cluster": flags}).cluster
 
 

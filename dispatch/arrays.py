@@ -22,7 +22,8 @@ def outside(values: Floats, low: Floats | float, high: Floats | float) -> Floats
 
 def first_steps(marked: Mask) -> Iterator[tuple[int, int]]:
     """Yield each row that has a mark, with the column of its first."""
-    return ((at, int(marked[at].argmax())) for at in np.flatnonzero(marked.any(axis=1)).tolist())
+    rows = np.flatnonzero(marked.any(axis=1)).tolist() if marked.any() else []
+    return ((at, int(marked[at].argmax())) for at in rows)
 
 
 def added_up(places: Indices, values: Floats | Mask, count: int) -> Floats:

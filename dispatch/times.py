@@ -45,7 +45,7 @@ def to_utc(time: datetime | str, zone: str = "UTC") -> datetime:
 
 
 def step_start(time: datetime, step_minutes: int) -> datetime:
-    """The start of the step that holds `time`."""
+    """Return the start of the step that holds `time`."""
     return (time - (time - EPOCH) % timedelta(minutes=step_minutes)).astimezone(UTC)
 
 

@@ -48,7 +48,7 @@ async def admit(request: Request, role: Role) -> Caller:
 
 @lru_cache(maxsize=64)
 def is_loopback(host: str) -> bool:
-    """By the name alone: looking it up would let whoever owns a name point it here."""
+    """Tell it by the name alone: looking it up would let whoever owns a name point it here."""
     try:
         address = ipaddress.ip_address(host)
     except ValueError:

@@ -32,7 +32,7 @@ in the network's zone. Errors are `application/problem+json`. Each operation's `
 
 
 def create_app(lifespan: Callable[[FastAPI], AbstractAsyncContextManager[None]] | None = None) -> FastAPI:
-    """The routes find their `Context` in `state.context`, where `lifespan` must put it."""
+    """Build the application. Its routes find their `Context` in `state.context`, where `lifespan` must put it."""
     app = _Application(
         title="Tieline",
         version=monitoring.VERSION,

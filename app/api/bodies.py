@@ -43,7 +43,7 @@ File = Annotated[bytes, Depends(_file)]
 
 
 def file_body(json_schema: str) -> dict[str, Any]:
-    """The OpenAPI description of a `File`, which as JSON follows the named schema."""
+    """Return the OpenAPI description of a `File`, which as JSON follows the named schema."""
     binary = {"type": "string", "format": "binary"}
     content = {
         "application/json": {"$ref": f"#/components/schemas/{json_schema}"},

@@ -21,7 +21,7 @@ class _Paging:
     limit: Annotated[int, Query(ge=1, le=1000)] = 100
 
     def page(self, session: Session, table: type[_Row], which: ColumnElement[bool]) -> tuple[list[_Row], str | None]:
-        """The page's rows, and the path and query of the next page."""
+        """Return the page's rows, and the path and query of the next page."""
         query = select(table).where(which, table.id < self.before).order_by(table.id.desc())
         rows = list(session.scalars(query.limit(self.limit + 1)))
         shown = rows[: self.limit]

@@ -95,7 +95,7 @@ def _faults(request: Request, errors: Sequence[Any]) -> Iterator[Fault]:
 
 
 def _hint(request: Request, place: str, name: str) -> str:
-    """What an unknown field of the query or of the body may have been meant as."""
+    """Return what an unknown field of the query or of the body may have been meant as."""
     dependant = request.scope["route"].dependant
     models = (field.field_info.annotation for field in dependant.body_params)
     known = {

@@ -18,7 +18,7 @@ _FLAG = re.compile(r'(?<![\w\'"-])--([a-z][a-z-]*)(?: ("[^"]*"|[\w|]+))?(?: \(\w
 
 
 def parameters(dependant: Dependant) -> Iterator[str]:
-    """The names that a route takes in its query."""
+    """Yield the names that a route takes in its query."""
     for field in dependant.query_params:
         yield from getattr(field.field_info.annotation, "model_fields", [field.alias])
     for dependency in dependant.dependencies:
@@ -37,14 +37,14 @@ def refuse_unknown(request: Request, known: Collection[str]) -> None:
 
 
 def reworded(text: str, options: type[BaseModel]) -> str:
-    """A reader's message with `?date_order=dmy` for `--date-order dmy`, and so on for each of these options."""
+    """Return a reader's message with `?date_order=dmy` for `--date-order dmy`, and so on for each of these options."""
     fields = {name.replace("_", "-"): (name, field.annotation) for name, field in options.model_fields.items()}
     return _FLAG.sub(lambda flag: _as_parameter(flag, fields), text)
 
 
 @contextmanager
 def rewording(options: type[BaseModel]) -> Iterator[None]:
-    """The same for an `InputError`."""
+    """Reword an `InputError` that is raised in the block."""
     try:
         yield
     except InputError as error:

@@ -39,7 +39,7 @@ def network_path(name: str) -> str:
 
 
 def next_page(request: Request, **moved: object) -> str:
-    """This request's path and query, with some parameters changed."""
+    """Return this request's path and query, with some parameters changed."""
     kept = [(name, value) for name, value in request.query_params.multi_items() if name not in moved]
     return f"{quote(request.scope['path'])}?{urlencode([*kept, *moved.items()])}"
 

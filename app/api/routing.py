@@ -34,7 +34,7 @@ _LARGE_BYTES = 2**20
 
 
 def refusals(*kinds: type[ServiceError]) -> dict[int | str, dict[str, Any]]:
-    """The OpenAPI description of errors."""
+    """Return the OpenAPI description of errors."""
     return {kind.status: _described(kind.__doc__ or "") for kind in kinds}
 
 
@@ -111,7 +111,7 @@ class PolledRoute(GuardedRoute):
 
 
 def network_router(tag: str, route_class: type[GuardedRoute] = GuardedRoute) -> APIRouter:
-    """For routes under `/networks/{name}`."""
+    """Return a router for routes under `/networks/{name}`."""
     return APIRouter(prefix=f"{replies.PREFIX}/networks/{{name}}", tags=[tag], route_class=route_class)
 
 

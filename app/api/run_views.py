@@ -70,7 +70,7 @@ def brief(network: NetworkRow, run: RunRow) -> RunBrief:
 
 
 def whole(session: Session, network: NetworkRow, run: RunRow) -> bytes:
-    """The JSON of a `Run`. The stored plan is passed on without being parsed."""
+    """Return the JSON of a `Run`. The stored plan is passed on without being parsed."""
     facts = brief(network, run).model_dump_json(include=set(RunFacts.model_fields)).encode()
     if run.status in runs.PENDING:
         return codec.joined(

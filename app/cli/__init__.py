@@ -62,7 +62,7 @@ def _application(arguments: Sequence[str]) -> typer.Typer:
 
 
 def _unmark_switches(command: Any) -> None:
-    """The help would put `<bool>` after a switch, as if it took a value."""
+    """Keep the help from putting `<bool>` after a switch, as if it took a value."""
     for parameter in command.params:
         if getattr(parameter, "is_flag", False):
             parameter.metavar = ""
@@ -110,5 +110,5 @@ def _report(error: Exception) -> int:
 
 
 def _plain(message: str) -> str:
-    """Without the validator's own jargon."""
+    """Return a message without the validator's own jargon."""
     return message.replace("Value error, ", "").replace("Input should", "must")

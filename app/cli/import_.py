@@ -72,7 +72,7 @@ def _write(document: dict[str, Any], out: Path) -> None:
 
 
 def _json_text(document: dict[str, Any]) -> str:
-    """One object to a line, so that the file can be edited and compared."""
+    """Write one object to a line, so that the file can be edited and compared."""
 
     def value(item: Any) -> str:
         if isinstance(item, list) and item:

@@ -23,7 +23,7 @@ def named(path: Path) -> Iterator[None]:
 
 
 def network_in(path: Path, data: bytes) -> Network:
-    """The network in a file's content. What an import leaves out is said on standard error."""
+    """Return the network in a file's content. What an import leaves out is said on standard error."""
     with named(path):
         try:
             imported = import_network(data)
@@ -35,7 +35,7 @@ def network_in(path: Path, data: bytes) -> Network:
 
 
 def _mistaken_for_a_network(error: InputError) -> InputError | None:
-    """A file that Tieline wrote, but which is no network, would otherwise draw a fault for each of its fields."""
+    """Recognise a file that Tieline wrote but is no network, which would else draw a fault for each field."""
     fields = {fault.field for fault in error.faults}
     if {"buses", "format", "state"} <= fields:
         return InputError("this is a run's inputs, not a network: replay it with `tieline solve`")
@@ -45,7 +45,7 @@ def _mistaken_for_a_network(error: InputError) -> InputError | None:
 
 
 def merged_forecast(paths: Sequence[Path], network: Network, reading: ReadOptions) -> Forecast | None:
-    """The files as one forecast, in which a later file wins step by step. Doubts are said on standard error."""
+    """Return the files as one forecast, in which a later file wins step by step. Doubts are said on standard error."""
     forecasts = []
     for path in paths:
         data = read_bytes(path)

@@ -24,7 +24,7 @@ Row = TypeVar("Row")
 
 
 def show_warnings(warnings: Sequence[PlanWarning], everything: bool = False) -> None:
-    """Where there are too many, every code is still shown once."""
+    """Print the warnings. Where there are too many, every code is still shown once."""
     seen: dict[str, int] = defaultdict(int)
     rank = []
     for warning in warnings:
@@ -42,7 +42,7 @@ def show_warnings(warnings: Sequence[PlanWarning], everything: bool = False) -> 
 
 
 def _foremost(rows: Sequence[Row], weight: Callable[[Row], float], most: int | None) -> tuple[list[Row], str]:
-    """The weightiest rows in their own order, and a line about the rest."""
+    """Return the weightiest rows in their own order, and a line about the rest."""
     if most is None or len(rows) <= most:
         return list(rows), ""
     kept = sorted(sorted(range(len(rows)), key=lambda at: -weight(rows[at]))[:most])
@@ -58,7 +58,7 @@ class PlanView:
         self.price_places = decimals(price for row in plan.price.values() for price in row)
 
     def show(self, assets: Sequence[str] = ()) -> None:
-        """The verdict comes last, where it stays on the screen. `assets` are shown step by step."""
+        """Print the plan, and `assets` step by step. The verdict comes last, where it stays on the screen."""
         plan = self.plan
         if plan.status == "failed":
             say(f"{plan.network}: failed, with no set points for {clock(plan.start)} UTC", STATUS_STYLES["failed"])
@@ -118,7 +118,7 @@ class PlanView:
         self._asset_table(f"{asset.id}, at bus {asset.bus}", "UTC", entries)
 
     def _asset_table(self, title: str, first: str, entries: list[tuple[str, Asset, int]], left_out: str = "") -> None:
-        """A row for each label, asset and step. Columns that nothing fills are left out."""
+        """Print a row for each label, asset and step. Columns that nothing fills are left out."""
         plan, places = self.plan, self.power_places
         reactive_unit = plan.unit.replace("W", "var")
         columns: dict[str, tuple[dict[str, list], Callable]] = {
@@ -151,7 +151,7 @@ class PlanView:
         return fixed(price, self.price_places)
 
     def _prices(self) -> None:
-        """By bus if they are few, and else by area."""
+        """Print the prices: by bus if they are few, and else by area."""
         plan = self.plan
         by_bus = self.everything or len(plan.price) <= MOST_ROWS
         groups = defaultdict(list)

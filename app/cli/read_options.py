@@ -37,7 +37,7 @@ def read_options(
     encoding: EncodingOption = None,
     sheet: SheetOption = None,
 ) -> ReadOptions:
-    """The options that these flags stand for."""
+    """Return the options that these flags stand for."""
     return ReadOptions(
         timezone=timezone,
         stamps=stamps,

@@ -74,7 +74,7 @@ def command(
 
 
 def _check_writable(folder: Path) -> None:
-    """Before the work, which may take hours, and not after it."""
+    """Refuse a folder that cannot be written before the work, which may take hours, and not after it."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

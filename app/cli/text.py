@@ -9,7 +9,7 @@ _UNSAFE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud
 
 
 def printable(text: str) -> str:
-    """The text, with whatever a terminal would obey spelled out, as in `\\x1b`."""
+    """Return the text, with whatever a terminal would obey spelled out, as in `\\x1b`."""
     return _UNSAFE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 

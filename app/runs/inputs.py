@@ -54,7 +54,7 @@ class Circumstances(Part):
 
     @field_serializer("options", mode="wrap")
     def _without_cluster(self, options: Options, dump: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
-        """These inputs are handed on, so they name no host and no key. With no return type, the schema stays."""
+        """Leave out hosts and keys, since these inputs are handed on. With no return type, the schema stays."""
         return {name: value for name, value in dump(options).items() if name != "cluster"}
 
     @field_validator("warm_start")
@@ -96,7 +96,7 @@ class RunInputs(Circumstances):
         return planner.plan(self.forecast.forecast() if self.forecast else None, self.start, self.state, self.holds)
 
     def solve(self, overrides: Mapping[str, Any] | None = None) -> Plan:
-        """The plan that these inputs give."""
+        """Return the plan that these inputs give."""
         with self.planner(overrides) as planner:
             return self.plan_with(planner)
 

@@ -136,7 +136,7 @@ def give_back(change: Change, settings: Settings, run: RunRow) -> None:
 
 
 def failed_plan(network: NetworkRow, run: RunRow, failure: Failure | None = None) -> Plan:
-    """A plan with no set points, for a run that has none."""
+    """Return a plan with no set points, for a run that has none."""
     plan = Plan(
         network=network.name,
         start=run.start,
@@ -176,7 +176,7 @@ def _follow_up(change: Change, run: RunRow, worth_retrying: bool) -> None:
 
 
 def _replan_older_ahead(change: Change, run: RunRow) -> None:
-    """Only the first: each starts from where the one before leads, and its own run goes on to the next."""
+    """Replan the first step that was applied ahead from older inputs. Its own run goes on to the next."""
     if start := set_points.first_older_ahead(change.session, run):
         replan(change, start)
 
@@ -187,7 +187,7 @@ def _failures(change: Change, run: RunRow) -> int:
 
 
 def _forecast(change: Change, document: Network, start: datetime, end: datetime) -> Forecast:
-    """The horizon's values. The days before come along only where they may have to fill a gap."""
+    """Return the horizon's values. The days before come along only where they may have to fill a gap."""
     names = document.needed_series()
     ahead = forecasts.load(change.session, change.network, start, end, names)
     needed = (name for name, required in names.items() if required)
@@ -197,6 +197,6 @@ def _forecast(change: Change, document: Network, start: datetime, end: datetime)
 
 
 def _timeout(document: Network) -> float:
-    """The areas' deadline, and then a third of a step for the central solve that may follow."""
+    """Return the areas' deadline, and then a third of a step for the central solve that may follow."""
     central = min(max(document.step_minutes * 20, 30), 300)
     return min(document.deadline_seconds(), 86_400) + central

@@ -21,14 +21,14 @@ LONGEST_BURST = 10
 
 
 def next_run(network: NetworkRow, settings: Settings) -> datetime:
-    """When the next scheduled run is due: early enough to be ready, going by the last one."""
+    """Return when the next scheduled run is due: early enough to be ready, going by the last one."""
     usual = min(timedelta(seconds=settings.lead_seconds), network.step / 2)
     needed = min(timedelta(seconds=1.5 * network.latency_seconds), 0.9 * network.step)
     return network.scheduled_through + network.step - max(usual, needed)
 
 
 def is_due(network: NetworkRow, settings: Settings, now: datetime) -> bool:
-    """Whether `catch_up` has anything to do. It needs no lock."""
+    """Return whether `catch_up` has anything to do. It needs no lock."""
     if network.paused:
         return False
     return now >= next_run(network, settings) or _clock_went_back(network, now) or _burst_over(network, settings, now)
@@ -53,7 +53,7 @@ def catch_up(change: Change, settings: Settings) -> None:
 
 
 def plan_if_unplanned(change: Change) -> None:
-    """At start-up: a step whose run failed, or that never had one, is not left without a plan of its own."""
+    """Queue a run at start-up for a present step whose run failed, or that never had one."""
     network = change.network
     present = step_start(change.now, network.step_minutes)
     if network.paused or network.scheduled_through < present or _coming(change, present):
@@ -77,7 +77,7 @@ def set_paused(change: Change, paused: bool) -> None:
 
 
 def _clock_went_back(network: NetworkRow, now: datetime) -> bool:
-    """A clock that was once far ahead must not silence the schedule until that time comes again."""
+    """Return whether the clock was once far ahead, which must not silence the schedule until that time."""
     return network.scheduled_through > now + 2 * network.step
 
 
@@ -98,7 +98,7 @@ def _answer_burst(change: Change, present: datetime) -> None:
 
 
 def _coming(change: Change, start: datetime) -> list[RunRow]:
-    """The runs that will plan this step from the present inputs."""
+    """Return the runs that will plan this step from the present inputs."""
     return [
         run
         for run in runs.pending(change.session, change.network)
@@ -120,7 +120,7 @@ def _was_scheduled(change: Change, start: datetime) -> bool:
 
 
 def _record_missed(change: Change, settings: Settings, first: datetime, count: int) -> None:
-    """One failed run stands for all the steps of an outage."""
+    """Record one failed run for all the steps of an outage."""
     network = change.network
     run = lifecycle.enqueue(change, "update" if _was_scheduled(change, first) else "schedule", first)
     record_missed(change, settings, run, count)

@@ -29,6 +29,6 @@ class Change:
         self.network.last_change = self.now
 
     def inputs_changed(self) -> None:
-        """Every plan made so far is out of date."""
+        """Mark every plan made so far as out of date."""
         self.network.revision += 1
         self.ask_for_replan()

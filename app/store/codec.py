@@ -16,7 +16,7 @@ def pack_text(text: str) -> bytes:
 
 
 def unpack_text(data: bytes) -> bytes:
-    """The UTF-8 of a packed text."""
+    """Return the UTF-8 of a packed text."""
     return zlib.decompress(data)
 
 

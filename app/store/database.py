@@ -28,7 +28,7 @@ _POSTGRES_SESSION = (
 
 
 def database_url(text: str) -> URL:
-    """The URL that a user's text stands for. A bare path is a SQLite file."""
+    """Return the URL that a user's text stands for. A bare path is a SQLite file."""
     try:
         url = make_url(text) if "://" in text else URL.create("sqlite", database=text)
     except (exc.ArgumentError, ValueError):
@@ -64,20 +64,20 @@ class Database:
         return str(self.url.database if self.is_sqlite else self.url.set(query={}))
 
     def existing_file(self) -> Path:
-        """A SQLite database's file. Connecting would make an empty one, and so hide a mistyped name."""
+        """Return a SQLite database's file. Connecting would make an empty one, and so hide a mistyped name."""
         if not Path(str(self)).is_file():
             raise InputError(f"there is no database at {self}: name it with --database")
         return Path(str(self))
 
     @contextmanager
     def read(self) -> Iterator[Session]:
-        """One consistent view."""
+        """Open one consistent view."""
         with explained(), Session(self._reader) as session:
             yield session
 
     @contextmanager
     def write(self) -> Iterator[Session]:
-        """All or nothing, and on disk when the block ends."""
+        """Open a transaction that is all or nothing, and on disk when the block ends."""
         try:
             with explained(), self._turn, Session(self._writer, expire_on_commit=False) as session, session.begin():
                 yield session
@@ -102,7 +102,7 @@ class Database:
 
 
 def upsert(session: Session, table: type[Any]) -> sqlite.Insert | postgresql.Insert:
-    """An insert that can say what happens on a conflict, which each database has a statement of its own for."""
+    """Return an insert that can say what happens on a conflict, which each database has a statement of its own for."""
     return sqlite.insert(table) if session.get_bind().dialect.name == "sqlite" else postgresql.insert(table)
 
 
@@ -142,7 +142,7 @@ def _sqlite(url: URL) -> Engine:
 
 
 def _enter_wal(connection: sqlite3.Connection) -> None:
-    """Two processes that open a new file together collide here, and SQLite does not wait as it does elsewhere."""
+    """Switch to the write-ahead log. Two processes that open a new file collide here, and SQLite does not wait."""
     deadline = time.monotonic() + LOCK_SECONDS
     while True:
         try:

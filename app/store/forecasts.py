@@ -75,7 +75,7 @@ def store(change: Change, upload: Upload) -> None:
 def load(
     session: Session, network: NetworkRow, start: datetime, end: datetime, series: Collection[str] | None = None
 ) -> Forecast:
-    """The stored values of the steps that overlap `start` to `end`, on the network's present step."""
+    """Return the stored values of the steps that overlap `start` to `end`, on the network's present step."""
     start = step_start(start, network.step_minutes)
     steps = max(0, -((start - end) // network.step))
     merged: dict[str, Floats] = {}
@@ -94,7 +94,7 @@ def load(
 
 
 def stored_days(session: Session, network: NetworkRow) -> tuple[datetime, datetime] | None:
-    """From the start of the first day that has a value to the end of the last."""
+    """Return the span from the start of the first day that has a value to the end of the last."""
     first, last = session.execute(
         select(func.min(ForecastRow.day), func.max(ForecastRow.day)).where(*_visible(network))
     ).one()
@@ -102,7 +102,7 @@ def stored_days(session: Session, network: NetworkRow) -> tuple[datetime, dateti
 
 
 def trimmed(forecast: Forecast, *, head: bool, tail: bool) -> Forecast:
-    """Without the steps, at the ends named, in which no series has a value."""
+    """Return the forecast without the steps, at the ends named, in which no series has a value."""
     known = np.flatnonzero(np.any([~np.isnan(values) for values in forecast.series.values()], axis=0))
     if not len(known):
         return forecast
@@ -134,7 +134,7 @@ def _days(
 
 
 def _overlay(old: Floats | None, new: Floats) -> Floats:
-    """One day with `new` over `old`, on a step fine enough for both."""
+    """Return one day with `new` over `old`, on a step fine enough for both."""
     if old is None or not np.isnan(new).any():
         return new
     steps = math.lcm(len(old), len(new))

@@ -64,13 +64,13 @@ def release(change: Change, hold_id: int) -> None:
 
 
 def lasting_past(session: Session, network: NetworkRow, time: datetime) -> list[HoldRow]:
-    """The holds that have not ended by `time`, oldest first: of several for one step, the last wins."""
+    """Return the holds that have not ended by `time`, oldest first: of several for one step, the last wins."""
     query = select(HoldRow).where(HoldRow.network_id == network.id, or_(HoldRow.end.is_(None), HoldRow.end > time))
     return list(session.scalars(query.order_by(HoldRow.id)))
 
 
 def order(row: HoldRow, unit: str) -> Hold:
-    """The hold as the planner takes it, in the network's present unit."""
+    """Return the hold as the planner takes it, in the network's present unit."""
     power = None if row.power is None else convert(row.power, row.unit, unit)
     return Hold(asset=row.asset, start=row.start, end=row.end, power=power)
 

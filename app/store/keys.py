@@ -22,7 +22,7 @@ def digest(key: str) -> str:
 def create(
     session: Session, now: datetime, role: Role, network: str | None = None, label: str | None = None
 ) -> tuple[str, KeyRow]:
-    """A new key, which can never be shown again, and its row."""
+    """Return a new key, which can never be shown again, and its row."""
     for option, text in (("network", network), ("label", label)):
         if text is not None and not (text.strip() and text.isprintable() and len(text) <= 200):
             raise InputError(f"a key's {option} must be visible text of at most 200 characters")

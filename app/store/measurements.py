@@ -59,7 +59,7 @@ def store(
 
 
 def unknown_ids(place: str, given: Collection[str], known: Collection[str], kind: str) -> Iterator[Fault]:
-    """A fault for each id that the network does not have."""
+    """Yield a fault for each id that the network does not have."""
     for count, name in enumerate(name for name in given if name not in known):
         nearest = difflib.get_close_matches(name, known, n=1) if count < _SUGGESTION_LIMIT else []
         hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
@@ -81,7 +81,7 @@ def _time_faults(change: Change, time: datetime) -> Iterator[Fault]:
 
 
 def _planned_ahead(change: Change, time: datetime) -> bool:
-    """Whether an operator, driving the network ahead of the clock, has applied a run for the step at `time`."""
+    """Return whether an operator, driving the network ahead of the clock, has applied a run for the step at `time`."""
     network = change.network
     own = RunRow.network_id == network.id, RunRow.trigger == "manual", RunRow.applied
     return bool(change.session.scalar(select(exists().where(*own, RunRow.start.between(time - network.step, time)))))

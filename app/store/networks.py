@@ -30,7 +30,7 @@ def find(session: Session, name: str, *, lock: bool = False) -> NetworkRow:
 
 
 def every(session: Session, only: str | None = None) -> list[NetworkRow]:
-    """All networks, or just the one that a key is limited to."""
+    """Return all networks, or just the one that a key is limited to."""
     query = select(NetworkRow) if only is None else select(NetworkRow).where(NetworkRow.name == only)
     return sorted(session.scalars(query), key=lambda row: row.name)
 
@@ -43,7 +43,7 @@ def packed_document(session: Session, network: NetworkRow, version: int | None =
 
 
 def document(session: Session, network: NetworkRow, version: int | None = None) -> Network:
-    """A version of the network; by default the current one."""
+    """Return a version of the network; by default the current one."""
     return parsed(packed_document(session, network, version))
 
 
@@ -55,19 +55,19 @@ _parse_small, _parse_large = lru_cache(maxsize=64)(_parse), lru_cache(maxsize=3)
 
 
 def parsed(packed: bytes) -> Network:
-    """Cached by content, so it cannot go stale. Few large ones are kept: each takes a hundred times its packed size."""
+    """Parse a stored document, cached by content. Few large ones are kept: each takes 100 times its packed size."""
     return (_parse_small if len(packed) < _LARGE_BYTES else _parse_large)(packed)
 
 
 def pack(network: Network) -> bytes:
-    """It is read back once, so that nothing is stored that cannot be, and so that the first run finds it parsed."""
+    """Pack a document. It is read back once, to be sure that it can be, and so that the first run finds it parsed."""
     packed = codec.pack(network.to_document())
     parsed(packed)
     return packed
 
 
 def overview(network: Network) -> dict[str, Any]:
-    """The few facts that lists show."""
+    """Return the few facts that lists show."""
     return {
         "currency": network.currency,
         "timezone": network.timezone,
@@ -100,7 +100,7 @@ def reserve(session: Session, network: Network, clock: Clock) -> NetworkRow:
 
 
 def consequences(session: Session, row: NetworkRow, network: Network) -> list[str]:
-    """What an operator should know before `network` replaces the current version."""
+    """Return what an operator should know before `network` replaces the current version."""
     if row.version == 0:
         return []
     notes = []

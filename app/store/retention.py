@@ -63,7 +63,7 @@ def _delete_runs(change: Change, which: ColumnElement[bool]) -> None:
 
 
 def _prune_before(change: Change, base: datetime, historic: datetime) -> None:
-    """The checkpoint at `base` stands for everything before it."""
+    """Delete what the checkpoint at `base` stands for, and the history before `historic`."""
     session, network = change.session, change.network
     previous, network.pruned_before = network.pruned_before, base
     for table in (CheckpointRow, MeasurementRow):

@@ -22,14 +22,14 @@ def find(session: Session, network: NetworkRow, run_id: int) -> RunRow:
 
 
 def pending(session: Session, network: NetworkRow) -> list[RunRow]:
-    """Oldest first."""
+    """Return the queued and running runs, oldest first."""
     # Filtered here, since with the network in the query the database may choose to walk all its runs.
     waiting = session.scalars(select(RunRow).where(RunRow.status.in_(PENDING)))
     return sorted((run for run in waiting if run.network_id == network.id), key=lambda run: run.id)
 
 
 def last_finished(session: Session, network: NetworkRow, **equal: object) -> RunRow | None:
-    """The run that finished last, of those whose columns have these values."""
+    """Return the run that finished last, of those whose columns have these values."""
     finished = of(network).filter_by(**equal).where(RunRow.sequence.is_not(None))
     return session.scalar(finished.order_by(RunRow.sequence.desc()).limit(1))
 
@@ -45,7 +45,7 @@ def newest(session: Session, network: NetworkRow, before: int | None, limit: int
 
 
 def part(session: Session, run: RunRow, name: str) -> bytes:
-    """The JSON of a run's `inputs`, `plan` or `convergence`."""
+    """Return the JSON of a run's `inputs`, `plan` or `convergence`."""
     data = session.scalar(select(RunPartRow.data).where(RunPartRow.run_id == run.id, RunPartRow.part == name))
     if data is not None:
         return codec.unpack_text(data)
@@ -55,6 +55,6 @@ def part(session: Session, run: RunRow, name: str) -> bytes:
 
 
 def inputs(session: Session, network: NetworkRow, run: RunRow) -> bytes:
-    """The JSON of a run's `RunInputs`."""
+    """Return the JSON of a run's `RunInputs`."""
     document = codec.unpack_text(networks.packed_document(session, network, run.version))
     return codec.joined(part(session, run, "inputs"), b'{"network":' + document + b"}")

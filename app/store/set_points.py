@@ -61,7 +61,7 @@ def put_in_force(change: Change, run: RunRow, steps: Sequence[bytes]) -> bool:
 
 
 def covering(session: Session, network: NetworkRow, at: datetime) -> SetPointsRow | None:
-    """The last set points of the step that holds `at`."""
+    """Return the last set points of the step that holds `at`."""
     ahead = select(SetPointsRow).where(SetPointsRow.network_id == network.id, SetPointsRow.until > at)
     first = session.scalar(ahead.order_by(SetPointsRow.until).limit(1))
     if first is None or first.time > at:
@@ -97,7 +97,7 @@ def last_of_each_step(
 
 
 def was_replaced() -> Exists:
-    """The condition that a replan of the same step cut a row short."""
+    """Return the condition that a replan of the same step cut a row short."""
     later = aliased(SetPointsRow)
     return exists().where(
         later.network_id == SetPointsRow.network_id,

@@ -63,7 +63,7 @@ class Grids(Dispatchable[Grid]):
         self.open = GridDirections(np.zeros(self.low.shape, np.intp))
 
     def build(self, model: Model, fixed: GridDirections | None) -> list[Term]:
-        """With one price for the whole range, `bought` takes either sign and `sold` is 0."""
+        """Write the exchange. With one price for the whole range, `bought` takes either sign and `sold` is 0."""
         fixed = fixed or self.open
         low = np.where(fixed.direction > 0, 0.0, self.low)
         high = np.where(fixed.direction < 0, 0.0, self.high)
@@ -111,7 +111,7 @@ class Grids(Dispatchable[Grid]):
         )
 
     def audit(self, dispatch: Dispatch) -> tuple[Check, ...]:
-        """A connection has only its power limits, which are checked for every kind."""
+        """Check nothing: a connection has only its power limits, which are checked for every kind."""
         return ()
 
     def name_bounds(self, bounds: Bounds, power: list[Term], fixed: GridDirections | None) -> None:

@@ -90,11 +90,11 @@ class Loads(Demand[Load]):
                 yield "unserved", f"cannot be served: limited by {limits}" if limits else "cannot be served"
 
     def free_prices(self, planned: Dispatch, error: float) -> Floats:
-        """A flexible load that the plan dropped in part moves freely, since its price is that of its bus."""
+        """Return the prices of the flexible loads that the plan dropped in part, which move freely."""
         return self.shed_price[self._as_planned(planned)[1]]
 
     def repriced(self, planned: Dispatch, factor: float) -> Self:
-        """Any other flexible load is dropped, or comes back, in the fourth turn."""
+        """Reprice the flexible loads. One that does not move freely is dropped, or comes back, at the fourth rank."""
         (served, in_part), loads = self._as_planned(planned), copy(self)
         merit = self.shed_price * merit_factor(self.shed_price[self.flexible])
         ranked = np.where(served, 1.0, -1.0) * Rank.FOURTH.value + merit

@@ -55,7 +55,7 @@ class Renewables(Dispatchable[Renewable]):
         return Envelope()
 
     def audit(self, dispatch: Dispatch) -> tuple[Check, ...]:
-        """A plant has only its power limits, which are checked for every kind."""
+        """Check nothing: a plant has only its power limits, which are checked for every kind."""
         return ()
 
     def explain(self, at: int, dispatch: Dispatch, market: Market, fixed: None) -> Iterator[Why]:
@@ -74,7 +74,7 @@ class Renewables(Dispatchable[Renewable]):
                 yield "curtailed", f"curtailed from {figure(high)} {self.unit}: {cause}"
 
     def turn(self, planned: Dispatch, expected: Self) -> Turn:
-        """A set point is a cap only if the plan curtailed the plant. Any other gives all that it really has."""
+        """Aim for all that is really available. A set point is a cap only if the plan curtailed the plant."""
         curtailed = planned.power < WHOLE * expected.high
         target = np.where(curtailed, np.minimum(planned.power, self.high), self.high)
         return Turn(target, Rank.FOURTH, Rank.FIRST, self.low, self.high, "available power", "available power")

@@ -264,7 +264,7 @@ class Batteries(Dispatchable[Storage]):
         )
 
     def recover(self, fixed: BatteryDirections) -> BatteryDirections | None:
-        """A bound that was made hard has come out of reach. Resting there is always possible."""
+        """Rest where a bound that was made hard has come out of reach, since resting is always possible."""
         if not (fixed.hard_floor.any() or fixed.hard_ceiling.any()):
             return None
         closed = fixed.no_charge | fixed.hard_ceiling, fixed.no_discharge | fixed.hard_floor

@@ -32,7 +32,7 @@ class Engine(Protocol):
         """Return the money that changes hands in the latest solutions, added up over all areas."""
 
     def solutions(self) -> list[Solution | None]:
-        """The solution behind each area's latest answer, or None where that is not to be had."""
+        """Return the solution behind each area's latest answer, or None where that is not to be had."""
 
     def close(self) -> None:
         """Release whatever the engine started."""

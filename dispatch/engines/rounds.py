@@ -20,7 +20,7 @@ class MessageFaults:
     random: np.random.Generator
 
     def awake(self, areas: int) -> Mask:
-        """Which areas take part in a round."""
+        """Return which areas take part in a round."""
         return self.random.random(areas) >= self.area if self.area else np.ones(areas, bool)
 
     def arrived(self, links: Indices, present: Mask) -> Mask:
@@ -89,11 +89,11 @@ class Areas:
         return Round(self._values, solved, arrived[:, self.link_of], arrived.size - int(arrived.sum()))
 
     def money(self) -> float:
-        """The money that changes hands: one scalar, gathered from the areas."""
+        """Return the money that changes hands: one scalar, gathered from the areas."""
         return self._engine.money()
 
     def solution(self) -> Solution | None:
-        """The areas' latest solutions as one, or None while an area has none."""
+        """Return the areas' latest solutions as one, or None while an area has none."""
         solutions = self._engine.solutions()
         present = [solution for solution in solutions if solution is not None]
         return self.split.join(present) if len(present) == len(solutions) else None

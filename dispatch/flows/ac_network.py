@@ -55,7 +55,7 @@ class AcNetwork:
         self.references = self._references(np.concatenate([external, self.heads]), [regulates, supplies, inner])
 
     def stall_without(self, reactive: Mask) -> None:
-        """A line's reactance takes reactive power, so it can carry nothing on an island where no bus can give any.
+        """Stall the lines of an island where no bus can give reactive power, which their reactance would take.
 
         The cones imply that, but only in the limit, which the areas would never reach. `reactive` marks the buses
         that can, in each step.

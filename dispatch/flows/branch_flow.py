@@ -32,7 +32,7 @@ class Sizes:
     reach: float
     """An apparent power that no line comes near. It bounds false currents, which can grow too large to solve for."""
     loss_price: float
-    """On apparent losses. Without it, free power would be burnt in the cones."""
+    """On apparent losses. Without it, free power would be wasted in the cones."""
     regularisation: float
     """The quadratic cost of reactive power, and of a free voltage level, which settles equally cheap plans."""
 
@@ -73,7 +73,7 @@ class BranchFlow:
         return rise * (1 / self.stiffness[buses]) + 1.0
 
     def _add_voltages(self, regularisation: float) -> Indices:
-        """A squared voltage is written as the power that would raise it there from 1."""
+        """Add each squared voltage, written as the power that would raise it there from 1."""
         network, builder = self.network, self.builder
         low, high = (network.v_min**2 - 1) * self.stiffness, (network.v_max**2 - 1) * self.stiffness
         # Losses settle the level of the voltage. Where there are none, it stays near 1.
@@ -110,7 +110,7 @@ class BranchFlow:
         return (current * np.where(network.idle[lossy], 0.0, 1.0)).spread(lossy, len(network.lines))
 
     def _limit_far_ends(self) -> None:
-        """A line's limit holds at both ends, and power that runs backwards is greatest at `to`."""
+        """Limit each line at its far end too, since power that runs backwards is greatest at `to`."""
         network, topology = self.network, self.network.topology
         limit = topology.limit[network.lines]
         at = np.flatnonzero(network.lossy & (np.isfinite(limit) & (network.r != 0))[:, 0])

@@ -57,7 +57,7 @@ class DcLines:
             raise PlanningError("infeasible", lines[at].id, f"line {lines[at].id}: its angle limits exclude its limit")
 
     def add_to(self, builder: Builder, flow: Indices) -> None:
-        """A tie line is cut in the middle, so that its two areas share its flow and the angle there."""
+        """Write the flow law. A tie line is cut in the middle, so that its areas share its flow and the angle there."""
         if not len(self.lines):
             return
         angle = builder.variables("angle", len(self.buses))

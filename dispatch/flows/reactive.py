@@ -81,5 +81,5 @@ class ReactiveSources:
 
 
 def add_cones(builder: Builder, bus: Indices, *columns: Indices) -> None:
-    """In each row and step, the first variable is at least the norm of the others."""
+    """Add cones: in each row and step, the first variable is at least the norm of the others."""
     builder.cones("second_order", np.repeat(bus, builder.steps), np.stack([part.ravel() for part in columns], axis=1))

@@ -117,7 +117,7 @@ class Mesh:
             (error * (flows.base / impedance)).constrain_to_zero(self._builder, user, unless=network.idle[lines])
 
     def _add_clique(self, clique: Indices) -> None:
-        """`G[m, n] = e_m conj(e_n)` for the basis `e`, from a real semidefinite matrix over `Re e` and `Im e[1:]`."""
+        """Write `G[m, n] = e_m conj(e_n)` for the basis `e`, by a semidefinite matrix over `Re e` and `Im e[1:]`."""
         builder, size, count, host = self._builder, self._flows.size, len(clique), self._host(clique)
         first, second = np.triu_indices(count, 1)
         voltage = self._voltages(clique, np.full(count, host))

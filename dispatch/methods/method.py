@@ -76,7 +76,7 @@ class Run:
     """The difference between the two ends of each boundary variable, in that solution."""
 
     def goes_on(self) -> bool:
-        """Whether another round is allowed."""
+        """Return whether another round is allowed."""
         return len(self.primal) < self.max_rounds and time.monotonic() < self.deadline
 
     def start_from_first(self, goal: str) -> None:
@@ -107,7 +107,7 @@ class Method(ABC):
         self.split: Split | None = None
 
     def bus_areas(self) -> Mapping[str, str]:
-        """The area in which this method puts each bus."""
+        """Return the area in which this method puts each bus."""
         return self.network.bus_areas()
 
     @abstractmethod

@@ -60,7 +60,7 @@ def _edges(lines: Sequence[Line], buses: Mapping[str, str]) -> list[Edge]:
 
 
 def _loops(lines: Sequence[Line], models: Mapping[str, str]) -> Iterator[Fault]:
-    """A loop must lie wholly under `dc` or wholly under `sdp`, or pass through an area whose flows are free."""
+    """Refuse a loop unless it lies wholly under `dc` or under `sdp`, or passes an area whose flows are free."""
 
     def ends(line: Line) -> set[str]:
         return {models[line.from_bus], models[line.to_bus]}

@@ -37,7 +37,7 @@ class Forest:
                     stack.append(other)
 
     def loop(self, closing: int) -> list[int]:
-        """The edges around the loop that an edge closes, beginning with that one."""
+        """Return the edges around the loop that an edge closes, beginning with that one."""
         start, end = self.edges[closing]
         back, forth = [], []
         while start != end:

@@ -71,7 +71,7 @@ def _split_islands(graph: Graph, count: int) -> Parts:
 
 
 def _split(graph: Graph, count: int) -> Parts:
-    """The best split of a connected graph."""
+    """Return the best split of a connected graph."""
     if count == 1:
         return [list(range(len(graph)))]
     proposals = dict.fromkeys(map(tuple, (*_metis(graph, count), *_tree_cuts(graph, count))))
@@ -168,7 +168,7 @@ def _divided(graph: Graph, parts: Parts, count: int) -> Parts:
 
 
 def _spanning_tree(graph: Graph) -> dict[int, int]:
-    """The parent of each bus, breadth first from bus 0, which is its own parent."""
+    """Return the parent of each bus, breadth first from bus 0, which is its own parent."""
     parents, order = {0: 0}, [0]
     for bus in order:
         for other in graph[bus]:
@@ -179,7 +179,7 @@ def _spanning_tree(graph: Graph) -> dict[int, int]:
 
 
 def _pieces(graph: Graph, labels: list[int]) -> Parts:
-    """The connected groups of buses that share a label."""
+    """Return the connected groups of buses that share a label."""
     seen, pieces = [False] * len(graph), []
     for first in range(len(graph)):
         if not seen[first]:

@@ -98,7 +98,7 @@ class Plan(BaseModel):
 
     @model_validator(mode="after")
     def _with_hours(self) -> Self:
-        """A stored plan may lack `hours`, and then its steps are whole."""
+        """Give whole steps to a stored plan that lacks `hours`."""
         self.hours = self.hours or [self.step_minutes / 60] * self.steps
         return self
 

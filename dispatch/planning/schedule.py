@@ -43,6 +43,8 @@ def schedule_of(result: Result) -> Schedule:
         return np.where(np.abs(within - raw) <= rounding, within, raw)
 
     def shortfall(raw: Floats, most: Floats | float) -> Floats:
+        if (np.abs(raw) < noise / 10).all():
+            return np.zeros(raw.shape)
         return tidy(np.where(raw < np.clip(0.9 * most, noise / 10, noise), 0.0, raw), 0.0, most)
 
     dispatch = {

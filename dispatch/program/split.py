@@ -68,7 +68,7 @@ class Split:
         self.links = np.stack(np.divmod(pairs, len(names)))
         """The two areas of each link. `link_of` gives each boundary variable's link."""
         self.coupling = self._coupling()
-        """From the first ends less the second, what the rows that hold them miss by when the mean is taken."""
+        """Maps the differences between two ends to the residuals that their mean leaves in the rows that hold them."""
 
         self.ends: list[Indices] = []
         """For each area, where its boundary variables stand in a flattened array over ends."""
@@ -98,13 +98,13 @@ class Split:
         return sparse.csr_matrix((sign * entries.data, (rows, entries.col)), shape=(len(touched), len(self.shared)))
 
     def fits(self, program: Program) -> bool:
-        """Whether the program has the matrix and the areas that this split was made for."""
+        """Return whether the program has the matrix and the areas that this split was made for."""
         own, other = self._matrix, program.matrix
         pairs = (own.indptr, other.indptr), (own.indices, other.indices), (own.data, other.data)
         return all(np.array_equal(*pair) for pair in (*pairs, (self._row_area, program.row_area)))
 
     def areas(self, program: Program, steps: range) -> list[AreaProgram]:
-        """Each area's program. The two ends of a boundary variable both keep its bounds, and share its cost."""
+        """Return each area's program. The two ends of a boundary variable both keep its bounds, and share its cost."""
         copies = np.maximum(self._copies, 1)
         halved = replace(program, linear=program.linear / copies, curvature=program.curvature / copies)
         return [
@@ -115,7 +115,7 @@ class Split:
         ]
 
     def join(self, solutions: Sequence[Solution]) -> Solution:
-        """One solution from the areas'. A boundary variable takes the mean of its two ends."""
+        """Return one solution from the areas'. A boundary variable takes the mean of its two ends."""
 
         def stacked(field: str) -> Floats:
             return np.concatenate([getattr(solution, field) for solution in solutions])

@@ -96,7 +96,7 @@ class Report:
         )
 
     def html(self) -> str:
-        """The whole page. With any chart it holds plotly's script, about 5 MB."""
+        """Return the whole page. With any chart it holds plotly's script, about 5 MB."""
         title, body = escape(self.title), "\n".join(self._parts)
         scripts = f"<script>{get_plotlyjs()}</script>\n<script>{_DRAW}</script>" if self._has_charts else ""
         return (

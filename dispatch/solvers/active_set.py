@@ -95,7 +95,7 @@ class ActiveSet:
         self._dual[self._position[rows]], self._products = solution.dual, None
 
     def solution(self, columns: slice, rows: slice) -> Solution:
-        """One block of the latest answer."""
+        """Return one block of the latest answer."""
         return Solution(self.x[columns].copy(), self._dual[self._position[rows]], self._reduced[columns].copy())
 
     def solve(self, linear: Floats, curvature: Floats) -> tuple[Mask, Mask] | None:

@@ -45,7 +45,7 @@ class ConeActiveSet:
         self._inner = None
 
     def solution(self, columns: slice, rows: slice) -> Solution:
-        """One block of the latest answer."""
+        """Return one block of the latest answer."""
         return Solution(self.x[columns].copy(), self._dual[rows].copy(), self._reduced[columns].copy())
 
     def solve(self, linear: Floats, curvature: Floats) -> tuple[Mask, Mask] | None:
@@ -77,7 +77,7 @@ class ConeActiveSet:
         return bad_columns[:width], bad_rows[:height]
 
     def _directions(self) -> tuple[Floats, Floats]:
-        """The norm of the rest of each cone, and each entry's share in it."""
+        """Return the norm of the rest of each cone, and each entry's share in it."""
         values = self.x[self._rest]
         norm = np.maximum(np.sqrt(np.bincount(self._cone, values**2)), 1e-12)
         return norm, values / norm[self._cone]

@@ -50,11 +50,11 @@ class AreaGroup:
         )
 
     def money(self) -> float:
-        """The money that changes hands in the areas' latest solutions, in and out added up."""
+        """Return the money that changes hands in the areas' latest solutions, in and out added up."""
         return sum(batch.money() for batch, _, _ in self._batches)
 
     def solutions(self) -> list[Solution | None]:
-        """Each area's latest solution, or None if it has none yet."""
+        """Return each area's latest solution, or None if it has none yet."""
         return [solution for batch, _, _ in self._batches for solution in batch.solutions()]
 
 

@@ -35,12 +35,12 @@ PRINTED_SUBGRADIENT = {"method": "dual-subgradient", "dual_subgradient": {"smoot
 
 
 def case_document(name: str, flow_model: FlowModel) -> dict[str, Any]:
-    """A MATPOWER case as a document to edit. Raises `InputError`, which says how to get it, if it is missing."""
+    """Return a MATPOWER case as a document to edit. Raises `InputError`, which says how to get it, if it is missing."""
     return import_network(public_case(name).read_bytes(), ImportOptions(flow_model=flow_model)).network.to_document()
 
 
 def with_solver(network: Network, solver: dict[str, Any]) -> Network:
-    """The network under other `solver` settings."""
+    """Return the network under other `solver` settings."""
     return parse_network(network.to_document() | {"solver": solver})
 
 
@@ -66,7 +66,7 @@ class Bench:
         self.program.low[columns], self.program.high[columns] = -size / self.scale.power, size / self.scale.power
 
     def run(self, link_loss: float = 0.0, seed: int = 0) -> Run:
-        """An allowance of rounds with no end."""
+        """Return an allowance of rounds with no end."""
         faults = MessageFaults(link_loss, 0.0, 0.0, np.random.default_rng(seed))
         return Run(2**62, np.inf, faults, steps=self.steps, scale=self.scale)
 
@@ -75,7 +75,7 @@ class Bench:
         return float(self.program.costs(x) @ self.program.money) * self.scale.power * self.scale.price
 
     def optimum(self) -> float:
-        """The central solve's cost."""
+        """Return the central solve's cost."""
         return self.cost(solve_exactly(self.program).x)
 
 

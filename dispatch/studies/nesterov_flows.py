@@ -90,7 +90,7 @@ def logistic_regression() -> Consensus:
 
 
 def circulant(reach: int) -> Floats:
-    """The Laplacian of a ring in which each agent is linked to `reach` agents on either side."""
+    """Return the Laplacian of a ring in which each agent is linked to `reach` agents on either side."""
     apart = np.abs(np.subtract.outer(np.arange(AGENTS), np.arange(AGENTS)))
     linked = ((np.minimum(apart, AGENTS - apart) <= reach) & (apart > 0)) * 1.0
     return np.diag(linked.sum(axis=1)) - linked

@@ -29,7 +29,7 @@ class Study:
         """How many runs the study makes."""
 
     def by_length(self, short: _Setting, default: _Setting, long: _Setting) -> _Setting:
-        """The setting for the length that was asked for."""
+        """Return the setting for the length that was asked for."""
         return {"short": short, "default": default, "long": long}[self.length]
 
     def done(self, label: str) -> None:

@@ -22,7 +22,7 @@ _ONE, _TWO, _MEAN = "Algorithm 1, last iterate", "Algorithm 2, last iterate", "A
 
 
 def three_areas() -> Network:
-    """The network of the paper's Appendix B.1."""
+    """Return the network of the paper's Appendix B.1."""
     case, random = case_document("case118", "dc"), np.random.default_rng(0)
     border = {bus for tie in TIES for bus in tie}
     lists: dict[str, list[dict[str, Any]]] = {"buses": [], "lines": [], "generators": [], "loads": []}

@@ -22,7 +22,7 @@ _NAMES = {"averaging": "Algorithm 1", "accelerated": "Algorithm 3"}
 
 
 def joined(quadratic: bool) -> Bench:
-    """The network of the paper's Appendix B.3, with or without the quadratic cost of active power."""
+    """Return the network of the paper's Appendix B.3, with or without the quadratic cost of active power."""
     grid, feeder = case_document("case6ww", "sdp"), case_document("case33bw", "lindistflow")
     random = np.random.default_rng(0)
     heads = [bus["id"] for bus in grid["buses"]]

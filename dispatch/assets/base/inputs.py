@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dispatch.arrays import Floats, Mask
+from dispatch.arrays import Floats, Mask, column
 from dispatch.assets.base.asset import Asset
 from dispatch.fields import Series
 from dispatch.steps import Steps
@@ -42,11 +42,11 @@ class Inputs:
 
     def values(self, assets: Sequence[Asset], field: str) -> Floats:
         """Return a quantity of each asset over the steps. An absent one is 0."""
-        table = np.empty((len(assets), self.steps.count))
-        for at, asset in enumerate(assets):
-            value = getattr(asset, field)
-            table[at] = value.scale * self.series[value.series] if isinstance(value, Series) else value or 0.0
-            if field == "power" and asset.id in self.series and not isinstance(value, Series):
+        values, ones = [getattr(asset, field) for asset in assets], np.ones(self.steps.count)
+        table = np.array([self.series[value.series] if type(value) is Series else ones for value in values])
+        table = table * column(value.scale if type(value) is Series else value or 0.0 for value in values)
+        for at, asset in enumerate(assets if field == "power" else ()):
+            if asset.id in self.series and type(values[at]) is not Series:
                 np.copyto(table[at], self.series[asset.id], where=~np.isnan(self.series[asset.id]))
         return table
 

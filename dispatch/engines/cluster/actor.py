@@ -44,7 +44,7 @@ class AreaActor:
         self._areas: Sequence[AreaProgram] = ()
 
     def answer(self, message: bytes) -> bytes:
-        """The `Reply` to a `Request`."""
+        """Return the `Reply` to a `Request`."""
         request: Request = pickle.loads(message)
         if request.areas is not None:
             self._areas = [

@@ -51,7 +51,7 @@ class ClusterEngine:
         return len(set(self.placement().values())) or 1
 
     def placement(self) -> dict[str, str]:
-        """The name of the worker that holds each area of the present plan."""
+        """Return the name of the worker that holds each area of the present plan."""
         hosted = [(share.areas, share.host) for share in self._roster.shares] if self._placed else []
         return {self._placed[area]: host.worker for areas, host in hosted if host for area in areas}
 

@@ -25,5 +25,5 @@ class Pace:
 
 
 def set_up_seconds(variables: int) -> float:
-    """The further time allowed to a round that brings new programs, which may have to be solved from scratch."""
+    """Return the further time allowed to a round that brings new programs, which may have to be solved from scratch."""
     return _SET_UP_SECONDS + _SET_UP_SECONDS_PER_VARIABLE * variables

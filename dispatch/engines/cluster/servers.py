@@ -75,7 +75,7 @@ class LocalCluster:
                 self._start(name)
 
     def ended(self) -> dict[str, str]:
-        """The workers that have ended, and how."""
+        """Return the workers that have ended, and how."""
         return {name: words for name, child in self._children.items() if (words := child.exit_report())}
 
     async def close(self) -> None:

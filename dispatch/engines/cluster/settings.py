@@ -74,7 +74,7 @@ class Cluster(Part):
                 raise InputError(f"cannot use the TLS {files}: {cause}") from None
 
     def pins_of(self, network: Network) -> dict[str, str]:
-        """The worker of each of a network's pinned areas."""
+        """Return the worker of each of a network's pinned areas."""
         areas, prefix = set(network.bus_areas().values()), f"{network.name}/"
         pins = {area: worker for area, worker in self.pins.items() if area in areas}
         for key, worker in self.pins.items():

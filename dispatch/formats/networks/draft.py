@@ -12,13 +12,13 @@ _REACTIVE_LIMITS = ("reactive_min", "reactive_max")
 
 
 def listing(names: list[str]) -> str:
-    """The first few names, and how many more there are."""
+    """Return the first few names, and how many more there are."""
     more = f" and {len(names) - _SHOWN:,} more" if len(names) > _SHOWN else ""
     return ", ".join(names[:_SHOWN]) + more
 
 
 def tidy(value: Any) -> Any:
-    """A float without the noise that a change of units leaves in its last digits."""
+    """Return a float without the noise that a change of units leaves in its last digits."""
     return float(f"{value:.14g}") + 0.0 if isinstance(value, float) else value
 
 

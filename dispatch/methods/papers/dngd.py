@@ -146,7 +146,7 @@ class _Market:
         self.mismatch, self.spread, self.lost, self._beta = 0.0, 0.0, 0, 1.0
 
     def prices(self, estimate: Estimate) -> Floats:
-        """Each area's mean of the prices on its tie lines."""
+        """Return each area's mean of the prices on its tie lines."""
         return self._by_area(SIDES * self._inflow * estimate.price) / np.maximum(self._ties, 1)
 
     def direction(self, price: Floats, beta: float) -> Floats:

@@ -61,7 +61,7 @@ class DualMethod(Method):
         return Answer(self._repaired.solution(), agreed)
 
     def may_iterate(self, run: Run) -> bool:
-        """Whether there is room for a round, and for the last repair after it."""
+        """Return whether there is room for a round, and for the last repair after it."""
         reserve = min(_RESERVE, run.max_rounds // 2) if run.faults.area else 1
         return run.goes_on() and len(run.primal) + reserve < run.max_rounds
 

@@ -35,10 +35,10 @@ class Agents(Protocol):
     """Each multiplier's lower bound: 0 for an inequality, and minus infinity for an equation."""
 
     def respond(self, z: Floats) -> Floats:
-        """The point at which each agent's `f_j + z_j'g_j` is least."""
+        """Return the point at which each agent's `f_j + z_j'g_j` is least."""
 
     def constraints(self, x: Floats) -> Floats:
-        """Each agent's `g_j` at such a point."""
+        """Return each agent's `g_j` at such a point."""
 
     def mix(self, values: Floats) -> Floats:
         """`W @ values`: each agent's weighted mean of its own row and its neighbours'."""
@@ -152,7 +152,7 @@ class TieLines:
         return float(np.linalg.norm(np.maximum(self.constraints(x).sum(axis=0), self.least)))
 
     def prices(self, z: Floats) -> Floats:
-        """Each end's copy of its equation's multiplier."""
+        """Return each end's copy of its equation's multiplier."""
         return z[self._place][:, : self._size]
 
 

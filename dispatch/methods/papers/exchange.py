@@ -8,7 +8,7 @@ from dispatch.methods.method import Agreement, Goal, Run
 
 
 def warm_start(areas: Areas, goal: Goal, run: Run) -> Agreement | None:
-    """The run's warm start, if it has one that fits these areas."""
+    """Return the run's warm start, if it has one that fits these areas."""
     start = run.agreements.get(goal.name)
     return start if start and start.value.shape == areas.split.end_area.shape else None
 

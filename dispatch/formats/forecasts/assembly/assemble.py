@@ -109,7 +109,7 @@ def _with_values(feeds: list[Feed], remarks: Remarks) -> list[Feed]:
 
 
 def _grid(lines: list[Timeline], minutes: int | None, series: int) -> tuple[int, int, int]:
-    """The start, step and number of steps. The file's own grid is kept, even where it is not aligned to UTC."""
+    """Return the start, step and number of steps. The file's own grid is kept, even where it is not aligned to UTC."""
     start = min(int(line.starts[0]) for line in lines)
     end = max(int(line.starts[-1] + line.lengths[-1]) for line in lines)
     step = math.gcd(*(line.step for line in lines))

@@ -91,7 +91,7 @@ class Converter:
         )
 
     def _applicable(self, label: str, series: str, unit: Unit | None, need: Need | None, is_price: bool) -> Unit | None:
-        """The unit to convert from, if any."""
+        """Return the unit to convert from, if any."""
         if unit and self._is_name(label, series, unit, need):
             unit = None
         if unit and is_price and unit.kind == "power" and self.stated:  # some markets head every value with MW
@@ -113,7 +113,7 @@ class Converter:
         return None if unit.kind == "plain" else unit
 
     def _is_name(self, label: str, series: str, unit: Unit, need: Need | None) -> bool:
-        """Whether the unit is part of the series' own name, and the network's author has reckoned with it."""
+        """Return whether the unit is part of the series' own name, and the network's author has reckoned with it."""
         if not (need and self.network and name_key(label) == name_key(series) and unit.text in label):
             return False
         if not need.scaled and len(unit.text) > 1:
@@ -131,7 +131,7 @@ class Converter:
         return Unit(f"per {self.stated}h", "price", WATTS[self.stated])
 
     def _hours(self, label: str, unit: Unit, line: Timeline, values: Floats) -> float | Floats:
-        """The time over which each energy was counted."""
+        """Return the time over which each energy was counted."""
         if unit.hours:
             return unit.hours
         if not line.regular and not line.measured:

@@ -45,12 +45,12 @@ def split_number(cell: str) -> tuple[str, str] | None:
 
 
 def is_number(cell: str) -> bool:
-    """Whether a cell holds a number, in any spelling."""
+    """Return whether a cell holds a number, in any spelling."""
     return split_number(cell) is not None and time_likeness(cell) != DATED
 
 
 def is_missing(cell: str) -> bool:
-    """Whether a cell is empty, or says that it has no value."""
+    """Return whether a cell is empty, or says that it has no value."""
     return len(cell) < 20 and fold(cell) in MISSING
 
 

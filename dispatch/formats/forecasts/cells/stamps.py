@@ -105,7 +105,7 @@ def parse_time(text: str, dash_is_range: bool = False) -> Interval | None:
 
 
 def split_at_dates(text: str) -> list[tuple[str, str, str]]:
-    """Each date within a line of words, with the text since the date before it and the text after it."""
+    """Return each date within a line of words, with the text since the date before it and the text after it."""
     text = _SIGNS[0][0].sub(r"-\1-\2 ", fold(text))
     spans = sorted(found.span() for pattern in _DATES for found in pattern.finditer(text) if _date(found.groupdict()))
     after = [0, *(end for _, end in spans)]

@@ -83,7 +83,7 @@ def parse_unit(text: str) -> Unit | None:
 
 
 def find_unit(header: str) -> tuple[Unit | None, str]:
-    """The unit that a header names, and the header without it."""
+    """Return the unit that a header names, and the header without it."""
     text = _GLUED.sub("_", _normal(header[:300]))
     unit, span = _in_brackets(text) or _in_words(text) or (None, (0, 0))
     if unit is None:

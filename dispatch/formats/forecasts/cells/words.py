@@ -22,7 +22,7 @@ def name_key(text: str) -> str:
 
 
 def words_of(text: str) -> tuple[str, ...]:
-    """The words of a header, whether parted by spaces, marks or capitals."""
+    """Return the words of a header, whether parted by spaces, marks or capitals."""
     return _words_of(text[:200])
 
 
@@ -39,7 +39,7 @@ class Words:
         self.whole = frozenset((*fold(whole).split(), *self.within))
 
     def found(self, text: str) -> bool:
-        """Whether the text has one of the words."""
+        """Return whether the text has one of the words."""
         return any(word in self.whole or any(part in word for part in self.within) for word in words_of(text))
 
     def make_up(self, text: str) -> bool:
@@ -160,5 +160,5 @@ def month_number(word: str) -> int | None:
 
 
 def is_weekday(word: str) -> bool:
-    """Whether a folded word is a day of the week, or its abbreviation."""
+    """Return whether a folded word is a day of the week, or its abbreviation."""
     return len(word) > 1 and any(name.startswith(word) for name in _WEEKDAYS)

@@ -49,7 +49,7 @@ _REGION_ALONE = re.compile(rf"(?:^|[(\[]|time[ _]){_REGIONS}()(?:[)\]]|$)", re.I
 
 
 def zone_in(text: str, capitals: bool = False) -> str | None:
-    """The zone that a header or title names: an IANA name, an offset, or an abbreviation.
+    """Return the zone that a header or title names: an IANA name, an offset, or an abbreviation.
 
     In a sentence, only `capitals` count as an abbreviation, and a bare `Central` is a place.
     """
@@ -89,7 +89,7 @@ def offset_text(value: str) -> str | None:
 
 
 def is_abbreviation(name: str) -> bool:
-    """Whether a name such as `EST` leaves open if the clock changes, or which zone is meant."""
+    """Return whether a name such as `EST` leaves open if the clock changes, or which zone is meant."""
     return name in _HOURS and name not in ("Z", "UT", "UTC", "GMT")
 
 
@@ -103,7 +103,7 @@ def spell_out(abbreviation: str, default: tzinfo) -> str | None:
 
 
 def mark_offset(mark: str, zone: tzinfo, others: set[str]) -> int | None:
-    """The offset that a stamp's own mark stands for, given the file's zone and the other stamps' marks."""
+    """Return the offset that a stamp's own mark stands for, given the file's zone and the other stamps' marks."""
     for month in (1, 7):
         known = datetime(2025, month, 15, tzinfo=zone)
         if known.tzname() == mark or (mark in _SHARED and str(zone).startswith(("UTC+", "UTC-"))):

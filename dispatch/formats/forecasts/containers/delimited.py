@@ -17,7 +17,7 @@ SAMPLE_LINES = 300
 
 
 def read_delimited(text: str) -> Sheet:
-    """The rows of a text file, split at the separator that best brings out times."""
+    """Return the rows of a text file, split at the separator that best brings out times."""
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\0", "")
     limits.check(text.count("\n"), limits.MAX_ROWS, "rows")
     lines = text.split("\n")

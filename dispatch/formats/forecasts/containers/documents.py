@@ -38,7 +38,7 @@ class _List:
 
 
 def parse_json(text: str) -> Any:
-    """A JSON document, or JSON Lines as a list."""
+    """Return a JSON document, or JSON Lines as a list."""
     limits.check(text.count(",") + text.count("[") + 2 * text.count("{"), limits.MAX_CELLS, "values")
     decoder = json.JSONDecoder(object_pairs_hook=_object, strict=False)
     documents, at = [], 0
@@ -65,7 +65,7 @@ def _object(pairs: list[tuple[str, Any]]) -> Record:
 
 
 def read_document(document: Any, wanted: str | None) -> list[Sheet]:
-    """A sheet for each kind of list in the document, or for those under the key `wanted`."""
+    """Return a sheet for each kind of list in the document, or for those under the key `wanted`."""
     lists = list(_lists(document, (), _facts_anywhere(document), {}))
     if wanted is not None and lists:
         names = dict.fromkeys(".".join(found.path) for found in lists)
@@ -171,7 +171,7 @@ def _is_label(key: str, value: Any) -> bool:
 
 
 def named_lists(node: Record) -> list[tuple[str, list[Any]]]:
-    """The lists of plain values in an object or just below it, each with its name and unit as a header."""
+    """Return the lists of plain values in an object or just below it, each with its name and unit as a header."""
     found: list[tuple[str, list[Any]]] = []
     for key, value in node.items():
         if isinstance(value, dict) and value and all(map(str.isdigit, value)) and not _is_time(next(iter(value))):
@@ -194,7 +194,7 @@ def named_lists(node: Record) -> list[tuple[str, list[Any]]]:
 
 
 def holds_times(node: Any) -> bool:
-    """Whether there is a list of values with their times in a part of a document."""
+    """Return whether there is a list of values with their times in a part of a document."""
     return any(_lists(node, (), {}, {}))
 
 

@@ -149,7 +149,7 @@ class _Stepper:
 
 
 def _settings(node: Record) -> Record:
-    """An object's plain fields, and those of its parts that hold no values, such as `meta` or `period`."""
+    """Return an object's plain fields, and those of its parts that hold no values, such as `meta` or `period`."""
     parts = [part for part in node.values() if isinstance(part, dict) and not _has_list(part)]
     return {
         key: value for part in (*parts, node) for key, value in part.items() if isinstance(value, str | int | float)
@@ -157,7 +157,7 @@ def _settings(node: Record) -> Record:
 
 
 def _described(node: Record, depth: int) -> Record:
-    """What an object says of its values, such as units and multipliers, without the values."""
+    """Return what an object says of its values, such as units and multipliers, without the values."""
     kept: Record = {}
     for key, value in node.items() if depth < MAX_DEPTH else ():
         if isinstance(value, dict):
@@ -198,7 +198,7 @@ def _names_step(key: str) -> bool:
 
 
 def _length(key: str, value: Any) -> int | None:
-    """The length in `PT15M`, `15min`, `hourly`, or a number whose key has its unit. `1M` may be a month."""
+    """Return the length in `PT15M`, `15min`, `hourly`, or a number whose key has its unit. `1M` may be a month."""
     text = as_cell(value).removesuffix("e0")
     if match := re.fullmatch(r"(\d{1,9}(?:\.\d+)?)[ _-]?(?!M$)([a-zA-Z]*)", text):
         names = [match[2].lower()] if match[2] else words.words_of(key)

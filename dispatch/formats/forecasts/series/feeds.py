@@ -53,7 +53,7 @@ class Feed:
 
 
 def feeds_of_series_form(document: dict[str, Any], zone: str, matcher: Matcher, remarks: Remarks) -> list[Feed]:
-    """The series of the API's own JSON."""
+    """Return the series of the API's own JSON."""
     names, line = read_series_form(document, zone)
     matched = matcher.match([[name] for name in names], remarks)
     if matcher.series is not None and not matched:
@@ -97,7 +97,7 @@ def lay_out(table: Table, options: ReadOptions, zone: str, matcher: Matcher) -> 
 
 
 def feeds_of_table(layout: Layout, options: ReadOptions, default_minutes: int, matcher: Matcher) -> list[Feed]:
-    """The series of a table: those that `matcher` knows or, if it knows no network, every column of numbers."""
+    """Return the series of a table: those that `matcher` knows or, if it knows no network, every column of numbers."""
     table, timing, scanned = layout.table, layout.timing, layout.scanned
     chosen = _chosen(table, layout.sources, matcher)
     reader = NumberReader(table, scanned, options.decimal)

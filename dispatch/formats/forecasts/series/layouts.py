@@ -79,7 +79,7 @@ def unfold_days(table: Table) -> Table:
 
 
 def is_calendar(column: Column) -> bool:
-    """Whether a header is that of a year, month, day, hour, minute or period."""
+    """Return whether a header is that of a year, month, day, hour, minute or period."""
     parts = (words.YEAR, words.MONTH, words.DAY, words.HOUR, words.MINUTE, words.PERIOD)
     return any(part.make_up(column.name) for part in parts) and all(map(str.isdigit, column.sample()))
 
@@ -145,7 +145,7 @@ def _holds_units(column: Column) -> bool:
 
 
 def _names_one_unit(column: Column) -> bool:
-    """Whether each row says the same, with a unit in brackets: `Import (kW)`."""
+    """Return whether each row says the same, with a unit in brackets: `Import (kW)`."""
     first = column.text.partition("\n")[0]
     unit = _sure_unit(first) if first.endswith((")", "]")) else None
     return bool(unit and unit.watts) and set(column.cells()) == {first}
@@ -154,7 +154,7 @@ def _names_one_unit(column: Column) -> bool:
 def _keys(
     timing: Timing, labels: list[Numerals], values: list[Numerals], wanted: Callable[[str], bool]
 ) -> list[Numerals]:
-    """The columns whose text tells apart the rows of one time, or that name the series outright."""
+    """Return the columns whose text tells apart the rows of one time, or that name the series outright."""
     coded = {one: one.column.coded() for one in labels[:30]}
     coded = {one: pair for one, pair in coded.items() if not {cell.lower() for cell in pair[0]} <= _FLAGS}
     asked = [one for one, (cells, _) in coded.items() if any(map(wanted, cells[: limits.MAX_SERIES]))]

@@ -49,7 +49,7 @@ class Matcher:
         raise InputError(f"column {quoted(name)} could be {listed(alike)}: say which with {MAP}")
 
     def wanted(self, name: str) -> bool:
-        """Whether a header is asked for, by the network or by the user."""
+        """Return whether a header is asked for, by the network or by the user."""
         return any(key in self.by_key or key in self.headers for key in map(name_key, (name, find_unit(name)[1])))
 
     def match(self, names: list[list[str]], remarks: Remarks) -> dict[int, str]:
@@ -100,7 +100,7 @@ class Matcher:
         return mapped
 
     def no_match(self, headers: Iterable[str]) -> InputError:
-        """The error for a file of which the network can use nothing."""
+        """Return the error for a file of which the network can use nothing."""
         if not self.series:
             return InputError("no column matches a series, since the network has none")
         return InputError(

@@ -55,7 +55,7 @@ class Modifiers:
         return values if self.powers is None else values * self.powers[source.rows]
 
     def exported(self, source: Source) -> str:
-        """The header of a column that marks all of a source's rows as exports, if its label does not say so."""
+        """Return the header of a column that marks all of a source's rows as exports, if its label does not say so."""
         for column, (cells, codes) in self.directions.items():
             if not OUTWARD.found(source.label) and all(_direction(cells[c]) < 0 for c in np.unique(codes[source.rows])):
                 return column.name

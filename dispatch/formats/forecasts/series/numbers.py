@@ -109,7 +109,7 @@ class NumberReader:
                 raise InputError(f"{self.table.place(at, numerals.column)}: {fault_of(numerals.words[at])}")
 
     def values(self, numerals: Numerals) -> Floats:
-        """A column's values, with NaN where a cell has no number."""
+        """Return a column's values, with NaN where a cell has no number."""
         column, text = numerals.column, numerals.text
         mark = self._mark(numerals)
         if (OTHER_MARK[mark] in text or re.search(rf"\{mark}\d*\{mark}", text)) and (bad := _MISFIT[mark].search(text)):
@@ -127,7 +127,7 @@ class NumberReader:
         return self._without_placeholders(values, column) * _onto_one_unit(numerals)
 
     def _mark(self, numerals: Numerals) -> str:
-        """A column's decimal mark."""
+        """Return a column's decimal mark."""
         if self.stated:
             return self.stated
         if own := self.proofs.get(numerals):

@@ -32,7 +32,7 @@ class Selection:
     matcher: Matcher
 
     def feeds(self) -> tuple[list[Feed], Remarks]:
-        """The file's series, and what there is to say about them."""
+        """Return the file's series, and what there is to say about them."""
         tables = tables_of(self.content, self.options, self.matcher.wanted)
         main, *rivals = sorted(tables, key=lambda table: -len(table.numbers))
         stands_out = not rivals or len(main.numbers) >= MAIN_TABLE * len(rivals[0].numbers)

@@ -21,12 +21,12 @@ MAX_STEP_MINUTES = 31 * DAY // MINUTE
 
 
 def has_own_fields(document: Any) -> bool:
-    """Whether a document has this form's three fields, and so is held to its strict rules."""
+    """Return whether a document has this form's three fields, and so is held to its strict rules."""
     return isinstance(document, dict) and set(FIELDS) <= document.keys() and isinstance(document["series"], dict)
 
 
 def is_series_form(document: Any) -> bool:
-    """Whether a document is meant to be in this form, though it may be faulty."""
+    """Return whether a document is meant to be in this form, though it may be faulty."""
     if not isinstance(document, dict):
         return False
     series = document.get("series")

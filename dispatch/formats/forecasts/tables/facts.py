@@ -23,12 +23,12 @@ _CLAUSE = re.compile(r"(?:units?: *)?(.+?)(?:: | ?= ?| in | (?=[(\[]))(.+)", re.
 
 
 def names_zone(key: str) -> bool:
-    """Whether a key or header announces a time zone."""
+    """Return whether a key or header announces a time zone."""
     return ZONE.found(key) or ZONE.found(re.sub(r"[\s_.-]", "", key.lower()))
 
 
 def settings_in(sheet: Sheet) -> dict[str, str]:
-    """The unit and the zone on a sheet of notes, each in a row such as `Unit | MW`."""
+    """Return the unit and the zone on a sheet of notes, each in a row such as `Unit | MW`."""
     if sheet.header is not None or len(sheet.rows) > NOTES_ROWS:
         return {}
     pairs = [row for at in range(len(sheet.rows)) if len(row := filled(sheet.cells(at))) == 2]
@@ -36,7 +36,7 @@ def settings_in(sheet: Sheet) -> dict[str, str]:
 
 
 def stated_zone(table: Table, overruled: bool) -> str | None:
-    """The zone given above the table. An offset wins over a name, since services then apply it to every row."""
+    """Return the zone given above the table. An offset wins over a name, since services then apply it to every row."""
     stated = [(key, value) for key, value in _pairs(table) if names_zone(key) and value]
     offsets = [offset_text(value) for key, value in stated if "offset" in key.lower()]
     zones = [zone_in(value) or offset_text(value) for _, value in stated]
@@ -52,7 +52,7 @@ def stated_zone(table: Table, overruled: bool) -> str | None:
 
 
 def described_zone(table: Table, column: Column) -> str | None:
-    """The zone in a line about one column, such as `time in UTC`."""
+    """Return the zone in a line about one column, such as `time in UTC`."""
     text = legend(table).get(name_key(column.name), "")
     return None if _CLOCK.search(text) else zone_in(text, capitals=True)
 
@@ -64,7 +64,7 @@ def states_ends(table: Table) -> bool:
 
 
 def stated_units(table: Table) -> list[Unit]:
-    """The units given around the table, as `Unit: kWh` or as a title such as `Load in MW`."""
+    """Return the units given around the table, as `Unit: kWh` or as a title such as `Load in MW`."""
     pairs = list(_pairs(table))
     units = [parse_unit(value) for key, value in pairs if UNIT.found(key) and not key.startswith("unit of ")]
     if not any(units):
@@ -92,7 +92,7 @@ def names_factor(key: str) -> bool:
 
 
 def names_exponent(key: str) -> bool:
-    """Whether a key or header announces the power of ten by which other values are multiplied."""
+    """Return whether a key or header announces the power of ten by which other values are multiplied."""
     return bool(re.search(r"powerof(?:ten|10)", name_key(key)))
 
 

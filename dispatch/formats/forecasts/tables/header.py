@@ -34,7 +34,7 @@ class Heading:
 
 
 def read_header(sheet: Sheet, first: int, anchor: int, remarks: Remarks) -> tuple[list[Heading], int]:
-    """The headings of the table whose data starts at row `first` (none if it has no header), and its top row."""
+    """Return the headings of the table whose data starts at row `first` (none if it has no header), and its top row."""
     limits.check(sheet.rows[first].rstrip("\t").count("\t"), limits.MAX_COLUMNS, "columns")
     data = [sheet.cells(at) for at in range(first, min(first + 20, len(sheet.rows)))]
     values = {at for cells in data for at, cell in enumerate(cells) if at != anchor and is_number(cell)}
@@ -108,7 +108,7 @@ def _is_numbers(cells: Sequence[str], values: set[int]) -> bool:
 
 
 def _is_counting(cells: Sequence[str]) -> bool:
-    """Whether numbers could be names, as those of buses or of hours are."""
+    """Return whether numbers could be names, as those of buses or of hours are."""
     numbers = [cell for cell in cells if is_number(cell)]
     return all(cell.isdigit() for cell in numbers) and len(set(numbers)) >= len(numbers) - 1
 
@@ -120,7 +120,7 @@ def _is_units(cells: Sequence[str], values: set[int]) -> bool:
 
 
 def _is_groups(cells: Sequence[str], anchor: int) -> bool:
-    """Whether a row just above the names heads groups of them, unlike a title or a `Name: value` line."""
+    """Return whether a row just above the names heads groups of them, unlike a title or a `Name: value` line."""
     return (
         any(cell for at, cell in enumerate(cells) if at not in (0, anchor))
         and not cells[0].endswith(":")

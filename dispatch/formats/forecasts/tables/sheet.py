@@ -45,11 +45,11 @@ class Sheet:
             self.numbers.append(number)
 
     def cells(self, at: int) -> list[str]:
-        """A row's cells."""
+        """Return a row's cells."""
         return self.rows[at].split("\t")
 
     def place(self, at: int) -> str:
-        """A row, as a message names it."""
+        """Return a row, as a message names it."""
         return f"{self.row_word} {self.numbers[at]}"
 
 
@@ -71,10 +71,10 @@ def as_cell(value: object) -> str:
 
 
 def cell_at(cells: Sequence[str], at: int) -> str:
-    """A row's cell, which is empty past the row's end."""
+    """Return a row's cell, which is empty past the row's end."""
     return cells[at] if at < len(cells) else ""
 
 
 def filled(cells: Iterable[str]) -> list[str]:
-    """The cells that are not empty."""
+    """Return the cells that are not empty."""
     return [cell for cell in cells if cell]

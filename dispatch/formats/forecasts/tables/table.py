@@ -40,16 +40,16 @@ class Column:
         return self.heading.name or f"column {self.position + 1}"
 
     def cells(self) -> list[str]:
-        """A cell for each row of the table."""
+        """Return a cell for each row of the table."""
         return self.text.split("\n")
 
     def sample(self, count: int = 30) -> list[str]:
-        """The first few cells that hold something."""
+        """Return the first few cells that hold something."""
         cells = (match[0] for match in islice(re.finditer(".+", self.text), 50 * count))
         return list(islice((cell for cell in cells if not is_missing(cell)), count))
 
     def coded(self) -> tuple[list[str], Indices]:
-        """The distinct cells, and which of them each row has."""
+        """Return the distinct cells, and which of them each row has."""
         index: dict[str, int] = {}
         codes = np.array([index.setdefault(cell, len(index)) for cell in self.cells()], dtype=np.intp)
         return list(index), codes
@@ -72,11 +72,11 @@ class Table:
     """Whether all its rows take their date from a title."""
 
     def row(self, at: int) -> str:
-        """A row, as a message names it."""
+        """Return a row, as a message names it."""
         return f"{self.sheet.row_word} {self.numbers[at]}"
 
     def place(self, at: int, column: Column) -> str:
-        """A cell, as a message names it."""
+        """Return a cell, as a message names it."""
         name = self.origins[at % len(self.origins)] if self.origins and column.position < 0 else column.heading.name
         return f"{self.row(at)}, {self.sheet.column_word} {quoted(name) if name else column.position + 1}"
 
@@ -111,7 +111,7 @@ class Anchor:
     is_time: Callable[[str], bool] | None = None
 
     def holds(self, cells: Sequence[str]) -> bool:
-        """Whether a row has its time."""
+        """Return whether a row has its time."""
         cell = cell_at(cells, self.position)
         if self.is_time:
             return not _is_comment(cells[0]) and self.is_time(cell)
@@ -131,13 +131,13 @@ class Anchor:
         return "untimed" if is_missing(cell) else "data" if re.match(r"\W*\d\d", cell) else "labelled"
 
     def may_be_header(self, cells: Sequence[str]) -> bool:
-        """Whether a row has only words, over the time and beside it."""
+        """Return whether a row has only words, over the time and beside it."""
         cell = cell_at(cells, self.position)
         data = cell[:1].isdigit() or any(is_number(other) or time_likeness(other) == DATED for other in cells)
         return not data and len(filled(cells)) > (1 if cell else 2)
 
     def starts_table(self, sheet: Sheet, at: int) -> bool:
-        """Whether a row that follows data is another table's header, rather than a remark."""
+        """Return whether a row that follows data is another table's header, rather than a remark."""
         cells = sheet.cells(at)
         apart = sheet.numbers[at] > sheet.numbers[at - 1] + 1
         named = TIME.found(cell_at(cells, self.position))

@@ -14,7 +14,7 @@ LONGEST_STEP = 7 * DAY
 
 
 def commonest(values: Indices, default: int = 0) -> int:
-    """The value that occurs most, or the least of several."""
+    """Return the value that occurs most, or the least of several."""
     distinct, counts = np.unique(values, return_counts=True)
     return int(distinct[counts.argmax()]) if len(values) else default
 

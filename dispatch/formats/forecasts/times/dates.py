@@ -74,7 +74,7 @@ def _order(dates: list[Date], header: str, timed: bool, place: Callable[[Date], 
 
 
 def _consecutive(days: list[date]) -> bool:
-    """Whether most days follow the one before."""
+    """Return whether most days follow the one before."""
     return len(days) > 1 and sum((late - early).days == 1 for early, late in pairwise(days)) >= (len(days) - 1) / 2
 
 
@@ -86,5 +86,5 @@ def _day(written: Date, order: str) -> date | None:
 
 
 def is_date(year: int, month: int, day: int) -> bool:
-    """Whether the calendar has this day, in a year that can be planned."""
+    """Return whether the calendar has this day, in a year that can be planned."""
     return year in YEARS and 1 <= month <= 12 and 1 <= day <= calendar.monthrange(year, month)[1]

@@ -73,7 +73,7 @@ def _numbers(table: Table, column: Column) -> Indices:
 
 
 def _counts_from_one(table: Table, column: Column, hours: Indices, options: ReadOptions) -> bool:
-    """Whether hour 1 is the day's first, in a file that has no hour 0."""
+    """Return whether hour 1 is the day's first, in a file that has no hour 0."""
     side = options.stamps or side_of(column)
     if hours.max() >= 24 or side:
         return hours.max() >= 24 or side == "end"

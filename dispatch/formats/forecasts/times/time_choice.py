@@ -49,7 +49,7 @@ class Choice:
     """Other columns of times."""
 
     def columns(self) -> list[Column]:
-        """The columns that are read."""
+        """Return the columns that are read."""
         parsed = filter(None, (self.main, self.clock, self.end, self.end_clock))
         own = [column for part in parsed for column in part.sources or [part.column]]
         return own + [column for column in (self.period, self.within, self.half, self.duration, self.zone) if column]
@@ -88,7 +88,7 @@ def _is_likely(parsed: TimeColumn) -> bool:
 
 
 def is_clock_name(header: str) -> bool:
-    """Whether a header is that of a time of day, an hour or a period."""
+    """Return whether a header is that of a time of day, an hour or a period."""
     return words.CLOCK.make_up(header) or is_period_name(header)
 
 
@@ -193,7 +193,7 @@ def _date_and_clock(days: list[TimeColumn], clocks: list[TimeColumn], named: Col
 
 
 def _numbered(columns: list[Column], days: TimeColumn, named: Column | None) -> tuple[Column | None, Column | None]:
-    """The column that numbers the hours or periods of a day, and the one that divides an hour."""
+    """Return the column that numbers the hours or periods of a day, and the one that divides an hour."""
     small = {c: numbers for c in columns[:50] if (numbers := whole_numbers(c)) is not None and numbers.max() <= 1500}
     hour = next((c for c in small if words.HOUR.make_up(c.name) or words.CLOCK.make_up(c.name)), None)
     period = next((c for c in small if words.PERIOD.make_up(c.name) and c is not hour), None)

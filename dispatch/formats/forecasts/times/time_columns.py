@@ -112,7 +112,7 @@ def written_times(column: Column) -> TimeColumn | None:
 
 
 def _has_ranges(sample: Sequence[str]) -> bool:
-    """Whether what follows a dash moves with the time before it, as an end does and an offset does not."""
+    """Return whether what follows a dash moves with the time before it, as an end does and an offset does not."""
     found = [match for cell in sample if (match := _CLOCK_RANGE.search(cell))]
     lengths = {((int(m[3]) - int(m[1])) * 60 + int(m[4]) - int(m[2])) % 1440 for m in found}
     ends = {m.group(3, 4) for m in found}
@@ -204,7 +204,7 @@ def counted_clocks(column: Column) -> TimeColumn | None:
 
 
 def duration_in(column: Column, cell: str) -> int | None:
-    """The length in a cell such as `PT15M`, or in a number under a header such as `Duration (min)`."""
+    """Return the length in a cell such as `PT15M`, or in a number under a header such as `Duration (min)`."""
     sizes = [_LENGTHS[word] for word in words.words_of(column.name) if word in _LENGTHS]
     rest = " ".join(word for word in words.words_of(column.name) if word not in (*_LENGTHS, "in", "interval"))
     if sizes and words.DURATION.make_up(rest) and re.fullmatch(r"\d{1,6}(?:\.\d+(?:e0)?)?", cell):
@@ -218,7 +218,7 @@ def half_of_day(cell: str) -> str | None:
 
 
 def period_number(cell: str) -> int | None:
-    """The number in `7`, `H07`, `Hour 7` or `2B`."""
+    """Return the number in `7`, `H07`, `Hour 7` or `2B`."""
     match = _PERIOD.fullmatch(cell) if len(cell) < 25 else None
     if match and (match[1].lower() in ("", "q", "p", "t") or is_period_name(match[1])):
         return int(match[2])
@@ -226,12 +226,12 @@ def period_number(cell: str) -> int | None:
 
 
 def is_hour_or_period(cell: str) -> bool:
-    """Whether a cell could number an hour or a period of the day, or span one: `7`, `H07`, `06-07`."""
+    """Return whether a cell could number an hour or a period of the day, or span one: `7`, `H07`, `06-07`."""
     return period_number(cell) is not None or bool(HOUR_RANGE.fullmatch(cell))
 
 
 def is_period_name(header: str) -> bool:
-    """Whether a header is that of an hour or a period of the day."""
+    """Return whether a header is that of an hour or a period of the day."""
     return words.HOUR.make_up(header) or words.PERIOD.make_up(header)
 
 

@@ -62,7 +62,7 @@ class TimelineBuilder:
         self.stated_step, self.default_step = stated_step, default_step
 
     def build(self, rows: Indices, columns: list[Column], values: Floats) -> Timeline:
-        """The timeline of these rows. `values` has a row for each column, and a value for each of `rows`."""
+        """Return the timeline of these rows. `values` has a row for each column, and a value for each of `rows`."""
         timing = self.timing.take(rows)
         has_value = np.count_nonzero(~np.isnan(values), axis=0) > 0
         placed = place(timing, has_value)
@@ -216,7 +216,7 @@ class TimelineBuilder:
         return np.append(lengths, lengths[-1])
 
     def _irregular_step(self, times: Indices, rows: Indices) -> tuple[int, int]:
-        """The step to average uneven rows onto, and the longest that one of them holds."""
+        """Return the step to average uneven rows onto, and the longest that one of them holds."""
         moves = np.diff(times)
         usual = commonest(moves)
         off_grid = times % usual != commonest(times % usual)

@@ -120,7 +120,7 @@ class _Reader:
         return f"{self.table.place(int((one.codes == code).argmax()), one.column)}: {quoted(one.cells[code])}"
 
     def _stamps(self, one: TimeColumn, part: int) -> list[Stamp]:
-        """The start (0) or the end (1) in each distinct cell."""
+        """Return the start (0) or the end (1) in each distinct cell."""
         for code, time in enumerate(one.times):
             if time is None and not is_missing(one.cells[code]):
                 raise InputError(f"{self._cell(one, code)} is not a time; write it like 2026-06-01T07:00:00Z")
@@ -268,7 +268,7 @@ class _Reader:
         return "start"
 
     def _periods_that_end_at(self, clock: Indices, step: int) -> Column | None:
-        """A column that numbers the day's periods from 1, if period 1 is stamped one step past a full hour."""
+        """Return a column that numbers the day's periods from 1, if period 1 is stamped one step past a full hour."""
         for column in (column for column in self.table.columns[:50] if PERIOD.make_up(column.name) and step < HOUR):
             numbers = whole_numbers(column)
             if numbers is None or numbers.min() != 1 or DAY_LENGTHS.get(numbers.max()) != step:

@@ -37,7 +37,7 @@ class _Mention:
 
 
 def dated_table(sheet: Sheet) -> Table | None:
-    """A sheet's table, with a column for the date in its title if its rows have none."""
+    """Return a sheet's table, with a column for the date in its title if its rows have none."""
     if sheet.header is not None:
         return find_table(sheet)
     table = find_table(sheet, _hours_under_a_date(sheet))
@@ -80,7 +80,7 @@ def check_one_day(table: Table, wall: Indices, column: Column) -> None:
 
 
 def _hours_under_a_date(sheet: Sheet) -> Anchor | None:
-    """The column of hours or periods, in a table that has no dates but follows one."""
+    """Return the column of hours or periods, in a table that has no dates but follows one."""
     head = [row.split("\t", HEAD_COLUMNS)[:HEAD_COLUMNS] for row in sheet.rows[:HEAD_ROWS]]
     for at, names in enumerate(head[:-1]):
         position = next((position for position, name in enumerate(names[:5]) if is_clock_name(name)), None)
@@ -93,7 +93,7 @@ def _hours_under_a_date(sheet: Sheet) -> Anchor | None:
 
 
 def _is_quantity(one: TimeColumn) -> bool:
-    """Whether a column only looks like serial dates, as a load near 46,000 does."""
+    """Return whether a column only looks like serial dates, as a load near 46,000 does."""
     name = one.column.heading.name
     varied = len(one.cells) * 2 > len(one.codes)
     return bool(name) and not words.TIME.found(name) and varied and all(re.fullmatch(r"\d{5}", x) for x in one.cells)
@@ -105,7 +105,7 @@ def _is_date(header: str, cell: str) -> bool:
 
 
 def _mentions(sheet: Sheet, rows: Iterable[int]) -> Iterator[_Mention]:
-    """The dates in these rows, apart from those that say when the file was made."""
+    """Yield the dates in these rows, apart from those that say when the file was made."""
     for at in rows:
         cells = sheet.cells(at)[:HEAD_COLUMNS]
         for before, date, after in split_at_dates(" ".join(filled(cells))[:300]):

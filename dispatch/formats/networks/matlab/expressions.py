@@ -97,7 +97,7 @@ class Expressions:
         return left
 
     def subscripts(self, matrix: Matrix) -> list[Subscript]:
-        """What stands between the parentheses after `matrix`, where `end` is its length."""
+        """Return what stands between the parentheses after `matrix`, where `end` is its length."""
         self.expect("(")
         start = self.at
         while not self.sees(",", ")"):

@@ -27,7 +27,7 @@ class Script:
 
 
 def read_script(text: str) -> Script:
-    """The variables that `text` assigns. Its lines end in a line feed."""
+    """Return the variables that `text` assigns. Its lines end in a line feed."""
     reader = _Statements(tokenise(text))
     with np.errstate(all="ignore"):  # as in MATLAB, 1/0 is Inf; the tables are checked afterwards
         try:

@@ -33,7 +33,7 @@ class Token(NamedTuple):
 
 
 def tokenise(text: str) -> list[Token]:
-    """The tokens of `text`, with a comma wherever a space separates two elements of a matrix."""
+    """Return the tokens of `text`, with a comma wherever a space separates two elements of a matrix."""
     text = _without_block_comments(text)
     tokens: list[Token] = []
     opened: list[Token] = []

@@ -186,7 +186,7 @@ def select(matrix: Matrix, subscripts: Sequence[Subscript]) -> Matrix:
 
 
 def assigned(matrix: Matrix, subscripts: Sequence[Subscript], value: Matrix) -> Matrix:
-    """A copy of `matrix` after `matrix(subscripts) = value`, padded with zeros where that reaches past it."""
+    """Return a copy of `matrix` after `matrix(subscripts) = value`, padded with zeros where that reaches past it."""
     dtype = np.result_type(matrix, value)
     if len(subscripts) == 1:
         flat = matrix.astype(dtype).flatten(order="F")
@@ -204,7 +204,7 @@ def assigned(matrix: Matrix, subscripts: Sequence[Subscript], value: Matrix) -> 
 
 
 def deleted(matrix: Matrix, subscripts: Sequence[Subscript]) -> Matrix:
-    """A copy of `matrix` after `matrix(subscripts) = []`."""
+    """Return a copy of `matrix` after `matrix(subscripts) = []`."""
     if len(subscripts) != 2 or all(subscript is not None for subscript in subscripts):
         raise RefusedError("only whole rows or columns can be deleted")
     axis = int(subscripts[1] is not None)

@@ -166,7 +166,7 @@ class Branches:
         return _Section(series * from_tee, magnetising / from_tee / 2, ratio=abs(high / low), shift=shift)
 
     def _tap(self, row: Row, side: str, changer: str = "tap") -> complex:
-        """The factor by which a tap changer, where it stands, multiplies the voltage of `side`."""
+        """Return the factor by which a tap changer, where it stands, multiplies the voltage of `side`."""
         if row.get(f"{changer}_side") != side:
             return 1
         self.draft.leave_out("the range of tap changers, which stay where they stand")

@@ -36,14 +36,14 @@ class Buses:
                 draft.leave_out("buses merged across closed switches", f"{live[index].name} into {bus['id']}")
 
     def at(self, row: Row, column: str = "bus") -> Bus | None:
-        """The bus that `column` names, unless it is out of service."""
+        """Return the bus that `column` names, unless it is out of service."""
         return self._buses.get(self._row(row, column).index)
 
     def kilovolts(self, row: Row, column: str = "bus") -> float:
         return self._row(row, column).positive("vn_kv")
 
     def elements(self, table: str) -> Iterator[tuple[Row, Bus]]:
-        """The elements of `table` that are in service, each with its bus."""
+        """Yield the elements of `table` that are in service, each with its bus."""
         for row in self.tables.rows(table):
             if (bus := self.at(row)) and row.flag("in_service", True):
                 yield row, bus

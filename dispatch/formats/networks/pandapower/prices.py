@@ -33,13 +33,13 @@ class Prices:
         return (element.table, element.index) in self._rows
 
     def polynomial(self, element: Row) -> list[float] | None:
-        """The constant, linear and quadratic terms, unless the cost is piecewise."""
+        """Return the constant, linear and quadratic terms, unless the cost is piecewise."""
         if not (row := self._row(element)):
             return [0.0, float(not self._rows and element.table in ("ext_grid", "gen", "sgen")), 0.0]
         return [row.number(term, 0) for term in _TERMS] if row.table == "poly_cost" else None
 
     def tariff(self, element: Row) -> dict[str, Any] | None:
-        """A grid's prices, unless its cost takes more than one for each direction."""
+        """Return a grid's prices, unless its cost takes more than one for each direction."""
         if terms := self.polynomial(element):
             cost = {name: term for name, term in (("constant", terms[0]), ("quadratic", terms[2])) if term}
             return {"import_price": terms[1], "export_price": terms[1], "cost": cost or None} if terms[2] >= 0 else None
@@ -51,7 +51,7 @@ class Prices:
         return {"import_price": buying.pop(), "export_price": selling.pop()}
 
     def curve(self, element: Row, low: float, high: float, sign: int = 1) -> dict[str, Any] | None:
-        """A generator's cost from `low` to `high`. `sign` is -1 for an element whose power is what it draws."""
+        """Return a generator's cost from `low` to `high`. `sign` is -1 for an element whose power is what it draws."""
         terms = self.polynomial(element)
         segments = [] if terms else self._segments(element)
         points = [(start, start * slope) for start, _, slope in segments[:1]]

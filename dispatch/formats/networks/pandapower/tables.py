@@ -18,7 +18,7 @@ def is_frame(value: Any) -> bool:
 
 
 def usable_name(name: Any) -> bool:
-    """Whether `name` can be an id, with room for a suffix."""
+    """Return whether `name` can be an id, with room for a suffix."""
     return isinstance(name, str) and bool(name.strip()) and len(name) <= MAX_NAME - 20 and name.isprintable()
 
 
@@ -91,7 +91,7 @@ class Tables:
         return self._rows[table]
 
     def unread(self) -> Iterator[str]:
-        """The tables that hold something and were never asked for."""
+        """Yield the tables that hold something and were never asked for."""
         for table, value in self.content.items():
             frames = value.values() if isinstance(value, dict) and not is_frame(value) else [value]
             if table not in self._rows and any(is_frame(frame) and _filled(frame.get("_object")) for frame in frames):
@@ -131,14 +131,14 @@ def _decoded(what: str, text: str) -> Any:
 
 
 def _filled(content: Any) -> bool:
-    """Whether a table has rows. It is judged from its end, since a table of profiles can be very long."""
+    """Return whether a table has rows. It is judged from its end, since a table of profiles can be very long."""
     if isinstance(content, dict):
         return bool(content.get("data", content.get("features")))
     return isinstance(content, str) and not "".join(content[-40:].split()).endswith(("[]}", "{}}", "{}"))
 
 
 def _plain(value: Any) -> Any:
-    """A cell without the wrapping of a NumPy scalar; `None` for NaN."""
+    """Return a cell without the wrapping of a NumPy scalar; `None` for NaN."""
     if isinstance(value, dict) and value.get("_module") == "numpy":
         value = value.get("_object")
         if isinstance(value, str):
