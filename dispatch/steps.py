@@ -19,6 +19,8 @@ class Span:
     start: datetime
     end: datetime
     zone: str
+    due: datetime | None = None
+    """When the set point in force is to be reached, if that is after `end`."""
 
     @property
     def hours(self) -> float:

@@ -67,7 +67,7 @@ class PlanView:
             return
         say(f"{plan.network}: {summary.span(plan)}", "bold")
         if plan.begins > plan.start:
-            say(f"The first step is what is left from {plan.begins:%H:%M:%S} UTC: {60 * plan.hours[0]:.4g} minutes.")
+            say(f"The first step is what is left from {plan.begins:%H:%M:%S} to {plan.time(1):%H:%M:%S} UTC.")
         if plan.steps > 1:
             self._horizon()
         self._set_points()
@@ -110,7 +110,7 @@ class PlanView:
             lambda asset: abs(plan.power[asset.id][0]) if asset.id in plan.power else np.inf,
             self._most(MOST_SET_POINTS),
         )
-        title = f"{'The largest set' if left_out else 'Set'} points for {plan.start:%H:%M} UTC"
+        title = f"{'The largest set' if left_out else 'Set'} points for {plan.begins:%H:%M} UTC"
         self._asset_table(title, "Asset", [(asset.id, asset, 0) for asset in shown], left_out)
 
     def _asset(self, asset: Asset) -> None:

@@ -51,6 +51,8 @@ def command(
         raise InputError("give --json or --csv, not both")
     if at is not None and since is not None:
         raise InputError("give --at or --from, not both")
+    if since == "":
+        raise InputError("--from needs a time, such as 2026-06-01T07:09:00Z")
     if as_csv:
         options = options.model_copy(update={"explain": False})
     document, make_plan = _prepare(

@@ -64,7 +64,7 @@ def _state_on_record(change: Change, document: Network, start: datetime) -> Stat
     for asset in stateful(document):
         known = (own for own in asset.state if asset.id in tables[own.name])
         states[asset.id] = {
-            own.name: own.converted(tables[own.name][asset.id], row.unit, document.unit) for own in known
+            own.name: own.converted(own.possible(tables[own.name][asset.id]), row.unit, document.unit) for own in known
         }
     return by_variable(states)
 

@@ -70,6 +70,11 @@ class Generator(Source):
         return self.min, self.max
 
     def advance(self, state: AssetState, power: float | None, span: Span) -> AssetState:
+        """Move evenly towards the set point until it is due. A change that a limit forces past the ramp is a jump."""
+        if power is not None and span.due and self.ramp is not None and POWER.name in state:
+            change, minutes = power - state[POWER.name], (span.due - span.start).total_seconds() / 60
+            if abs(change) <= self.ramp * minutes + 1e-4 * abs(power):
+                power -= change * (1 - 60 * span.hours / minutes)
         return state if power is None else {POWER.name: power}
 
 

@@ -69,7 +69,7 @@ class Storage(Source):
         drawn = power / self.discharge_efficiency if power > 0 else power * self.charge_efficiency
         soc = idle - hours * drawn / self.capacity
         within = min(max(soc, min(self.soc_min, idle)), max(self.soc_max, idle))
-        return {SOC.name: within if abs(within - soc) <= SLACK else min(max(soc, 0.0), 1.0)}
+        return {SOC.name: within if abs(within - soc) <= SLACK else soc}
 
     def safe_start(self, start: AssetState, present: AssetState, share_left: float) -> AssetState:
         """Move the start as little as will keep the battery within bounds for the rest of the step.

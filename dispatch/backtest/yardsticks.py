@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from dispatch.arrays import Floats
-from dispatch.assets.storage import Storage
+from dispatch.assets import STATE_TABLES
+from dispatch.assets.storage import SOC, Storage
 from dispatch.backtest.ledger import Ledger
 from dispatch.backtest.loop import closed_loop
 from dispatch.backtest.result import Simulation, Yardstick, Yardsticks
@@ -32,6 +33,7 @@ def measure_yardsticks(scenario: Scenario, simulation: Simulation) -> Yardsticks
     """Return both yardsticks for a simulation that ran to its end. They are solved centrally."""
     network, central = scenario.network, Options(method="central", horizon=simulation.horizon, explain=False)
     foresight, caveats = _perfect_foresight(scenario, simulation)
+    caveats += _other_states(foresight, simulation)
     bare = closed_loop(replace(scenario, network=network.model_copy(update={"storage": ()})), central)
     prices = {unit.id: _mean_price(unit.bus, foresight, simulation, bare) for unit in network.storage}
 
@@ -50,7 +52,19 @@ def measure_yardsticks(scenario: Scenario, simulation: Simulation) -> Yardsticks
                 "costs more than the simulation, by the methods' tolerance or the worth put on stored energy"
             )
         best.note = "; ".join(caveats)
-    return Yardsticks(perfect_foresight=best, no_batteries=measure(bare))
+    return Yardsticks(
+        perfect_foresight=best, no_batteries=measure(bare, "; ".join(_other_states(bare, simulation)) or None)
+    )
+
+
+def _other_states(run: Simulation, simulation: Simulation) -> Iterator[str]:
+    """Say where a run ends in another state than the simulation. Only a battery's charge is made up for."""
+    for name, variable in STATE_TABLES.items():
+        for asset, row in getattr(run, name).items() if variable != SOC else ():
+            own, other = row[-1], getattr(simulation, name)[asset][-1]
+            if abs(own - other) > 100 * _SAME * max(map(abs, row)):
+                ends = f"{figure(own)}, not {figure(other)}"
+                yield f"leaves the {variable.label} of {asset} at {ends}, which is not priced"
 
 
 def _is_dearer(yardstick: Yardstick, simulation: Simulation) -> bool:

@@ -23,8 +23,11 @@ def follow(
     network: Network, states: Mapping[str, AssetState], power: Mapping[str, float], span: Span
 ) -> dict[str, AssetState]:
     """Return the `states`, which are by asset, after a span at `power`. An asset with no power has no set point."""
-    moving = (asset for asset in stateful(network) if asset.id in states)
-    return {**states, **{asset.id: asset.advance(states[asset.id], power.get(asset.id), span) for asset in moving}}
+    moved = dict(states)
+    for asset in (asset for asset in stateful(network) if asset.id in states):
+        values = asset.advance(states[asset.id], power.get(asset.id), span)
+        moved[asset.id] = {name: VARIABLES[name].possible(value) for name, value in values.items()}
+    return moved
 
 
 def by_asset(network: Network, state: State) -> dict[str, AssetState]:
@@ -52,6 +55,8 @@ def advance(network: Network, state: State | None, plan: Plan, until: datetime |
     """
     state = state or State()
     check_request(network, state, ())
+    if plan.network != network.name:
+        raise InputError(f"the plan is for the network {plan.network!r}, not {network.name!r}")
     if plan.status == "failed":
         raise InputError("a failed plan has no set points to follow")
     begins, ends = plan.begins, plan.time(plan.steps)
@@ -60,7 +65,9 @@ def advance(network: Network, state: State | None, plan: Plan, until: datetime |
         raise InputError(f"{format_time(until)} is outside the plan, from {format_time(begins)} to {format_time(ends)}")
     states = by_asset(network, state)
     for step in range(plan.steps):
-        span = Span(max(plan.time(step), begins), min(plan.time(step + 1), until), network.timezone)
+        span = Span(
+            max(plan.time(step), begins), min(plan.time(step + 1), until), network.timezone, plan.time(step + 1)
+        )
         if span.start < span.end:
             power = {name: convert(row[step], plan.unit, network.unit) for name, row in plan.power.items()}
             states = follow(network, states, power, span)

@@ -113,7 +113,8 @@ class _Order:
     def minimise(self, priority: Priority) -> bool:
         """Minimise one priority's shortfall and nothing else. Returns whether the areas agreed."""
         horizon, linear = self._horizon, np.zeros(len(self._priced))
-        linear[self._columns[priority]] = 1.0
+        for own in (own for own in self._problem.shortfalls if own.priority is priority):
+            linear[self._problem.columns[own.block]] = own.urgency
         if (excess := self._problem.columns.get("excess_loss")) is not None:  # or false losses would hide it
             linear[excess] = self._program.linear[excess] * horizon.scale.price / (PENALTY * horizon.dearest_price)
         alone = replace(self._program, linear=linear, curvature=np.zeros(len(linear)))

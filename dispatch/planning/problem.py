@@ -96,7 +96,7 @@ def _add_assets(model: Model, horizon: Horizon, choices: Choices) -> dict[str, l
         injections[fleet.name] = power = fleet.build(model, choices.assets.get(fleet.name))
         fleet.add_holds(model, power)
         for columns, _ in power if fleet.role == "stored" else ():
-            model.add_cost(columns, horizon.idle_preference)
+            model.add_wear(columns, horizon.idle_preference)
     return injections
 
 

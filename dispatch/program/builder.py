@@ -80,8 +80,8 @@ class Builder:
             if columns.size:
                 self._entries.append(_table(columns.shape, rows, columns, coefficients))
 
-    def add_cost(self, columns: Indices, linear: float) -> None:
-        """Raise the linear cost of existing variables."""
+    def add_wear(self, columns: Indices, linear: float) -> None:
+        """Put a cost on the size of existing variables, which must not be able to go negative."""
         self._extra_costs.append((columns, linear))
 
     def cones(self, kind: Literal["second_order", "semidefinite"], bus: Indices, columns: Indices) -> None:
@@ -93,6 +93,8 @@ class Builder:
         """Return the scaled program, whose costs are per hour, and the weights that account for the steps' lengths."""
         low, high, linear, quadratic, money = np.concatenate(self._variables, axis=1)
         for columns, extra in self._extra_costs:
+            if (low[columns] < 0).any():
+                raise ValueError("a power that is given a wear must be made of terms that cannot be negative")
             linear[columns] += extra
         rhs, area = np.concatenate(self._rows, axis=1)
         entries = np.concatenate([np.empty((3, 0)), *self._entries], axis=1)

@@ -170,11 +170,12 @@ def test_from_plans_what_is_left_of_a_step(tieline):
         approx([0.1, 0.25]),
         approx(2.5, 1e-3),
     )
-    assert "what is left from 00:09:00 UTC: 6 minutes" in tieline("solve", *line).out
+    assert "what is left from 00:09:00 to 00:15:00 UTC" in tieline("solve", *line).out
     assert [row.rpartition(",")[2] for row in tieline("solve", *line, "--csv").out.split()] == [
         "plan:hours",
         "0.1",
         "0.25",
     ]
+    assert "--from needs a time" in tieline("solve", *line[:-1], "").err
     refused = tieline("solve", *line, "--at", "2026-06-01T00:00:00Z")
     assert (refused.code, "give --at or --from, not both" in refused.err) == (2, True)

@@ -3,12 +3,16 @@
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
+from typing import ClassVar
 
 import pytest
 
-from dispatch.assets.base.fleet import Dispatchable, Kind
+from dispatch.assets.base.fleet import Dispatchable
 from tests.new_kind import pumps
+from tests.new_kind.agreement import assert_parts_agree
+from tests.planning.sites import battery, generator, grid, load, quarters, series, site
 
 ROOT = Path(__file__).parents[2]
 
@@ -26,15 +30,48 @@ def test_one_more_file_is_a_whole_kind(tmp_path, marks):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-def test_a_kind_that_forgets_a_part_is_refused_by_name():
-    class Bare(Dispatchable):
-        pass
+class Bare(Dispatchable):
+    pass
 
-    class Stuck(pumps.Asset):
-        state = pumps.Pump.state
 
-    names = {"name": "pumps", "singular": "pump", "one": "Pump", "many": "Pumps", "role": "consuming"}
-    with pytest.raises(TypeError, match="'pumps' lacks audit, build, explain, hourly_cost"):
-        Kind(**names, asset=pumps.Pump, fleet=Bare)
-    with pytest.raises(TypeError, match="has a state, but its asset lacks advance"):
-        Kind(**names, asset=Stuck, fleet=pumps.Pumps)
+class Stuck(pumps.Asset):
+    state = pumps.Pump.state
+
+
+class Misspelt(pumps.Pump):
+    state: ClassVar = {pumps.PUMPED: "pumped_initial"}
+
+
+@pytest.mark.parametrize(
+    ("change", "lack"),
+    [
+        ({"fleet": Bare}, "audit, build, explain, hourly_cost"),
+        ({"asset": Stuck}, "advance"),
+        ({"asset": Misspelt}, "the field 'pumped_initial'"),
+        ({"role": "storage"}, "a role out of firm, "),
+        ({"role": "firm"}, "turn"),
+        ({"role": "demand"}, "a fleet that is a Demand"),
+    ],
+)
+def test_a_kind_that_forgets_a_part_is_refused_by_name(change, lack):
+    with pytest.raises(TypeError, match=f"the kind 'pumps' lacks {lack}"):
+        replace(pumps.KIND, **change)
+
+
+def test_a_state_variable_needs_a_known_measure():
+    with pytest.raises(TypeError, match="'pumped' lacks a measure out of share, "):
+        replace(pumps.PUMPED, measure="fraction")
+
+
+@pytest.mark.parametrize("asset", ["engine", "battery", "grid", "pv"])
+def test_the_parts_of_the_shipped_kinds_agree(asset):
+    network = site(
+        horizon=3,
+        grids=[grid(series("price"), export_max=20, export_price=0.02)],
+        generators=[generator("engine", 30, 0.2)],
+        storage=[battery(soc_initial=0.05, charge_efficiency=0.9, cost={"linear": 0.01})],
+        renewables=[{"id": "pv", "bus": "b", "power": 10}],
+        loads=[load(70)],
+    )
+
+    assert_parts_agree(network, quarters(price=[0.3, 0.1, 0.4]), asset)

@@ -3,6 +3,7 @@
 import csv
 import json
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -13,6 +14,7 @@ from dispatch.reports.simulation import write_simulation
 from tests.ac import networks as ac
 from tests.dashboard.conftest import *  # noqa: F403
 from tests.dashboard.screen import assert_shows, expect
+from tests.new_kind.agreement import assert_parts_agree
 from tests.service.harness import NOON, SITE, STEP, at, document
 
 BY_AREAS = Options(fallback=False)
@@ -39,6 +41,24 @@ def test_it_is_planned_by_areas_priced_and_explained():
     assert result.cost == approx(5 * 1.0 + 10 * 0.1 + 5 * 0.2 + 15 * 0.01, rel=1e-3)
     assert [reason["code"] for reason in result.reasons["well"]] == ["idle", "pumping", "pumping", "idle"]
     assert result.reasons["well"][2]["text"] == "pumping for its deadline, at the bus price 0.2"
+
+
+def test_its_parts_agree():
+    assert_parts_agree(parse_network(works(energy=25)), FORECAST, "well")
+
+
+@pytest.mark.parametrize(
+    ("part", "name", "mistake"),
+    [
+        ("fleet", "hourly_cost", lambda self, power: -power * np.arange(power.shape[1])[::-1]),
+        ("asset", "advance", lambda self, state, power, span: {"pumped": state["pumped"] - power / 4}),
+    ],
+)
+def test_parts_that_disagree_are_found(monkeypatch, part, name, mistake):
+    monkeypatch.setattr(getattr(KINDS["pumps"], part), name, mistake)
+
+    with pytest.raises(AssertionError, match=name):
+        assert_parts_agree(parse_network(works(energy=25)), FORECAST, "well")
 
 
 def test_its_fields_are_validated():
@@ -107,6 +127,13 @@ def test_it_is_back_tested_and_reported(tmp_path):
     assert (float(rows[1]["well"]), float(rows[1]["pumped:well"])) == approx((-30, 7.5), abs=0.05)
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert ("<td>Pumps</td>" in report, "Energy pumped, kWh" in report) == (True, True)
+
+
+def test_a_yardstick_that_ends_in_another_state_says_so():
+    result = simulate(parse_network(works()), FORECAST, steps=2, options=BY_AREAS, actuals=FORECAST)
+
+    assert "leaves the energy pumped of well at 0, not 10" in result.yardsticks.perfect_foresight.note
+    assert result.yardsticks.no_batteries.note is None
 
 
 def test_a_back_test_keeps_its_warning():

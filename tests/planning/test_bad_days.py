@@ -287,3 +287,16 @@ def test_a_battery_buys_in_one_step_to_sell_in_the_next(options):
 
     assert result.power == {"battery": near([-50, 50]), "grid": near([80, -20])}
     assert result.cost == pytest.approx((80 * 0.2 - 20 * 0.3) / 4, 1e-3)
+
+
+@BOTH
+def test_a_hold_that_cannot_last_is_followed_first_and_not_when_it_pays_best(options):
+    network = site(horizon=4, grids=[grid(series("price"))], storage=[battery(40, soc_initial=0.2)], loads=[load(50)])
+    with Planner(network, options) as planner:
+        result = planner.plan(
+            quarters(price=[0.1, 0.2, 0.3, 0.4]), START, None, [Hold(asset="battery", start=START, power=40)]
+        )
+
+    assert result.power["battery"] == near([40, 40, 0, 0])
+    assert [(warning.code, warning.time) for warning in result.warnings] == [("hold_missed", result.time(2))]
+    assert result.warnings[0].message.endswith("limited by battery (state of charge)")

@@ -163,8 +163,39 @@ def test_the_state_follows_a_plan_to_any_instant():
             soc(outside)
 
 
+def test_replans_within_a_step_do_not_add_to_its_ramp():
+    network = site(grids=[grid(0.3)], generators=[generator("engine", 100, 0.05, ramp=1, initial=0)], loads=[load(100)])
+    state, set_points = None, []
+    with Planner(network, CENTRAL) as planner:
+        for left in range(900, 0, -180):
+            result = planner.plan(None, with_left(left), state, rest_of_step=True)
+            state, set_points = (
+                advance(network, state, result, with_left(left - 180)),
+                [*set_points, result.power["engine"][0]],
+            )
+            assert state.power["engine"] == approx(15 - (left - 180) / 60)
+
+    assert set_points == approx([15] * 5)
+
+
+def test_a_unit_that_trips_is_off_at_once():
+    network = site(grids=[grid()], generators=[generator("engine", 100, 0.05, ramp=1, initial=80)], loads=[load(100)])
+    with Planner(network, CENTRAL) as planner:
+        result = planner.plan(None, START, None, [Hold(asset="engine", start=START)])
+
+    assert advance(network, None, result, with_left(890)).power == {"engine": 0}
+
+
 def test_a_failed_plan_and_a_misspelt_state_cannot_be_followed():
     with pytest.raises(InputError, match="failed plan"):
         advance(trader(), None, plan(trader(), None, START))
+    with pytest.raises(InputError, match="is for the network 'site', not 'other'"):
+        advance(trader().model_copy(update={"name": "other"}), None, plan(trader(), PRICES, START))
     with pytest.raises(InputError, match="'batery', field 'soc': is no battery"):
         advance(trader(), State(soc={"batery": 0.5}), plan(trader(), PRICES, START))
+
+
+def test_a_share_stays_within_0_and_1_when_set_points_outlast_it():
+    network = trader(soc_initial=0.5)
+
+    assert advance(network, State(soc={"battery": 0.01}), plan(network, PRICES, START, CENTRAL)).soc == {"battery": 0}

@@ -1,13 +1,12 @@
 """The kinds of asset, described so that a client can show one that it has never heard of."""
 
-from typing import Literal
-
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
 from app.api import replies
 from app.api.routing import GuardedRoute
 from dispatch.assets import KINDS, STATE_TABLES
+from dispatch.assets.base.asset import Measure
 from dispatch.assets.base.fleet import Role
 
 router = APIRouter(prefix=replies.PREFIX, tags=["service"], route_class=GuardedRoute)
@@ -21,7 +20,7 @@ class StateDescription(BaseModel):
         " several kinds may share it."
     )
     label: str = Field(description="What a person calls it.")
-    measure: Literal["share", "energy", "power", "number"] = Field(
+    measure: Measure = Field(
         description="A `share` lies between 0 and 1, a `power` is in the network's unit, an `energy` is in that unit"
         " times hours, and a `number` has no unit."
     )

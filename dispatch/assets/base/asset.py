@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, get_args
 
 from dispatch.fields import Fraction, Name, NonNegative, Number, Part
 from dispatch.steps import Span
 
 AssetState = Mapping[str, float]
 """One asset's state variables by name. One that is not known yet is absent."""
+
+Measure = Literal["share", "power", "energy", "number"]
 
 _KILOWATTS = {"kW": 1.0, "MW": 1000.0}
 
@@ -25,12 +27,20 @@ class StateVariable:
     name: str
     label: str
     """What a sentence calls it, in lower case."""
-    measure: Literal["share", "power", "energy", "number"]
+    measure: Measure
     """A share lies from 0 to 1. Power and energy are in the network's unit, and are converted when that changes."""
     weight: str | None = None
     """For a share, the field of the asset that weights it in a mean over several."""
     abbreviation: str | None = None
     """A heading for narrow tables."""
+
+    def __post_init__(self) -> None:
+        if self.measure not in get_args(Measure):
+            raise TypeError(f"the state variable {self.name!r} lacks a measure out of {', '.join(get_args(Measure))}")
+
+    def possible(self, value: float) -> float:
+        """Return the nearest value that the variable can have."""
+        return min(max(value, 0.0), 1.0) if self.measure == "share" else value
 
     @property
     def type(self) -> Any:

@@ -1,10 +1,9 @@
 """What a kind of asset must provide. A fleet is all the assets of one kind over one horizon, as arrays."""
 
-import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, Literal, Self, TypeVar
+from typing import Any, ClassVar, Generic, Literal, Self, TypeVar, get_args
 
 import numpy as np
 
@@ -27,6 +26,7 @@ it took, and rests among equally cheap plans. An `external` one connects to the 
 voltage. A `consuming` one draws power on a set point, and `demand` draws what it wants unless it is dropped.
 """
 _Asset = TypeVar("_Asset", bound=Asset)
+_HASTE = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,16 +49,24 @@ class Kind:
     """What other tools call its list, so that an error can suggest the right name."""
 
     def __post_init__(self) -> None:
-        if inspect.isabstract(self.fleet):
-            raise TypeError(f"the kind {self.name!r} lacks {', '.join(sorted(self.fleet.__abstractmethods__))}")
+        if lack := next(self._lacks(), None):
+            raise TypeError(f"the kind {self.name!r} lacks {lack}")
+
+    def _lacks(self) -> Iterator[str]:
+        if self.role not in get_args(Role):
+            yield f"a role out of {', '.join(get_args(Role))}"
+        if not issubclass(self.fleet, base := Demand if self.role == "demand" else Dispatchable):
+            yield f"a fleet that is a {base.__name__}"
+        if self.fleet.__abstractmethods__:
+            yield ", ".join(sorted(self.fleet.__abstractmethods__))
+        if self.role != "consuming" and self.fleet.turn is Dispatchable.turn:
+            yield "turn, its place in a settlement"
         if self.asset.state and self.asset.advance is Asset.advance:
-            raise TypeError(f"the kind {self.name!r} has a state, but its asset lacks advance")
+            yield "advance, to move its state"
         if self.asset.state and self.role == "demand":
-            raise TypeError(
-                f"the kind {self.name!r} has a state, which moves only along a set point: make it consuming"
-            )
-        if not issubclass(self.fleet, Demand if self.role == "demand" else Dispatchable):
-            raise TypeError(f"the kind {self.name!r} must have a Demand if its role is demand, and else a Dispatchable")
+            yield "a set point for its state to move along: make it consuming"
+        for seed in set(self.asset.state.values()) - {None, *self.asset.model_fields}:
+            yield f"the field {seed!r}, which is to give its state a first value"
 
 
 class Fleet(ABC, Generic[_Asset]):
@@ -211,18 +219,20 @@ class Dispatchable(Fleet[_Asset]):
         return Dispatch(power, tables)
 
     def add_holds(self, model: Model, power: list[Term]) -> None:
-        """Write `power + below - above = held`. Both are shortfalls, so limits and ramps still hold."""
+        """Write `power + below - above = held`. Both are shortfalls, so limits and ramps still hold.
+
+        An earlier step counts for a little more. Otherwise a hold that cannot last could be put off in every plan.
+        """
         held = ~np.isnan(self.held)
         if held.any():
             at, step = held.nonzero()
-            options: dict[str, Any] = {
-                "name": f"{self.name}.hold",
-                "shape": (2, len(at)),
-                "weight": model.lengths[step],
-            }
-            below, above = model.shortfall(Priority.HOLD, "hold_missed", (), **options)
+            name, shape, weight = f"{self.name}.hold", (2, len(at)), model.lengths[step]
+            urgency = 1 + _HASTE * (1 - step / model.steps)
+            below, above = model.shortfall(
+                Priority.HOLD, "hold_missed", (), name=name, shape=shape, urgency=urgency, weight=weight
+            )
             terms = [(columns[held], np.broadcast_to(sign, held.shape)[held]) for columns, sign in power]
-            model.equations(self.bus[at], self.held[held], *terms, (below, 1), (above, -1), weight=model.lengths[step])
+            model.equations(self.bus[at], self.held[held], *terms, (below, 1), (above, -1), weight=weight)
 
     def missed_holds(self, power: Floats, slack: float) -> Iterator[Finding]:
         """Yield a warning for each asset that is not where an operator holds it."""
@@ -242,10 +252,12 @@ class Dispatchable(Fleet[_Asset]):
             bounds.names[columns[self.out_of_service]] = "out of service"
 
     def turn(self, planned: Dispatch, expected: Self) -> Turn | None:
-        """Keep the set point, and give way towards zero only after every other kind has."""
+        """Keep the set point, and give way towards zero last of all. Only a consuming kind may inherit this."""
         target = np.clip(planned.power, self.low, self.high)
         rest = np.clip(0.0, self.low, self.high)
-        return Turn(target, Rank.LAST, Rank.LAST, np.minimum(target, rest), np.maximum(target, rest))
+        return Turn(
+            target, Rank.LAST, Rank.LAST, np.minimum(target, rest), np.maximum(target, rest), "set point", "set point"
+        )
 
     def rows_with_prices(self, at: int, power: Floats, market: Market) -> Iterator[tuple[float, ...]]:
         """Yield for each step one asset's `power`, its lower and upper limit, and the price at its bus."""

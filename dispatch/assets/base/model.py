@@ -41,6 +41,8 @@ class Shortfall:
     """The object behind each row."""
     words: str
     is_energy: bool
+    urgency: ArrayLike
+    """What each variable counts for when this priority is minimised."""
 
 
 class Model(Builder):
@@ -65,6 +67,7 @@ class Model(Builder):
         is_energy: bool = False,
         shape: tuple[int, ...] | None = None,
         name: str | None = None,
+        urgency: ArrayLike = 1.0,
         **options: Any,
     ) -> Indices:
         """Add variables that the plan keeps at 0 if it can, ahead of every lesser priority.
@@ -73,7 +76,7 @@ class Model(Builder):
         Where one is not 0, the plan gets the warning `code`, which names the id and puts the amount into `words`.
         An energy is written as the power that would deliver it in a whole step.
         """
-        self.shortfalls.append(Shortfall(name or code, code, priority, ids, words, is_energy))
+        self.shortfalls.append(Shortfall(name or code, code, priority, ids, words, is_energy, urgency))
         options.setdefault("weight", 1.0 if is_energy else None)
         return self.variables(name or code, shape or len(ids), 0.0, high, **options)
 
