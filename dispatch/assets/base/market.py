@@ -47,7 +47,8 @@ class Market:
         self.noise = _PRICE_NOISE * scale.price
         """A price below this is none."""
         self._times = [(f"{time:%a}", f"{time:%H:%M}") for time in steps.local_times()]
-        self.figure, self.against = cache(figure), cache(self._comparison)
+        self.figure = cache(figure)
+        self._comparisons: dict[tuple[str, float, float], str] = {}
 
     def when(self, step: int, now: int) -> str:
         """Name a later step by its local time, and by its weekday too if that is another."""
@@ -75,8 +76,13 @@ class Market:
             power = np.where(pressed & (np.abs(stop - power) <= self.prices.bound_tolerance), stop, power)
         return power
 
-    def _comparison(self, own: str, cost: float, price: float) -> str:
+    def against(self, own: str, cost: float, price: float) -> str:
         """Compare a cost with a bus price, as in `its cost 0.12 is under the bus price 0.21`."""
+        if (text := self._comparisons.get((own, cost, price))) is None:
+            text = self._comparisons[own, cost, price] = self._comparison(own, cost, price)
+        return text
+
+    def _comparison(self, own: str, cost: float, price: float) -> str:
         if math.isinf(price):
             return "power is short here" if price > 0 else "there is too much power here"
         if math.isnan(price):
