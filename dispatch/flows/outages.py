@@ -17,7 +17,7 @@ from dispatch.flows.reactive import ReactiveSources
 from dispatch.network.graphs import Forest
 from dispatch.program.builder import Builder
 from dispatch.program.expressions import Linear, zero_where
-from dispatch.program.program import Term
+from dispatch.program.program import Term, terms_at
 
 _CAUSE = "cannot keep its island live"
 
@@ -90,7 +90,7 @@ def add_dead_steps(
         most = np.where(dead[bus] & (fleet.role in ("firm", "variable")), fleet.unavoidable()[at], 0.0)
         spilt = builder.variables(f"spilt.{fleet.name}", len(at), 0.0, most)
         given = zero_where(builder, f"given.{fleet.name}", dead[bus] & can_run, ([fleet.ids[i] for i in at], _CAUSE))
-        power = [(columns[at], np.broadcast_to(sign, columns.shape)[at]) for columns, sign in injections[fleet.name]]
+        power = terms_at(injections[fleet.name], at)
         builder.equations(bus, 0.0, (spilt, -1.0), *power, *(given * -1.0).terms)
         builder.add(rows[bus], (spilt, -1.0))
         forced = forced + topology.at_buses(fleet.bus, fleet.unavoidable())

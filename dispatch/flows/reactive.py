@@ -10,7 +10,7 @@ from dispatch.assets.base.fleet import Demand, Dispatchable
 from dispatch.network.topology import Topology
 from dispatch.program.builder import Builder
 from dispatch.program.expressions import Linear
-from dispatch.program.program import Term
+from dispatch.program.program import Term, terms_at
 
 
 class ReactiveDemand:
@@ -73,8 +73,7 @@ class ReactiveSources:
             limit = [self.ids[at] for at in rated], "apparent power limit"
             apparent = builder.variables(f"apparent.{self.kind}", len(rated), high=self._rating, limit=limit)
             active = builder.variables(f"active.{self.kind}", len(rated))
-            at = self.rows[rated]
-            parts = [(columns[at], np.broadcast_to(sign, columns.shape)[at]) for columns, sign in power]
+            parts = terms_at(power, self.rows[rated])
             builder.equations(self.bus[rated], 0.0, (active, -1), *parts)
             add_cones(builder, self.bus[rated], apparent, active, reactive[rated])
         return Linear.of(reactive)

@@ -48,7 +48,7 @@ def schedule_of(result: Result) -> Schedule:
         return tidy(np.where(raw < np.clip(0.9 * most, noise / 10, noise), 0.0, raw), 0.0, most)
 
     dispatch = {
-        fleet.name: fleet.follow(tidy(values.total(problem.injections[fleet.name]), fleet.low, fleet.high), rounding)
+        fleet.name: fleet.follow(tidy(problem.power(result.x, fleet.name), fleet.low, fleet.high), rounding)
         for fleet in fleets.sources
     }
     least, drawn, ac = horizon.dc.low, {fleet.name: fleet.demand for fleet in fleets.demands}, None
@@ -57,7 +57,5 @@ def schedule_of(result: Result) -> Schedule:
         least = least + np.maximum(ac.losses(), 0.0)
         drawn = {kind.fleet.name: ac.drawn(kind, kind.fleet.demand) for kind in problem.ac.demands}
     for name, demand in drawn.items():
-        dispatch[name] = Dispatch(
-            shortfall(values.total(problem.injections[name]), np.maximum(demand, 0.0)), {}, demand
-        )
+        dispatch[name] = Dispatch(shortfall(problem.power(result.x, name), np.maximum(demand, 0.0)), {}, demand)
     return Schedule(dispatch, tidy(values["flow"], least, horizon.dc.high), shortfall(values["surplus"], np.inf), ac)

@@ -13,6 +13,11 @@ Term = tuple[Indices, ArrayLike]
 """Columns, and the coefficients that multiply them."""
 
 
+def terms_at(terms: list[Term], chosen: Indices | Mask) -> list[Term]:
+    """Return the terms of some rows, or of the cells that a mask marks."""
+    return [(columns[chosen], np.broadcast_to(factors, columns.shape)[chosen]) for columns, factors in terms]
+
+
 class InfeasibleError(Exception):
     """No point meets a program's constraints."""
 

@@ -16,7 +16,7 @@ from dispatch.assets.base.results import Check, Dispatch, Envelope, Finding
 from dispatch.assets.base.settlement import Rank, Turn
 from dispatch.errors import PlanningError
 from dispatch.notes import figure
-from dispatch.program.program import Term
+from dispatch.program.program import Term, terms_at
 
 Role = Literal["firm", "variable", "stored", "external", "consuming", "demand"]
 """What a kind is to the network, for the code that must not know the kinds themselves.
@@ -231,7 +231,7 @@ class Dispatchable(Fleet[_Asset]):
             below, above = model.shortfall(
                 Priority.HOLD, "hold_missed", (), name=name, shape=shape, urgency=urgency, weight=weight
             )
-            terms = [(columns[held], np.broadcast_to(sign, held.shape)[held]) for columns, sign in power]
+            terms = terms_at(power, held)
             model.equations(self.bus[at], self.held[held], *terms, (below, 1), (above, -1), weight=weight)
 
     def missed_holds(self, power: Floats, slack: float) -> Iterator[Finding]:
