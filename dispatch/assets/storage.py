@@ -59,6 +59,11 @@ class Storage(Source):
         if self.cost.linear < 0:
             yield "cost.linear", "is wear, and must not be negative"
 
+    def remarks(self) -> Iterator[tuple[str, str]]:
+        if self.soc_final is None and self.energy_value is None:
+            advice = "give it `energy_value: auto` or a `soc_final`"
+            yield "no_end_condition", f"{self.id} will be emptied by the end of each plan's horizon: {advice}"
+
     def power_limits(self) -> tuple[object, object]:
         return 0 - self.charge_max, self.discharge_max
 

@@ -67,6 +67,8 @@ class Contents(Part):
     timezone: Name = "UTC"
     step_minutes: Count = 15
     horizon: Count = 96
+    replan_seconds: NonNegative = 30.0
+    """The least time between two replans that measurements cause."""
     flow_model: FlowModel = "transport"
     dc_model: Literal["matpower", "powermodels"] = "matpower"
     """A line's DC susceptance: `1/(x*tap)` with its shift, or `x/(r^2+x^2)` with neither tap nor shift."""

@@ -79,6 +79,10 @@ class Asset(Part):
         """Yield a field and a message for each broken rule that the field types, `ordered` and `not_negative` miss."""
         return iter(())
 
+    def remarks(self) -> Iterator[tuple[str, str]]:
+        """Yield a code and a sentence for each thing that is allowed, but is seldom what its author meant."""
+        return iter(())
+
     def power_limits(self) -> tuple[object, object]:
         """Return the least and the most power that a hold may ask for. Only one that is a number is checked."""
         return None, None
