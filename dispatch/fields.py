@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, ClassVar, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, create_model
 
@@ -77,7 +77,12 @@ class Series(Part):
     scale: Number = 1.0
 
 
-QUANTITY_TAGS = ("<number>", "<series>")
+QUANTITY_TAGS = ("<number>", "<series>", "<word>")
+
+NumberOrAuto = Annotated[
+    Annotated[Number, Tag("<number>")] | Annotated[Literal["auto"], Tag("<word>")],
+    Discriminator(lambda value: "<word>" if isinstance(value, str) and value[:1].isalpha() else "<number>"),
+]
 
 Quantity = Annotated[
     Annotated[Number, Tag("<number>")] | Annotated[Series, Tag("<series>")],

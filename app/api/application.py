@@ -9,7 +9,7 @@ from pydantic.json_schema import models_json_schema
 
 from app import dashboard
 from app.api.problems import Problem, handle_errors
-from app.api.routes import assets, events, forecasts, kinds, monitoring, networks, runs, set_points
+from app.api.routes import events, forecasts, holds, kinds, measurements, monitoring, networks, runs, set_points
 
 _ROUTERS = (
     set_points.router,  # routes are tried in order, and this is the one that equipment polls
@@ -17,7 +17,8 @@ _ROUTERS = (
     networks.listing,
     networks.router,
     forecasts.router,
-    assets.router,
+    measurements.router,
+    holds.router,
     runs.router,
     events.router,
     kinds.router,

@@ -12,6 +12,7 @@ from app.runs.outcome import BRIEF_WARNINGS
 from app.store import codec, runs
 from app.store.tables import NetworkRow, RunRow
 from dispatch import Plan
+from dispatch.assets.base.feedback import SeriesReport
 from dispatch.planning.plan import PlanWarning, Residuals
 
 RunStatus = Literal["queued", "running", "optimal", "degraded", "failed"]
@@ -53,6 +54,7 @@ class RunBrief(RunFacts):
     workers: int = 1
     cost: float | None = None
     residuals: Residuals = Residuals()
+    forecasts: dict[str, SeriesReport] = {}
     warnings: list[PlanWarning] = Field([], description=f"The first {BRIEF_WARNINGS}.")
 
 

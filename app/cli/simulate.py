@@ -34,11 +34,17 @@ def command(
     actuals: Annotated[
         list[Path] | None, typer.Option(metavar="FILE", help="What happened, to settle each step on. May be repeated.")
     ] = None,
+    meters: Annotated[
+        bool,
+        typer.Option(
+            "--meters", help="Let each plan see the actuals so far, and forecast from them what no file gives."
+        ),
+    ] = False,
     yardsticks: Annotated[
         bool | None,
         typer.Option(
             "--yardsticks/--no-yardsticks",
-            help="Compare with perfect foresight and no batteries. Default: with actuals.",
+            help="Compare with perfect foresight, no batteries and self-consumption. Default: with actuals.",
         ),
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write CSV files and an HTML report here.")] = None,
@@ -58,7 +64,9 @@ def command(
             last = step.index + 1 == step.steps
             bar.advance("Finishing" if last else f"Simulating {summary.clock(step.plan.start)}", step.steps)
 
-        result = simulate(document, expected, at, steps, options, happened, advance, yardsticks=yardsticks)
+        result = simulate(
+            document, expected, at, steps, options, happened, advance, yardsticks=yardsticks, meters=meters
+        )
 
     if as_json:
         print_json(result.model_dump_json())

@@ -17,6 +17,9 @@ from pydantic import (
 )
 
 from dispatch import Fault, Forecast, Hold, InputError, Network, Options, Plan, Planner, State
+from dispatch.assets.base.asset import POWER
+from dispatch.assets.base.feedback import Feedback
+from dispatch.control.state import by_asset
 from dispatch.engines.engine import Engine
 from dispatch.fields import Part
 
@@ -46,6 +49,8 @@ class Circumstances(Part):
 
     format: Literal["tieline-run"] = "tieline-run"
     start: AwareDatetime
+    begins: AwareDatetime | None = Field(None, description="The instant to plan from, in the step at `start`.")
+    feedback: Feedback = Feedback()
     options: Options = Options()
     state: State = State()
     holds: tuple[Hold, ...] = ()
@@ -93,7 +98,15 @@ class RunInputs(Circumstances):
         return Planner(self.network, options, warm_start, engine=engine)
 
     def plan_with(self, planner: Planner) -> Plan:
-        return planner.plan(self.forecast.forecast() if self.forecast else None, self.start, self.state, self.holds)
+        forecast, start = self.forecast.forecast() if self.forecast else None, self.begins or self.start
+        rest = self.begins is not None
+        return planner.plan(forecast, start, self.state, self.holds, rest_of_step=rest, feedback=self.feedback)
+
+    def ramping(self) -> dict[str, float | None]:
+        """Return the output before the plan of each asset with a ramp, where that is known."""
+        states = by_asset(self.network, self.state)
+        ramped = (asset.id for _, asset in self.network.assets() if asset.ramp_rate() is not None)
+        return {name: states.get(name, {}).get(POWER.name) for name in ramped}
 
     def solve(self, overrides: Mapping[str, Any] | None = None) -> Plan:
         """Return the plan that these inputs give."""

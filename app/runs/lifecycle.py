@@ -5,18 +5,17 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Literal
 
-import numpy as np
 from sqlalchemy import func, select
 
 from app.errors import BusyError
+from app.runs.expectations import expectations
 from app.runs.inputs import Circumstances, ForecastData
 from app.runs.outcome import Failure, PackedRun
 from app.settings import Settings
-from app.store import codec, forecasts, holds, networks, retention, runs, set_points, state
+from app.store import codec, holds, networks, retention, runs, set_points, state, watch
 from app.store.change import Change
 from app.store.tables import NetworkRow, RunPartRow, RunRow
-from dispatch import Forecast, Network, Options, Plan
-from dispatch.forecast import LOOKBACK
+from dispatch import Network, Options, Plan
 from dispatch.planning.plan import PlanWarning
 from dispatch.times import step_start, to_utc
 
@@ -84,20 +83,29 @@ def claim(change: Change, run: RunRow, lease: timedelta) -> None:
 
 
 def prepare(change: Change, settings: Settings, run: RunRow) -> Job:
-    """Fix a claimed run's inputs, as they are now."""
+    """Fix a claimed run's inputs, as they are now. The present step is planned for what is left of it."""
     session, network = change.session, change.network
     document = networks.document(session, network)
     run.start = step_start(max(run.start, change.now) if run.trigger == "update" else run.start, network.step_minutes)
     run.step_minutes, run.unit = network.step_minutes, network.unit
+    is_present, readings = run.start <= change.now < run.step_end, watch.load(session, network)
+    begins = change.now if is_present else run.start
+    if run.apply and change.now < run.step_end:
+        watch.count_departure(change)
+        if is_present:
+            watch.hand_over(change, readings)
     run.version, run.revision = network.version, network.revision
+    forecast, feedback = expectations(change, document, readings, begins)
     end = run.start + document.horizon * network.step
     orders = [row for row in holds.lasting_past(session, network, run.start) if row.start < end]
     circumstances = Circumstances(
         start=run.start,
+        begins=begins,
+        feedback=feedback,
         options=Options.model_validate({"method": run.method, "engine": settings.engine}),
-        state=state.starting_state(change, run.start),
+        state=state.state_at(change, begins),
         holds=tuple(holds.order(row, network.unit) for row in orders),
-        forecast=ForecastData.of(_forecast(change, document, run.start, end)),
+        forecast=ForecastData.of(forecast),
         warm_start=base64.b64encode(network.warm_start).decode() if network.warm_start else None,
     )
     session.merge(RunPartRow(run_id=run.id, part="inputs", data=codec.pack_text(circumstances.model_dump_json())))
@@ -184,16 +192,6 @@ def _replan_older_ahead(change: Change, run: RunRow) -> None:
 def _failures(change: Change, run: RunRow) -> int:
     same = select(func.count()).select_from(RunRow).filter_by(network_id=run.network_id, start=run.start)
     return change.session.scalar(same.filter_by(revision=run.revision, status="failed", apply=True)) or 0
-
-
-def _forecast(change: Change, document: Network, start: datetime, end: datetime) -> Forecast:
-    """Return the horizon's values. The days before come along only where they may have to fill a gap."""
-    names = document.needed_series()
-    ahead = forecasts.load(change.session, change.network, start, end, names)
-    needed = (name for name, required in names.items() if required)
-    if all(name in ahead.series and not np.isnan(ahead.series[name]).any() for name in needed):
-        return ahead
-    return forecasts.load(change.session, change.network, start - LOOKBACK, end, names)
 
 
 def _timeout(document: Network) -> float:

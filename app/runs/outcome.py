@@ -2,18 +2,30 @@
 
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from app.store import codec
-from app.store.step import Step
+from app.store.step import StoredStep
 from dispatch import Plan
 from dispatch.times import format_time
 
 BRIEF_WARNINGS = 20
-_BRIEF = {"method", "steps", "rounds", "lost_messages", "workers", "cost", "currency", "residuals", "warnings"}
+_BRIEF = {
+    "method",
+    "steps",
+    "rounds",
+    "lost_messages",
+    "workers",
+    "cost",
+    "currency",
+    "residuals",
+    "warnings",
+    "forecasts",
+}
 _HUGE = 1e300
 
 
@@ -30,7 +42,12 @@ class PackedRun:
     seconds: float | None = None
 
     @staticmethod
-    def of(plan: Plan, warm_start: bytes | None = None, seconds: float | None = None) -> "PackedRun":
+    def of(
+        plan: Plan,
+        warm_start: bytes | None = None,
+        seconds: float | None = None,
+        ramping: Mapping[str, float | None] = {},
+    ) -> "PackedRun":
         plan = _with_finite_residuals(plan)
         brief = plan.model_copy(update={"warnings": plan.warnings[:BRIEF_WARNINGS]})
         summary = json.loads(brief.model_dump_json(include=_BRIEF))
@@ -38,7 +55,9 @@ class PackedRun:
         summary["unserved_energy"] = sum((float(np.dot(row, plan.hours)) for row in plan.unserved.values()), 0.0)
         summary["begins"] = format_time(plan.begins)
         parts = {"plan": plan.model_dump_json(), "convergence": plan.convergence.model_dump_json()}
-        steps = [] if plan.status == "failed" else [Step.of(plan, at).packed() for at in range(plan.steps)]
+        steps = (
+            [] if plan.status == "failed" else [StoredStep.of(plan, at, ramping).packed() for at in range(plan.steps)]
+        )
         packed = {name: codec.pack_text(text) for name, text in parts.items()}
         return PackedRun(plan.status, summary, packed, steps, warm_start, seconds)
 

@@ -1,4 +1,4 @@
-"""When a network is planned: shortly before each of its steps, and after a burst of changes.
+"""When a network is planned: shortly before each of its steps, after a burst of changes, and when readings depart.
 
 All of it is worked out in UTC from the network's row, under its lock. So any number of processes can ask at any time,
 and a clock change means nothing.
@@ -11,7 +11,7 @@ from sqlalchemy import exists, select
 from app.runs import lifecycle
 from app.runs.outcome import Failure
 from app.settings import Settings
-from app.store import runs, set_points
+from app.store import runs, set_points, watch
 from app.store.change import Change
 from app.store.tables import NetworkRow, RunRow
 from dispatch.times import format_time, step_start
@@ -31,7 +31,8 @@ def is_due(network: NetworkRow, settings: Settings, now: datetime) -> bool:
     """Return whether `catch_up` has anything to do. It needs no lock."""
     if network.paused:
         return False
-    return now >= next_run(network, settings) or _clock_went_back(network, now) or _burst_over(network, settings, now)
+    changed = _burst_over(network, settings, now) or _readings_due(network, now)
+    return changed or now >= next_run(network, settings) or _clock_went_back(network, now)
 
 
 def catch_up(change: Change, settings: Settings) -> None:
@@ -41,13 +42,17 @@ def catch_up(change: Change, settings: Settings) -> None:
         return
     present = step_start(change.now, network.step_minutes)
     if _clock_went_back(network, change.now):
-        network.scheduled_through = present - network.step
+        network.scheduled_through, network.replan_at = present - network.step, None
     if (missed := (present - network.scheduled_through) // network.step - 1) > 0:
         _record_missed(change, settings, network.scheduled_through + network.step, missed)
     if network.scheduled_through < present:
         _schedule(change, present)
     if _burst_over(network, settings, change.now):
         _answer_burst(change, present)
+    if _readings_due(network, change.now):
+        network.replan_at = None
+        watch.count_departure(change)
+        lifecycle.replan(change, present)
     if network.scheduled_through == present and change.now >= next_run(network, settings):
         _schedule(change, present + network.step)
 
@@ -86,6 +91,10 @@ def _burst_over(network: NetworkRow, settings: Settings, now: datetime) -> bool:
         return False
     quiet = timedelta(seconds=settings.debounce_seconds)
     return abs(now - network.last_change) >= quiet or now - network.first_change >= LONGEST_BURST * quiet
+
+
+def _readings_due(network: NetworkRow, now: datetime) -> bool:
+    return network.replan_at is not None and network.replan_at <= now
 
 
 def _answer_burst(change: Change, present: datetime) -> None:

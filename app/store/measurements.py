@@ -1,61 +1,65 @@
 """Measurements of the assets' state and power."""
 
 import difflib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
+from itertools import islice
 
 from sqlalchemy import delete, exists, select
 
-from app.store import networks
+from app.store import metered, networks, watch
 from app.store.change import Change
+from app.store.orders import OrderBook
 from app.store.tables import CheckpointRow, MeasurementRow, RunRow
-from dispatch import Fault, InputError, Network
-from dispatch.assets import KINDS, STATE_TABLES, VARIABLES
+from dispatch import Fault, InputError
+from dispatch.assets import VARIABLES
 from dispatch.assets.base.asset import POWER
+from dispatch.control.readings import Plant, Reading
 from dispatch.planning.inputs import holders
 from dispatch.times import format_time, step_start, to_utc
 
 CLOCK_SKEW = timedelta(minutes=1)
 """How far a sender's clock may run ahead of the service's."""
+MAX_READINGS = 10_000
+"""In one post."""
+_MOST_FAULTS = 100
 _SUGGESTION_LIMIT = 20  # finding the nearest name is slow
+_LONGEST_PACE = 86_400.0
+
+Given = tuple[datetime | None, Mapping[str, Mapping[str, float]]]
+"""A reading as it is posted: its time, if it has one, and its tables by variable."""
 
 
 def store(
-    change: Change, time: datetime | None, tables: Mapping[str, Mapping[str, float]]
-) -> tuple[MeasurementRow, list[str]]:
-    """Store one measurement, whole or not at all, and say what the sender should know. `tables` are by variable."""
-    network = change.network
-    document = networks.document(change.session, network)
-    time = to_utc(time, document.timezone) if time else change.now
-    faults, names = list(_time_faults(change, time)), [*STATE_TABLES, POWER.name]
-    for name in (name for name in names if tables[name]):
-        faults += unknown_ids(name, tables[name], *holders(document, VARIABLES[name]))
-    if not any(tables.values()):
-        faults.append(Fault(f"give at least one value under {' or '.join(f'`{name}`' for name in names)}"))
-    if faults:
-        raise InputError("the measurement was not stored", faults)
-    row = MeasurementRow(
-        network_id=network.id,
-        time=time,
-        created_at=change.now,
-        key_id=change.key_id,
-        unit=network.unit,
-        state={name: dict(table) for name, table in tables.items() if table and name != POWER.name},
-        power=dict(tables[POWER.name]),
-    )
-    change.session.add(row)
-    change.session.flush()
-    change.session.execute(
-        delete(CheckpointRow).where(CheckpointRow.network_id == network.id, CheckpointRow.time > time)
-    )
-    change.inputs_changed()
-    change.record("store_measurement", measurement=row.id)
-    notes = list(_power_notes(document, row.power))
-    if time > change.now + CLOCK_SKEW:
-        notes.append(
-            f"it is dated ahead of the service's clock ({format_time(change.now)}), and counts from its own time"
-        )
-    return row, notes
+    change: Change, given: Sequence[Given], debounce_seconds: float, is_list: bool = False
+) -> tuple[list[MeasurementRow], list[str]]:
+    """Store readings, all or none, and say what the sender should know. A departure from the plan earns a replan."""
+    session, network = change.session, change.network
+    document = networks.document(session, network)
+    posted = [Reading(to_utc(time, document.timezone) if time else change.now, tables) for time, tables in given]
+    first, last = min(reading.time for reading in posted), max(reading.time for reading in posted)
+    plant, book = Plant(document), OrderBook(change, first, last)
+    if faults := list(islice(_faults(change, plant, book, posted, is_list), _MOST_FAULTS)):
+        raise InputError("no measurement was stored" if is_list else "the measurement was not stored", faults)
+
+    readings = [reading.in_range() for reading in posted]
+    rows = [_row(change, reading) for reading in readings]
+    session.add_all(rows)
+    session.flush()
+    session.execute(delete(CheckpointRow).where(CheckpointRow.network_id == network.id, CheckpointRow.time > first))
+    own, newest = watch.load(session, network), change.now + CLOCK_SKEW
+    in_order = sorted(readings, key=lambda reading: reading.time)
+    metered.add(change, [(reading, own.take(plant, reading, book.at(reading.time), newest)) for reading in in_order])
+
+    pace = timedelta(seconds=min(document.replan_seconds, _LONGEST_PACE))
+    watch.heed(change, own, timedelta(seconds=debounce_seconds), pace)
+    if own.journaled_at is None or (network.departed and abs(change.now - own.journaled_at) >= pace):
+        own.journaled_at = change.now
+        change.record("store_measurement", measurement=rows[-1].id)
+    watch.save(change, own)
+    metered.thin(change)
+    return rows, list(_notes(change, plant, posted, last))
 
 
 def unknown_ids(place: str, given: Collection[str], known: Collection[str], kind: str) -> Iterator[Fault]:
@@ -64,6 +68,32 @@ def unknown_ids(place: str, given: Collection[str], known: Collection[str], kind
         nearest = difflib.get_close_matches(name, known, n=1) if count < _SUGGESTION_LIMIT else []
         hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
         yield Fault(f"the network has no {kind} {name!r}{hint}", place, name)
+
+
+def _row(change: Change, reading: Reading) -> MeasurementRow:
+    return MeasurementRow(
+        network_id=change.network.id,
+        time=reading.time,
+        created_at=change.now,
+        key_id=change.key_id,
+        unit=change.network.unit,
+        state={name: dict(table) for name, table in reading.tables.items() if table and name != POWER.name},
+        power=dict(reading.power),
+    )
+
+
+def _faults(
+    change: Change, plant: Plant, book: OrderBook, readings: Sequence[Reading], is_list: bool
+) -> Iterator[Fault]:
+    known = {name: holders(plant.network, variable) for name, variable in VARIABLES.items()}
+    for place, reading in enumerate(readings, 1):
+        faults = list(_time_faults(change, reading.time))
+        for name, table in reading.tables.items():
+            faults += unknown_ids(name, table, *known[name])
+        if not any(reading.tables.values()):
+            faults.append(Fault(f"give at least one value under {' or '.join(f'`{name}`' for name in reading.tables)}"))
+        for fault in faults or plant.faults(reading, book.at(reading.time)):
+            yield replace(fault, message=f"{fault.message} (reading {place} of the list)") if is_list else fault
 
 
 def _time_faults(change: Change, time: datetime) -> Iterator[Fault]:
@@ -87,12 +117,11 @@ def _planned_ahead(change: Change, time: datetime) -> bool:
     return bool(change.session.scalar(select(exists().where(*own, RunRow.start.between(time - network.step, time)))))
 
 
-def _power_notes(document: Network, power: Mapping[str, float]) -> Iterator[str]:
-    kinds = [kind for kind in KINDS.values() if POWER in kind.asset.state]
-    ramping = {asset.id: asset for kind in kinds for asset in getattr(document, kind.name)}
-    if others := [name for name in power if name not in ramping]:
-        whose = " or ".join(f"{kind.one.lower()}'s" for kind in kinds)
-        yield f"only a {whose} output enters a plan, so that of {', '.join(map(repr, others))} is just kept"
-    for name, asset in ramping.items():
-        if name in power and isinstance(most := asset.power_limits()[1], float) and power[name] > 2 * abs(most):
-            yield f"{name!r} is measured at {power[name]:g}, over twice its max of {most:g} {document.unit}"
+def _notes(change: Change, plant: Plant, posted: Sequence[Reading], last: datetime) -> Iterator[str]:
+    feeding = (name for reading in posted for name, power in reading.power.items() if power < 0)
+    for name in dict.fromkeys(name for name in feeding if plant.role[name] == "demand"):
+        yield f"{name!r} is negative, and so is taken to feed in: a load's reading is what it draws"
+    if any(reading.in_range().tables != reading.tables for reading in posted):
+        yield "a value that was a hair out of its range is stored as the end of that range"
+    if last > change.now + CLOCK_SKEW:
+        yield f"it is dated ahead of the service's clock ({format_time(change.now)}), and counts from its own time"

@@ -6,7 +6,7 @@ from sqlalchemy import ColumnElement, delete, func, select
 from sqlalchemy.orm import Session
 
 from app.settings import Settings
-from app.store import set_points, state
+from app.store import metered, set_points, state
 from app.store.change import Change
 from app.store.forecasts import DAY
 from app.store.tables import (
@@ -14,11 +14,13 @@ from app.store.tables import (
     ForecastRow,
     HoldRow,
     MeasurementRow,
+    MeteredRow,
     RunRow,
     SetPointsRow,
     VersionRow,
     WriteRow,
 )
+from dispatch.control.own_forecast import PAST
 from dispatch.forecast import LOOKBACK
 from dispatch.times import EPOCH, step_start
 
@@ -41,11 +43,14 @@ def prune(change: Change, settings: Settings) -> None:
     session.execute(delete(HoldRow).where(HoldRow.network_id == network.id, HoldRow.end < recent))
     unused = ForecastRow.day < min(recent, change.now - LOOKBACK) - DAY, ForecastRow.updated_at < recent
     session.execute(delete(ForecastRow).where(ForecastRow.network_id == network.id, *unused))
+    metered.thin(change)
+    useless = MeteredRow.time < min(historic, change.now - PAST - 2 * DAY)
+    session.execute(delete(MeteredRow).where(MeteredRow.network_id == network.id, useless))
 
     checkpoints = select(func.max(CheckpointRow.time)).where(CheckpointRow.network_id == network.id)
     present = step_start(change.now, network.step_minutes)
     if (session.scalar(checkpoints) or present - DAY) <= present - DAY:
-        state.starting_state(change, present)  # it leaves a checkpoint, which a paused network would never get
+        state.state_at(change, present)  # it leaves a checkpoint, which a paused network would never get
     if base := session.scalar(checkpoints.where(CheckpointRow.time <= recent)):
         _prune_before(change, base, min(base, historic))
 

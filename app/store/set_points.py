@@ -7,11 +7,12 @@ from sqlalchemy import Exists, Select, delete, exists, func, insert, or_, select
 from sqlalchemy.orm import Session, aliased, undefer
 
 from app.store.change import Change
-from app.store.step import Step
+from app.store.step import StoredStep
 from app.store.tables import CheckpointRow, NetworkRow, RunRow, SetPointsRow
 from dispatch.times import step_start
 
 LONGEST_STEP = timedelta(days=1)
+INSTANT = timedelta(microseconds=1)
 
 
 def put_in_force(change: Change, run: RunRow, steps: Sequence[bytes]) -> bool:
@@ -39,11 +40,14 @@ def put_in_force(change: Change, run: RunRow, steps: Sequence[bytes]) -> bool:
         (SetPointsRow.plan_start <= run.start) & (SetPointsRow.time <= times[-1]),
     )
     ahead = own & (SetPointsRow.until > since)
+    if since > run.start and (row := covering(session, network, since)) and row.step_minutes == run.step_minutes:
+        first, earlier, left = StoredStep.unpacked(steps[0]), StoredStep.unpacked(row.data), run.step_end - since
+        steps = [first.after(earlier, (row.unit, run.unit), network.step, left).packed(), *steps[1:]]
     session.execute(delete(SetPointsRow).where(ahead, replaced, SetPointsRow.since >= since))
     for cut in session.scalars(select(SetPointsRow).where(ahead, replaced)):
         cut.until = since
-        if cut.step_minutes == run.step_minutes:  # never served again, and state needs only the power
-            cut.data = Step(power=Step.unpacked(cut.data).power).packed()
+        if cut.step_minutes == run.step_minutes:
+            cut.data = StoredStep.unpacked(cut.data).replaced().packed()
     session.execute(delete(CheckpointRow).where(CheckpointRow.network_id == network.id, CheckpointRow.time > since))
     taken = set(session.scalars(select(SetPointsRow.time).where(ahead)))
     shared = {
@@ -82,16 +86,19 @@ def first_older_ahead(session: Session, run: RunRow) -> datetime | None:
     return session.scalar(query)
 
 
-def between(session: Session, network: NetworkRow, start: datetime | None, end: datetime) -> list[SetPointsRow]:
-    """Whatever is in force at any time from `start` to `end`, in order."""
-    return list(session.scalars(_overlapping(network, start, end).options(undefer(SetPointsRow.data))))
+def between(
+    session: Session, network: NetworkRow, start: datetime | None, end: datetime, data: bool = True
+) -> list[SetPointsRow]:
+    """Return whatever is in force at any time from `start` to `end`, in order. Without `data`, that is loaded late."""
+    query = _overlapping(network, start, end)
+    return list(session.scalars(query.options(undefer(SetPointsRow.data)) if data else query))
 
 
 def last_of_each_step(
     session: Session, network: NetworkRow, start: datetime, end: datetime, limit: int
 ) -> list[SetPointsRow]:
     """The set points that each step from `start` to `end` ended with. Their data is loaded when it is asked for."""
-    last_step = step_start(end - timedelta(microseconds=1), network.step_minutes)
+    last_step = step_start(end - INSTANT, network.step_minutes)
     query = _overlapping(network, start, last_step + network.step).where(SetPointsRow.time < end, ~was_replaced())
     return list(session.scalars(query.limit(limit)))
 

@@ -2,7 +2,7 @@
 measurements. Events count in the order of their times, whatever the order they arrived in."""
 
 from collections.abc import Iterator
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 
 from sqlalchemy import func, select
@@ -10,42 +10,30 @@ from sqlalchemy import func, select
 from app.store import codec, networks, set_points
 from app.store.change import Change
 from app.store.measurements import CLOCK_SKEW
-from app.store.step import Step
+from app.store.set_points import INSTANT
+from app.store.step import StoredStep
 from app.store.tables import CheckpointRow, MeasurementRow, SetPointsRow, VersionRow
 from dispatch import Network, State
 from dispatch.control.state import by_variable, stateful
 from dispatch.control.track import Track, departed, stored
-from dispatch.steps import Span
 from dispatch.times import step_start
 
-INSTANT = timedelta(microseconds=1)
 
-
-def starting_state(change: Change, start: datetime) -> State:
-    """Return the state from which to plan the step that begins at `start`, in the current version's terms.
-
-    It is the state at the step's start, so planning a step twice moves nothing twice. A measurement within the step
-    takes its place. For a step to come, the plans that are in force until then are taken to be followed.
-    """
+def state_at(change: Change, time: datetime) -> State:
+    """Return the state at an instant, in the current version's terms. The plans in force lead to one to come."""
     network, now = change.network, change.now
     document = networks.document(change.session, network)
-    if network.pruned_before and start < network.pruned_before:
-        return _state_on_record(change, document, start)
-    end = start + network.step
+    if network.pruned_before and time < network.pruned_before:
+        return _state_on_record(change, document, time)
+    end = step_start(time, network.step_minutes) + network.step
     # A measurement from a clock that is slightly ahead counts at once, but never for the step before its own.
-    heard_until = start if end <= now else min(max(start, now + CLOCK_SKEW), end - INSTANT)
+    heard_until = time if end <= now else min(max(time, now + CLOCK_SKEW), end - INSTANT)
 
-    history = _History(change, min(start, step_start(now, network.step_minutes)), heard_until)
+    history = _History(change, min(time, step_start(now, network.step_minutes)), heard_until)
     history.save_checkpoint()
-    planned = history.within_step(history.run_to(start).copy(), start)
-    states = {asset.id: planned.state_of(asset, network.unit) for asset in stateful(document)}
-    if start <= now < end:
-        present = history.run_to(now)
-        ahead = {name for row in history.measurements if row.time >= now for own in row.state.values() for name in own}
-        for asset in (asset for asset in stateful(document) if asset.id in present.states and asset.id not in ahead):
-            share_left = (end - now) / network.step
-            states[asset.id] = asset.safe_start(states[asset.id], present.state_of(asset, network.unit), share_left)
-    return by_variable(states)
+    history.run_to(time)
+    track = history.hear_early(end)
+    return by_variable({asset.id: track.state_of(asset, network.unit) for asset in stateful(document)})
 
 
 def fix_seeds(change: Change, planned: Network) -> None:
@@ -60,7 +48,7 @@ def _state_on_record(change: Change, document: Network, start: datetime) -> Stat
     row = set_points.covering(change.session, change.network, start - INSTANT)
     if row is None:
         return State()
-    tables, states = dict(Step.unpacked(row.data)), {}
+    tables, states = dict(StoredStep.unpacked(row.data)), {}
     for asset in stateful(document):
         known = (own for own in asset.state if asset.id in tables[own.name])
         states[asset.id] = {
@@ -90,31 +78,33 @@ class _History:
 
         query = select(MeasurementRow).where(MeasurementRow.network_id == network.id, MeasurementRow.time <= until)
         query = query.where(MeasurementRow.time >= since) if since else query
-        self.measurements = list(session.scalars(query.order_by(MeasurementRow.time, MeasurementRow.id)))
+        measurements = list(session.scalars(query.order_by(MeasurementRow.time, MeasurementRow.id)))
         later = select(VersionRow).where(VersionRow.network_id == network.id, VersionRow.version > self._version)
         self._versions = list(session.scalars(later.order_by(VersionRow.version)))
-        self._events = sorted(self._all_events(since, until), key=lambda event: event[:2], reverse=True)
+        self._events = sorted(self._all_events(since, until, measurements), key=lambda event: event[:2], reverse=True)
 
-    def _all_events(self, since: datetime | None, until: datetime) -> Iterator[tuple[datetime, int, object]]:
+    def _all_events(
+        self, since: datetime | None, until: datetime, measurements: list[MeasurementRow]
+    ) -> Iterator[tuple[datetime, int, object]]:
         """Yield each event after its time, and its rank among events at the same instant."""
         for row in set_points.between(self._change.session, self._change.network, since, until + INSTANT):
             yield row.since, 2, row
             yield row.until, 0, None
         yield from ((version.created_at, 1, version) for version in reversed(self._versions))
-        yield from ((measurement.time, 3, measurement) for measurement in reversed(self.measurements))
+        yield from ((measurement.time, 3, measurement) for measurement in reversed(measurements))
 
     def run_to(self, time: datetime) -> Track:
         """Play every event before `time`."""
         track = self._track
         while self._events and self._events[-1][0] < time:
             at, _, event = self._events.pop()
-            resumed = track.time is not None and at < track.time
             track.advance(at)
-            if isinstance(event, SetPointsRow) and resumed:  # the checkpoint has its effect on the state already
-                track.in_force = codec.unpack(event.data)["power"], event.unit
-            elif isinstance(event, SetPointsRow):
-                step = Span(event.time, event.step_end, track.document.timezone)
-                track.dispatch(codec.unpack(event.data)["power"], event.unit, step, event.since)
+            if isinstance(event, SetPointsRow):
+                in_force = codec.unpack(event.data)["power"], event.unit, event.step_end
+                if self._base and at < self._base.time:  # the checkpoint has its effect on the state already
+                    track.in_force = in_force
+                else:
+                    track.dispatch(*in_force)
             elif isinstance(event, MeasurementRow):
                 track.measure(event.tables, event.unit, event.time)
             elif isinstance(event, VersionRow):
@@ -125,12 +115,13 @@ class _History:
         track.advance(time)
         return track
 
-    def within_step(self, track: Track, start: datetime) -> Track:
-        """Give `track`, which stands at `start`, the versions and measurements since, but no time passing."""
+    def hear_early(self, end: datetime) -> Track:
+        """Play the measurements that are left, and the versions before `end`, with no time passing."""
+        track = self._track
         for at, _, event in reversed(self._events):
             if isinstance(event, MeasurementRow):
                 track.measure(event.tables, event.unit, event.time)
-            elif isinstance(event, VersionRow) and at < start + self._change.network.step:
+            elif isinstance(event, VersionRow) and at < end:
                 track.switch(networks.parsed(event.document))
         return track
 

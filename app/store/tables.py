@@ -16,6 +16,7 @@ from sqlalchemy import (
     Text,
     TypeDecorator,
     UniqueConstraint,
+    false,
 )
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
@@ -101,6 +102,10 @@ class NetworkRow(Table):
     first_change: Mapped[datetime | None]
     """With `last_change`, the burst of changes for which no run is queued yet."""
     last_change: Mapped[datetime | None]
+    departed: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """The latest readings depart from the plan, and `revision` does not count that yet."""
+    replan_at: Mapped[datetime | None]
+    """When the run for such readings is due."""
     paused: Mapped[bool] = mapped_column(default=False)
     scheduled_through: Mapped[datetime]
     """The start of the last step that the scheduler has dealt with."""
@@ -114,6 +119,12 @@ class NetworkRow(Table):
     seeds: Mapped[dict[str, Any]] = mapped_column(deferred=True)
     """The initial values that the first applied plan of each asset started from, as `Stored` has them."""
     warm_start: Mapped[bytes | None] = mapped_column(deferred=True)
+    watch: Mapped[bytes | None] = mapped_column(deferred=True)
+    """The latest readings and the alarms, as `StoredWatch` has them."""
+
+    def outdates(self, plan: "SetPointsRow") -> bool:
+        """Return whether anything has changed since some set points were planned."""
+        return plan.revision < self.revision or self.departed
 
     @property
     def step(self) -> timedelta:
@@ -161,6 +172,21 @@ class MeasurementRow(Table):
     def tables(self) -> dict[str, dict[str, float]]:
         """All that was measured, by variable and then by asset."""
         return self.state | {"power": self.power}
+
+
+class MeteredRow(Table):
+    """The readings of one step, added up."""
+
+    __tablename__ = "metered"
+    __table_args__ = (Index(None, "network_id", "readings"),)
+
+    network_id: Mapped[NetworkId] = mapped_column(primary_key=True)
+    time: Mapped[datetime] = mapped_column(primary_key=True)
+    end: Mapped[datetime]
+    unit: Mapped[str]
+    readings: Mapped[int]
+    """How many have come since the step's readings were last thinned."""
+    data: Mapped[bytes]
 
 
 class HoldRow(Table):

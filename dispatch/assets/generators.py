@@ -8,7 +8,7 @@ The state is the last output, from which the first step ramps.
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 
@@ -68,6 +68,9 @@ class Generator(Source):
 
     def power_limits(self) -> tuple[object, object]:
         return self.min, self.max
+
+    def ramp_rate(self) -> float | None:
+        return self.ramp
 
     def advance(self, state: AssetState, power: float | None, span: Span) -> AssetState:
         """Move evenly towards the set point until it is due. A change that a limit forces past the ramp is a jump."""
@@ -233,7 +236,7 @@ class Generators(Dispatchable[Generator]):
             else:
                 yield "marginal", f"following the load: {market.against('its cost', cost, price)}"
 
-    def turn(self, planned: Dispatch, expected: Self) -> Turn:
+    def turn(self, planned: Dispatch) -> Turn:
         before = np.nan_to_num(self.before)
         low, high = (np.clip(before + change, self.low, self.high) for change in (-self.fall, self.rise))
         names = (np.where(ramp_binds, "ramp", "output limit") for ramp_binds in (low > self.low, high < self.high))

@@ -20,7 +20,7 @@ from dispatch.assets.base.market import Market, Why
 from dispatch.assets.base.model import Bounds, Model, Values
 from dispatch.assets.base.results import Check, Dispatch, Envelope
 from dispatch.assets.base.settlement import BASE_PRICE
-from dispatch.fields import Quantity
+from dispatch.fields import Quantity, Series
 from dispatch.program.program import Term
 
 
@@ -36,7 +36,10 @@ class Grid(Source):
     cost: Cost = Cost()
 
     def power_limits(self) -> tuple[object, object]:
-        return 0 - self.export_max if isinstance(self.export_max, float) else None, self.import_max
+        limit = self.export_max
+        return limit.model_copy(update={"scale": -limit.scale}) if isinstance(
+            limit, Series
+        ) else 0 - limit, self.import_max
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,8 @@ class Grids(Dispatchable[Grid]):
         least, most = np.where(spread, 0.0, low), np.where(spread, -low, 0.0)
         bought = model.variables("bought", count, least, high, linear=price, quadratic=quadratic, limit=limit)
         sold = model.variables("sold", count, 0.0, most, linear=-self.export_price, quadratic=quadratic, limit=limit)
+        for_nothing = np.abs(self.export_price) <= 1e-9 * np.abs(self.import_price)
+        model.spills.append((sold, for_nothing * 1.0))
         return [(bought, 1.0), (sold, -1.0)]
 
     def restrict(self, values: Values, fixed: GridDirections | None) -> GridDirections | None:
@@ -148,7 +153,7 @@ class Grids(Dispatchable[Grid]):
             else:
                 yield "idle", f"idle: it cannot import, and {market.against('its export price', selling[step], price)}"
 
-    def turn(self, planned: Dispatch, expected: Self) -> None:
+    def turn(self, planned: Dispatch) -> None:
         """Grids take up an error first, and share it by their real prices."""
         return None
 

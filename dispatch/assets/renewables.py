@@ -5,7 +5,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Self
 
 import numpy as np
 
@@ -26,6 +25,7 @@ class Renewable(Source):
     """A plant that follows the weather. `power` is what is available."""
 
     not_negative = ("power",)
+    follows_weather = True
 
     power: Quantity
     curtailable: bool = True
@@ -46,6 +46,7 @@ class Renewables(Dispatchable[Renewable]):
 
     def build(self, model: Model, fixed: None) -> list[Term]:
         power = model.variables("renewable", len(self), self.low, self.high, limit=(self.ids, "available power"))
+        model.spills.append((power, -1.0))
         return [(power, 1.0)]
 
     def hourly_cost(self, power: Floats) -> Floats:
@@ -73,11 +74,11 @@ class Renewables(Dispatchable[Renewable]):
                 cause = f"the bus price is negative, {market.figure(price)}" if negative else "no more can be used"
                 yield "curtailed", f"curtailed from {figure(high)} {self.unit}: {cause}"
 
-    def turn(self, planned: Dispatch, expected: Self) -> Turn:
-        """Aim for all that is really available. A set point is a cap only if the plan curtailed the plant."""
-        curtailed = planned.power < WHOLE * expected.high
+    def turn(self, planned: Dispatch) -> Turn:
+        """Aim for all that is really available. A plant that the plan curtailed gives more wherever that pays."""
+        curtailed = planned.power < WHOLE * planned.available
         target = np.where(curtailed, np.minimum(planned.power, self.high), self.high)
-        return Turn(target, Rank.FOURTH, Rank.FIRST, self.low, self.high, "available power", "available power")
+        return Turn(target, Rank.FOURTH, Rank.FREE, self.low, self.high, "available power", "available power")
 
 
 KIND = Kind(

@@ -9,9 +9,9 @@ can follow that, so `restrict` closes a direction wherever a solution does it.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -21,9 +21,9 @@ from dispatch.assets.base.fleet import Dispatchable, Kind
 from dispatch.assets.base.inputs import Inputs
 from dispatch.assets.base.market import Market, Why
 from dispatch.assets.base.model import SLACK, Bounds, Model, Priority, Values
-from dispatch.assets.base.results import Check, Dispatch, Envelope, Finding
+from dispatch.assets.base.results import Check, Dispatch, Envelope, Finding, Leeway
 from dispatch.assets.base.settlement import Rank, Turn
-from dispatch.fields import Fraction, NonNegative, Number, Positive, Share
+from dispatch.fields import Fraction, Name, NonNegative, NumberOrAuto, Positive, Share
 from dispatch.notes import figure
 from dispatch.program.program import Term
 from dispatch.steps import Span
@@ -32,6 +32,7 @@ SOC = StateVariable("soc", "state of charge", "share", weight="capacity", abbrev
 
 _SOC_NOISE, _AT_BOUND, _NEAR_BOUND, _FULL = 1e-7, 1e-5, 1e-4, 1e-3
 """Distances in state of charge: none at all; at a bound; at it as far as the areas agree; as good as at it."""
+_AUTO_SHARE = 0.98
 _NOWHERE_ELSE = "to take up power that has nowhere else to go"
 
 
@@ -40,6 +41,7 @@ class Storage(Source):
 
     ordered = (("soc_min", "soc_max"), ("soc_final", "soc_max"), *Source.ordered)
     state: ClassVar[Mapping[StateVariable, str | None]] = {SOC: "soc_initial"}
+    references: ClassVar[Mapping[str, str]] = {"follows": "external"}
 
     capacity: Positive
     charge_max: NonNegative
@@ -53,7 +55,9 @@ class Storage(Source):
     """The share of energy kept per hour."""
     cost: Cost = Cost()
     soc_final: Fraction | None = None
-    energy_value: Number | None = None
+    energy_value: NumberOrAuto | None = None
+    follows: Name | None = None
+    """The grid whose errors it takes between two plans."""
 
     def faults(self) -> Iterator[tuple[str, str]]:
         if self.cost.linear < 0:
@@ -75,19 +79,6 @@ class Storage(Source):
         soc = idle - hours * drawn / self.capacity
         within = min(max(soc, min(self.soc_min, idle)), max(self.soc_max, idle))
         return {SOC.name: within if abs(within - soc) <= SLACK else soc}
-
-    def safe_start(self, start: AssetState, present: AssetState, share_left: float) -> AssetState:
-        """Move the start as little as will keep the battery within bounds for the rest of the step.
-
-        The plan may use all the room between the start and a bound over a whole step, so `share_left` of that room must
-        really be left. It is, unless a late measurement shows that the set points so far were made for another state.
-        """
-        soc, now, low, high = start[SOC.name], present[SOC.name], self.soc_min, self.soc_max
-        if soc > low and (soc - low) * share_left > now - low + SLACK:
-            soc = low + (now - low) / share_left if now > low else now
-        elif soc < high and (high - soc) * share_left > high - now + SLACK:
-            soc = high - (high - now) / share_left if now < high else now
-        return {SOC.name: soc}
 
 
 @dataclass(frozen=True)
@@ -121,10 +112,16 @@ class Batteries(Dispatchable[Storage]):
         self.retention = column(unit.retention for unit in assets)
         self.kept = self.retention**self.steps.hours
         """The share of energy kept over each step."""
-        self.energy_value = column((unit.energy_value for unit in assets), 0.0)
+        self.energy_value = column((None if unit.energy_value == "auto" else unit.energy_value for unit in assets), 0.0)
         self.aimed = np.flatnonzero(~np.isnan(self.soc_final))
         none, within = np.zeros(self.low.shape, bool), outside(self.soc_start, self.soc_min, self.soc_max) <= 0
         self.open = BatteryDirections(none, none, none, none, within)
+
+    def learn_usual_price(self, usual_price: Callable[[], float]) -> None:
+        """Value what is left at what it saves at the usual price; a little less, so that it is used at that price."""
+        if (auto := np.array([[unit.energy_value == "auto"] for unit in self.assets])).any():
+            saved = _AUTO_SHARE * self.discharge_efficiency * np.maximum(usual_price() - self.linear, 0.0)
+            self.energy_value = np.where(auto, saved, self.energy_value)
 
     # The equations
 
@@ -143,6 +140,7 @@ class Batteries(Dispatchable[Storage]):
         self._add_storage_equation(model, energy, charge, discharge)
         if len(self.aimed):
             self._add_final_target(model, energy)
+        model.round_trip_losses.append((discharge, 1 / (self.charge_efficiency * self.discharge_efficiency) - 1))
         return [(discharge, 1.0), (charge, -1.0)]
 
     def _add_energy(self, model: Model, fixed: BatteryDirections) -> list[tuple[Indices, float]]:
@@ -340,7 +338,20 @@ class Batteries(Dispatchable[Storage]):
     def explain(self, at: int, dispatch: Dispatch, market: Market, fixed: BatteryDirections | None) -> Iterator[Why]:
         return _Reasons(self, at, dispatch, market, fixed or self.open).by_step()
 
-    def turn(self, planned: Dispatch, expected: Self) -> Turn:
+    def leeways(self, dispatch: Dispatch, market: Market) -> Iterator[Leeway]:
+        if not any(unit.follows for unit in self.assets):
+            return
+        # Energy that has no price is kept for a shortage.
+        worth = np.nan_to_num(market.prices.stored[self.name], nan=np.inf)
+        below = worth * self.charge_efficiency - self.linear
+        above = worth / self.discharge_efficiency + self.linear
+        least, most = self._reach(self._idle(dispatch), self.steps.lengths)
+        least, most = np.maximum(least, self.low), np.minimum(most, self.high)
+        for at, unit in enumerate(self.assets):
+            if unit.follows:
+                yield Leeway(at, unit.follows, below[at], above[at], least[at], most[at])
+
+    def turn(self, planned: Dispatch) -> Turn:
         least, most = self._reach(self.kept * self.soc_start, self.steps.lengths)
         names = (np.where(by_energy, SOC.label, "power limit") for by_energy in (least > self.low, most < self.high))
         low, high = np.maximum(self.low, least), np.minimum(self.high, most)
@@ -353,6 +364,7 @@ class _Reasons:
     def __init__(self, fleet: Batteries, at: int, dispatch: Dispatch, market: Market, fixed: BatteryDirections) -> None:
         self._unit, self._market, self._near = fleet.assets[at], market, market.tolerance(fleet.low[at], fleet.high[at])
         self._soc = [float(fleet.soc_start[at, 0]), *dispatch.state[SOC.name][at].tolist()]
+        self._left_worth = float(fleet.energy_value[at, 0])
         self._worth = market.prices.stored[fleet.name][at].tolist()
         self._rows = list(fleet.rows_with_prices(at, dispatch.power[at], market))
         self._closed = (fixed.no_charge[at] | fixed.no_discharge[at]).tolist()
@@ -401,8 +413,8 @@ class _Reasons:
             fills = max(self._soc[now + 1 :]) >= unit.soc_max - _FULL
             if fills and any(row[0] < -self._near for row in self._rows[now + 1 :]):
                 return ", to make room for power that must be taken later"
-            if unit.energy_value and unit.energy_value < 0:
-                return f" because energy left at the end is worth {figure(unit.energy_value)}"
+            if self._left_worth < 0:
+                return f" because energy left at the end is worth {figure(self._left_worth)}"
         if math.isfinite(price) and not math.isfinite(worth):
             return f": the bus price is {market.figure(price)}"
         if math.isfinite(price) and abs(worth) <= market.noise:
@@ -421,8 +433,8 @@ class _Reasons:
             return f"now for {market.when(use, now)}, when {then}"
         if unit.soc_final is not None and self._soc[-1] <= unit.soc_final + _AT_BOUND:
             return f"to reach its target of {100 * unit.soc_final:.4g} % at the horizon's end"
-        if unit.energy_value and unit.energy_value > 0:
-            return f"because energy left at the end is worth {figure(unit.energy_value)}"
+        if self._left_worth > 0:
+            return f"because energy left at the end is worth {figure(self._left_worth)}"
         if unit.retention < 1 and min(self._soc[now + 1 :]) <= unit.soc_min + _FULL:
             return "to make up for what it loses by itself"
         if use is not None:

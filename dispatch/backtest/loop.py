@@ -7,6 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from dispatch.backtest.ledger import Ledger
+from dispatch.backtest.meters import Meters
 from dispatch.backtest.result import Simulation, SimulationWarning, Step
 from dispatch.backtest.scenario import Scenario
 from dispatch.backtest.settlement import settle
@@ -24,9 +25,11 @@ def closed_loop(scenario: Scenario, options: Options, on_step: Callable[[Step], 
     """Run the loop. As in the service, the last usable plan is followed when one fails, for as long as it lasts."""
     began = time.perf_counter()
     loop = _Loop(scenario, options)
+    meters = Meters(scenario, loop.ledger.result.horizon) if scenario.meters else None
     with Planner(scenario.network, options) as planner:
         for at in range(scenario.steps):
-            plan = planner.plan(scenario.forecast, scenario.start + at * scenario.step, loop.state)
+            forecast, feedback = meters.seen_at(at) if meters else (scenario.forecast, None)
+            plan = planner.plan(forecast, scenario.start + at * scenario.step, loop.state, feedback=feedback)
             goes_on = loop.apply(at, plan)
             if on_step:
                 on_step(Step(at, scenario.steps, plan))
@@ -72,6 +75,7 @@ class _Loop:
         self._states = follow(network, self._states, applied.values["power"], span)
         self.state = by_variable(self._states)
         self.ledger.add(applied, stale)
+        result.forecasts = plan.forecasts
         result.rounds.append(plan.rounds)
         result.lost_messages += plan.lost_messages
         result.fallbacks += _has(plan, "fallback_central")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal
 from pydantic import BaseModel, Field
 
 from dispatch.assets import state_tables
+from dispatch.assets.base.feedback import SeriesReport
 from dispatch.fields import with_fields
 from dispatch.planning.plan import Plan, PlanWarning, Status
 
@@ -52,6 +53,7 @@ class Yardstick(BaseModel):
 class Yardsticks(BaseModel):
     perfect_foresight: Yardstick
     no_batteries: Yardstick
+    self_consumption: Yardstick | None = None
 
 
 @with_fields(state_tables(lambda _: dict[str, list[float]], "The {} at each step's end, by asset."))
@@ -86,6 +88,8 @@ class Simulation(BaseModel):
     seconds: float = 0.0
     """The time that the loop took, without the yardsticks."""
     yardsticks: Yardsticks | None = None
+    forecasts: dict[str, SeriesReport] = Field(default_factory=dict)
+    """With meters, the last plan's report on each measured series."""
     warnings: list[SimulationWarning] = Field(default_factory=list)
     """In a failed simulation, the last one says where it stopped."""
     step_status: list[StepStatus] = Field(default_factory=list)

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from dispatch.arrays import Floats
+from dispatch.arrays import Floats, Indices
 from dispatch.errors import InputError, LimitError, PlanningError
 from dispatch.flows.dc import DcLines
-from dispatch.forecast import Forecast
+from dispatch.forecast import LOOKBACK, Forecast
 from dispatch.network.document import Network
 from dispatch.network.topology import Topology
 from dispatch.planning.forecasts import forecast_window
@@ -29,6 +29,8 @@ class Scenario:
     actuals: Forecast | None
     start: datetime
     steps: int
+    meters: bool = False
+    """Whether each plan sees the actuals up to its own step."""
 
     @property
     def step(self) -> timedelta:
@@ -42,6 +44,11 @@ class Scenario:
     def dc(self) -> DcLines:
         return DcLines(self.topology)
 
+    @cached_property
+    def island(self) -> Indices:
+        """The island of each bus."""
+        return np.array(list(self.network.islands().values()), np.intp)
+
     def period(self, first: int, count: int, values: Forecast) -> tuple[Steps, dict[str, Floats]]:
         """Return some of the steps, and the part of `expected` or `happened` that belongs to them."""
         steps = Steps(self.start + first * self.step, self.network.step_minutes, count, self.network.timezone)
@@ -49,11 +56,18 @@ class Scenario:
 
     @cached_property
     def expected(self) -> Forecast:
-        """The forecast, with its gaps filled as the plans fill them. It ends where no plan can be made any more."""
+        """The forecast, with its gaps filled as the plans fill them. It ends where no plan can be made any more.
+
+        With meters, the actuals stand in for what the forecast lacks, and so their own past fills their gaps.
+        """
+        forecast = self.forecast
+        if self.meters and self.actuals:
+            back = LOOKBACK // self.step
+            span = self.start - back * self.step, self.step, back + self.steps
+            given = [own.window(*span) for own in (self.actuals, forecast) if own]
+            forecast = Forecast.merge(given, self.network.step_minutes)
         try:
-            series = forecast_window(
-                self.forecast, self.network.needed_series(), self.start, self.step, self.steps
-            ).series
+            series = forecast_window(forecast, self.network.needed_series(), self.start, self.step, self.steps).series
         except PlanningError:  # which the first plan reports
             series = {}
         return Forecast(self.start, self.step, series).window(self.start, self.step, self.steps)
@@ -74,7 +88,9 @@ class Scenario:
         return Forecast(self.start, self.step, series)
 
     def as_expected(self, at: int) -> bool:
-        """Return whether the forecast of a step was exactly right."""
+        """Return whether the forecast of a step was exactly right, as it is where the meters have seen it all."""
+        if self.meters:
+            return not any(np.isnan(values[at]) for values in self.measured.series.values())
         expected = self.expected.series
         return all(
             np.isnan(values[at]) or (name in expected and values[at] == expected[name][at])
@@ -88,8 +104,11 @@ def make_scenario(
     actuals: Forecast | None,
     start: datetime | str | None,
     steps: int | None,
+    meters: bool = False,
 ) -> Scenario:
     """Return the scenario. By default it has the steps that both the forecast and the actuals cover."""
+    if meters and not actuals:
+        raise InputError("the meters need actuals to report")
     given = {name: series for name, series in (("forecast", forecast), ("actuals", actuals)) if series}
     if not given and (start is None or steps is None):
         raise InputError("with no forecast, give both the start and the number of steps")
@@ -110,7 +129,7 @@ def make_scenario(
         )
     if steps > (first.replace(year=YEARS[-1], month=12, day=31) - first) / step:
         raise LimitError(f"{steps:,} steps from {format_time(first)} end after the year {YEARS[-1]}")
-    scenario = Scenario(network, forecast, actuals, first, steps)
+    scenario = Scenario(network, forecast, actuals, first, steps, meters)
     if actuals and all(np.isnan(values).all() for values in scenario.measured.series.values()):
         period = f"from {format_time(first)} to {format_time(first + steps * step)}"
         raise InputError(f"the actuals have no value for any series of the network {period}: given are {spans}")

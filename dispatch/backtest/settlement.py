@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from dispatch.arrays import Floats
+from dispatch.arrays import Floats, Indices
 from dispatch.assets.base.asset import Source
 from dispatch.assets.base.fleet import Demand, Dispatchable, Fleet
 from dispatch.assets.base.fleets import Fleets
 from dispatch.assets.base.inputs import Inputs
 from dispatch.assets.base.model import Bounds
 from dispatch.assets.base.results import Check, Dispatch, Finding
-from dispatch.assets.base.settlement import BASE_PRICE, MERIT, Turn, merit_factor
+from dispatch.assets.base.settlement import BASE_PRICE, MERIT, Rank, Turn, merit_factor
 from dispatch.assets.generators import Generator, GeneratorCost, Generators
 from dispatch.backtest.scenario import Scenario
 from dispatch.backtest.step_result import StepResult, dispatch_in, step_of
@@ -29,6 +29,8 @@ from dispatch.program.program import Term
 
 _DECIDED_ANEW = ("surplus", "inexact_relaxation", "dead_island")
 """The warnings of a plan that its settlement replaces, beside those that the kinds word themselves."""
+_TRIFLE = 1e-5
+"""Shrinks the stand-in price of a free move, which then only keeps an asset still where nothing is gained."""
 _MOVES = 2.0 ** np.arange(-6, 1)
 _KNOTS = np.concatenate([-_MOVES[::-1], [0.0], _MOVES])
 """Where real costs are sampled around a target, as shares of the whole error."""
@@ -37,12 +39,10 @@ _KNOTS = np.concatenate([-_MOVES[::-1], [0.0], _MOVES])
 def settle(scenario: Scenario, at: int, state: State, planned: StepResult) -> StepResult:
     """Return what step `at` comes to, from `state`. Raises `PlanningError` if no dispatch keeps the limits."""
     topology = scenario.topology
-    actual, expected = (
-        Inputs(topology.site, *scenario.period(at, 1, series), vars(state), period="step", ends_horizon=planned.final)
-        for series in (scenario.happened, scenario.expected)
-    )
+    period = scenario.period(at, 1, scenario.happened)
+    actual = Inputs(topology.site, *period, vars(state), period="step", ends_horizon=planned.final)
     fleets = fleets_of(scenario.network, actual)
-    stand_ins = _stand_ins(fleets, fleets_of(scenario.network, expected), planned)
+    stand_ins = _stand_ins(fleets, planned, scenario.island)
     settled = step_of(central_plan(Horizon(topology, scenario.dc, actual, Fleets(stand_ins, actual))), 0)
 
     cost = sum(fleet.cost(dispatch_in(settled.values, fleet).power).sum() for fleet in fleets.sources)
@@ -53,9 +53,11 @@ def settle(scenario: Scenario, at: int, state: State, planned: StepResult) -> St
     )
 
 
-def _stand_ins(fleets: Fleets, expected: Fleets, planned: StepResult) -> list[Fleet[Any]]:
-    plans = {fleet.name: dispatch_in(planned.values, fleet) for fleet in fleets}
-    turns = {own.name: own.turn(plans[own.name], other) for own, other in zip(fleets, expected, strict=True)}
+def _stand_ins(fleets: Fleets, planned: StepResult, island: Indices) -> list[Fleet[Any]]:
+    plans = {fleet.name: dispatch_in(planned.values | {"available": planned.available}, fleet) for fleet in fleets}
+    turns = {fleet.name: fleet.turn(plans[fleet.name]) for fleet in fleets}
+    if planned.follow:
+        _follow_bands(fleets, planned, plans, turns, island)
     error = _error(fleets, plans, turns)
     prices = [fleet.free_prices(plans[fleet.name], error) for fleet in fleets]
     factor = merit_factor(np.concatenate([np.empty(0), *prices], axis=None))
@@ -65,6 +67,32 @@ def _stand_ins(fleets: Fleets, expected: Fleets, planned: StepResult) -> list[Fl
         else fleet.repriced(plans[fleet.name], factor)
         for fleet in fleets
     ]
+
+
+def _follow_bands(
+    fleets: Fleets, planned: StepResult, plans: Mapping[str, Dispatch], turns: dict[str, Turn | None], island: Indices
+) -> None:
+    """Move the target of each asset that follows a grid, as far as its island's error takes that grid off its band."""
+    short, spare = np.zeros((2, island.max() + 1))
+    for fleet in fleets:
+        plan, turn, where = plans[fleet.name], turns[fleet.name], island[fleet.bus]
+        if isinstance(fleet, Demand):
+            np.add.at(short, where, (fleet.demand - plan.demand)[:, 0])
+        elif turn:
+            target = np.clip(turn.target, turn.low, turn.high)
+            np.add.at(short, where, (plan.power - target)[:, 0])
+            np.add.at(spare, where, (turn.high - target)[:, 0] * (turn.up is Rank.FREE))
+    short -= np.clip(short, 0.0, spare)
+    for fleet in fleets:
+        if (turn := turns[fleet.name]) and planned.follow.keys() & set(fleet.ids):
+            target = turn.target.copy()
+            for at, name in enumerate(fleet.ids):
+                if band := planned.follow.get(name):
+                    own, before = island[fleet.bus[at]], np.clip(target[at, 0], turn.low[at, 0], turn.high[at, 0])
+                    wanted = band.response(before, planned.values["power"][band.grid] + short[own])
+                    target[at] = np.clip(wanted, turn.low[at], turn.high[at])
+                    short[own] -= target[at, 0] - before
+            turns[fleet.name] = turn._replace(target=target)
 
 
 def _error(fleets: Fleets, plans: Mapping[str, Dispatch], turns: Mapping[str, Turn | None]) -> float:
@@ -95,6 +123,8 @@ class _StandIn(Generators):
         knots = self._turn.target + error * _KNOTS
         real = np.diff(self._real.hourly_cost(knots)) / np.diff(knots)
         slopes = BASE_PRICE + np.repeat([-self._turn.down.value, self._turn.up.value], len(_MOVES)) + _merit_order(real)
+        if self._turn.up is Rank.FREE:
+            slopes[:, len(_MOVES) :] = BASE_PRICE + _TRIFLE * slopes[:, len(_MOVES) :]
         costs = np.hstack([np.zeros((len(knots), 1)), np.cumsum(slopes * np.diff(knots), axis=1)])
         for points in np.stack([knots, costs], axis=2).tolist():
             yield GeneratorCost.model_construct(points=tuple(map(tuple, points)))

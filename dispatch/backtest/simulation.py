@@ -22,16 +22,18 @@ def simulate(
     on_step: Callable[[Step], object] | None = None,
     *,
     yardsticks: bool | None = None,
+    meters: bool = False,
 ) -> Simulation:
     """Plan every step on `forecast`, apply it, and settle it on `actuals` if there are any.
 
     By default the steps are all those that the forecast and the actuals cover, and the yardsticks are measured when
     there are actuals. Plans give reasons only if `options` asks for them. A loop that cannot go on ends as `failed`.
+    With `meters`, each plan sees the actuals up to its own step, and forecasts from them what `forecast` lacks.
     """
     options = options or Options()
     if "explain" not in options.model_fields_set:
         options = options.model_copy(update={"explain": False})
-    scenario = make_scenario(network, forecast, actuals, start, steps)
+    scenario = make_scenario(network, forecast, actuals, start, steps, meters)
     simulation = closed_loop(scenario, options, on_step)
     if (actuals is not None if yardsticks is None else yardsticks) and simulation.status != "failed":
         simulation.yardsticks = measure_yardsticks(scenario, simulation)

@@ -1,7 +1,7 @@
 """One step, as it was planned or as it turned out."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
@@ -11,7 +11,7 @@ from dispatch.arrays import Floats
 from dispatch.assets import STATE_TABLES
 from dispatch.assets.base.fleet import Fleet
 from dispatch.assets.base.results import Dispatch
-from dispatch.planning.plan import TABLES, Plan, PlanWarning
+from dispatch.planning.plan import TABLES, Band, Plan, PlanWarning
 
 _OF_THE_WHOLE_PLAN = ("fallback_central", "imbalance", "horizon_shortened")
 """The warnings that concern every step of their plan."""
@@ -28,6 +28,8 @@ class StepResult:
     time: datetime
     final: bool
     """Whether its plan's horizon ends with it."""
+    available: dict[str, float] = field(default_factory=dict)
+    follow: dict[str, Band] = field(default_factory=dict)
 
 
 def step_of(plan: Plan, at: int) -> StepResult:
@@ -35,7 +37,10 @@ def step_of(plan: Plan, at: int) -> StepResult:
     values = {table: {name: row[at] for name, row in (getattr(plan, table) or {}).items()} for table in TABLES}
     warnings = [note for note in plan.warnings if note.code in _OF_THE_WHOLE_PLAN or note.time == plan.time(at)]
     losses = plan.losses[at] if plan.losses else None
-    return StepResult(values, plan.step_cost[at], losses, warnings, plan.time(at), at + 1 == plan.steps)
+    available = {name: row[at] for name, row in plan.available.items()}
+    follow = {name: bands.at(at) for name, bands in plan.follow.items()}
+    final = at + 1 == plan.steps
+    return StepResult(values, plan.step_cost[at], losses, warnings, plan.time(at), final, available, follow)
 
 
 def dispatch_in(tables: Mapping[str, Mapping[str, Any]], fleet: Fleet[Any]) -> Dispatch:
@@ -46,6 +51,5 @@ def dispatch_in(tables: Mapping[str, Mapping[str, Any]], fleet: Fleet[Any]) -> D
 
     if fleet.role == "demand":
         return Dispatch(rows("unserved"), demand=rows("load"))
-    return Dispatch(
-        rows("power"), {own.name: rows(own.name) for own in fleet.kind.asset.state if own.name in STATE_TABLES}
-    )
+    state = {own.name: rows(own.name) for own in fleet.kind.asset.state if own.name in STATE_TABLES}
+    return Dispatch(rows("power"), state, available=rows("available") if "available" in tables else 0.0)

@@ -1,4 +1,4 @@
-"""What the same steps would have cost with perfect foresight, and with no batteries."""
+"""What the same steps would have cost with perfect foresight, with no batteries, and by self-consumption."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,6 +12,7 @@ from dispatch.backtest.ledger import Ledger
 from dispatch.backtest.loop import closed_loop
 from dispatch.backtest.result import Simulation, Yardstick, Yardsticks
 from dispatch.backtest.scenario import Scenario
+from dispatch.backtest.self_consumption import self_consumption
 from dispatch.backtest.step_result import step_of
 from dispatch.control.state import advance
 from dispatch.network.document import Network
@@ -30,7 +31,7 @@ _SHORTFALLS = ("unserved_load", "surplus", "soc_out_of_bounds", "ramp_exceeded")
 
 
 def measure_yardsticks(scenario: Scenario, simulation: Simulation) -> Yardsticks:
-    """Return both yardsticks for a simulation that ran to its end. They are solved centrally."""
+    """Return the yardsticks for a simulation that ran to its end. They are solved centrally."""
     network, central = scenario.network, Options(method="central", horizon=simulation.horizon, explain=False)
     foresight, caveats = _perfect_foresight(scenario, simulation)
     caveats += _other_states(foresight, simulation)
@@ -52,15 +53,15 @@ def measure_yardsticks(scenario: Scenario, simulation: Simulation) -> Yardsticks
                 "costs more than the simulation, by the methods' tolerance or the worth put on stored energy"
             )
         best.note = "; ".join(caveats)
-    return Yardsticks(
-        perfect_foresight=best, no_batteries=measure(bare, "; ".join(_other_states(bare, simulation)) or None)
-    )
+    simpler = {"no_batteries": bare, "self_consumption": self_consumption(scenario, bare) if network.storage else bare}
+    others = {name: measure(run, "; ".join(_other_states(run, simulation)) or None) for name, run in simpler.items()}
+    return Yardsticks(perfect_foresight=best, **others)
 
 
 def _other_states(run: Simulation, simulation: Simulation) -> Iterator[str]:
     """Say where a run ends in another state than the simulation. Only a battery's charge is made up for."""
     for name, variable in STATE_TABLES.items():
-        for asset, row in getattr(run, name).items() if variable != SOC else ():
+        for asset, row in getattr(run, name).items() if variable != SOC and run.steps else ():
             own, other = row[-1], getattr(simulation, name)[asset][-1]
             if abs(own - other) > 100 * _SAME * max(map(abs, row)):
                 ends = f"{figure(own)}, not {figure(other)}"

@@ -1,9 +1,9 @@
 """The assets' state as events come: set points take effect, measurements correct it, and the document changes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from datetime import datetime
-from typing import Any, Self
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from typing import Any
 
 from dispatch.assets import VARIABLES
 from dispatch.assets.base.asset import POWER, Asset, AssetState, convert
@@ -12,10 +12,10 @@ from dispatch.network.document import Network
 from dispatch.steps import Span
 
 Stored = Mapping[str, Mapping[str, Any]]
-"""States as JSON. By asset: its `values`, their `unit`, and the time at which its power was `measured`, if it was."""
+"""States as JSON. By asset: its `values`, their `unit`, and any `power` that was `measured`, with that time."""
 
-LATE_SHARE = 0.1
-"""An asset whose power is measured in this last share of a step has no time left to reach a new set point."""
+STANDS = timedelta(minutes=2)
+"""How long a measured power stands in for the set point of an asset whose output is no state, such as a store."""
 
 
 def stored(states: Mapping[str, AssetState], unit: str) -> dict[str, dict[str, Any]]:
@@ -37,27 +37,28 @@ class Track:
     time: datetime | None = None
     states: dict[str, AssetState] = field(default_factory=dict)
     """An asset that nothing has touched yet is absent, and still at its seed."""
-    measured: dict[str, float] = field(default_factory=dict)
-    """For each asset whose last power is a measurement, when that was taken, in seconds since 1970."""
-    in_force: tuple[Mapping[str, float], str] | None = None
-    """The set points, and their unit."""
+    measured: dict[str, tuple[datetime, float]] = field(default_factory=dict)
+    """The time and the value of each measured power that still counts."""
+    in_force: tuple[Mapping[str, float], str, datetime] | None = None
+    """The set points, their unit, and when they are due."""
 
     def restore(self, saved: Stored) -> None:
         """Take the states that `save` gave."""
         unit = self.document.unit
         self.states = {asset: _converted(own["values"], own["unit"], unit) for asset, own in saved.items()}
-        self.measured = {asset: own["measured"] for asset, own in saved.items() if "measured" in own}
+        self.measured = {
+            asset: (datetime.fromtimestamp(own["measured"], UTC), convert(own.get("power", 0.0), own["unit"], unit))
+            for asset, own in saved.items()
+            if "measured" in own
+        }
         self._keep_own_variables()
 
     def save(self) -> Stored:
         """Return the states as JSON."""
         saved = stored(self.states, self.document.unit)
-        for asset, time in self.measured.items():
-            saved[asset]["measured"] = time
+        for asset in self.measured.keys() & saved.keys():
+            saved[asset] |= {"measured": self.measured[asset][0].timestamp(), "power": self.measured[asset][1]}
         return saved
-
-    def copy(self) -> Self:
-        return replace(self, states=dict(self.states), measured=dict(self.measured))
 
     def state_of(self, asset: Asset, unit: str) -> AssetState:
         """Return the state of an asset, which may be one of a later version with another unit."""
@@ -67,54 +68,69 @@ class Track:
         return {own.name: values[own.name] for own in asset.state if own.name in values}
 
     def advance(self, time: datetime) -> None:
-        """Follow the set points in force until `time`. A measured power stands in for its asset's set point."""
-        if self.time is not None and time > self.time:
-            power, unit = self._set_points(), self.document.unit
-            touched = (asset for asset in stateful(self.document) if asset.id in self.states or asset.id in power)
-            self.states |= {asset.id: self.state_of(asset, unit) for asset in touched}
-            power |= {asset: self.states[asset][POWER.name] for asset in self.measured}
-            self.states = follow(self.document, self.states, power, Span(self.time, time, self.document.timezone))
+        """Follow the set points in force until `time`, but for what a measured power says against that."""
+        while self.time is not None and time > self.time:
+            ends = (taken + STANDS for taken, _ in self.measured.values())
+            until = min([time, *(end for end in ends if end > self.time)])
+            self._follow(Span(self.time, until, self.document.timezone, self.in_force and self.in_force[2]))
+            self.time = until
         self.time = max(time, self.time or time)
 
-    def dispatch(self, power: Mapping[str, float], unit: str, step: Span, since: datetime) -> None:
-        """Put the set points of a step in force."""
-        self.in_force, document = (power, unit), self.document
-        # A seed is the state at the start of its first step, so that step counts in full, however late it was planned.
-        new = (asset for asset in stateful(document) if asset.id in power and asset.id not in self.states)
-        seeds = {asset.id: self.state_of(asset, document.unit) for asset in new}
-        self.states |= follow(document, seeds, self._set_points(), replace(step, end=since))
-        late = (step.end - LATE_SHARE * (step.end - step.start)).timestamp()
-        self.measured = {asset: time for asset, time in self.measured.items() if time >= late or asset not in power}
+    def dispatch(self, power: Mapping[str, float], unit: str, due: datetime) -> None:
+        """Put new set points in force. An asset that keeps no output of its own is taken to go to its one at once."""
+        self.in_force = power, unit, due
+        self.measured = {key: own for key, own in self.measured.items() if POWER.name in self.states.get(key, ())}
 
     def measure(self, tables: Mapping[str, Mapping[str, float]], unit: str, time: datetime) -> None:
         """Replace what was measured. `tables` are by variable, and then by asset."""
+        own_unit, assets = self.document.unit, self._assets
         for name, table in tables.items():
-            for asset, value in table.items():
-                self.states[asset] = {
-                    **self.states.get(asset, {}),
-                    **_converted({name: value}, unit, self.document.unit),
-                }
-        self.measured |= dict.fromkeys(tables.get(POWER.name, ()), time.timestamp())
-        self._keep_own_variables()
+            for key, value in table.items():
+                # An id that the document lacks stays: a later version may have it.
+                if key not in assets or VARIABLES[name] in assets[key].state:
+                    self.states[key] = {**self.states.get(key, {}), **_converted({name: value}, unit, own_unit)}
+                if name == POWER.name and key in assets and assets[key].state:
+                    self.measured[key] = time, convert(value, unit, own_unit)
 
     def switch(self, document: Network) -> None:
         """Take on a new version. An asset that has left is forgotten, so one that comes back is seeded anew."""
         gone, units = departed(self.document, document), (self.document.unit, document.unit)
         self.states = {asset: _converted(own, *units) for asset, own in self.states.items() if asset not in gone}
+        self.measured = {key: (time, convert(power, *units)) for key, (time, power) in self.measured.items()}
         self.document = document
         self._keep_own_variables()
 
-    def _set_points(self) -> dict[str, float]:
-        power, unit = self.in_force or ({}, self.document.unit)
-        return {asset: convert(value, unit, self.document.unit) for asset, value in power.items()}
+    def __post_init__(self) -> None:
+        self._keep_own_variables()
+
+    def _follow(self, span: Span) -> None:
+        document, (power, unit, _) = self.document, self.in_force or ({}, self.document.unit, None)
+        power = {asset: convert(value, unit, document.unit) for asset, value in power.items()}
+        touched = (
+            own for own in stateful(document) if own.id in self.states or own.id in power or own.id in self.measured
+        )
+        self.states |= {asset.id: self.state_of(asset, document.unit) for asset in touched}
+        for name, (taken, measured) in list(self.measured.items()):
+            output, ramp = self.states[name].get(POWER.name), self._assets[name].ramp_rate()
+            if span.start - taken >= (STANDS if output is None else timedelta(minutes=2 * document.step_minutes)):
+                del self.measured[name]
+            elif output is None:
+                power[name] = measured
+            elif ramp is not None and name in power and span.due:  # from there, it gets only as far as it can ramp
+                reach = ramp * (span.due - span.start).total_seconds() / 60
+                power[name] = min(max(power[name], output - reach), output + reach)
+        self.states = follow(document, self.states, power, span)
 
     def _keep_own_variables(self) -> None:
-        """Drop what is no state of its asset. An id that the document lacks stays: a later version may have it."""
-        for _, asset in self.document.assets():
+        """Drop what is no state of its asset under the present document."""
+        self._assets = {asset.id: asset for _, asset in self.document.assets()}
+        for asset in self._assets.values():
             if values := self.states.pop(asset.id, None):
                 own = {variable.name: values[variable.name] for variable in asset.state if variable.name in values}
                 self.states |= {asset.id: own} if own else {}
-        self.measured = {key: time for key, time in self.measured.items() if POWER.name in self.states.get(key, ())}
+        self.measured = {
+            key: own for key, own in self.measured.items() if key in self._assets and self._assets[key].state
+        }
 
 
 def departed(before: Network, after: Network) -> set[str]:

@@ -25,6 +25,8 @@ _DIVERGED_PRICE, _DIVERGED_ROUNDS = 1e4, 100
 class AcceleratedDal(Method):
     """Solves by rounds between the areas, on any network and flow model."""
 
+    breaks_ties = True
+
     def solve(self, program: Program, goal: Goal, run: Run) -> Answer:
         areas = self.areas(program, run)
         state = _Iteration(areas, goal, run.agreements.get(goal.name))

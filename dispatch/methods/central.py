@@ -9,5 +9,7 @@ from dispatch.solvers.exact import solve_exactly
 class Central(Method):
     """Solves the program that the areas would share, with its borders ignored. It takes no rounds."""
 
+    breaks_ties = True
+
     def solve(self, program: Program, goal: Goal, run: Run) -> Answer:
         return Answer(sharpened(program, solve_exactly(program)), agreed=True)

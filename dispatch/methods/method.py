@@ -101,6 +101,8 @@ class Method(ABC):
     """Unless the document or the options say otherwise."""
     warm_when_short: ClassVar[bool] = False
     """Whether a plan that stopped short of agreement still starts the next one."""
+    breaks_ties: ClassVar[bool] = False
+    """Whether it solves the linear program that chooses among equally cheap plans. The papers' methods do not."""
 
     def __init__(self, network: Network, engine: Engine) -> None:
         self.network, self.engine = network, engine

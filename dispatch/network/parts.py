@@ -8,6 +8,7 @@ from pydantic import Field
 from dispatch.assets import KINDS
 from dispatch.assets.base.asset import Asset
 from dispatch.fields import Count, Name, NonNegative, Number, Part, Positive, Series, with_fields
+from dispatch.network.graphs import Forest
 from dispatch.network.solver import Solver
 
 FlowModel = Literal["transport", "dc", "lindistflow", "socp", "sdp"]
@@ -93,6 +94,13 @@ class Contents(Part):
     def bus_areas(self) -> dict[str, str]:
         """Return the area of each bus."""
         return {bus.id: bus.area or SINGLE_AREA for bus in self.buses}
+
+    def islands(self) -> dict[str, int]:
+        """Return a number for each bus, which is the same for buses that lines join."""
+        index = {bus.id: at for at, bus in enumerate(self.buses)}
+        ends = ((line.from_bus, line.to_bus) for line in self.lines)
+        roots = Forest(len(self.buses), [(index[a], index[b]) for a, b in ends if a in index and b in index]).root
+        return {bus: roots[at] for bus, at in index.items()}
 
     def area_flow_models(self) -> dict[str, FlowModel]:
         """Return the flow model of each area."""

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
+from dispatch.assets import KINDS
 from dispatch.assets.base.asset import Asset
 from dispatch.errors import Fault, InputError
 from dispatch.fields import UNKNOWN, Part
@@ -32,6 +33,7 @@ def faults(network: Contents) -> Iterator[Fault]:
     if network.buses:  # with none, each reference would only repeat that fault
         yield from _references(network)
         yield from _areas(network)
+        yield from _named_assets(network)
 
 
 def _settings(network: Contents) -> Iterator[Fault]:
@@ -87,6 +89,21 @@ def _references(network: Contents) -> Iterator[Fault]:
         )
         hint = f"; did you mean '{spellings[nearest[0]]}'?" if nearest else ""
         yield Fault(f"there is no bus '{bus}'{hint}", kind, label(part), field)
+
+
+def _named_assets(network: Contents) -> Iterator[Fault]:
+    """Yield a fault for each field that names an asset of the wrong role, or one that no line leads to."""
+    assets = {asset.id: (kind, asset) for kind, asset in network.assets()}
+    uses = [(kind, asset, field) for kind, asset in assets.values() for field in asset.references]
+    uses = [use for use in uses if vars(use[1])[use[2]] not in (None, UNKNOWN)]
+    island = network.islands() if uses else {}
+    for kind, asset, field in uses:
+        name, kinds = vars(asset)[field], [own for own in KINDS.values() if own.role == asset.references[field]]
+        if name not in assets or KINDS[assets[name][0]] not in kinds:
+            wanted = " or ".join(own.one.lower() for own in kinds)
+            yield Fault(f"there is no {wanted} '{name}'", kind, label(asset), field)
+        elif len({island[bus] for bus in (asset.bus, assets[name][1].bus) if bus in island}) > 1:
+            yield Fault(f"no line leads to '{name}'", kind, label(asset), field)
 
 
 def _areas(network: Contents) -> Iterator[Fault]:

@@ -1,14 +1,16 @@
 """From an audited schedule to the fields of a plan."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from dispatch.arrays import Floats
 from dispatch.assets import STATE_TABLES
+from dispatch.assets.base.fleet import Dispatchable
 from dispatch.assets.base.market import Market
-from dispatch.notes import Note
+from dispatch.notes import Note, figure
+from dispatch.planning.bands import bands_of
 from dispatch.planning.causes import listed
 from dispatch.planning.dead_islands import dead_island_notes
 from dispatch.planning.exactness import exactness_notes
@@ -35,17 +37,25 @@ def plan_fields(result: Result, schedule: Schedule, explain: bool) -> tuple[dict
         "step_cost": step_cost.tolist(),
         "price": _by_id(horizon.topology.buses, price),
     }
+    market = Market(prices, horizon.scale, horizon.steps, lambda *variable: listed(shortfalls.limits(*variable)))
+    fields["follow"] = bands_of(horizon, schedule, market)
     if explain:
-        market = Market(prices, horizon.scale, horizon.steps, lambda *variable: listed(shortfalls.limits(*variable)))
         fields["reasons"] = reasons_of(result.problem, schedule, market)
+    notes = [*shortfalls.notes(), *_stuck_notes(horizon)]
     if not schedule.ac:
-        return fields, shortfalls.notes()
-    return fields, [*shortfalls.notes(), *dead_island_notes(horizon, schedule), *exactness_notes(result, schedule)]
+        return fields, notes
+    return fields, [*notes, *dead_island_notes(horizon, schedule), *exactness_notes(result, schedule)]
+
+
+def _stuck_notes(horizon: Horizon) -> Iterator[Note]:
+    for name, stuck in horizon.inputs.feedback.stuck.items():
+        bound = f"{'at most' if stuck.side == 'under' else 'at least'} {figure(stuck.power)} {horizon.inputs.site.unit}"
+        yield Note("not_following", name, 0, f"{name} does not follow its set points, so it is planned at {bound}")
 
 
 def _tables(horizon: Horizon, schedule: Schedule) -> dict[str, Any]:
     topology = horizon.topology
-    tables: dict[str, Any] = {name: {} for name in ("power", "load", "unserved", *STATE_TABLES)}
+    tables: dict[str, Any] = {name: {} for name in ("power", "load", "available", "unserved", *STATE_TABLES)}
     tables |= {"flow": _by_id(topology.lines, schedule.flow), "surplus": _where_any(topology.buses, schedule.surplus)}
     for fleet in horizon.fleets:
         dispatch = schedule.dispatch[fleet.name]
@@ -54,6 +64,8 @@ def _tables(horizon: Horizon, schedule: Schedule) -> dict[str, Any]:
             tables["unserved"] |= _where_any(fleet.ids, dispatch.power)
         else:
             tables["power"] |= _by_id(fleet.ids, dispatch.power)
+        if fleet.role == "variable" and isinstance(fleet, Dispatchable):
+            tables["available"] |= _by_id(fleet.ids, fleet.high)
         for name, values in dispatch.state.items():
             tables[name] |= _by_id(fleet.ids, values)
     if ac := schedule.ac:

@@ -7,7 +7,7 @@ from dispatch.flows.ac import AcModel
 from dispatch.flows.dc import DcLines
 from dispatch.network.document import Network
 from dispatch.network.topology import Topology
-from dispatch.planning.sizes import peak_demand, price_sizes, typical_power
+from dispatch.planning.sizes import peak_demand, price_sizes, typical_power, usual_price
 from dispatch.program.program import Scale
 
 IDLE_PREFERENCE = 5e-5
@@ -28,6 +28,8 @@ class Horizon:
         """`fleets` stand in for the network's own."""
         self.topology, self.dc, self.inputs, self.steps = topology, dc, inputs, inputs.steps
         self.fleets = fleets = fleets or fleets_of(topology.network, inputs)
+        for fleet in fleets:
+            fleet.learn_usual_price(lambda: usual_price(fleets))
         self.peak_load = peak_demand(fleets)
         self.typical_power = typical_power(fleets, topology.limit)
         area_power = self.typical_power / max(len(topology.areas), len(topology.buses) / _BUSES_PER_AREA)

@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field, model_validator
 from typing_extensions import TypedDict
 
 from dispatch.assets import STATE_TABLES, state_tables
+from dispatch.assets.base.feedback import SeriesReport
 from dispatch.fields import with_fields
 
 TABLES = ("power", *STATE_TABLES, "load", "unserved", "surplus", "flow", "price", "reactive", "voltage")
@@ -33,6 +34,35 @@ class Reason(TypedDict):
 
     code: str
     text: str
+
+
+class Band(BaseModel):
+    """An asset holds its set point while the power of `grid` is within `low` to `high`, and else brings it back."""
+
+    grid: str
+    low: float
+    high: float
+    min: float
+    max: float
+    """With `min`, how far the asset moves for that."""
+
+    def response(self, set_point: float, exchange: float) -> float:
+        """Return the asset's power, given what the grid's would be if the asset held its set point."""
+        excess = exchange - min(max(exchange, self.low), self.high)
+        return min(max(set_point + excess, self.min), self.max)
+
+
+class Bands(BaseModel):
+    """The `Band` of each step."""
+
+    grid: str
+    low: list[float]
+    high: list[float]
+    min: list[float]
+    max: list[float]
+
+    def at(self, step: int) -> Band:
+        return Band(grid=self.grid, low=self.low[step], high=self.high[step], min=self.min[step], max=self.max[step])
 
 
 class Residuals(BaseModel):
@@ -82,6 +112,11 @@ class Plan(BaseModel):
     power: dict[str, list[float]] = Field(default_factory=dict)
     load: dict[str, list[float]] = Field(default_factory=dict)
     """What each load was expected to draw, before any of it is dropped."""
+    available: dict[str, list[float]] = Field(default_factory=dict)
+    """What each renewable was expected to have, before any of it is curtailed."""
+    follow: dict[str, Bands] = Field(default_factory=dict)
+    forecasts: dict[str, SeriesReport] = Field(default_factory=dict)
+    """For each series that is measured: whose forecast it is, and its recent error."""
     flow: dict[str, list[float]] = Field(default_factory=dict)
     price: dict[str, list[float | None]] = Field(default_factory=dict)
     unserved: dict[str, list[float]] = Field(default_factory=dict)

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from dispatch.assets.base.feedback import Feedback
 from dispatch.assets.base.inputs import Inputs
 from dispatch.engines.cluster import cluster_engine
 from dispatch.engines.engine import Engine
@@ -75,26 +76,29 @@ class Planner:
         holds: Sequence[Hold] = (),
         *,
         rest_of_step: bool = False,
+        feedback: Feedback | None = None,
     ) -> Plan:
         """Return an audited plan from the step that holds `start`: by default the forecast's first, or the present one.
 
         With `rest_of_step`, the first step is what is left of that one, and `state` is as of `start` itself.
+        `feedback` is what `control/` has made of the meters.
         Where no plan can be made, its status is `failed` and its warning says why. Bad input raises `InputError`.
         """
-        network, state = self.network, state or State()
+        network, state, feedback = self.network, state or State(), feedback or Feedback()
         check_request(network, state, holds)
         instant = to_utc(start or (forecast.start if forecast else datetime.now(UTC)), network.timezone)
         start = step_start(instant, network.step_minutes)
         begins = instant.replace(microsecond=0) if rest_of_step else start
         run = self._new_run(start)
         self._engine.begin(network, run.deadline)
-        fields: dict[str, Any] = {"method": self._method_name}
+        fields: dict[str, Any] = {"method": self._method_name, "forecasts": feedback.series}
         notes: list[Note] = []
         try:
             window = forecast_window(forecast, self._needed, start, self._step, self._steps)
             notes += window.notes
             steps = Steps(begins, network.step_minutes, window.steps, network.timezone)
-            inputs = Inputs(self._topology.site, steps, window.series, vars(state), orders_of(holds, steps))
+            orders = orders_of(holds, steps)
+            inputs = Inputs(self._topology.site, steps, window.series, vars(state), orders, feedback=feedback)
             horizon = Horizon(self._topology, self._dc, inputs)
             with one_thread():
                 found, remarks = self._attempt(horizon, start, run)

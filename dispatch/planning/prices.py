@@ -29,10 +29,9 @@ def prices_of(result: Result) -> tuple[Prices, dict[Priority, Solution]]:
     if result.agreed:
         multipliers = _multipliers(problem, program, result.solution, tolerance, released)[0]
         dual = multipliers.highest(balance[scarcity[balance] == 0], dearest)
-        wear, stores = horizon.idle_preference / horizon.scale.price, horizon.fleets.with_role("stored")
+        wear = horizon.idle_preference / horizon.scale.price
         if _wear_shows(problem, dual, wear):
-            worn = [columns for fleet in stores for columns, _ in problem.injections[fleet.name]]
-            dual = multipliers.without(dual, np.concatenate(worn, axis=None), wear)
+            dual = multipliers.without(dual, problem.store_columns().ravel(), wear)
     dual = np.where(scarcity == 0, dual[: len(scarcity)], np.nan)
     if problem.is_lossy:  # a price this small is only the one that was put on losses
         assert horizon.ac

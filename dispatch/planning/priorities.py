@@ -5,6 +5,7 @@ whatever the price was. Otherwise each priority is minimised by itself, with no 
 locked in. So the order never rests on one penalty being large enough.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,7 +14,9 @@ from dispatch.arrays import Floats, Mask
 from dispatch.assets.base.model import BINDS, NOISE, Priority
 from dispatch.methods.method import Goal, Method, Run
 from dispatch.planning.problem import Problem
-from dispatch.program.program import Program, Solution
+from dispatch.planning.ties import break_ties
+from dispatch.program.program import InfeasibleError, Program, Solution
+from dispatch.solvers.interior import SolverError
 
 CONE_NOISE = 3e-6
 """What `NOISE` is in a program with cones, which is solved less sharply."""
@@ -24,7 +27,10 @@ PENALTY = 10.0
 GAP = 4e-4
 """The error allowed in cost, as a share of the money that changes hands."""
 _PRICE_AGREEMENT = 1e-3
-_IDLING_ROUNDS = 500
+_TIE_AGREEMENT = 2e-3
+"""How closely the areas agree on the weights that break ties, of which the least is 1."""
+_MARGIN = 0.9
+_POLISHING_ROUNDS = 500
 _FLAT = 0.01
 _LARGEST_SYSTEM = 100.0
 """In typical powers of an area. A share of a still larger total would be too coarse for any one bus."""
@@ -43,12 +49,14 @@ class Result:
     """For each priority that is not met, the solution whose multipliers say why."""
     relaxed: "Result | None" = None
     """Where false losses had to be taken out, the result that had them."""
+    preferred: Floats | None = None
+    """The variables of the plan that is preferred among those as cheap as `solution`, whose prices hold for it too."""
 
     @property
     def x(self) -> Floats:
         """The variables of a result that has a solution."""
         assert self.solution
-        return self.solution.x
+        return self.solution.x if self.preferred is None else self.preferred
 
     def shortfall(self, priority: Priority) -> float:
         """Return the total by which a priority is not met, scaled."""
@@ -58,6 +66,10 @@ class Result:
 def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float = 1.0) -> Result:
     """Return the lexicographic optimum, or where the areas gave up. `strictness` divides the tolerances."""
     order = _Order(problem, method, run, strictness)
+    return order.with_ties_broken(_optimum(order))
+
+
+def _optimum(order: "_Order") -> Result:
     first = order.solve_with_penalties()
     if not (first.agreed and order.falls_short(*Priority)):
         return first
@@ -167,16 +179,50 @@ class _Order:
             return None
         return Result(self._problem, program, self._let_stores_rest(program, solution, goal), True, self._stages)
 
+    def with_ties_broken(self, result: Result) -> Result:
+        """Return the result with the preferred one of the equally cheap plans."""
+        if not (result.agreed and result.solution and self._method.breaks_ties):
+            return result
+        run, problem, best = self._run, self._problem, result.solution.x
+        wear, price_residual = self._horizon.idle_preference / self._horizon.scale.price, run.residuals[1]
+        money = max(np.abs(problem.costs(best)[self._program.money]).sum(), self._goal.least_money)
+
+        def is_as_cheap(x: Floats) -> bool:
+            worn = wear * problem.weights.of(x - best)[problem.store_columns()].sum()
+            return bool(problem.costs(x).sum() - problem.costs(best).sum() - worn <= self._goal.gap / 2 * money)
+
+        def solve(name: str, program: Program) -> Floats | None:
+            run.start_from_first(name)
+            goal = Goal(name, self._goal.balance / _MARGIN, _TIE_AGREEMENT, np.inf, 1.0)
+            found = self._try(program, goal, is_as_cheap)
+            run.residuals = run.residuals[0], price_residual  # the prices are still those of the optimum
+            return found.x if found else None
+
+        same_price = max(3 * wear, 2 * price_residual)
+        return replace(result, preferred=break_ties(problem, result.program, result.solution, same_price, solve))
+
+    def _try(self, program: Program, goal: Goal, accept: Callable[[Floats], bool] = lambda _: True) -> Solution | None:
+        """Improve on an optimum in a limited number of rounds. Returns None, and leaves no trace, if that fails."""
+        run = self._run
+        before, allowed = (dict(run.agreements), run.mismatch, run.residuals), run.max_rounds
+        run.max_rounds = min(allowed, len(run.dual) + _POLISHING_ROUNDS)
+        try:
+            solution, agreed = self._solve(program, goal)
+        except (InfeasibleError, SolverError):
+            solution, agreed = None, False
+        run.max_rounds = allowed
+        if agreed and solution and accept(solution.x):
+            return solution
+        run.agreements, run.mismatch, run.residuals = before
+        return None
+
     def _solve(self, program: Program, goal: Goal) -> tuple[Solution | None, bool]:
         weights = self._problem.weights
         answer = self._method.solve(weights.for_solver(program), goal, self._run)
         return answer.solution and weights.per_hour(answer.solution), answer.agreed and answer.solution is not None
 
     def _let_stores_rest(self, program: Program, solution: Solution, goal: Goal) -> Solution:
-        """Where a store with a flat cost is running, agree on prices closely enough to see if it could rest.
-
-        The solution is optimal already, so this gets a limited number of rounds, and it stands if they run out.
-        """
+        """Where a store with a flat cost is running, agree on prices closely enough to see if it could rest."""
         run, scale = self._run, self._horizon.scale
         close = max(self._horizon.idle_preference / scale.price / 2, NOISE)
         running = (
@@ -186,19 +232,12 @@ class _Order:
         )
         if run.residuals[1] <= close or not any(running):
             return solution
-        before, allowed = (dict(run.agreements), run.mismatch, run.residuals), run.max_rounds
-        run.max_rounds = min(allowed, len(run.dual) + _IDLING_ROUNDS)
-        closer, agreed = self._solve(program, replace(goal, price=close))
-        run.max_rounds = allowed
-        if agreed and closer:
-            return closer
-        run.agreements, run.mismatch, run.residuals = before
-        return solution
+        return self._try(program, replace(goal, price=close)) or solution
 
 
 def _cost_goal(problem: Problem, strictness: float) -> Goal:
     horizon = problem.horizon
     power = (horizon.peak_load or horizon.typical_power) / horizon.scale.power
-    balance = 0.9 * BALANCE * min(power, _LARGEST_SYSTEM)
+    balance = _MARGIN * BALANCE * min(power, _LARGEST_SYSTEM)
     least_money = 1e-3 * power * horizon.steps.count
     return Goal("cost", balance / strictness, _PRICE_AGREEMENT / strictness, GAP / strictness, least_money)

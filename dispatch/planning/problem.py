@@ -34,6 +34,8 @@ class Problem:
     shortfalls: Sequence[Shortfall]
     energy_rows: Mapping[str, Indices]
     valued: Sequence[str]
+    spills: Sequence[Term]
+    round_trip_losses: Sequence[Term]
 
     @property
     def is_lossy(self) -> bool:
@@ -51,6 +53,13 @@ class Problem:
     def costs(self, x: Floats) -> Floats:
         """Return each variable's part of the scaled objective."""
         return self.weights.of(self.program.costs(x))
+
+    def store_columns(self) -> Indices:
+        """Return the variables that make up the power of the stores, with a column for each step."""
+        blocks = (
+            block for fleet in self.horizon.fleets.with_role("stored") for block, _ in self.injections[fleet.name]
+        )
+        return np.concatenate([np.empty((0, self.horizon.steps.count), np.intp), *blocks])
 
     def shortfall_blocks(self, *priorities: Priority) -> list[Indices]:
         """Return the blocks of variables that measure how far these priorities are not met."""
@@ -82,9 +91,8 @@ def formulate(horizon: Horizon, choices: Choices) -> Problem:
     ac_variables = ac.add_to(model, flow, injections) if ac else None
 
     program, weights = model.build()
-    names = {
-        name: getattr(model, name) for name in ("columns", "rows", "limits", "shortfalls", "energy_rows", "valued")
-    }
+    shared = "columns", "rows", "limits", "shortfalls", "energy_rows", "valued", "spills", "round_trip_losses"
+    names = {name: getattr(model, name) for name in shared}
     return Problem(horizon, choices, program, weights, injections, ac, ac_variables, **names)
 
 

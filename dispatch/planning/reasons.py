@@ -34,6 +34,8 @@ def reasons_of(problem: Problem, schedule: Schedule, market: Market) -> dict[str
             own = fleet.explain(at, dispatch, market, fixed.get(fleet.name))
             if schedule.ac:
                 own = _within_rating(own, fleet, at, dispatch.power[at], schedule.ac, market)
+            if at in fleet.stuck:
+                own = _while_stuck(own, fleet, at, dispatch.power[at], market)
             reasons[name] = list(map(shared, _under_orders(own, fleet, at) if ordered[at] else own))
     for demand in fleets.demands:
         dispatch = schedule.dispatch[demand.name]
@@ -52,6 +54,14 @@ def _under_orders(reasons: Iterable[Why], fleet: Dispatchable[Any], at: int) -> 
             yield "held", f"held by an operator's order for {figure(held)} {fleet.unit}"
         else:
             yield why
+
+
+def _while_stuck(
+    reasons: Iterable[Why], fleet: Dispatchable[Any], at: int, power: Floats, market: Market
+) -> Iterator[Why]:
+    level, near = fleet.stuck[at].power, market.tolerance(fleet.low[at], fleet.high[at])
+    stuck = "not_following", f"left at {figure(level)} {fleet.unit}, where it was measured: it does not follow"
+    return (stuck if abs(own - level) <= near else why for why, own in zip(reasons, power.tolist(), strict=True))
 
 
 def _within_rating(

@@ -87,6 +87,22 @@ def price_sizes(fleets: Fleets, area_power: float, total_power: float) -> PriceS
     return PriceSizes(max(low, 1e-3 * typical), typical, float(dearest))
 
 
+def usual_price(fleets: Fleets) -> float:
+    """Return the mean over the steps of the cost at which the merit order covers the demand that the weather leaves.
+
+    Each step counts at no more than the ninth decile, so that one spike is not taken for the rule.
+    """
+    suppliers = fleets.with_role("firm", "external")
+    demand = fleets.stacked(fleet.demand for fleet in fleets.demands).sum(axis=0)
+    left = np.maximum(demand - fleets.stacked(fleet.high for fleet in fleets.with_role("variable")).sum(axis=0), 0.0)
+    costs = fleets.stacked(fleet.marginal_cost(np.clip(left, fleet.low, fleet.high) / 2) for fleet in suppliers)
+    amounts = fleets.stacked(np.maximum(fleet.high, 0.0) for fleet in suppliers)
+    order = np.argsort(costs, axis=0), np.arange(len(left))
+    needed = (np.cumsum(amounts[order], axis=0) - amounts[order] <= left) & (amounts[order] > 0)
+    prices = np.where(needed, costs[order], -np.inf).max(axis=0, initial=-np.inf)[needed.any(axis=0)]
+    return float(np.minimum(prices, np.quantile(prices, 0.9)).mean()) if len(prices) else 0.0
+
+
 def _quantiles(prices: Floats, weights: Floats, *shares: float) -> list[float]:
     """Return weighted quantiles of the prices that are not zero."""
     prices, weights = prices[prices > 0], weights[prices > 0]

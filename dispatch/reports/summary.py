@@ -10,6 +10,7 @@ from dispatch.assets import KINDS
 from dispatch.assets.base.asset import StateVariable
 from dispatch.backtest.result import Simulation, Yardstick
 from dispatch.network.document import Network
+from dispatch.notes import figure
 from dispatch.planning.plan import Plan
 from dispatch.reports.figures import decimals, fixed, money
 
@@ -98,6 +99,10 @@ def overview(result: Simulation) -> Iterator[list[str]]:
     if result.failures:
         stale = counted(result.step_status.count("stale"), "step")
         yield ["Failed plans", f"{result.failures:,}; an earlier plan was followed in {stale}"]
+    for name, report in result.forecasts.items():
+        if report.source != "uploaded":
+            error = "" if report.error is None else f", off by {figure(report.error)} over the last day"
+            yield [f"Forecast of {name}", ("Tieline's own" if report.source == "own" else "partly Tieline's") + error]
     yield ["Time", f"{result.seconds:,.1f} s"]
 
 
@@ -120,12 +125,12 @@ def energy_by_kind(network: Network, result: Simulation) -> tuple[list[str], Row
 
 def runs(result: Simulation) -> dict[str, Yardstick]:
     """Return the simulation in the terms of a yardstick, and then its yardsticks."""
-    return {"simulation": result.as_yardstick()} | dict(result.yardsticks or ())
+    return {"simulation": result.as_yardstick()} | {name: run for name, run in result.yardsticks or () if run}
 
 
 def run_label(name: str) -> str:
     """Return a key of `runs`, in words."""
-    return name.replace("_", " ").capitalize()
+    return name.replace("self_", "self-").replace("_", " ").capitalize()
 
 
 def comparison(result: Simulation) -> tuple[list[str], Rows]:

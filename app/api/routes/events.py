@@ -24,11 +24,11 @@ POLL_SECONDS = 0.2
 PING_SECONDS = 5
 _BATCH = 100
 _MEDIA_TYPE = "text/event-stream"
-_DATA = {"anyOf": [{"$ref": f"#/components/schemas/{name}"} for name in ("RunBrief", "NetworkStatus")]}
+_DATA = {"anyOf": [{"$ref": f"#/components/schemas/{name}"} for name in ("RunBrief", "NetworkStatus", "PlanWarning")]}
 _EVENT = {
     "type": "object",
     "properties": {
-        "event": {"enum": ["run", "status"]},
+        "event": {"enum": ["run", "status", "alarm"]},
         "id": {"type": "string"},
         "data": {"type": "string", "contentMediaType": "application/json", "contentSchema": _DATA},
     },
@@ -48,30 +48,33 @@ async def stream_events(
     last_event_id: Annotated[int | None, Header(ge=0, le=MAX_ID, description="Go on from this event.")] = None,
     seconds: Annotated[float | None, Query(ge=0, le=86_400, description="End the stream after this long.")] = None,
 ) -> StreamingResponse:
-    """Server-sent events: `run` for each run that finishes, and `status` at first and whenever it changes.
+    """Server-sent events: `run` for each run that finishes, `status` at first and on a change, and each new `alarm`.
 
-    Their data is a run in brief, and the network's status. A comment comes every 5 seconds as a sign of life. The
-    stream ends when its key is revoked, the network is deleted, the database is away or the service stops.
+    Their data is a run in brief, the network's status, and the alarm. A comment comes every 5 seconds as a sign of life.
+    The stream ends when its key is revoked, the network is deleted, the database is away or the service stops.
     """
     first = await run_in_threadpool(_news, context.service, name, last_event_id)
     stream = _stream(request, context, name, first, float("inf") if seconds is None else seconds)
     return StreamingResponse(stream, headers={"X-Accel-Buffering": "no"}, media_type=_MEDIA_TYPE)
 
 
-News = tuple[int, str, str, bool]
-"""The id reached, the events of new runs, the status, and whether that is all."""
+News = tuple[int, str, str, list[str], bool]
+"""The id reached, the events of new runs, the status, the alarms that stand, and whether that is all."""
 
 
 async def _stream(request: Request, context: Context, name: str, news: News, seconds: float) -> AsyncIterator[str]:
     began = pinged = time.monotonic()
-    shown = None
+    shown, raised = None, list[str]()
     while True:
-        reached, events, status, complete = news
+        reached, events, status, alarms, complete = news
         if events:
             yield events
         if status != shown:
             shown = status
             yield f"event: status\nid: {reached}\ndata: {status}\n\n"
+        for alarm in (alarm for alarm in alarms if alarm not in raised):
+            yield f"event: alarm\nid: {reached}\ndata: {alarm}\n\n"
+        raised = alarms
         if time.monotonic() - pinged >= PING_SECONDS:
             pinged = time.monotonic()
             yield ": ping\n\n"
@@ -86,7 +89,7 @@ async def _stream(request: Request, context: Context, name: str, news: News, sec
 
 
 async def _shared_news(context: Context, name: str, after: int) -> News:
-    key = _news, name, after, context.service.clock().timestamp() // 60
+    key = _news, name, after, context.service.clock().timestamp() // 5
     return await context.memo.get(key, lambda: run_in_threadpool(_news, context.service, name, after))
 
 
@@ -97,5 +100,6 @@ def _news(service: Service, name: str, after: int | None) -> News:
         for run in runs.finished_after(session, network, reached, _BATCH):
             reached = run.sequence or reached
             events.append(f"event: run\nid: {reached}\ndata: {run_views.brief(network, run).model_dump_json()}\n\n")
-        status = network_status(service, session, network).model_dump_json()
-    return reached, "".join(events), status, len(events) < _BATCH
+        status = network_status(service, session, network)
+    alarms = [alarm.model_dump_json() for alarm in status.alarms]
+    return reached, "".join(events), status.model_dump_json(), alarms, len(events) < _BATCH

@@ -12,11 +12,14 @@ from app.api.context import NetworkName, TheService
 from app.api.fields import BLANK_IS_ABSENT, Time, check_order, instant
 from app.api.routing import PolledRoute, network_router
 from app.errors import NotFoundError
-from app.store import networks, runs, set_points
-from app.store.step import Step
+from app.store import metered, networks, runs, set_points, uploads, watch
+from app.store.step import Step, StoredStep
 from app.store.tables import SetPointsRow
 from dispatch import Network
-from dispatch.assets import KINDS, STATE_TABLES
+from dispatch.assets import KINDS, STATE_TABLES, VARIABLES
+from dispatch.control.meters import Meter
+from dispatch.fields import with_fields
+from dispatch.planning.plan import PlanWarning
 from dispatch.reports.export import csv_text
 from dispatch.times import format_time, step_start
 
@@ -43,14 +46,31 @@ class Origin(BaseModel):
     stale: bool = Field(description="The plan was made for an earlier step.")
 
 
+@with_fields(dict.fromkeys(STATE_TABLES, (float | None, None)))
+class Measured(BaseModel):
+    """What an asset's meters read. A load's power is what it draws."""
+
+    power: float | None = None
+
+
+class LastMeasured(Measured):
+    time: datetime = Field(description="Of the latest of these values.")
+
+
 class PastSetPoints(Step, Origin):
     """One step, from the last plan that was in force during it."""
 
+    energy: dict[str, float] = Field(description="By asset, over all the step's set points. For a load, what it draws.")
+    measured: dict[str, Measured] = Field(description="The mean of the step's power readings, and its last state.")
 
-class SetPoints(PastSetPoints):
+
+class SetPoints(Step, Origin):
     """What the assets are to do in one step."""
 
-    outdated: bool = Field(description="A forecast, measurement, hold or version has changed since the plan was made.")
+    outdated: bool = Field(description="An input has changed since the plan was made, or the readings depart from it.")
+    measured: dict[str, LastMeasured] = Field(description="The latest readings, by asset.")
+    alarms: list[PlanWarning] = Field(description="What the readings show to be wrong now, each from its `time` on.")
+    forecast_updated_at: datetime | None = Field(description="When the last forecast was uploaded.")
 
 
 class History(BaseModel):
@@ -82,8 +102,14 @@ def get_set_points(
                 cause = "; it is paused" * network.paused
             step = format_time(step_start(time, network.step_minutes))
             raise NotFoundError(f"no plan of network {name!r} covers the step at {step}{cause}")
-        outdated = row.revision < network.revision and now < row.step_end
-        points = SetPoints(**_fields(row), outdated=outdated)
+        readings = watch.load(session, network)
+        points = SetPoints(
+            **_fields(row, StoredStep.unpacked(row.data)),
+            outdated=network.outdates(row) and now < row.step_end,
+            measured={name: _latest(meter, network.unit, row.unit) for name, meter in readings.latest.items()},
+            alarms=watch.alarms(session, network, readings, now),
+            forecast_updated_at=max(uploads.times(session, network).values(), default=None),
+        )
         document = networks.document(session, network, row.version) if as_csv or area or asset else None
     if document and (area or asset):
         points = _only(points, document, area or (), asset or ())
@@ -103,7 +129,7 @@ def get_history(
     reasons: Annotated[bool, Query(description="Include reasons and warnings.")] = False,
     limit: Annotated[int, Query(ge=1, le=3000, description="A page of a large network may end sooner.")] = 500,
 ) -> Response:
-    """The applied set points of each step, oldest first, with load, state of charge, prices and cost.
+    """The applied set points of each step, oldest first, with its energy and cost, and what was measured.
 
     A step that no plan covered is absent. These are kept longer than the runs they came from.
     """
@@ -119,14 +145,21 @@ def get_history(
                     items, replies.next_page(request, start=row.since.isoformat(), end=until.isoformat())
                 )
             left_out = set() if reasons else {"reasons", "warnings"}
-            items.append(PastSetPoints(**_fields(row)).model_dump_json(exclude=left_out).encode())
+            step, measured = StoredStep.unpacked(row.data), metered.of_step(session, network, row.time, row.unit)
+            own = {"energy": step.total_energy(row.step_end - row.time), "measured": measured}
+            items.append(PastSetPoints(**_fields(row, step) | own).model_dump_json(exclude=left_out).encode())
             size += len(items[-1])
     return replies.page(items, None)
 
 
-def _fields(row: SetPointsRow) -> dict[str, Any]:
+def _latest(meter: Meter, unit: str, wanted: str) -> LastMeasured:
+    values = {name: VARIABLES[name].converted(value, unit, wanted) for name, (_, value) in meter.values.items()}
+    return LastMeasured(time=meter.time, **values)
+
+
+def _fields(row: SetPointsRow, step: StoredStep) -> dict[str, Any]:
     origin = {name: getattr(row, name) for name in Origin.model_fields if name != "valid_until"}
-    return dict(Step.unpacked(row.data)) | origin | {"valid_until": row.step_end}
+    return dict(step) | origin | {"valid_until": row.step_end}
 
 
 def _only(points: SetPoints, document: Network, areas: Collection[str], assets: Collection[str]) -> SetPoints:
@@ -136,7 +169,7 @@ def _only(points: SetPoints, document: Network, areas: Collection[str], assets: 
             raise NotFoundError(f"the plan in force has no {kind} {unknown[0]!r}")
     kept = {name for name in assets or bus_of if not areas or area_of[bus_of[name]] in areas}
     buses = {bus_of[name] for name in kept} if assets else {bus for bus in area_of if area_of[bus] in areas}
-    wanted = dict.fromkeys(_BY_ASSET, kept) | {"price": buses}
+    wanted = dict.fromkeys((*_BY_ASSET, "available", "follow", "measured"), kept) | {"price": buses}
     tables = {field: table for field in wanted if (table := getattr(points, field))}
     narrowed = {
         field: {key: value for key, value in table.items() if key in wanted[field]} for field, table in tables.items()

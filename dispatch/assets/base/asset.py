@@ -71,6 +71,10 @@ class Asset(Part):
     """The state variables, each with the field that gives its first value. With no field, it starts at 0."""
     not_negative: ClassVar[tuple[str, ...]] = ()
     """The quantities that must not be negative where they are numbers."""
+    references: ClassVar[Mapping[str, str]] = {}
+    """The fields that name another asset on the same island, each with the role that it must have."""
+    follows_weather: ClassVar[bool] = False
+    """Whether its `power` is what the weather allows, which at some times of day may be nothing."""
 
     id: Name
     bus: Name
@@ -84,8 +88,12 @@ class Asset(Part):
         return iter(())
 
     def power_limits(self) -> tuple[object, object]:
-        """Return the least and the most power that a hold may ask for. Only one that is a number is checked."""
+        """Return the least and the most power, each a quantity or None. Holds and readings are checked against them."""
         return None, None
+
+    def ramp_rate(self) -> float | None:
+        """Return the most that its power can change in a minute, or None if it reaches a set point at once."""
+        return None
 
     def price_of_dropping(self) -> float | None:
         """Return what a unit-hour of dropped demand is worth, or None if it is firm or is no demand."""
@@ -102,10 +110,6 @@ class Asset(Part):
         A span may be any part of a step, so two spans in a row must lead where their sum does.
         """
         return state
-
-    def safe_start(self, start: AssetState, present: AssetState, share_left: float) -> AssetState:
-        """Return the state to plan a whole step from, when `share_left` of it remains and the asset is `present`."""
-        return start
 
 
 class Source(Asset):

@@ -1,7 +1,7 @@
 """What a kind of asset must provide. A fleet is all the assets of one kind over one horizon, as arrays."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Literal, Self, TypeVar, get_args
 
@@ -12,7 +12,7 @@ from dispatch.assets.base.asset import POWER, Asset, Cost, StateVariable
 from dispatch.assets.base.inputs import OUT_OF_SERVICE, Inputs
 from dispatch.assets.base.market import Market, Why
 from dispatch.assets.base.model import Bounds, Model, Priority, Values
-from dispatch.assets.base.results import Check, Dispatch, Envelope, Finding
+from dispatch.assets.base.results import Check, Dispatch, Envelope, Finding, Leeway
 from dispatch.assets.base.settlement import Rank, Turn
 from dispatch.errors import PlanningError
 from dispatch.notes import figure
@@ -132,10 +132,14 @@ class Fleet(ABC, Generic[_Asset]):
         """Say which bounds stand for something other than the `limit` of their block."""
         return None
 
-    def turn(self, planned: Dispatch, expected: Self) -> Turn | None:
+    def learn_usual_price(self, usual_price: Callable[[], float]) -> None:
+        """Take note of what power usually costs over the horizon, before anything else is asked of the fleet."""
+        return None
+
+    def turn(self, planned: Dispatch) -> Turn | None:
         """Return the fleet's place in a settlement, or None if it moves freely and is `repriced`.
 
-        This fleet holds what happened in the step, and `expected` what the plan was made from.
+        This fleet holds what happened in the step.
         """
         return None
 
@@ -157,6 +161,9 @@ class Dispatchable(Fleet[_Asset]):
     def __init__(self, kind: Kind, assets: Sequence[_Asset], inputs: Inputs) -> None:
         super().__init__(kind, assets, inputs)
         self.linear = self.quadratic = self.constant = np.zeros((len(assets), 1))
+        stuck = inputs.feedback.stuck
+        self.stuck = {at: stuck[name] for at, name in enumerate(self.ids) if name in stuck} if stuck else {}
+        """The assets that do not follow their set points, by row. An operator's order is still passed on to one."""
         self.rating: Floats | None = None
         """The limit on apparent power, which counts under AC models only."""
         if inputs.site.is_ac.any():
@@ -164,11 +171,18 @@ class Dispatchable(Fleet[_Asset]):
             self.rating = np.where(inputs.site.is_ac[self.bus, None], rating, np.inf)
 
     def set_limits(self, low: Floats | float, high: Floats | float) -> None:
-        """Keep the power limits, which are zero while an asset is out of service."""
+        """Keep the power limits, which are zero while an asset is out of service, and end where one is stuck."""
         if self.rating is not None:
             low, high = np.maximum(low, -self.rating), np.minimum(high, self.rating)
         self.low = np.where(self.out_of_service, 0.0, low)
         self.high = np.where(self.out_of_service, 0.0, high)
+        for at, stuck in self.stuck.items():
+            free, limit = (
+                ~self.out_of_service[at] & np.isnan(self.held[at]),
+                np.minimum if stuck.side == "under" else np.maximum,
+            )
+            for row in (self.low[at], self.high[at]):
+                limit(row, stuck.power, out=row, where=free)
         if (self.low > self.high).any():
             step, at = np.argwhere((self.low > self.high).T)[0]
             limits = f"at least {self.low[at, step] + 0.0:g}, but its upper limit is {self.high[at, step] + 0.0:g}"
@@ -204,6 +218,10 @@ class Dispatchable(Fleet[_Asset]):
     def can_discharge(self) -> Mask:
         """Return whether each `stored` asset has energy to give as the first step begins."""
         return np.ones((len(self), 1), bool)
+
+    def leeways(self, dispatch: Dispatch, market: Market) -> Iterable[Leeway]:
+        """Yield the leeway of each asset that follows a grid between two plans."""
+        return ()
 
     def follow(self, power: Floats, rounding: float) -> Dispatch:
         """Return what the set points lead to. They may be moved by up to `rounding`, to keep a state within bounds."""
@@ -251,7 +269,7 @@ class Dispatchable(Fleet[_Asset]):
                 bounds.rename(columns[rated], "apparent power limit")
             bounds.names[columns[self.out_of_service]] = "out of service"
 
-    def turn(self, planned: Dispatch, expected: Self) -> Turn | None:
+    def turn(self, planned: Dispatch) -> Turn | None:
         """Keep the set point, and give way towards zero last of all. Only a consuming kind may inherit this."""
         target = np.clip(planned.power, self.low, self.high)
         rest = np.clip(0.0, self.low, self.high)

@@ -7,6 +7,7 @@ import numpy as np
 
 from dispatch.arrays import Floats, Mask, column
 from dispatch.assets.base.asset import Asset
+from dispatch.assets.base.feedback import Feedback
 from dispatch.fields import Series
 from dispatch.steps import Steps
 
@@ -39,15 +40,18 @@ class Inputs:
     """What a warning calls these steps. A back-test also looks back on one `step`, or on a whole `simulation`."""
     ends_horizon: bool = True
     """Whether a target for the horizon's end falls due with the last of these steps."""
+    feedback: Feedback = field(default_factory=Feedback)
 
     def values(self, assets: Sequence[Asset], field: str) -> Floats:
-        """Return a quantity of each asset over the steps. An absent one is 0."""
+        """Return a quantity of each asset over the steps. An absent one is 0. A `power` is corrected by its meter."""
         values, ones = [getattr(asset, field) for asset in assets], np.ones(self.steps.count)
         table = np.array([self.series[value.series] if type(value) is Series else ones for value in values])
         table = table * column(value.scale if type(value) is Series else value or 0.0 for value in values)
         for at, asset in enumerate(assets if field == "power" else ()):
             if asset.id in self.series and type(values[at]) is not Series:
                 np.copyto(table[at], self.series[asset.id], where=~np.isnan(self.series[asset.id]))
+            if correction := self.feedback.corrections.get(asset.id):
+                table[at] = correction.applied(table[at], self.steps, asset.follows_weather)
         return table
 
     def orders_for(self, assets: Sequence[Asset]) -> Floats:

@@ -6,7 +6,7 @@ A sentence compares two numbers only where the comparison is true.
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -46,9 +46,12 @@ class Market:
         """By bus and step: infinite in a shortage, and minus that in a surplus."""
         self.noise = _PRICE_NOISE * scale.price
         """A price below this is none."""
-        self._times = [(f"{time:%a}", f"{time:%H:%M}") for time in steps.local_times()]
         self.figure = cache(figure)
         self._comparisons: dict[tuple[str, float, float], str] = {}
+
+    @cached_property
+    def _times(self) -> list[tuple[str, str]]:
+        return [(f"{time:%a}", f"{time:%H:%M}") for time in self._steps.local_times()]
 
     def when(self, step: int, now: int) -> str:
         """Name a later step by its local time, and by its weekday too if that is another."""

@@ -55,6 +55,10 @@ class Model(Builder):
         """By kind, the rows that carry energy from step to step. Their multipliers are minus its worth."""
         self.valued: list[str] = []
         """The blocks whose cost is no money, but is a real worth by which plans are compared."""
+        self.spills: list[Term] = []
+        """The terms that add up to the free energy which is thrown away. Among equally cheap plans it is least."""
+        self.round_trip_losses: list[Term] = []
+        """The energy that stores lose by being cycled, which must not pass for a use of free energy."""
 
     def shortfall(
         self,

@@ -22,6 +22,8 @@ class Dispatch:
     """By state variable, at each step's end."""
     demand: Floats | float = 0.0
     """What a `Demand` would draw at the plan's voltages."""
+    available: Floats | float = 0.0
+    """What `variable` generation was expected to have, where a plan is read back."""
 
     @property
     def injection(self) -> Floats:
@@ -50,6 +52,19 @@ class Finding(NamedTuple):
     """The block, row and column of the shortfall, from whose multipliers the limits that cause it are read."""
     limits: Mapping[str, str] = {}
     """The limits that cause it, by id, where they are known without multipliers."""
+
+
+class Leeway(NamedTuple):
+    """How one asset that follows a grid can leave its set points. Arrays have a value per step."""
+
+    at: int
+    grid: str
+    charge_below: Floats
+    discharge_above: Floats
+    """With `charge_below`, the prices past which taking and giving more power pay."""
+    least: Floats
+    most: Floats
+    """With `least`, the powers that it can keep up to the step's end."""
 
 
 class Envelope(NamedTuple):

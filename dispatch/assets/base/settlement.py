@@ -23,6 +23,8 @@ WHOLE = 0.999
 class Rank(float, Enum):
     """When an asset moves, after those that are repriced and move freely."""
 
+    FREE = 0
+    """The move costs nothing, so it comes before any purchase and after any sale at a loss."""
     FIRST = 1
     SECOND = 2
     THIRD = 3

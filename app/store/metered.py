@@ -1,0 +1,112 @@
+"""What was measured in each step. It outlives the readings, and is what history and the own forecasts are made from."""
+
+from collections.abc import Iterable, Mapping
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Select, delete, select
+from sqlalchemy.orm import Session
+
+from app.store import codec
+from app.store.change import Change
+from app.store.tables import MeasurementRow, MeteredRow, NetworkRow
+from dispatch import Forecast
+from dispatch.assets import VARIABLES
+from dispatch.assets.base.asset import POWER, convert
+from dispatch.control.readings import Reading
+from dispatch.times import step_start
+
+DENSE = 60
+"""A step with more readings than this is thinned once it is over, to the last value of each asset in each minute."""
+_LEVEL = "level"
+_BATCH = 500
+
+Sums = dict[str, dict[str, Any]]
+"""By variable and asset. A power or a level is its sum and its count, and a state its last time and value."""
+
+
+def add(change: Change, readings: Iterable[tuple[Reading, Mapping[str, float]]]) -> None:
+    """Count readings in, each with the levels of load and available power that it shows."""
+    session, network = change.session, change.network
+    steps: dict[datetime, list[tuple[Reading, Mapping[str, float]]]] = {}
+    for reading, levels in readings:
+        steps.setdefault(step_start(reading.time, network.step_minutes), []).append((reading, levels))
+    stored = {row.time: row for row in session.scalars(_between(network, min(steps), max(steps) + network.step))}
+    for time, own in steps.items():
+        row = stored.get(time) or MeteredRow(network_id=network.id, time=time, readings=0)
+        sums = _sums(row, network.unit) if time in stored else {}
+        for reading, levels in own:
+            _count(sums, reading, levels)
+        row.end, row.unit, row.data = time + network.step, network.unit, codec.pack(sums)
+        row.readings += len(own)
+        session.add(row)
+
+
+def levels(session: Session, network: NetworkRow, start: datetime, end: datetime) -> Forecast:
+    """Return each asset's mean load or available power in the steps from `start` to `end`."""
+    steps, series = (end - start) // network.step, dict[str, Any]()
+    for row in session.scalars(_between(network, start, end)):
+        covered = slice((row.time - start) // network.step, -((start - row.end) // network.step))
+        for asset, (total, count) in _sums(row, network.unit).get(_LEVEL, {}).items():
+            if asset not in series:
+                series[asset] = np.full(steps, np.nan)
+            series[asset][covered] = total / count
+    return Forecast(start, network.step, series)
+
+
+def of_step(session: Session, network: NetworkRow, time: datetime, unit: str) -> dict[str, dict[str, float]]:
+    """Return for each asset the mean of its power readings in a step, and the last of each state."""
+    row, measured = session.get(MeteredRow, (network.id, time)), dict[str, dict[str, float]]()
+    for name, table in _sums(row, unit).items() if row else ():
+        for asset, (first, second) in table.items() if name != _LEVEL else ():
+            measured.setdefault(asset, {})[name] = first / second if name == POWER.name else second
+    return measured
+
+
+def thin(change: Change) -> None:
+    """Thin the readings of each dense step that is over."""
+    session, network = change.session, change.network
+    dense = MeteredRow.network_id == network.id, MeteredRow.readings > DENSE, MeteredRow.end <= change.now
+    for step in session.scalars(select(MeteredRow).where(*dense)).all():
+        own = MeasurementRow.network_id == network.id, MeasurementRow.time >= step.time, MeasurementRow.time < step.end
+        newest_first = MeasurementRow.time.desc(), MeasurementRow.id.desc()
+        seen: set[tuple[int, str, str]] = set()
+        needless = []
+        for row in session.scalars(select(MeasurementRow).where(*own).order_by(*newest_first)):
+            minute = (row.time - step.time) // timedelta(minutes=1)
+            values = {(minute, name, asset) for name, table in row.tables.items() for asset in table}
+            needless += [row.id] * (values <= seen)
+            seen |= values
+        for first in range(0, len(needless), _BATCH):
+            session.execute(delete(MeasurementRow).where(MeasurementRow.id.in_(needless[first : first + _BATCH])))
+        step.readings = 0
+
+
+def _between(network: NetworkRow, start: datetime, end: datetime) -> Select[MeteredRow]:
+    return select(MeteredRow).where(
+        MeteredRow.network_id == network.id, MeteredRow.time >= start, MeteredRow.time < end
+    )
+
+
+def _count(sums: Sums, reading: Reading, levels: Mapping[str, float]) -> None:
+    for name, table in {**reading.tables, _LEVEL: levels}.items():
+        for asset, value in table.items():
+            own = sums.setdefault(name, {})
+            if name in (POWER.name, _LEVEL):
+                total, count = own.get(asset, (0.0, 0))
+                own[asset] = total + value, count + 1
+            elif asset not in own or own[asset][0] <= reading.time.timestamp():
+                own[asset] = reading.time.timestamp(), value
+
+
+def _sums(row: MeteredRow, unit: str) -> Sums:
+    """Return a row's data in a unit."""
+    sums: Sums = codec.unpack(row.data)
+    for name, table in sums.items() if unit != row.unit else ():
+        for asset, (first, second) in table.items():
+            if name in (POWER.name, _LEVEL):
+                table[asset] = convert(first, row.unit, unit), second
+            else:
+                table[asset] = first, VARIABLES[name].converted(second, row.unit, unit)
+    return sums

@@ -1,0 +1,63 @@
+"""What a reading is compared with: the set points in force at its time, and what their plan expected."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from dispatch.assets.base.asset import Asset
+from dispatch.fields import Series
+
+_NO_LIMIT = 1e6
+"""A limit this large is a way to say that there is none."""
+
+
+@dataclass(frozen=True)
+class Orders:
+    """The set points of one step, in the network's present unit. Where no plan covers the step, all are empty."""
+
+    since: datetime
+    due: datetime
+    """The step's end, by which a ramping asset is to reach its set point."""
+    uploaded: Callable[[str], float | None]
+    """Gives the uploaded value of a series in this step, if there is one."""
+    power: Mapping[str, float] = field(default_factory=dict)
+    before: Mapping[str, float] = field(default_factory=dict)
+    """The output from which each ramping asset was to start at `since`."""
+    load: Mapping[str, float] = field(default_factory=dict)
+    shed: Mapping[str, float] = field(default_factory=dict)
+    available: Mapping[str, float] = field(default_factory=dict)
+    state: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    """By state variable and asset, as planned for `due`."""
+    followers: frozenset[str] = frozenset()
+    """The assets that may leave their set points to follow a band."""
+    is_current: bool = False
+    """Whether there is a plan, and none from newer inputs is on its way. Only then can a reading agree with it."""
+
+    @property
+    def in_play(self) -> float:
+        """About the total power that the plan moves."""
+        return max(sum(map(abs, self.power.values())) / 2, sum(map(abs, self.load.values())))
+
+    def value(self, quantity: object) -> float | None:
+        """Return a quantity in this step, or None if it is not known."""
+        if isinstance(quantity, Series):
+            value = self.uploaded(quantity.series)
+            return None if value is None else quantity.scale * value
+        return quantity if isinstance(quantity, float) else None
+
+    def limits(self, asset: Asset) -> tuple[float | None, float | None]:
+        """Return the least and the most power of an asset in this step, where they are known."""
+        low, high = (self.value(limit) for limit in asset.power_limits())
+        return low, high
+
+    def rating(self, asset: Asset) -> float | None:
+        """Return the larger of an asset's two limits, or None if it has no true one."""
+        low, high = self.limits(asset)
+        largest = None if high is None else max(abs(high), abs(low or 0.0))
+        return largest if largest and largest < _NO_LIMIT else None
+
+    def expected(self, asset: Asset) -> float | None:
+        """Return what a load was expected to draw or a renewable to have: by the plan, or else by the forecast."""
+        if (planned := self.load.get(asset.id, self.available.get(asset.id))) is not None:
+            return planned
+        return self.value(vars(asset).get("power"))

@@ -1,0 +1,78 @@
+"""Forecast a series from its own past: the mean of the last four weeks at the same local time of day."""
+
+from datetime import datetime, timedelta
+from functools import lru_cache
+
+import numpy as np
+
+from dispatch.arrays import Floats, Indices
+from dispatch.forecast import Forecast
+from dispatch.times import EPOCH, parse_zone
+
+PAST = timedelta(days=28)
+_DAY = timedelta(days=1)
+_BRIDGED = timedelta(hours=3)
+"""The longest stretch of the day, never measured, that is interpolated from its two ends."""
+_GAIN = 0.95
+"""Working days are kept apart only where that brings the squared error on left-out days down to this share."""
+_THURSDAY = 3
+"""The first day of 1970, counted from Monday."""
+
+
+def own_forecast(past: Forecast, name: str, start: datetime, steps: int, zone: str, follows_weather: bool) -> Floats:
+    """Return a series for the steps from `start`, on the step of `past`, which must hold a value of it.
+
+    A time of day that was never measured gets the mean of all, or nothing if the series `follows_weather`.
+    """
+    step, values = past.step, past.series[name]
+    known, slots = ~np.isnan(values), _DAY // step
+    slot, weekend = (own[known] for own in _calendar(past.start, step, past.steps, zone))
+    values, (slot_ahead, weekend_ahead) = values[known], _calendar(start, step, steps, zone)
+
+    profile, by_kind = _means(values, slot, slots), _means(values, slot + slots * weekend, 2 * slots)
+    forecast = _bridged(profile, _BRIDGED // step, 0.0 if follows_weather else float(values.mean()))[slot_ahead]
+    if not follows_weather and _apart_is_better(values, slot, slot + slots * weekend):
+        own = by_kind[slot_ahead + slots * weekend_ahead]
+        forecast = np.where(np.isnan(own), forecast, own)
+    return forecast
+
+
+def _means(values: Floats, group: Indices, groups: int) -> Floats:
+    count = np.bincount(group, minlength=groups)
+    return np.divide(np.bincount(group, values, groups), count, out=np.full(groups, np.nan), where=count > 0)
+
+
+def _bridged(profile: Floats, longest: int, otherwise: float) -> Floats:
+    """Return a day's profile with its gaps filled. The day wraps around."""
+    slots, known = np.arange(len(profile)), np.flatnonzero(~np.isnan(profile))
+    around = np.concatenate([known[-1:] - len(profile), known, known[:1] + len(profile)])
+    after = np.searchsorted(around, slots)
+    near = ~np.isnan(profile) | (around[after] - around[after - 1] <= longest)
+    return np.where(near, np.interp(slots, known, profile[known], period=len(profile)), otherwise)
+
+
+def _apart_is_better(values: Floats, together: Indices, apart: Indices) -> bool:
+    """Return whether each value is clearly better foretold by the others of its group in `apart` than in `together`."""
+    testable = np.bincount(apart)[apart] > 1
+
+    def error(group: Indices) -> float:
+        others, count = (np.bincount(group, values)[group] - values)[testable], np.bincount(group)[group][testable]
+        return float(np.square(others / (count - 1) - values[testable]).sum())
+
+    return error(apart) < _GAIN * error(together)
+
+
+def _calendar(start: datetime, step: timedelta, steps: int, zone: str) -> tuple[Indices, Indices]:
+    """Return each step's place in its local day, and 1 if that day is a Saturday or a Sunday."""
+    slots = _DAY // step
+    day, first = divmod((start - EPOCH) // step, slots)
+    days = range(day, day + (first + steps) // slots + 1)
+    local = np.concatenate([_local_steps(own, step, zone) for own in days])[first : first + steps]
+    return local % slots, ((local // slots + _THURSDAY) % 7 >= 5).astype(np.intp)
+
+
+@lru_cache(maxsize=512)
+def _local_steps(day: int, step: timedelta, zone: str) -> Indices:
+    """Return what a local clock shows at each step of a UTC day, in steps since 1970."""
+    local, times = parse_zone(zone), (EPOCH + day * _DAY + at * step for at in range(_DAY // step))
+    return np.array([(time + (time.astimezone(local).utcoffset() or timedelta()) - EPOCH) // step for time in times])

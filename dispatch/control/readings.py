@@ -1,0 +1,86 @@
+"""A reading from the plant, and the check that keeps an impossible one out of every plan."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property
+
+from dispatch.assets import KINDS, VARIABLES
+from dispatch.assets.base.asset import POWER, Asset, convert
+from dispatch.assets.base.fleet import Role
+from dispatch.control.orders import Orders
+from dispatch.errors import Fault
+from dispatch.fields import Series
+from dispatch.network.document import Network
+
+HAIR = 0.02
+"""How far a share, such as a state of charge, may be read outside 0 to 1, and a power past its limit."""
+_TIMES_RATING, _TIMES_SITE, _TIMES_PLAN = 3, 10, 100
+_SMALL_KILOWATTS = 1000.0
+"""Up to this, a reading is never refused only for being large beside its plan: a home can wake up a hundredfold."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What was measured at one time. A load's power is what it draws, and any other is positive into the network."""
+
+    time: datetime
+    tables: Mapping[str, Mapping[str, float]]
+    """By variable, and then by asset."""
+
+    @property
+    def power(self) -> Mapping[str, float]:
+        return self.tables.get(POWER.name, {})
+
+    def in_range(self) -> "Reading":
+        """Return the reading with each value that is a hair out of its range put back on it."""
+        tables = {
+            name: {asset: VARIABLES[name].possible(value) for asset, value in table.items()}
+            for name, table in self.tables.items()
+        }
+        return replace(self, tables=tables)
+
+
+class Plant:
+    """A network's assets, as readings need them."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.assets: dict[str, Asset] = {asset.id: asset for _, asset in network.assets()}
+        self.role: dict[str, Role] = {asset.id: KINDS[kind].role for kind, asset in network.assets()}
+
+    @cached_property
+    def island(self) -> dict[str, list[str]]:
+        """For each asset, the ids of all on its island."""
+        of_bus, members = self.network.islands(), dict[int, list[str]]()
+        for name, asset in self.assets.items():
+            members.setdefault(of_bus[asset.bus], []).append(name)
+        return {name: members[of_bus[asset.bus]] for name, asset in self.assets.items()}
+
+    def faults(self, reading: Reading, orders: Orders) -> Iterator[Fault]:
+        """Yield a fault for each value that its asset cannot have, such as a register's mark for "not available"."""
+        for name, table in reading.tables.items():
+            for key, value in table.items() if name != POWER.name else ():
+                if abs(VARIABLES[name].possible(value) - value) > HAIR + 1e-9:
+                    yield Fault(f"{value:g} is impossible: a {VARIABLES[name].label} lies from 0 to 1", name, key)
+        site = self._site_bound(orders) if reading.power else 0.0
+        for name, power in reading.power.items():
+            asset = self.assets[name]
+            # A connection's limit is often a contract's, and one that follows a series may be far under the rating.
+            is_rated = self.role[name] != "external" and not isinstance(asset.power_limits()[1], Series)
+            rating = (orders.rating(asset) if is_rated else None) or getattr(asset, "apparent_max", None)
+            bound, whose = (_TIMES_RATING * rating, "its rating") if rating else (site, "the size of the site")
+            if abs(power) > bound:
+                unit = self.network.unit
+                message = f"{power:g} {unit} is impossible: going by {whose}, it cannot be over {bound:g} {unit}"
+                yield Fault(message, POWER.name, name)
+
+    def _site_bound(self, orders: Orders) -> float:
+        """Return a power that nothing at the site can reach, going by all its limits and by its plan."""
+        limited = [name for name, role in self.role.items() if role not in ("demand", "variable")]
+        ratings = {name: orders.rating(self.assets[name]) for name in limited}
+        own = sum(rating or 0.0 for name, rating in ratings.items() if self.role[name] != "external") + orders.in_play
+        by_plan = max(_TIMES_PLAN * own, convert(_SMALL_KILOWATTS, "kW", self.network.unit)) if own else float("inf")
+        if not ratings or None in ratings.values():
+            return by_plan
+        return min(by_plan, _TIMES_SITE * (sum(rating or 0.0 for rating in ratings.values()) + orders.in_play))
