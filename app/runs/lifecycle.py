@@ -60,11 +60,12 @@ def enqueue(change: Change, trigger: Trigger, start: datetime, method: str | Non
 
 def request(change: Change, settings: Settings, start: datetime | None, method: str | None, apply: bool) -> RunRow:
     """Queue a run that someone asked for. One for a step that is over is a what-if."""
-    network = change.network
+    network, whole_step = change.network, start is not None and not apply
     start = step_start(to_utc(start, network.overview["timezone"]) if start else change.now, network.step_minutes)
     if sum(run.trigger == "manual" for run in runs.pending(change.session, network)) >= settings.max_queued_runs:
         raise BusyError(f"network {network.name!r} has {settings.max_queued_runs} runs waiting, which is the limit")
     run = enqueue(change, "manual", start, method, apply and start + network.step > change.now)
+    run.whole_step = whole_step
     change.record("request_run", run=run.id, apply=run.apply)
     return run
 
@@ -89,7 +90,7 @@ def prepare(change: Change, settings: Settings, run: RunRow) -> Job:
     run.start = step_start(max(run.start, change.now) if run.trigger == "update" else run.start, network.step_minutes)
     run.step_minutes, run.unit = network.step_minutes, network.unit
     is_present, readings = run.start <= change.now < run.step_end, watch.load(session, network)
-    begins = change.now if is_present else run.start
+    begins = change.now if is_present and not run.whole_step else run.start
     if run.apply and change.now < run.step_end:
         watch.count_departure(change)
         if is_present:

@@ -237,6 +237,8 @@ class RunRow(Table):
     unit: Mapped[str]
     method: Mapped[str | None]
     """The one asked for. None: the document's."""
+    whole_step: Mapped[bool] = mapped_column(default=False, server_default=false())
+    """A what-if that names its start plans that whole step, also if it is under way."""
     apply: Mapped[bool]
     applied: Mapped[bool] = mapped_column(default=False)
     status: Mapped[str] = mapped_column(index=True)

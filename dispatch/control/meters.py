@@ -97,8 +97,8 @@ class Meters(BaseModel):
         role = plant.role
         powers = {name: self._power_at(name, time, orders, role[name] == "external") for name in island}
         measured = {name: power for name, power in powers.items() if power is not None}
-        loads = [name for name in island if role[name] == "demand"]
-        if not (loads and any(role[name] == "external" for name in measured)):
+        demands = [name for name in island if role[name] == "demand"]
+        if not (demands and any(role[name] == "external" for name in measured)):
             return {}
         expected = {
             name: orders.expected(plant.assets[name]) for name in island if role[name] in ("demand", "variable")
@@ -107,16 +107,16 @@ class Meters(BaseModel):
         given |= {name: measured[name] for name in given if name in measured}
         if None in given.values():  # a renewable that is neither measured nor forecast could explain anything
             return {}
-        drawn = {name: expected[name] or 0.0 for name in loads}
-        drawn |= {name: measured[name] + orders.shed.get(name, 0.0) for name in loads if name in measured}
+        drawn = {name: expected[name] or 0.0 for name in demands}
+        drawn |= {name: measured[name] + orders.shed.get(name, 0.0) for name in demands if name in measured}
         # What the plan gives beyond its loads is lost in the lines, and is no load.
         lost = sum(orders.power.get(name, 0.0) - orders.load.get(name, 0.0) for name in island)
         rest = sum(power or 0.0 for power in given.values()) - sum(drawn.values()) - lost
         on_the_way = [orders.before[name] - orders.power[name] for name in _ramping(orders, given, measured)]
         rest -= min(max(rest, -sum(max(gap, 0.0) for gap in on_the_way)), -sum(min(gap, 0.0) for gap in on_the_way))
 
-        unknown = [name for name in loads if name not in measured and expected[name] is None]
-        takers = unknown or [name for name in loads if name not in measured]
+        unknown = [name for name in demands if name not in measured and expected[name] is None]
+        takers = unknown or [name for name in demands if name not in measured]
         if not takers and (plants := [name for name in expected if name in given and name not in measured]):
             outputs = {name: given[name] or 0.0 for name in plants}
             moved = {name: max(outputs[name] - rest * share, 0.0) for name, share in _shares(outputs).items()}
@@ -124,10 +124,10 @@ class Meters(BaseModel):
             seen = {name: _available(moved[name], orders.power.get(name), orders.available.get(name)) for name in moved}
         else:
             seen = {}
-        sizes = {name: _size(plant, name) if unknown else drawn[name] for name in takers or loads}
+        sizes = {name: _size(plant, name) if unknown else drawn[name] for name in takers or demands}
         extra = {name: rest * share for name, share in _shares(sizes).items()}
-        self.unexplained |= {name: Level(time, extra.get(name, 0.0)) for name in loads if name in measured}
-        return seen | {name: drawn[name] + extra.get(name, 0.0) for name in loads}
+        self.unexplained |= {name: Level(time, extra.get(name, 0.0)) for name in demands if name in measured}
+        return seen | {name: drawn[name] + extra.get(name, 0.0) for name in demands}
 
 
 def _ramping(orders: Orders, given: Mapping[str, object], measured: Mapping[str, float]) -> Iterator[str]:

@@ -19,12 +19,14 @@ from dispatch.planning.schedule import Schedule
 
 def bands_of(horizon: Horizon, schedule: Schedule, market: Market) -> dict[str, Bands]:
     """Return the bands of each asset that follows a grid."""
-    grids = {name: (fleet, at) for fleet in horizon.fleets.with_role("external") for at, name in enumerate(fleet.ids)}
+    connections = {
+        name: (fleet, at) for fleet in horizon.fleets.with_role("external") for at, name in enumerate(fleet.ids)
+    }
     bands = {}
     for fleet in horizon.fleets.sources:
         dispatch = schedule.dispatch[fleet.name]
         for leeway in fleet.leeways(dispatch, market):
-            grid, at = grids[leeway.grid]
+            grid, at = connections[leeway.grid]
             power, exchange = dispatch.power[leeway.at], schedule.dispatch[grid.name].power
             low, high, least, most = _band(leeway, power, grid, at, exchange, market)
             down, up = _room_on_lines(horizon, schedule, fleet.bus[leeway.at], grid.bus[at])
@@ -82,5 +84,5 @@ def _room_on_lines(horizon: Horizon, schedule: Schedule, store: int, grid: int) 
                 np.minimum(down, along if from_grid else against),
                 np.minimum(up, against if from_grid else along),
             )
-            bus = lines[line][from_grid]
+            bus = sum(lines[line]) - bus
     return np.maximum(down, 0.0), np.maximum(up, 0.0)

@@ -14,6 +14,7 @@ def upgrade() -> None:
     op.add_column("networks", sa.Column("departed", sa.Boolean(), nullable=False, server_default=sa.false()))
     op.add_column("networks", sa.Column("replan_at", TIME, nullable=True))
     op.add_column("networks", sa.Column("watch", sa.LargeBinary(), nullable=True))
+    op.add_column("runs", sa.Column("whole_step", sa.Boolean(), nullable=False, server_default=sa.false()))
     op.create_table(
         "metered",
         sa.Column("network_id", INTEGER, nullable=False),

@@ -100,8 +100,8 @@ def test_a_first_plan_that_fails_leaves_no_steps():
 def test_power_that_a_plan_leaves_unbalanced_is_paid_for(monkeypatch):
     exact = Planner.plan
 
-    def short_of_balance(planner, forecast, start, state):
-        plan = exact(planner, forecast, start, state)
+    def short_of_balance(planner, forecast, start, state, **more):
+        plan = exact(planner, forecast, start, state, **more)
         if plan.steps == 2:  # and so not a settlement
             plan.power["grid"][0], plan.step_cost[0] = 15.0, 1.5
             plan.warnings.append(PlanWarning(code="imbalance", subject="a", time=start, message="5 kW short"))

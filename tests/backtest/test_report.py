@@ -80,7 +80,9 @@ def test_the_csv_files_hold_the_steps_and_the_yardsticks(folder):
     assert [float(row["'=grid"]) for row in steps] == approx([10, 40], abs=1e-2)
     assert [float(row["set_point:=grid"]) for row in steps] == approx([0, 50], abs=1e-2)
     costs = {row["run"]: float(row["cost"]) for row in runs}
-    assert costs == approx({"simulation": 21, "perfect_foresight": 5, "no_batteries": 26}, abs=1e-2)
+    assert costs == approx(
+        {"simulation": 21, "perfect_foresight": 5, "no_batteries": 26, "self_consumption": 21}, abs=1e-2
+    )
 
 
 def test_the_report_holds_the_comparison_and_loads_nothing(folder):

@@ -182,11 +182,11 @@ def test_its_state_is_measured_and_converted_with_the_unit(serving):
     serving.go_to(2)
     serving.create("/measurements", time=at(2), pumped={"well": 6})
     serving.replan()
-    assert serving.json("/setpoints")["power"]["well"] == approx(-36, abs=0.05)
+    assert serving.json("/setpoints")["power"]["well"] == approx(-(36 * 900 - 20 * 3) / 897, abs=0.01)
     assert serving.json("/measurements")["items"][0]["pumped"] == {"well": 6}
     assert "no pump 'grid'" in serving.post(f"{SITE}/measurements", json={"pumped": {"grid": 1}}).text
     serving.store(works(max=0.04, energy=0.015) | {"unit": "MW"})
-    assert pumped(serving) == approx(0.006)
+    assert pumped(serving) == approx(0.006 + 0.02 * 3 / 3600)
 
 
 def test_the_routes_know_it(serving):

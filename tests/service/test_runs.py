@@ -155,7 +155,7 @@ def test_a_downloaded_run_replays_exactly_after_its_inputs_have_changed(site, pl
     assert (replay["power"], replay["rounds"], replay["cost"]) == (run["power"], run["rounds"], run["cost"])
 
 
-def test_history_has_the_last_set_points_of_each_past_step(site):
+def test_history_has_the_last_set_points_of_each_past_step_and_the_energy_and_cost_of_all(site):
     site.store(with_battery())
     site.replan()
     site.go_to(1)
@@ -166,7 +166,9 @@ def test_history_has_the_last_set_points_of_each_past_step(site):
     steps = first["items"] + site.get(first["next"]).json()["items"]
     assert [step["time"] for step in steps] == [at(0), at(1), at(2)]
     assert [step["power"]["gen"] for step in steps] == approx([60, 0, 0], abs=0.01)
-    assert [step["cost"] for step in steps] == approx([3.75, 6.75, 6.75], abs=0.01)
+    costs = [15 * 888 / 3600, (15 * 3 + 27 * 897) / 3600, 6.75]  # the plans took effect 12 s and 3 s into their steps
+    assert [step["cost"] for step in steps] == approx(costs, abs=1e-4)
+    assert [step["energy"]["gen"] for step in steps] == approx([60 * 888 / 3600, 60 * 3 / 3600, 0], abs=1e-4)
     assert (steps[0]["load"], steps[0]["price"]["b"]) == ({"house": 100}, approx(0.3, abs=1e-3))
 
 

@@ -26,11 +26,18 @@ def test_charge_is_carried_along_the_applied_set_points(site, battery):
     assert site.json("/setpoints")["soc"]["battery"] == approx(0.7, abs=1e-4)
 
 
-def test_a_seed_is_the_charge_at_the_start_of_a_step_that_is_planned_late(site):
+def test_a_seed_is_the_charge_when_the_first_set_points_take_effect(site):
     site.clock.now = NOON + 0.6 * STEP
     site.store(with_battery())
-    assert site.run()["soc"]["battery"][0] == approx(0.775, abs=1e-4)
-    assert site.run(start=at(1))["soc"]["battery"][0] == approx(0.75, abs=1e-4)
+    assert site.run()["soc"]["battery"][0] == approx(0.79, abs=1e-4)
+    assert site.run(start=at(1))["soc"]["battery"][0] == approx(0.765, abs=1e-4)
+
+
+def test_only_a_what_if_that_names_the_present_step_plans_it_whole(site, battery):
+    site.clock.now = NOON + 0.6 * STEP
+    runs = site.run(start=at(0), apply=False), site.run(apply=False), site.run(start=at(0))
+    assert [run["hours"][0] for run in runs] == approx([0.25, 0.1, 0.1])
+    assert [run["soc"]["battery"][0] for run in runs] == approx([0.775] * 3, abs=1e-4)
 
 
 def test_planning_a_step_twice_moves_nothing_twice(site, battery):
@@ -51,7 +58,7 @@ def test_a_measurement_replaces_the_charge_as_of_its_time(site, battery):
     site.create("/measurements", soc={"battery": 0.42})
     site.replan()
     run = site.json("/runs/latest")
-    assert (run["trigger"], run["soc"]["battery"][0]) == ("update", approx(0.395, abs=1e-4))
+    assert (run["trigger"], run["soc"]["battery"][0]) == ("update", approx(0.42 - 0.6 * 0.025, abs=1e-4))
     site.go_to(1)
     assert soc(site) == approx(0.42 - 0.6 * 0.025, abs=1e-4)
 
@@ -123,6 +130,7 @@ def test_a_measurement_with_any_fault_is_refused_whole(site, battery, body):
 
 
 def test_ramps_start_from_the_last_dispatched_output_also_after_a_restart(site):
+    site.clock.now = NOON
     site.store(with_ramp())
     site.run()
     site.run()
@@ -139,7 +147,7 @@ def test_ramps_start_from_a_measured_output(site):
     site.go_to(2)
     site.create("/measurements", power={"gen": 5})
     site.replan()
-    assert output(site) == approx(20, abs=0.01)
+    assert output(site) == approx(5 + 899 / 60, abs=0.01)
 
 
 def test_a_changed_network_takes_effect_at_the_next_run_with_no_old_warm_start(site):

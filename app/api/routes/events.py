@@ -48,9 +48,9 @@ async def stream_events(
     last_event_id: Annotated[int | None, Header(ge=0, le=MAX_ID, description="Go on from this event.")] = None,
     seconds: Annotated[float | None, Query(ge=0, le=86_400, description="End the stream after this long.")] = None,
 ) -> StreamingResponse:
-    """Server-sent events: `run` for each run that finishes, `status` at first and on a change, and each new `alarm`.
+    """Server-sent events: `run` for each run that finishes, `status` at first and on a change, and `alarm`.
 
-    Their data is a run in brief, the network's status, and the alarm. A comment comes every 5 seconds as a sign of life.
+    Their data is a run in brief, the network's status, and a new alarm. A comment comes every 5 seconds as a sign of life.
     The stream ends when its key is revoked, the network is deleted, the database is away or the service stops.
     """
     first = await run_in_threadpool(_news, context.service, name, last_event_id)

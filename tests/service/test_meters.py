@@ -1,0 +1,356 @@
+"""The closed loop through the service, with a gateway played by the test."""
+
+import random
+from datetime import timedelta
+
+import numpy as np
+import pytest
+from pytest import approx
+from sqlalchemy import func, select
+
+from app.runs.inputs import RunInputs
+from app.store.tables import MeasurementRow
+from dispatch.times import format_time
+from tests.service.harness import NOON, SITE, STEP, at, document, events, steady, with_battery
+
+GRID = {"id": "grid", "bus": "b", "import_max": 200, "import_price": 0.3}
+PV = {"id": "pv", "bus": "b", "power": {"series": "sun"}}
+
+
+def begin(site, network, **series):
+    site.clock.now = NOON
+    site.store(network)
+    if series:
+        site.forecast(**series)
+    return site.run()
+
+
+def post(site, after=0, **reading):
+    site.clock.advance(seconds=after)
+    return site.create("/measurements", **reading)
+
+
+def replanned(site):
+    """The run that the readings earn, once `replan_seconds` have passed."""
+    before = len(site.runs())
+    site.clock.advance(seconds=31)
+    site.settle()
+    assert [run["trigger"] for run in site.runs()[before:]] == ["update"]
+    return site.json("/runs/latest")
+
+
+def alarms(site):
+    return [(alarm["code"], alarm["subject"]) for alarm in site.json("/setpoints")["alarms"]]
+
+
+def ramped(**fields):
+    return {"id": "gen", "bus": "a", "max": 100, "cost": {"linear": 0.1}} | fields
+
+
+def test_a_replan_spends_the_charge_that_is_left_over_the_time_that_is_left(site):
+    battery = {"id": "battery", "bus": "b", "capacity": 100, "charge_max": 80, "discharge_max": 80, "soc_initial": 0.2}
+    loads = [{"id": "house", "bus": "b", "power": 80}]
+    begin(site, steady(horizon=1, generators=[], grids=[], loads=loads, storage=[battery]))
+    post(site, after=600, soc={"battery": 0.2 / 3})
+    run = site.run()
+    assert (run["hours"], run["power"]["battery"], run["unserved"]) == (approx([1 / 12]), approx([80], abs=0.01), {})
+
+
+def test_a_measured_generator_has_only_the_rest_of_the_step_to_ramp_in(site):
+    begin(site, steady(generators=[ramped(ramp=1, initial=20)]))
+    post(site, after=600, power={"gen": 27})
+    assert site.run()["power"]["gen"][:2] == approx([32, 47], abs=0.01)
+
+
+def test_a_measured_load_holds_for_its_step_and_fades(site):
+    begin(site, document(horizon=9), demand=[100] * 12)
+    post(site, after=60, power={"house": 150})
+    assert site.json("/setpoints")["outdated"]
+    run = replanned(site)
+    assert run["load"]["house"][::4] == approx([150, 130, 118])
+    assert not site.json("/setpoints")["outdated"]
+    assert RunInputs.parse(site.json(f"/runs/{run['id']}/inputs")).solve().power == approx(run["power"])
+
+
+def test_an_error_is_taken_against_the_forecast_of_its_own_step(site):
+    begin(site, document(), demand=[100] + [170] * 5)
+    post(site, after=800, power={"house": 100})
+    site.go_to(1)
+    assert site.json("/setpoints")["load"] == {"house": 170}
+
+
+def test_what_only_the_grids_meter_shows_is_load(site):
+    loads = [{"id": "house", "bus": "b", "power": 75}, {"id": "shed", "bus": "b", "power": 25}]
+    begin(site, steady(loads=loads))
+    post(site, after=60, power={"grid": 80})
+    assert {name: row[0] for name, row in replanned(site)["load"].items()} == approx({"house": 105, "shed": 35})
+    post(site, after=60, power={"grid": 80, "house": 75})
+    assert {name: row[0] for name, row in replanned(site)["load"].items()} == approx({"house": 75, "shed": 65})
+
+
+def test_a_site_with_one_meter_and_no_forecast_is_planned_from_its_first_reading(site):
+    assert begin(site, document(generators=[]))["status"] == "failed"
+    post(site, after=5, power={"grid": 70})
+    site.replan()
+    run = site.json("/runs/latest")
+    assert (run["status"], run["load"]["house"]) == ("optimal", approx([70] * 4))
+    assert run["forecasts"]["demand"]["source"] == "own"
+
+
+def test_the_own_forecast_follows_the_measured_past_until_an_upload_wins(site):
+    site.clock.now = NOON
+    site.store(document())
+    past = [{"time": at(step), "power": {"house": 100 + 10 * (step % 4)}} for step in range(-3 * 96, 1)]
+    assert len(site.post(f"{SITE}/measurements", json=past).json()["items"]) == len(past)
+    run = site.run()
+    assert (run["load"]["house"], run["forecasts"]) == (
+        approx([100, 110, 120, 130]),
+        {"demand": {"source": "own", "error": 0, "bias": 0}},
+    )
+    site.forecast(-1, demand=[140, 100, 50])
+    run = site.run()
+    assert (run["load"]["house"], run["forecasts"]["demand"]["source"]) == (approx([100, 50, 120, 130]), "both")
+
+
+def test_a_curtailed_plants_reading_is_not_what_it_could_give(site):
+    begin(site, steady(generators=[], renewables=[PV]), sun=[150] * 8)
+    post(site, after=60, power={"pv": 100, "house": 130})
+    assert replanned(site)["power"]["pv"][0] == approx(130, abs=0.01)
+    post(site, after=60, power={"pv": 90, "house": 130})
+    assert replanned(site)["available"]["pv"][0] == approx(90)
+
+
+def test_an_import_past_its_limit_and_a_dead_generator_raise_alarms_and_are_planned_around(site):
+    battery = {"id": "battery", "bus": "b", "capacity": 400, "charge_max": 50, "discharge_max": 50, "soc_final": 0.6}
+    assert begin(site, steady(storage=[battery], grids=[GRID | {"import_max": 100}]))["power"]["gen"][0] == approx(60)
+    power = site.json("/setpoints")["power"]["battery"]
+    post(site, after=60, power={"grid": 140, "gen": 0, "battery": power})
+    assert alarms(site) == [("not_following", "gen"), ("over_limit", "grid")]
+    names = [name for name, _, _ in events(site.get(f"{SITE}/events", params={"seconds": 0}).text)]
+    assert names == ["status", "alarm", "alarm"]
+    assert 'tieline_alarms{code="over_limit",network="site"} 1.0' in site.get("/metrics").text
+
+    run = replanned(site)
+    assert (run["status"], run["power"]["gen"], run["reasons"]["gen"][0]["code"]) == (
+        "degraded",
+        [0] * 4,
+        "not_following",
+    )
+    assert run["power"]["battery"][0] == approx(40 + power, abs=0.01)
+    post(site, after=5, power={"grid": 100, "gen": 0, "battery": 40 + power})
+    assert alarms(site) == [("not_following", "gen")]
+    post(site, after=5, power={"gen": 30})
+    assert alarms(site) == []
+    assert replanned(site)["power"]["gen"][0] == approx(60)
+
+
+def test_a_dead_generator_is_asked_again_after_an_hour(site):
+    begin(site, steady())
+    post(site, after=60, power={"gen": 0})
+    replanned(site)
+    site.go_to(4)
+    assert site.json("/setpoints")["power"]["gen"] == 0
+    site.go_to(5)
+    assert site.json("/setpoints")["power"]["gen"] == approx(60)
+
+
+@pytest.mark.parametrize(("output", "expected"), [(lambda s: s / 15, []), (lambda s: 60, []), (lambda s: 0, ["gen"])])
+def test_only_a_generator_that_lags_its_ramp_is_not_following(site, output, expected):
+    begin(site, steady(generators=[ramped(ramp=4, initial=0)]))
+    for second in range(10, 300, 10):
+        post(site, after=10, power={"gen": output(second)})
+        site.settle()
+    assert [name for _, name in alarms(site)] == expected
+    assert expected or len(site.runs()) == 1
+
+
+def test_a_reading_just_after_a_new_set_point_raises_no_alarm(site):
+    begin(site, steady())
+    post(site, after=3, power={"gen": 0})
+    assert alarms(site) == []
+    post(site, after=0.5, power={"gen": 60})
+    site.replan()
+    assert (len(site.runs()), site.json("/setpoints")["outdated"]) == (1, False)
+
+
+def test_a_gateway_that_falls_silent_is_noticed(site):
+    begin(site, with_battery())
+    post(site, power={"gen": 60})
+    for _ in range(5):
+        post(site, after=3, power={"battery": 10}, soc={"battery": 0.8})
+    measured = site.json("/setpoints", asset="battery")["measured"]
+    assert measured == {"battery": {"power": 10, "soc": 0.8, "time": format_time(site.clock.now)}}
+    site.clock.advance(seconds=50)
+    assert alarms(site) == []
+    site.clock.advance(seconds=20)
+    assert alarms(site) == [("measurement_stale", "battery")]
+    assert 'tieline_measurement_age_seconds{asset="battery",network="site"} 70.0' in site.get("/metrics").text
+    post(site, power={"battery": 10})
+    assert alarms(site) == []
+
+
+def test_departures_replan_at_most_once_in_replan_seconds(site):
+    begin(site, steady(replan_seconds=60))
+    for second in range(0, 300, 3):
+        post(site, after=3, power={"house": 110 + second})
+        site.settle()
+    assert len(site.runs(trigger="update")) == 5
+
+
+def test_a_battery_that_reports_only_its_power_is_carried_along_that(site):
+    begin(site, with_battery())
+    for after in [0] + [60] * 9:
+        post(site, after=after, power={"battery": -6})
+    site.clock.advance(seconds=60)
+    assert site.json("/state")["soc"]["battery"] == approx(0.81)
+    assert alarms(site) == [("not_following", "battery")]
+
+
+def test_history_has_what_was_measured_beside_the_plan(site):
+    begin(site, with_battery())
+    post(site, after=10, power={"house": 99}, soc={"battery": 0.8})
+    post(site, after=10, power={"house": 102}, soc={"battery": 0.799})
+    site.go_to(1)
+    (step,) = site.json("/history")["items"]
+    assert step["measured"] == {"house": {"power": 100.5, "soc": None}, "battery": {"power": None, "soc": 0.799}}
+    assert step["energy"] == approx({"gen": 15, "battery": 2.5, "grid": 7.5, "house": 25}, abs=1e-3)
+
+
+def test_set_points_have_the_band_of_a_battery_that_follows_a_grid(site):
+    begin(site, with_battery(follows="grid", discharge_max=200, capacity=1000) | {"generators": []})
+    assert site.json("/setpoints")["follow"] == {
+        "battery": {"grid": "grid", "low": 0, "high": 0, "min": -10, "max": 200}
+    }
+    post(site, after=60, power={"battery": 150, "grid": 0})
+    assert alarms(site) == []
+    assert replanned(site)["load"]["house"][0] == approx(150)
+
+
+def test_a_charge_a_hair_out_of_range_is_taken(site):
+    begin(site, with_battery())
+    assert post(site, soc={"battery": 1.002})["soc"] == site.json("/state")["soc"] == {"battery": 1}
+
+
+@pytest.mark.parametrize("name", ["battery", "gen", "grid", "house", "pv"])
+@pytest.mark.parametrize("power", [65535, -32768])
+def test_an_impossible_power_is_refused_by_name_with_its_whole_list(site, name, power):
+    begin(site, with_battery() | {"renewables": [PV]}, sun=[20] * 4)
+    reply = site.post(f"{SITE}/measurements", json=[{"soc": {"battery": 0.3}}, {"power": {name: power}}])
+    (fault,) = reply.json()["errors"]
+    assert (reply.status_code, fault["id"], "reading 2" in fault["message"]) == (422, name, True)
+    assert (site.json("/measurements")["items"], site.json("/setpoints")["outdated"]) == ([], False)
+
+
+def test_a_misspelt_field_is_named_in_a_reading_and_in_a_list(site):
+    begin(site, with_battery())
+    for body, field in ({"powr": {}}, "powr"), ([{"powr": {}}], "0.powr"):
+        (fault,) = site.post(f"{SITE}/measurements", json=body).json()["errors"]
+        assert (fault["field"], fault["message"]) == (field, "is unknown; did you mean 'power'?")
+
+
+def test_the_latest_readings_and_the_measured_past_survive_a_change_of_unit(site):
+    site.clock.now = NOON
+    site.store(document())
+    post(site, power={"house": 120})
+    site.store(document(unit="MW"))
+    assert site.run()["load"]["house"] == approx([0.12] * 4)
+    assert site.json("/setpoints")["measured"]["house"]["power"] == approx(0.12)
+
+
+class Plant:
+    """Follows the set points exactly, and knows its own true state."""
+
+    def __init__(self, site, series):
+        self.site, self.series, self.soc = site, series, 0.5
+
+    def pass_time(self, seconds):
+        power = self.site.json("/setpoints")["power"]["battery"]
+        self.soc -= (power / 0.9 if power > 0 else power * 0.95) * seconds / 3600 / 100
+        self.site.clock.advance(seconds=seconds)
+
+    def reading(self):
+        step, points = (self.site.clock.now - NOON) // STEP, self.site.json("/setpoints")
+        return {"soc": {"battery": self.soc}, "power": points["power"] | {"house": self.series["demand"][step]}}
+
+    def run(self, steps, times):
+        """Live through the steps, and report at each of `times`, in seconds."""
+        stops = sorted({*times, *(900 * step + lead for step in range(steps) for lead in (840, 900))})
+        for stop in stops:
+            self.pass_time(stop - (self.site.clock.now - NOON).total_seconds())
+            if stop in times:
+                self.site.create("/measurements", **self.reading())
+            self.site.settle()
+
+
+def random_site(seed):
+    draw = np.random.default_rng(seed)
+    series = {"demand": draw.uniform(40, 140, 16), "sun": draw.uniform(0, 160, 16), "price": draw.uniform(0, 0.5, 16)}
+    battery = {"id": "battery", "bus": "b", "capacity": 100, "charge_max": 60, "discharge_max": 60}
+    network = document(
+        generators=[ramped(ramp=2, initial=10)],
+        grids=[GRID | {"import_price": {"series": "price"}}],
+        storage=[battery | {"charge_efficiency": 0.95, "discharge_efficiency": 0.9}],
+        renewables=[PV],
+    )
+    return network, {name: values.round(3).tolist() for name, values in series.items()}
+
+
+@pytest.mark.parametrize(("seed", "readings"), [(0, 3), (1, 12), (2, 40)])
+def test_a_plant_that_follows_and_tells_the_truth_ends_where_a_silent_one_does(site, seed, readings):
+    (network, series), ends = random_site(seed), []
+    for times in (set(), set(random.Random(seed).sample(range(1, 3600), readings))):
+        begin(site, network, **series)
+        plant = Plant(site, series)
+        plant.run(4, times)
+        assert site.json("/state")["soc"]["battery"] == approx(plant.soc, abs=1e-6)
+        assert {run["trigger"] for run in site.runs()} == {"manual", "schedule"}
+        assert {code for code, _ in alarms(site)} <= {"measurement_stale"}
+        ends.append(
+            [
+                plant.soc,
+                *site.json("/setpoints")["power"].values(),
+                *(s["cost"] for s in site.json("/history")["items"]),
+            ]
+        )
+        site.delete(SITE)
+    assert ends[1] == approx(ends[0], abs=1e-4)
+
+
+def stored_readings(site):
+    with site.service.database.read() as session:
+        return session.scalar(select(func.count()).select_from(MeasurementRow))
+
+
+def test_a_dense_stream_is_thinned_once_its_step_is_over_and_no_asset_is_lost(site):
+    begin(site, with_battery())
+    site.clock.advance(seconds=800)
+    stream = [{"time": format_time(NOON + timedelta(seconds=s)), "power": {"house": 100}} for s in range(800)]
+    site.post(f"{SITE}/measurements", json=[{"time": at(0), "soc": {"battery": 0.8}}, *stream])
+    assert stored_readings(site) == 801
+    site.clock.advance(seconds=100)
+    site.scheduler.prune()
+    assert stored_readings(site) == 15
+    assert site.json("/measurements")["items"][-1]["soc"] == {"battery": 0.8}
+
+
+@pytest.mark.slow
+def test_an_hour_of_readings_at_1_hz_that_agree_makes_no_run_and_takes_little_room(site):
+    network, series = random_site(3)
+    begin(site, network, **series)
+    journal = len(site.json("/journal")["items"])
+    plant = Plant(site, series)
+    for second in range(1, 3601):
+        plant.pass_time(1)
+        site.create("/measurements", **plant.reading())
+        assert not site.json("/setpoints")["outdated"]
+        if second % 20 == 0:
+            site.settle()
+    assert [run["trigger"] for run in site.runs()] == ["manual"] + ["schedule"] * 4
+    assert len(site.json("/journal")["items"]) == journal + 1
+    assert stored_readings(site) == 61
+    if site.service.database.is_sqlite:  # all that the database holds, with its free pages and the plans
+        with site.service.database.read() as session:
+            pages, size = (
+                session.connection().exec_driver_sql(f"PRAGMA page_{own}").scalar() for own in ("count", "size")
+            )
+        assert pages * size < 1_000_000
