@@ -19,7 +19,7 @@ from dispatch.times import format_time
 
 @with_read_options
 def command(
-    file: Annotated[Path, typer.Argument(help="A forecast as CSV, TSV, xlsx or JSON.")],
+    file: Annotated[Path, typer.Argument(help="A forecast: CSV, xlsx, JSON, Parquet, ENTSO-E, Green Button or NEM12.")],
     reading: ReadOptions,
     network: Annotated[Path | None, typer.Option(help="Read the file as an upload to this network would.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the series and the report as JSON.")] = False,

@@ -5,7 +5,15 @@ from typing import Annotated, Any
 import typer
 
 from app.cli.flags import with_flags
-from dispatch.formats.forecasts.options import DateOrder, DecimalMark, PowerUnit, ReadOptions, Stamps, column_map
+from dispatch.formats.forecasts.options import (
+    DateOrder,
+    DecimalMark,
+    Energy,
+    PowerUnit,
+    ReadOptions,
+    Stamps,
+    column_map,
+)
 
 
 def _flag(field: str, *names: str, **settings: Any) -> Any:
@@ -16,6 +24,7 @@ def _flag(field: str, *names: str, **settings: Any) -> Any:
 TimezoneOption = Annotated[str | None, _flag("timezone", metavar="TZ")]
 StampsOption = Annotated[Stamps | None, _flag("stamps")]
 UnitOption = Annotated[PowerUnit | None, _flag("unit", case_sensitive=False)]
+EnergyOption = Annotated[Energy | None, _flag("energy")]
 StepMinutesOption = Annotated[int | None, _flag("step_minutes", min=1, max=1440, metavar="N")]
 ColumnOption = Annotated[list[str] | None, _flag("columns", "--column", metavar="HEADER=SERIES")]
 TimeColumnOption = Annotated[str | None, _flag("time_column", metavar="HEADER")]
@@ -36,6 +45,7 @@ def read_options(
     decimal: DecimalOption = None,
     encoding: EncodingOption = None,
     sheet: SheetOption = None,
+    energy: EnergyOption = None,
 ) -> ReadOptions:
     """Return the options that these flags stand for."""
     return ReadOptions(
@@ -49,6 +59,7 @@ def read_options(
         decimal=decimal,
         encoding=encoding,
         sheet=sheet,
+        energy=energy,
     )
 
 

@@ -138,7 +138,7 @@ def test_a_list_whose_times_are_in_doubt_is_refused(change, cause):
 @pytest.mark.parametrize(
     "rows",
     [
-        ("100,NEM12,202606220300,A,B", "200,1,E1,E1,E1,N1,7,kWh,30", "300,20260621," + "0.5," * 48 + "A", "900"),
+        ("100,NEM13,202606220300,A,B", "250,1,11,1,11,11,7,E,6342,20260301,A,,,6590,20260621,A", "550,N,,R", "900"),
         ("HDR,DEMAND", "FC,20260621,1,500", "FC,20260621,2,510", "FTR,2"),
     ],
 )

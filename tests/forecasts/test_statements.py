@@ -105,11 +105,6 @@ def test_each_cell_may_have_its_own_unit():
     assert "mixes the units" in refusal(table("load", "950 W", "1.2 kW", "7"), site())
 
 
-def test_several_issues_of_a_forecast_are_refused_as_such():
-    rows = (f"2026-05-31 {hour}:00,{time},{hour}" for hour in (10, 12) for time in times("2026-06-01", 60, 4))
-    assert "several issues" in refusal(lines("issued,time,load", *rows))
-
-
 def test_each_list_keeps_its_own_unit():
     document = {"load": {"unit": "MW", "data": records(value=2)}, "pump": {"unit": "kW", "data": records(value=7)}}
     assert series(read(document, site())) == {"load": [2000, 2000], "pump": [7, 7]}

@@ -72,12 +72,6 @@ def test_a_damaged_workbook_is_refused():
     assert "damaged" in refusal(repacked(data, "sheet1.xml", lambda xml: entities + xml))
 
 
-def test_another_archive_is_refused():
-    with zipfile.ZipFile(out := io.BytesIO(), "w") as archive:
-        archive.writestr("forecast.csv", table("load", 1, 2))
-    assert "unpack it" in refusal(out.getvalue())
-
-
 def test_a_workbook_is_measured_unpacked(monkeypatch):
     monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 2**20)
     data = repacked(workbook(Data=ROWS), "sheet1.xml", lambda xml: xml + b" " * 2**20)

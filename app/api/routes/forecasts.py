@@ -39,7 +39,7 @@ class ForecastStored(ReadReport):
 async def store_forecast(
     name: NetworkName, options: Annotated[ForecastOptions, Query()], file: File, context: TheContext, key_id: KeyId
 ) -> ForecastStored:
-    """Store a forecast from CSV, TSV, xlsx or JSON, all or nothing. The newest upload wins, step by step."""
+    """Store a forecast in any format of `tieline read`, all or nothing. The newest upload wins, step by step."""
     async with context.uploads:
         return await run_in_threadpool(_store, context.service, name, file, options, key_id)
 

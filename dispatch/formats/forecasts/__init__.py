@@ -13,6 +13,7 @@ from dispatch.formats.forecasts.assembly.assemble import assemble
 from dispatch.formats.forecasts.containers.content import open_content
 from dispatch.formats.forecasts.containers.record_types import naming_record_types
 from dispatch.formats.forecasts.containers.stepped_lists import with_times
+from dispatch.formats.forecasts.containers.workbook import naming_formulas
 from dispatch.formats.forecasts.options import ReadOptions
 from dispatch.formats.forecasts.remarks import Remarks
 from dispatch.formats.forecasts.report import Reading, ReadReport, ReadWarning
@@ -45,7 +46,7 @@ def read_upload(data: bytes, network: Network | None = None, options: ReadOption
         feeds = feeds_of_series_form(content.document, zone, matcher, remarks)
         return assemble("series", feeds, network, needs, options, remarks)
     minutes = network.step_minutes if network else LONE_ROW_MINUTES
-    with naming_record_types(content.sheets):
+    with naming_formulas(), naming_record_types(content.sheets):
         feeds, of_tables = Selection(content, options, zone, minutes, matcher).feeds()
     remarks.include(of_tables)
     return assemble(content.format, feeds, network, needs, options, remarks)

@@ -12,6 +12,7 @@ MAX_COLUMNS = 16_384
 MAX_SERIES = 16_384
 MAX_STEPS = 2_000_000
 MAX_SHEETS = 256
+MAX_ELEMENTS = 4_000_000
 
 
 def check(count: int, limit: int, what: str) -> None:

@@ -10,6 +10,7 @@ from dispatch.errors import InputError
 
 Stamps = Literal["start", "end"]
 PowerUnit = Literal["kW", "MW"]
+Energy = Literal["interval", "cumulative"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
 
@@ -25,12 +26,17 @@ class ReadOptions(BaseModel):
         "Default: the one the file names, else the network's, else UTC.",
     )
     stamps: Stamps | None = Field(
-        None, description="Whether a time names its step's start or end. Default: what the header says, else start."
+        None, description="Whether a time names its step's start or end. Default: what the file shows, else start."
     )
     unit: PowerUnit | None = Field(
         None,
         description="Columns that name another unit are converted to this one, and columns that name none are taken "
         "to be in it. A network then gets them in its own unit.",
+    )
+    energy: Energy | None = Field(
+        None,
+        description="Whether an energy is that of its interval, or a meter's running count, whose differences are "
+        "then taken. Default: of its interval, unless it looks like a count.",
     )
     step_minutes: int | None = Field(
         None,
@@ -38,7 +44,10 @@ class ReadOptions(BaseModel):
         le=1440,
         description="Average or hold the values onto steps of this length. Also the length of a lone or irregular row.",
     )
-    columns: dict[str, str] = Field(default_factory=dict, description="The series that a column feeds, by its header.")
+    columns: dict[str, str] = Field(
+        default_factory=dict,
+        description="The series that a column feeds, by its header. Columns that never overlap may feed the same one.",
+    )
     time_column: str | None = Field(None, description="Header of the column that holds the time, if several could.")
     date_order: DateOrder | None = Field(None, description="Order of day, month and year in dates such as 01/02/26.")
     decimal: DecimalMark | None = Field(None, description="The decimal mark, for numbers such as 1,234.")

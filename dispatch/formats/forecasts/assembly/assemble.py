@@ -10,15 +10,16 @@ from dispatch.arrays import Floats
 from dispatch.errors import InputError, LimitError
 from dispatch.forecast import Forecast, averager
 from dispatch.formats.forecasts import limits
-from dispatch.formats.forecasts.assembly.conversion import Converter
+from dispatch.formats.forecasts.assembly.conversion import Converter, shared_unit
+from dispatch.formats.forecasts.assembly.counts import without_counts
 from dispatch.formats.forecasts.cells.stamps import MINUTE
 from dispatch.formats.forecasts.cells.units import Unit, find_unit
 from dispatch.formats.forecasts.cells.zones import TICK
 from dispatch.formats.forecasts.options import ReadOptions
-from dispatch.formats.forecasts.remarks import Remarks, listed, quoted
+from dispatch.formats.forecasts.remarks import Remarks, listed, option, quoted
 from dispatch.formats.forecasts.report import Conversion, Gap, Reading, ReadReport
-from dispatch.formats.forecasts.series.feeds import CUMULATIVE, Feed
-from dispatch.formats.forecasts.series.needs import Need, Sizes, looks_cumulative
+from dispatch.formats.forecasts.series.feeds import Feed, left_out_if_faulty
+from dispatch.formats.forecasts.series.needs import Need, Sizes
 from dispatch.formats.forecasts.times.timeline import Timeline, duration, instant
 from dispatch.network.document import Network
 from dispatch.times import format_time
@@ -35,7 +36,8 @@ def assemble(
     remarks: Remarks,
 ) -> Reading:
     """Build the forecast on the network's steps, else on those asked for, else on the file's own."""
-    feeds = _with_values(feeds, remarks)
+    feeds = _with_units(_with_values(feeds, remarks), needs, remarks)
+    feeds = without_counts(feeds, needs, options, options.unit or (network.unit if network else None), remarks)
     lines = list({id(feed.line): feed.line for feed in feeds}.values())
     resolution = min(line.step for line in lines)
     start, step, steps = _grid(lines, network.step_minutes if network else options.step_minutes, len(feeds))
@@ -48,29 +50,22 @@ def assemble(
     series: dict[str, Floats] = {}
     columns: dict[str, str] = {}
     conversions: list[Conversion] = []
-    own_units: defaultdict[str, set[Unit]] = defaultdict(set)
-    for feed in feeds:
-        own_units[feed.sheet].update([feed.unit] if feed.unit and feed.unit.watts else [])
     line = None
     for feed in feeds:
         need = needs.get(feed.series or "")
-        unit = feed.unit or converter.shared_unit(feed.label, need, feed.stated, own_units[feed.sheet])
-        values, conversion = converter.convert(
-            feed.label, feed.series or feed.label, unit, need, feed.line, feed.values
-        )
-        name = feed.series or _free_name(feed.label, conversion is not None, taken)
-        if conversion:
-            conversions.append(conversion.model_copy(update={"series": name}))
-        if kind != "series" and looks_cumulative(feed.values, unit is not None and unit.kind == "energy"):
-            remarks.warn(f"{quoted(feed.label)} {CUMULATIVE}")
-        if feed.exported and need and need.is_demand and np.nanmax(values) > 0:
-            remarks.warn(f"column {quoted(feed.exported)} marks {quoted(feed.label)} as an export, but it feeds a load")
-        if sizes and need and (doubt := sizes.doubt(need, values)):
-            remarks.warn(f"{feed.place(doubt[0])}: {doubt[1]}; check the unit")
-        if feed.line is not line:
-            line = feed.line
-            mean = averager(line.starts, line.starts + line.lengths, start + np.arange(steps + 1) * step)
-        series[name], columns[name] = mean(values), feed.label
+        with left_out_if_faulty([feed.label] if feed.optional else [], remarks):
+            values, conversion = converter.convert(
+                feed.label, feed.series or feed.label, feed.unit, need, feed.line, feed.values
+            )
+            name = feed.series or _free_name(feed.label, conversion is not None, taken)
+            if conversion:
+                conversions.append(conversion.model_copy(update={"series": name}))
+            if sizes and need:
+                _mention_doubts(feed, values, need, sizes, options, remarks)
+            if feed.line is not line:
+                line = feed.line
+                mean = averager(line.starts, line.starts + line.lengths, start + np.arange(steps + 1) * step)
+            series[name], columns[name] = mean(values), feed.label
     if lacking := [name for name, need in needs.items() if need.required and name not in series]:
         remarks.note(f"the network also needs {listed(lacking)}, which this file does not give")
     forecast = Forecast(instant(start), step * TICK, series)
@@ -103,9 +98,34 @@ def _with_values(feeds: list[Feed], remarks: Remarks) -> list[Feed]:
         remarks.ignore(feed.label, "has no values")
         if feed.series:
             remarks.warn(f"{quoted(feed.label)} has no values, so the series {quoted(feed.series)} gets none")
-    if not kept:
-        raise InputError(f"there are no values in {listed(feed.label for feed in feeds)}")
+    if all(feed.optional for feed in kept):
+        raise InputError(f"there are no values in {listed(feed.label for feed in feeds if not feed.optional)}")
     return kept
+
+
+def _with_units(feeds: list[Feed], needs: dict[str, Need], remarks: Remarks) -> list[Feed]:
+    """Give the columns that name no unit the one that is stated beside their table, where it fits."""
+    own: defaultdict[str, set[Unit]] = defaultdict(set)
+    for feed in feeds:
+        own[feed.sheet].update([feed.unit] if feed.unit and feed.unit.watts else [])
+    for feed in (feed for feed in feeds if feed.unit is None):
+        feed.unit = shared_unit(feed.label, needs.get(feed.series or ""), feed.stated, own[feed.sheet], remarks)
+    return feeds
+
+
+def _mention_doubts(
+    feed: Feed, values: Floats, need: Need, sizes: Sizes, options: ReadOptions, remarks: Remarks
+) -> None:
+    """Warn of converted values that do not suit what the network does with them."""
+    if feed.exported and need.is_demand and np.nanmax(values) > 0:
+        remarks.warn(f"column {quoted(feed.exported)} marks {quoted(feed.label)} as an export, but it feeds a load")
+    assumed = not (feed.unit and feed.unit.watts) and not options.unit
+    if doubt := sizes.doubt(need, values, assumed):
+        advice = "check the unit"
+        if assumed and need.is_price:
+            other = "MW" if sizes.unit == "kW" else "kW"
+            advice = f"if they are per {other}h, give {option('unit', other)}, or put their unit in the header"
+        remarks.warn(f"{feed.place(doubt[0])}: {doubt[1]}; {advice}")
 
 
 def _grid(lines: list[Timeline], minutes: int | None, series: int) -> tuple[int, int, int]:

@@ -28,25 +28,6 @@ class Converter:
     step: int
     remarks: Remarks
 
-    def shared_unit(self, label: str, need: Need | None, stated: Sequence[Unit], own: Collection[Unit]) -> Unit | None:
-        """Choose a unit for a column with none, among those `stated` beside the table. `own` are other columns' units.
-
-        A title's `MW` does not describe the prices below it, and may be about another column that says `MW` too.
-        """
-        is_price = need.is_price if need else PRICE.found(label) or all(unit.kind == "price" for unit in stated)
-        fitting, others = ([unit for unit in units if (unit.kind == "price") == is_price] for units in (stated, own))
-        if len({(unit.kind, unit.watts, unit.money) for unit in fitting}) == 1:  # kW beside kvar
-            fitting = [min(fitting, key=lambda unit: unit.reactive != bool(need and need.is_reactive))]
-        if len(fitting) == 1 and not others and (need or not own):
-            self.remarks.note(f"the file gives the unit {quoted(fitting[0].text)} beside its table")
-            return fitting[0]
-        if fitting and need:
-            self.remarks.warn(
-                f"{quoted(label)} names no unit, and is not converted, though the file speaks of "
-                f"{listed(unit.text for unit in fitting)}; put its unit in its header"
-            )
-        return None
-
     def convert(
         self, label: str, series: str, unit: Unit | None, need: Need | None, line: Timeline, values: Floats
     ) -> tuple[Floats, Conversion | None]:
@@ -154,6 +135,28 @@ class Converter:
             self.remarks.warn(
                 f"{quoted(label)} is in {unit.text} and the network's currency is {own}; no rate is applied"
             )
+
+
+def shared_unit(
+    label: str, need: Need | None, stated: Sequence[Unit], own: Collection[Unit], remarks: Remarks
+) -> Unit | None:
+    """Choose a unit for a column with none, among those `stated` beside the table. `own` are other columns' units.
+
+    A title's `MW` does not describe the prices below it, and may be about another column that says `MW` too.
+    """
+    is_price = need.is_price if need else PRICE.found(label) or all(unit.kind == "price" for unit in stated)
+    fitting, others = ([unit for unit in units if (unit.kind == "price") == is_price] for units in (stated, own))
+    if len({(unit.kind, unit.watts, unit.money) for unit in fitting}) == 1:  # kW beside kvar
+        fitting = [min(fitting, key=lambda unit: unit.reactive != bool(need and need.is_reactive))]
+    if len(fitting) == 1 and not others and (need or not own):
+        remarks.note(f"the file gives the unit {quoted(fitting[0].text)} beside its table")
+        return fitting[0]
+    if fitting and need:
+        remarks.warn(
+            f"{quoted(label)} names no unit, and is not converted, though the file speaks of "
+            f"{listed(unit.text for unit in fitting)}; put its unit in its header"
+        )
+    return None
 
 
 def _other_quantity(label: str, series: str, unit: Unit | None, need: Need) -> str | None:

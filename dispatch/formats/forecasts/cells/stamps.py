@@ -6,7 +6,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from dispatch.formats.forecasts.cells.words import fold, is_weekday, month_number
+from dispatch.formats.forecasts.cells.words import fold, is_period_name, is_weekday, month_number
 
 SECOND = 1000
 """The reader counts time in milliseconds."""
@@ -33,6 +33,8 @@ class Stamp(NamedTuple):
 
 Interval = tuple[Stamp, Stamp | None]
 
+HOUR_RANGE = re.compile(r"(\d\d?)\s?[-\u2013]\s?(\d\d?)\s?(?:h|uhr)?", re.IGNORECASE)
+_PERIOD = re.compile(r"([^\d+-]*)(\d{1,4})(?:\.0)? ?(?:[abxABX*h]|DST|[時时시])?")
 _ISO = re.compile(r"(\d{4}-\d\d-\d\d)[T ]([01]\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?(Z|\+\d\d:\d\d)?")
 _WORD = r"[^\W\d_]{3,}"
 _ORDINAL = r"(?:st|nd|rd|th|er)?"
@@ -51,6 +53,7 @@ _CLOCK = re.compile(
     r"(?P<h>\d\d?)[ab]?(?:(?P<mark>[:.h-])(?P<m>[0-5]\d)(?:(?:(?P=mark)|m)(?P<s>[0-5]\d)(?:[.,:](?P<part>\d+))?)?"
     r"|(?P<mm>[0-5]\d)(?P<ss>[0-5]\d)?)??"
     r" ?(?:h|hrs?|uhr)? ?(?P<half>am|pm)? ?(?:dst|[abx*])? ?"
+    r"(?:[a-z]{2,5} ?(?=[+-]\d\d:?\d\d))?"  # the offset says all that the name before it does: CEST+0200
     r"\(?(?P<zone>(?:utc|gmt)? ?[+-]\d\d?(?::?\d\d)?|z|utc|ut|[a-z]{1,4}t|me?s?e?z|msk)?\)?"
     r"(?: (?:utc|[a-z]{2,4}t)| ?\([a-z ]+\)| ?\[[a-z_/]+\])?"
 )
@@ -62,6 +65,7 @@ _RANGE = re.compile(r" - | ?(?:\u2013|\u2014|~|〜|->|→) ?| (?:to|bis|until|to
 _TIGHT_RANGE = re.compile(r"(.*\d[:.h]\d\d(?: ?[ap]m)?) ?- ?(\d\d?[:.h]\d\d.*|\d+[-/.]\d+[-/.]\d+[ t].*)")
 _DURATION = re.compile(r"p(?=.)(?:(\d{1,4})d)?(?:t(?:(\d{1,5})h)?(?:(\d{1,6})m)?(?:(\d{1,7})s)?)?", re.IGNORECASE)
 _FILLERS = re.compile(r"(?<![a-z])(?:at|um|klo|kl|a las|a|alle|om|г)\.? (?=\d)|\([月火水木金土日]\)")
+_NAME_AFTER_OFFSET = re.compile(r"([+-]\d\d:?\d\d) \(?[a-z]+(?:/[a-z_-]+)+\)?$")
 _YEAR_LAST = re.compile(r"(.*[a-z] +\d\d?) (\d\d:\d\d.*) (\d{4})")
 _SIGNS = (
     (re.compile(r"(?<=\d) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]"), r"-\1-\2 "),
@@ -83,6 +87,7 @@ def parse_time(text: str, dash_is_range: bool = False) -> Interval | None:
     if not 3 < len(text) < 100 or ";" in text or "\t" in text:
         return None
     text = " ".join(fold(text).replace("\u2212", "-").split()).strip("'\"")
+    text = _NAME_AFTER_OFFSET.sub(r"\1", text)
     if not text.isascii():
         for pattern, plain in _SIGNS:
             text = pattern.sub(plain, text)
@@ -110,6 +115,14 @@ def split_at_dates(text: str) -> list[tuple[str, str, str]]:
     spans = sorted(found.span() for pattern in _DATES for found in pattern.finditer(text) if _date(found.groupdict()))
     after = [0, *(end for _, end in spans)]
     return [(text[since:start], text[start:end], text[end:]) for since, (start, end) in zip(after, spans, strict=False)]
+
+
+def period_number(cell: str) -> int | None:
+    """Return the number in `7`, `H07`, `Hour 7` or `2B`."""
+    match = _PERIOD.fullmatch(cell) if len(cell) < 25 else None
+    if match and (match[1].lower() in ("", "q", "p", "t") or is_period_name(match[1])):
+        return int(match[2])
+    return None
 
 
 def parse_duration(text: str) -> int | None:

@@ -36,6 +36,7 @@ _MANY = {"": 1.0, "千": 1e3, "万": 1e4}
 _CHINESE = {"千瓦时": "kWh", "千瓦": "kW", "兆瓦时": "MWh", "兆瓦": "MW"}
 _CODES = (
     "eur|usd|gbp|chf|aud|cad|nzd|sek|nok|dkk|pln|czk|huf|ron|bgn|try|uah|rub|jpy|cny|rmb|krw|inr|brl|mxn|clp|zar|sgd"
+    "|rsd|bam|mkd|mdl|hrk"
 )
 _CENTS = r"(?:euro?|€|us)?[ -]?(?:cents?|cts?)\.?|c€|¢|pence|[öø]re|ore|rp\.?|rappen|snt|gr"
 _MONEY = rf"{_CODES}|euros?|dollars?|[a-z]{{0,2}}\$|[€£¥₹₩₽₺円元원]|kr\.?|zł|kč|ft|rs\.?|руб\.?"
@@ -55,7 +56,11 @@ _OTHER = re.compile(
     re.IGNORECASE,
 )
 _PER = re.compile(r"(\d*)[ -]?(min|minutes?|h|hr|hour|d|day)")
-_PER_ENERGY = re.compile(r"(?:(?<![a-z])(?:per|pro|par|por)|(?:cost|rate|tarif+|kosten) ?/)[ _]?$", re.IGNORECASE)
+_PER_ENERGY = re.compile(
+    r"(?:(?:(?<![a-z])|(?-i:(?=P[a-z])))(?:per|pro|par|por|je|pr\.?)|(?:cost|rate|tarif+|kosten|fee) ?/|spot)"
+    r"[ _(\[-]{0,2}$",
+    re.IGNORECASE,
+)
 _PER_ANY_MONEY = re.compile(r"([^\W\d]{1,4}\.?) ?/ ?([kM]Wh)")
 _FACTOR_BEFORE = re.compile(
     r"(?:thousands?|millions?|tsd\.?|mio\.?|tausend|\b'?000s?|x ?10+)(?: of)? ?$", re.IGNORECASE

@@ -63,9 +63,11 @@ TIME = Words(
     "时间 日期 時間 日時 日付 時刻 年月日 시간 일시 날짜",
 )
 ISSUED = Words(
-    "issue issued run runtime made version revision origin reference",
-    "publish publicat creat updat modif generated retriev evaluat export download erstell aktualis",
+    "issue issued run runtime made version revision origin reference asof vintage init posted fetched",
+    "publish publicat creat updat modif generated retriev evaluat export download erstell aktualis issuance calculated",
 )
+COUNT = Words("counter index meterstand lifetime", "cumul kumul zählerstand mätarställning målerstand")
+"""What a meter's running count is called."""
 YEAR = Words("year yr yyyy jahr année an año ano anno jaar år vuosi rok год 年 년")
 MONTH = Words("month mo mon mm monat mois mes mês mese maand månad måned kuukausi miesiąc месяц 月 월")
 DAY = Words("day dy dd tag jour día dia giorno dag päivä dzień день 日 일")
@@ -157,6 +159,11 @@ def month_number(word: str) -> int | None:
     english = [at for at, own in enumerate(names, 1) if own[0].startswith(word)]
     months = english or [at for at, own in enumerate(names, 1) if any(name.startswith(word) for name in own)]
     return months[0] if len(word) > 2 and len(months) == 1 else None
+
+
+def is_period_name(header: str) -> bool:
+    """Return whether a header is that of an hour or a period of the day."""
+    return HOUR.make_up(header) or PERIOD.make_up(header)
 
 
 def is_weekday(word: str) -> bool:

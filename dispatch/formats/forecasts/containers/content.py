@@ -7,8 +7,14 @@ from typing import Any
 
 from dispatch.errors import InputError, LimitError
 from dispatch.formats.forecasts.cells.appearance import is_number
+from dispatch.formats.forecasts.containers import archive
 from dispatch.formats.forecasts.containers.delimited import read_delimited
 from dispatch.formats.forecasts.containers.documents import parse_json, read_document
+from dispatch.formats.forecasts.containers.entsoe import read_entsoe
+from dispatch.formats.forecasts.containers.green_button import read_green_button
+from dispatch.formats.forecasts.containers.markup import parse_xml
+from dispatch.formats.forecasts.containers.nem12 import is_nem12, read_nem12
+from dispatch.formats.forecasts.containers.parquet import read_parquet
 from dispatch.formats.forecasts.containers.workbook import read_workbook
 from dispatch.formats.forecasts.options import ReadOptions
 from dispatch.formats.forecasts.remarks import Remarks, listed, option, quoted
@@ -23,7 +29,6 @@ FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook: save it as xlsx or CSV",
     b"\x1f\x8b": "compressed with gzip: unpack it",
     b"%PDF": "a PDF: export the table as CSV or xlsx",
-    b"PAR1": "in Parquet format: export it as CSV",
 }
 
 
@@ -43,8 +48,15 @@ class Content:
 
 def open_content(data: bytes, options: ReadOptions, remarks: Remarks) -> Content:
     """Recognise a file and split it into cells."""
-    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+    if data.startswith(archive.STARTS) and not archive.is_workbook(data):
+        name, data = archive.only_file(data)
+        remarks.note(f"the archive's file {quoted(name)} is read")
+        if data.startswith(archive.STARTS) and not archive.is_workbook(data):
+            raise InputError(f"the archive holds another archive, {quoted(name)}: unpack it")
+    if data.startswith(archive.STARTS):
         return Content("xlsx", read_workbook(data, options.sheet))
+    if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data[:1000]):
+        return Content("parquet", [read_parquet(data, remarks)])
     for start, advice in FOREIGN.items():
         if data.startswith(start):
             raise InputError(f"the file is {advice}")
@@ -56,11 +68,24 @@ def open_content(data: bytes, options: ReadOptions, remarks: Remarks) -> Content
     if not re.search(r"\S", text):
         raise InputError("the file is empty")
     if re.match(r"\s*<[?!a-zA-Z][^<>]*>(?![,;\t])", text):
-        raise InputError("the file is HTML or XML, perhaps the error page of a download: give CSV, TSV, xlsx or JSON")
+        return _markup(text, remarks)
     if re.match(r'\s*+(?://.*\s*+)?(?:\{|\[\s*(?:[\[\]{"\d-]|null|$))', text):
         return Content("json", [], parse_json(text))
     sheet = read_delimited(text)
+    if is_nem12(sheet):
+        return Content("nem12", [read_nem12(sheet, remarks)])
     return Content("tsv" if sheet.separator == "\t" else "csv", [sheet])
+
+
+def _markup(text: str, remarks: Remarks) -> Content:
+    if re.search(r"<[\w:]{1,80}_MarketDocument\b", text[:4096]):
+        return Content("entsoe", [read_entsoe(parse_xml(text), remarks)])
+    if "naesb.org/espi" in text:
+        return Content("green-button", [read_green_button(parse_xml(text), remarks)])
+    raise InputError(
+        "the file is HTML or XML, perhaps the error page of a download. Of XML, only ENTSO-E's market documents and "
+        "Green Button are read: give one of those, or CSV, xlsx or JSON"
+    )
 
 
 def tables_of(content: Content, options: ReadOptions, wanted: Callable[[str], bool]) -> list[Table]:

@@ -10,7 +10,19 @@ from typing import Any
 from dispatch.errors import InputError
 from dispatch.formats.forecasts import limits
 from dispatch.formats.forecasts.cells.appearance import DATED, time_likeness
-from dispatch.formats.forecasts.cells.words import SERIES, TIME, UNIT, VALUE, Words, name_key
+from dispatch.formats.forecasts.cells.words import (
+    END,
+    FROM,
+    ISSUED,
+    SERIES,
+    START,
+    TIME,
+    UNIT,
+    UNTIL,
+    VALUE,
+    Words,
+    name_key,
+)
 from dispatch.formats.forecasts.remarks import listed, quoted
 from dispatch.formats.forecasts.tables.facts import names_factor, names_zone
 from dispatch.formats.forecasts.tables.header import MAX_NAME
@@ -166,7 +178,11 @@ def _holds_lists(node: Record, depth: int = 0) -> bool:
 
 def _is_label(key: str, value: Any) -> bool:
     return isinstance(value, str) and (
-        SERIES.found(key) or NAMES.found(key) or UNIT.found(key) or key in ("id", "type")
+        SERIES.found(key)
+        or NAMES.found(key)
+        or UNIT.found(key)
+        or key in ("id", "type")
+        or (ISSUED.found(key) and time_likeness(value) == DATED)
     )
 
 
@@ -288,7 +304,7 @@ def _is_setting(key: str) -> bool:
 
 
 def _facts_anywhere(document: Any) -> dict[str, str]:
-    """Collect the zone, the multipliers and the fields' units, wherever in the document they are stated."""
+    """Collect the zone, the range of times, the multipliers and the fields' units, wherever they are stated."""
     flat = _flat(document) if isinstance(document, dict) else {}
     stated = _facts({key.rpartition(".")[2]: value for key, value in flat.items()})
     units: defaultdict[str, set[str]] = defaultdict(set)
@@ -296,7 +312,13 @@ def _facts_anywhere(document: Any) -> dict[str, str]:
         units[name].add(unit)
     sure = {name: min(texts) for name, texts in units.items() if len(texts) == 1}
     factors = {key: as_cell(value) for key, value in flat.items() if names_factor(key.rpartition(".")[2])}
-    return {key: value for key, value in stated.items() if names_zone(key)} | factors | _field_units(sure)
+    bounds = {key: value for key, value in flat.items() if _is_bound(key.rpartition(".")[2], value)}
+    return {key: value for key, value in stated.items() if names_zone(key)} | bounds | factors | _field_units(sure)
+
+
+def _is_bound(key: str, value: Any) -> bool:
+    named = isinstance(value, str) and any(side.found(key) for side in (START, FROM, END, UNTIL))
+    return named and time_likeness(value) == DATED
 
 
 def _described_fields(node: Any, name: str, depth: int) -> Iterator[tuple[str, str]]:

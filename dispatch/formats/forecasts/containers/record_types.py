@@ -1,4 +1,4 @@
-"""Flat files in which a row's first cell says what kind of record it is, as in NEM12. They are no tables."""
+"""Flat files in which a row's first cell says what kind of record it is, as in NEM13. They are no tables."""
 
 import re
 from collections import Counter
@@ -26,7 +26,7 @@ def naming_record_types(sheets: Sequence[Sheet]) -> Iterator[None]:
     rows = _ends(sheets[0]) if len(sheets) == 1 else []
     widths = _widths(rows)
     cause = (
-        f"the file is a flat file of record types, as NEM12 is, not a table: its rows start with {listed(widths)}, "
+        f"the file is a flat file of record types, not a table: its rows start with {listed(widths)}, "
         "and each type has fields of its own. Export it as a table with a header, a time column and a column per series"
     )
     if len({cells[0] for cells in rows[1:-1]}) > 1 and len(set(widths.values())) > 2:

@@ -1,8 +1,9 @@
 """The series in a file, each with its values over time, still in the file's own unit and resolution."""
 
-from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
 from typing import Any
@@ -10,16 +11,17 @@ from typing import Any
 import numpy as np
 
 from dispatch.arrays import Floats
-from dispatch.errors import InputError
+from dispatch.errors import InputError, LimitError
 from dispatch.formats.forecasts.cells.stamps import MINUTE
 from dispatch.formats.forecasts.cells.units import Unit, find_unit
 from dispatch.formats.forecasts.options import ReadOptions
-from dispatch.formats.forecasts.remarks import Remarks, listed, quoted
+from dispatch.formats.forecasts.remarks import Remarks, listed, option, quoted
 from dispatch.formats.forecasts.series.layouts import Source, find_sources, is_calendar, unfold_days
 from dispatch.formats.forecasts.series.matching import MAP, Matcher
 from dispatch.formats.forecasts.series.modifiers import Modifiers
 from dispatch.formats.forecasts.series.needs import looks_cumulative
 from dispatch.formats.forecasts.series.numbers import NumberReader, Numerals, fault_of, scan
+from dispatch.formats.forecasts.series.overlaps import joined, newest_issue
 from dispatch.formats.forecasts.series.quality import mention_bad_rows
 from dispatch.formats.forecasts.series.series_form import read_series_form
 from dispatch.formats.forecasts.tables.facts import stated_units
@@ -29,10 +31,13 @@ from dispatch.formats.forecasts.times.timing import Timing, read_timing
 from dispatch.formats.forecasts.times.title_date import check_one_day
 
 UNMATCHED = "matches no series of the network"
-CUMULATIVE = "only ever grows, like the count of a cumulative meter; a forecast needs power, or energy per interval"
+CUMULATIVE = (
+    "only ever grows, like the count of a cumulative meter, while a forecast needs power or energy per interval: "
+    f"give {option('energy', 'cumulative')} to take its differences"
+)
 
 
-@dataclass
+@dataclass(eq=False)
 class Feed:
     """One column of a file, or one key of a long layout."""
 
@@ -50,12 +55,31 @@ class Feed:
     """The column that marks all its values as exports."""
     sheet: str = ""
     """The name of its sheet, where several are read."""
+    at_end: bool = False
+    """Whether a meter's count in it would be that at the end of each span."""
+    exact: bool = False
+    """Whether it is in the API's own form, and so is meant as it is written."""
+    optional: bool = False
+    """Whether other columns were asked for by name, and this one was not."""
+
+
+@contextmanager
+def left_out_if_faulty(optional: Sequence[str], remarks: Remarks) -> Iterator[None]:
+    """Turn a refusal into a warning, if it is about `optional` columns."""
+    try:
+        yield
+    except InputError as error:
+        if not optional or isinstance(error, LimitError):
+            raise
+        remarks.warn(f"{listed(optional)} was not asked for, and is left out: {error}")
+        for label in optional:
+            remarks.ignore(label, "cannot be read")
 
 
 def feeds_of_series_form(document: dict[str, Any], zone: str, matcher: Matcher, remarks: Remarks) -> list[Feed]:
     """Return the series of the API's own JSON."""
     names, line = read_series_form(document, zone)
-    matched = matcher.match([[name] for name in names], remarks)
+    matched = matcher.match([[name] for name in names], remarks, join=False)
     if matcher.series is not None and not matched:
         raise matcher.no_match(names)
     feeds = []
@@ -63,7 +87,7 @@ def feeds_of_series_form(document: dict[str, Any], zone: str, matcher: Matcher, 
         if at in matched or matcher.series is None:
             place = partial(lambda name, value: f"series {quoted(name)}, value {value + 1}", name)
             unit = None if matched.get(at) == name else find_unit(name)[0]
-            feeds.append(Feed(name, matched.get(at), unit, line, line.values[at], place))
+            feeds.append(Feed(name, matched.get(at), unit, line, line.values[at], place, exact=True))
         else:
             remarks.ignore(name, UNMATCHED)
     return feeds
@@ -98,40 +122,100 @@ def lay_out(table: Table, options: ReadOptions, zone: str, matcher: Matcher) -> 
 
 def feeds_of_table(layout: Layout, options: ReadOptions, default_minutes: int, matcher: Matcher) -> list[Feed]:
     """Return the series of a table: those that `matcher` knows or, if it knows no network, every column of numbers."""
-    table, timing, scanned = layout.table, layout.timing, layout.scanned
-    chosen = _chosen(table, layout.sources, matcher)
-    reader = NumberReader(table, scanned, options.decimal)
-    stated = options.step_minutes and options.step_minutes * MINUTE
-    builder = TimelineBuilder(table, timing, stated, default_minutes * MINUTE)
-    units = stated_units(table)
-    mention_bad_rows(table, scanned)
-    shared: dict[Numerals, Floats] = {}
-    feeds = []
-    for _, members in groupby(chosen, key=lambda source: source.group):
-        sources = list(members)
-        rows = sources[0].rows
-        values = np.empty((len(sources), len(rows)))
-        for own, source in zip(values, sources, strict=True):
-            reader.refuse_words(source.numerals, rows)
-            whole = shared[source.numerals] if source.numerals in shared else reader.values(source.numerals)
-            if len(rows) < len(whole):  # other keys of a long layout need the column too
-                shared[source.numerals] = whole
-            own[:] = layout.modifiers.applied(source, whole[rows])
+    chosen = _chosen(layout.table, layout.sources, matcher)
+    mention_bad_rows(layout.table, layout.scanned)
+    return _FeedReader(layout, chosen, options, default_minutes).feeds()
+
+
+class _FeedReader:
+    """Reads the chosen sources of one table. Those that have the same rows share a timeline."""
+
+    def __init__(
+        self, layout: Layout, chosen: dict[Source, str | None], options: ReadOptions, default_minutes: int
+    ) -> None:
+        self.layout, self.table, self.timing, self.chosen = layout, layout.table, layout.timing, chosen
+        self.options, self.remarks = options, layout.table.remarks
+        self.numbers = NumberReader(self.table, layout.scanned, options.decimal)
+        stated = options.step_minutes and options.step_minutes * MINUTE
+        self.builder = TimelineBuilder(self.table, self.timing, stated, default_minutes * MINUTE)
+        self.units = stated_units(self.table)
+        self.optional = {source for source, series in chosen.items() if series is None and options.columns}
+        self.shared: dict[Numerals, Floats | None] = {}
+
+    def feeds(self) -> list[Feed]:
+        by_series: defaultdict[str | None, list[Source]] = defaultdict(list)
+        for source, series in self.chosen.items():
+            by_series[series].append(source)
+        joins = {series: sources for series, sources in by_series.items() if series and len(sources) > 1}
+        feeds = []
+        for series, sources in joins.items():
+            rows, values = joined(self.table, self.timing, series, sources, list(map(self._values, sources)))
+            whole = replace(sources[0], label=" + ".join(source.label for source in sources), rows=rows)
+            self.chosen[whole] = series
+            feeds += self._on_one_line([whole], values[None])
+        alone = [source for source, series in self.chosen.items() if series not in joins]
+        for _, members in groupby(alone, key=lambda source: source.group):
+            feeds += self._group(list(members))
+        return feeds
+
+    def _group(self, sources: list[Source]) -> list[Feed]:
+        """Read sources together or, if that fails and some were not asked for, each on its own."""
+        optional = [source.label for source in sources if source in self.optional]
+        with left_out_if_faulty(optional if len(sources) == 1 else [], self.remarks):
+            try:
+                values = np.empty((len(sources), len(sources[0].rows)))
+                for own, source in zip(values, sources, strict=True):
+                    own[:] = self._values(source)
+                return self._on_one_line(sources, values)
+            except InputError:
+                if not optional or len(sources) == 1:
+                    raise
+            return [feed for source in sources for feed in self._group([source])]
+        return []
+
+    def _values(self, source: Source) -> Floats:
+        numerals, rows = source.numerals, source.rows
+        self.numbers.refuse_words(numerals, rows)
+        if len(rows) == len(self.table.numbers):
+            return self.layout.modifiers.applied(source, self.numbers.values(numerals))
+        if numerals not in self.shared:  # other keys of a long layout need the column too
+            try:
+                self.shared[numerals] = self.numbers.values(numerals)
+            except InputError:  # the fault may lie in rows that are not needed
+                self.shared[numerals] = None
+        whole = self.shared[numerals]
+        values = self.numbers.values_in(numerals, rows) if whole is None else whole[rows]
+        return self.layout.modifiers.applied(source, values)
+
+    def _on_one_line(self, sources: list[Source], values: Floats) -> list[Feed]:
+        rows, values = newest_issue(self.table, self.timing, sources[0].rows, values)
         try:
-            line = builder.build(rows, [source.numerals.column for source in sources], values)
+            line = self.builder.build(rows, [source.numerals.column for source in sources], values)
         except IrregularError as error:
             meters = [s.label for s, own in zip(sources, values, strict=True) if looks_cumulative(own, False)]
-            raise InputError(f"{error}. Also, {listed(meters)} {CUMULATIVE}" if meters else str(error)) from None
-        for source, own in zip(sources, line.values, strict=True):
-            if sparse := coarser(line, own, ends=timing.side == "end" and timing.day is None):
-                is_energy = any(unit.kind == "energy" for unit in ([source.unit] if source.unit else units))
-                say = table.remarks.warn if is_energy else table.remarks.note
-                say(f"{quoted(source.label)} has a value only every {duration(sparse.step)}; each lasts that long")
-            spans, own = (sparse, sparse.values[0]) if sparse else (line, own)
-            place = partial(_place, table, spans, source.numerals.column)
-            exported = layout.modifiers.exported(source)
-            feeds.append(Feed(source.label, chosen[source], source.unit, spans, own, place, units, exported))
-    return feeds
+            also = f". Also, {listed(meters)} {CUMULATIVE}" if meters and not self.options.energy else ""
+            raise InputError(f"{error}{also}") from None
+        return [self._feed(source, line, own) for source, own in zip(sources, line.values, strict=True)]
+
+    def _feed(self, source: Source, line: Timeline, values: Floats) -> Feed:
+        timing = self.timing
+        if sparse := coarser(line, values, ends=timing.side == "end" and timing.day is None):
+            is_energy = any(unit.kind == "energy" for unit in ([source.unit] if source.unit else self.units))
+            say = self.remarks.warn if is_energy else self.remarks.note
+            say(f"{quoted(source.label)} has a value only every {duration(sparse.step)}; each lasts that long")
+            line, values = sparse, sparse.values[0]
+        return Feed(
+            source.label,
+            self.chosen[source],
+            source.unit,
+            line,
+            values,
+            partial(_place, self.table, line, source.numerals.column),
+            self.units,
+            self.layout.modifiers.exported(source),
+            at_end=timing.side == "end" or timing.length is not None,
+            optional=source in self.optional,
+        )
 
 
 def _place(table: Table, line: Timeline, column: Column, at: int) -> str:

@@ -11,6 +11,7 @@ from dispatch.errors import InputError
 from dispatch.formats.forecasts import limits
 from dispatch.formats.forecasts.cells import words
 from dispatch.formats.forecasts.cells.appearance import CLOCK, is_missing, is_number, time_likeness
+from dispatch.formats.forecasts.cells.stamps import HOUR_RANGE, period_number
 from dispatch.formats.forecasts.cells.units import Unit, find_unit, parse_unit
 from dispatch.formats.forecasts.remarks import listed
 from dispatch.formats.forecasts.series.numbers import Numerals
@@ -19,7 +20,6 @@ from dispatch.formats.forecasts.tables.header import Heading
 from dispatch.formats.forecasts.tables.table import Column, Table
 from dispatch.formats.forecasts.times.periods import DAY_LENGTHS
 from dispatch.formats.forecasts.times.time_choice import time_columns
-from dispatch.formats.forecasts.times.time_columns import HOUR_RANGE, period_number
 from dispatch.formats.forecasts.times.timing import Timing
 
 _FLAGS = {"", "y", "n", "yes", "no", "true", "false", "dst", "x", "*"}
@@ -85,13 +85,7 @@ def is_calendar(column: Column) -> bool:
 
 
 def _is_part_or_id(column: Column) -> bool:
-    return is_calendar(column) or _is_id(column) or column.position == 0
-
-
-def _is_id(column: Column) -> bool:
-    last = re.sub(r"^.*[ _.-]|^.*[a-z](?=[A-Z])", "", column.name[-100:])
-    named = words.SERIES.make_up(column.name) or last.lower() in words.IDENTIFIER.whole
-    return named and not any("." in cell or "," in cell for cell in column.sample())
+    return is_calendar(column) or column.is_id or column.position == 0
 
 
 def find_sources(
@@ -101,10 +95,12 @@ def find_sources(
     units = [one for one in columns if not one.count and _holds_units(one.column)]
     rest = [one for one in columns if one not in units]
     labels = [
-        one
-        for one in rest
-        if not wanted(one.column.name) and ((one.words and not one.is_numeric) or _is_id(one.column))
+        one for one in rest if not wanted(one.column.name) and ((one.words and not one.is_numeric) or one.column.is_id)
     ]
+    if stated := [one for one in columns if one.column.name in table.sheet.keys and (one.words or one.count)]:
+        sources = _keyed(table, stated, [one for one in rest if one.column.name == "value"])
+        _give_units(table, sources, [one.column for one in units if one not in stated])
+        return sources
     keys = _keys(timing, labels, [one for one in rest if one.is_numeric and one not in labels], wanted)
     if not keys:
         every = np.arange(len(table.numbers))

@@ -52,13 +52,16 @@ class Matcher:
         """Return whether a header is asked for, by the network or by the user."""
         return any(key in self.by_key or key in self.headers for key in map(name_key, (name, find_unit(name)[1])))
 
-    def match(self, names: list[list[str]], remarks: Remarks) -> dict[int, str]:
-        """Find the series of each column that the user maps or the network knows, given each column's names."""
+    def match(self, names: list[list[str]], remarks: Remarks, join: bool = True) -> dict[int, str]:
+        """Find the series of each column that the user maps or the network knows, given each column's names.
+
+        With `join`, several columns may have one series, if the user maps each of them to it by a name of its own.
+        """
         fits: defaultdict[str, list[tuple[int, int]]] = defaultdict(list)
         mapped = self.mapped(names, remarks)
         for at, own in enumerate(names):
             if at in mapped:
-                fits[mapped[at]].append((MAPPED, at))
+                fits[self.columns[mapped[at]]].append((MAPPED, at))
                 continue
             spellings = [(NAMED, own[0]), (WITHOUT_UNIT, find_unit(own[0])[1])]
             spellings += [(OTHER_NAME, text) for name in own[1:] for text in (name, find_unit(name)[1])]
@@ -69,17 +72,19 @@ class Matcher:
         matched = {}
         for series, columns in fits.items():
             best = [at for fit, at in columns if fit == min(columns)[0]]
-            if len(best) > 1:
-                hint = ', such as "column 2=' + series + '"' if names[best[0]][0] == names[best[1]][0] else ""
+            if len(best) > 1 and not (join and len({mapped.get(at) for at in best}) == len(best)):
+                first, second = (names[at] for at in best[:2])
+                apart = next((name for name in first if name not in second), None)
+                hint = f", such as {quoted(f'{apart}={series}')}" if apart else ""
                 raise InputError(
                     f"{listed(names[at][0] for at in best)} would all feed the series {quoted(series)}: "
                     f"choose one with {MAP}{hint}"
                 )
-            matched[best[0]] = series
+            matched.update(dict.fromkeys(best, series))
         return dict(sorted(matched.items()))
 
     def mapped(self, names: list[list[str]], remarks: Remarks) -> dict[int, str]:
-        """Find the series of each column that the user maps. A mapping that fits no column is not passed over."""
+        """Find the header by which the user maps each column. A mapping that fits no column is not passed over."""
         if not self.columns:
             return {}
         exact: defaultdict[str, list[int]] = defaultdict(list)
@@ -89,9 +94,9 @@ class Matcher:
             for key in {name_key(text) for name in own for text in (name, find_unit(name)[1])}:
                 loose[key].append(at)
         mapped = {}
-        for header, series in self.columns.items():
+        for header in self.columns:
             found = exact.get(header) or loose.get(name_key(header)) or loose.get(name_key(f"column {header}"))
-            mapped.update(dict.fromkeys(found or (), series))
+            mapped.update(dict.fromkeys(found or (), header))
             if not found:
                 text = f"the file has no column {quoted(header)} to map; it has {listed(own[0] for own in names)}"
                 if self.series is None:

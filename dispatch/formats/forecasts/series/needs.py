@@ -15,6 +15,21 @@ WILD = 10
 WILD_TOTAL = 5
 WILD_PRICE = 100
 TINY = 300
+DEAR = 5
+"""A usual price per kWh above this, in euros or dollars, is probably per MWh or in cents."""
+CHEAP = 1
+"""Prices per MWh that are all below this are probably per kWh."""
+_PER_EURO = {
+    code: count
+    for count, codes in (
+        (1, "EUR USD GBP CHF AUD CAD NZD SGD BGN"),
+        (4, "PLN RON BRL ILS AED SAR MYR DKK CNY HKD SEK NOK"),
+        (20, "CZK MXN ZAR TRY UAH THB TWD PHP INR RUB"),
+        (100, "JPY HUF ISK RSD KES PKR"),
+    )
+    for code in codes.split()
+}
+"""Roughly how many of each currency make a euro, rounded down. It serves only to see a price that is far too high."""
 _DEMANDS = tuple(kind.asset for kind in KINDS.values() if kind.role == "demand")
 
 
@@ -60,7 +75,7 @@ class Sizes:
     """The sizes in a network document that a forecast can be held against."""
 
     def __init__(self, network: Network) -> None:
-        self.unit = network.unit
+        self.unit, self.currency = network.unit, (network.currency or "").upper()
         fields = ("max", "discharge_max", "import_max", "export_max", "power")
         limits = [getattr(asset, name, None) for _, asset in network.assets() for name in fields]
         self.capacity = sum(abs(limit) for limit in limits if isinstance(limit, float))
@@ -72,17 +87,25 @@ class Sizes:
         ]
         self.price = max((abs(price) for price in prices if isinstance(price, float)), default=0.0)
 
-    def doubt(self, need: Need, values: Floats) -> tuple[int, str] | None:
-        """Return the position of a value that is wildly out of scale, and why."""
+    def doubt(self, need: Need, values: Floats, assumed: bool) -> tuple[int, str] | None:
+        """Return the position of a value that is wildly out of scale, and why. `assumed` says that it had no unit."""
         sizes = np.abs(values)
         at = int(np.nanargmax(sizes))
-        why = self._odd_price(need, sizes) if need.is_price else self._odd_power(need, sizes, sizes[at])
+        why = self._odd_price(need, sizes, assumed) if need.is_price else self._odd_power(need, sizes, sizes[at])
         return (at, why) if why else None
 
-    def _odd_price(self, need: Need, sizes: Floats) -> str | None:
-        usual = float(np.nanmedian(sizes)) * max(abs(use.scale) for _, _, use in need.uses)
+    def _odd_price(self, need: Need, sizes: Floats, assumed: bool) -> str | None:
+        scale = max(abs(use.scale) for _, _, use in need.uses)
+        usual = float(np.nanmedian(sizes)) * scale
+        prices = f"prices near {usual:g} per {self.unit}h"
         if self.price and usual and not self.price / TINY < usual < self.price * WILD_PRICE:
-            return f"prices near {usual:g} per {self.unit}h are far from the network's other costs ({self.price:g})"
+            return f"{prices} are far from the network's other costs ({self.price:g})"
+        if not assumed or self.price / WILD < usual < self.price * WILD:
+            return None
+        if self.unit == "kW" and usual > DEAR * _PER_EURO.get(self.currency or "EUR", np.inf):
+            return f"the file names no unit, and {prices} are far above any usual tariff"
+        if self.unit == "MW" and self.currency and 0 < np.nanmax(sizes) * scale < CHEAP:
+            return f"the file names no unit, and {prices} are far below any usual tariff"
         return None
 
     def _odd_power(self, need: Need, sizes: Floats, peak: float) -> str | None:

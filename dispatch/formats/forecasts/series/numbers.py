@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from dispatch.formats.forecasts.cells.appearance import NUMERAL, is_missing, spl
 from dispatch.formats.forecasts.cells.units import parse_unit
 from dispatch.formats.forecasts.options import DecimalMark
 from dispatch.formats.forecasts.remarks import listed, option, quoted
+from dispatch.formats.forecasts.tables.sheet import UNCALCULATED
 from dispatch.formats.forecasts.tables.table import Column, Table
 
 OTHER_MARK = {".": ",", ",": "."}
@@ -126,6 +127,16 @@ class NumberReader:
             raise InputError(f"{self.table.place(at, column)}: {quoted(column.cells()[at])} is infinite or too large")
         return self._without_placeholders(values, column) * _onto_one_unit(numerals)
 
+    def values_in(self, numerals: Numerals, rows: Indices) -> Floats:
+        """Return the values in some of a column's rows, whatever the others hold."""
+        cells = np.full(len(self.table.numbers), "", dtype=object)
+        cells[rows] = np.array(numerals.column.cells(), dtype=object)[rows]
+        own = scan(replace(numerals.column, text="\n".join(cells)))
+        if own.unit != numerals.unit:  # the series was given the whole column's unit
+            return self.values(numerals)[rows]
+        self.proofs[own] = _proofs(own.text)
+        return self.values(own)[rows]
+
     def _mark(self, numerals: Numerals) -> str:
         """Return a column's decimal mark."""
         if self.stated:
@@ -197,5 +208,7 @@ def fault_of(word: str) -> str:
     """Say why a cell cannot be read as a value."""
     if _INFINITE.fullmatch(word):
         return f"{quoted(word)} is infinite"
+    if word == UNCALCULATED:
+        return f"{quoted(word)} is a formula with no value"
     kind = "a boolean, " * (word.lower() in ("true", "false")) + "a spreadsheet error, " * word.startswith("#")
     return f"{quoted(word)} is {kind}not a number; leave the cell empty if there is no value"

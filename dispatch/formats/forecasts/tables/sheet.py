@@ -4,8 +4,12 @@ import re
 from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from datetime import date, datetime, time, timedelta
 
 from dispatch.formats.forecasts import limits
+
+UNCALCULATED = "#UNCALCULATED!"
+"""Stands for a formula that has no value, in the manner of a spreadsheet's own errors."""
 
 _UNSEEN = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0b-\x1f\x7f\u200b-\u200f\u202a-\u202e\ufeff\ud800-\udfff]")
 _UNTIDY = re.compile(r'[\x00-\x08\x0a-\x1f\x7f\u200b-\u200f\u202a-\u202e\ufeff\ud800-\udfff"]')
@@ -24,6 +28,10 @@ class Sheet:
     """The columns' names, where the format states them, as JSON does."""
     facts: dict[str, str] = field(default_factory=dict)
     """What the file says beside the table, such as its zone."""
+    keys: tuple[str, ...] = ()
+    """The columns that name each row's series, where the format states them. The values are then under `value`."""
+    serial_epoch: int = 25569
+    """The serial number of 1 January 1970, which is lower in a workbook that counts its days from 1904."""
     rows: list[str] = field(default_factory=list)
     numbers: "array[int]" = field(default_factory=lambda: array("q"))
     """Each row's number in the file."""
@@ -68,6 +76,22 @@ def as_cell(value: object) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return "" if value is None else str(value)
+
+
+def typed_cell(value: object) -> str:
+    """Write a value as a cell, a date or a time of day too."""
+    if not isinstance(value, date | time | timedelta):
+        return as_cell(value)
+    if isinstance(value, time):
+        value = timedelta(hours=value.hour, minutes=value.minute, seconds=value.second, microseconds=value.microsecond)
+    elif isinstance(value, datetime) and value.year <= 1904:  # a time of day, counted from the calendar's first day
+        value -= datetime.fromisoformat("1904-01-01" if value.year == 1904 else "1899-12-31")
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(value, datetime):  # a serial date is not exact
+        return (value + timedelta(milliseconds=500)).isoformat(timespec="seconds")
+    return value.isoformat()
 
 
 def cell_at(cells: Sequence[str], at: int) -> str:

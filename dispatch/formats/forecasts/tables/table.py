@@ -12,10 +12,11 @@ from dispatch.arrays import Indices
 from dispatch.errors import InputError
 from dispatch.formats.forecasts import limits
 from dispatch.formats.forecasts.cells.appearance import CLOCK, DATED, is_missing, is_number, time_likeness
-from dispatch.formats.forecasts.cells.words import TIME, TOTAL, name_key
+from dispatch.formats.forecasts.cells.words import IDENTIFIER, SERIES, TIME, TOTAL, name_key
 from dispatch.formats.forecasts.remarks import Remarks, quoted
 from dispatch.formats.forecasts.tables.header import Heading, read_header
-from dispatch.formats.forecasts.tables.sheet import Sheet, cell_at, filled
+from dispatch.formats.forecasts.tables.sheet import UNCALCULATED, Sheet, cell_at, filled
+from dispatch.formats.forecasts.tables.turned import upright
 
 HEAD_ROWS = 300
 """How far down a table may start."""
@@ -38,6 +39,13 @@ class Column:
     def name(self) -> str:
         """Its header, or its number where it has none."""
         return self.heading.name or f"column {self.position + 1}"
+
+    @property
+    def is_id(self) -> bool:
+        """Whether it names things such as meters or buses, even where it does so by numbers."""
+        last = re.sub(r"^.*[ _.-]|^.*[a-z](?=[A-Z])", "", self.name[-100:])
+        named = SERIES.make_up(self.name) or last.lower() in IDENTIFIER.whole
+        return named and not any("." in cell or "," in cell for cell in self.sample())
 
     def cells(self) -> list[str]:
         """Return a cell for each row of the table."""
@@ -85,7 +93,9 @@ def find_table(sheet: Sheet, anchor: "Anchor | None" = None) -> Table | None:
     """Find a sheet's table, or `None` if no column holds times. `anchor` is for times that do not look like any."""
     if sheet.header is not None:
         return _table(sheet, range(len(sheet.rows)), [Heading(name) for name in sheet.header], [], Remarks())
-    sheet, above = _upright(sheet)
+    turned, titles = upright(sheet)
+    above = [sheet.cells(at)[:HEAD_COLUMNS] for at in range(titles)]
+    sheet, anchor = turned, anchor if turned is sheet else None
     head = [sheet.rows[at].split("\t", HEAD_COLUMNS)[:HEAD_COLUMNS] for at in range(min(HEAD_ROWS, len(sheet.rows)))]
     anchor = anchor or _anchor(head)
     if anchor is None:
@@ -123,7 +133,7 @@ class Anchor:
         if _LIKE_TIME.fullmatch(cell) and row[0] != "#" and len(cell) < len(row.strip("\t")):
             return "data"
         cells = row.split("\t")
-        if self.holds(cells):
+        if self.holds(cells) or cell == UNCALCULATED:
             return "data"
         is_total = TOTAL.found(cell) or TOTAL.found(filled(cells)[0])
         if is_total or _is_comment(cells[0]) or not any(map(is_number, cells)):
@@ -158,24 +168,6 @@ def _anchor(head: list[list[str]]) -> Anchor | None:
     if not scores:
         return None
     return Anchor(*max(scores, key=lambda key: (round(scores[key], 3), -key[0])))
-
-
-def _upright(sheet: Sheet) -> tuple[Sheet, list[list[str]]]:
-    """Transpose the sheet if its times run along a row, and return the titles above that row too."""
-    for at in range(min(20, len(sheet.rows) - 1)):
-        cells, below = (sheet.rows[row].split("\t", 50)[:50] for row in (at, at + 1))
-        dated = [position for position, cell in enumerate(cells) if time_likeness(cell) == DATED]
-        if len(dated) < 2 or any(map(is_number, cells)) or any(time_likeness(cell) == DATED for cell in below):
-            continue
-        if len(dated) < len(filled(cells[dated[0] :])) - 1 or not any(is_number(cell_at(below, p)) for p in dated):
-            continue
-        rows = sheet.rows[at:]
-        limits.check(len(rows) * (1 + max(row.count("\t") for row in rows)), limits.MAX_CELLS, "cells")
-        turned = Sheet(sheet.name, sheet.separator, row_word="column", column_word="row")
-        for number, column in enumerate(zip_longest(*(row.split("\t") for row in rows), fillvalue=""), 1):
-            turned.add(number, column)
-        return turned, [sheet.cells(title)[:HEAD_COLUMNS] for title in range(at)]
-    return sheet, []
 
 
 def _first_row(sheet: Sheet, head: list[list[str]], anchor: Anchor, remarks: Remarks) -> int:

@@ -53,8 +53,13 @@ def _order(dates: list[Date], header: str, timed: bool, place: Callable[[Date], 
     named = [order for order in valid if re.search(_PATTERNS[order], header, re.IGNORECASE)]
     if named or len({tuple(readings[order]) for order in valid}) == 1:
         return (named or list(valid))[0]
-    if "dmy" in valid and all(one.dotted for one in dates) and not any(map(_consecutive, valid.values())):
-        valid.pop("mdy", None)  # no locale puts the month first between points
+    if "dmy" in valid and all(one.dotted for one in dates):
+        month_first = valid.pop("mdy", [])  # no locale puts the month first between points
+        if _consecutive(month_first) and not any(map(_consecutive, valid.values())):
+            remarks.warn(
+                f"{place(dates[0])} is read day first, as dates with points are, though month first would give "
+                f"consecutive days; for that, give {option('date_order', 'mdy')}"
+            )
     consecutive = [order for order, days in valid.items() if _consecutive(days)]
     monthly = not timed and any(all(day.day == 1 for day in days) for days in valid.values())
     if len(consecutive) == 1 and not monthly:
@@ -71,6 +76,12 @@ def _order(dates: list[Date], header: str, timed: bool, place: Callable[[Date], 
         f"{place(dates[at])} may be {readings['dmy'][at]} (day first) or {readings['mdy'][at]} (month first): "
         f"give {option('date_order', 'dmy|mdy')}"
     )
+
+
+def possible_days(written: Date) -> list[int]:
+    """Return the days since 1970 that a date can stand for."""
+    days = (_day(written, order) for order in written.orders)
+    return [day.toordinal() - EPOCH.toordinal() for day in days if day]
 
 
 def _consecutive(days: list[date]) -> bool:

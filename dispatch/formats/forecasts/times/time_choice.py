@@ -8,7 +8,8 @@ import numpy as np
 from dispatch.arrays import Indices
 from dispatch.errors import InputError
 from dispatch.formats.forecasts.cells import words
-from dispatch.formats.forecasts.cells.stamps import MINUTE
+from dispatch.formats.forecasts.cells.appearance import is_number
+from dispatch.formats.forecasts.cells.stamps import MINUTE, SECOND
 from dispatch.formats.forecasts.cells.zones import offset_text, zone_in
 from dispatch.formats.forecasts.remarks import listed, option, quoted
 from dispatch.formats.forecasts.tables.facts import names_zone
@@ -21,7 +22,6 @@ from dispatch.formats.forecasts.times.time_columns import (
     date_from_parts,
     duration_in,
     half_of_day,
-    is_period_name,
     whole_numbers,
     written_times,
 )
@@ -45,6 +45,8 @@ class Choice:
     zone: Column | None = None
     rivals: list[TimeColumn] = field(default_factory=list)
     """Other columns of times, as good as `main` by their looks."""
+    issued: TimeColumn | None = None
+    """When each row was issued."""
     spare: set[Column] = field(default_factory=set)
     """Other columns of times."""
 
@@ -58,13 +60,14 @@ class Choice:
 def time_columns(table: Table) -> list[TimeColumn]:
     """Find every column of dates or times of day. Bare numbers count if their header says so, or nothing else can."""
     found = {column: parsed for column in table.columns if (parsed := written_times(column))}
+    epoch = table.sheet.serial_epoch
     written = any(parsed.dated for parsed in found.values())
     for column in table.columns:
-        parsed = counted_times(column) if column not in found and words.TIME.found(column.name) else None
+        parsed = counted_times(column, epoch) if column not in found and words.TIME.found(column.name) else None
         if parsed and (not written or _is_epoch_clock(parsed)):
             found[column] = parsed
     if not any(parsed.dated for parsed in found.values()):
-        guesses = (counted_times(column) for column in table.columns)
+        guesses = (counted_times(column, epoch) for column in table.columns)
         parsed = date_from_parts(table.columns) or next((one for one in guesses if one and _is_likely(one)), None)
         if parsed:
             found[parsed.column] = parsed
@@ -89,20 +92,22 @@ def _is_likely(parsed: TimeColumn) -> bool:
 
 def is_clock_name(header: str) -> bool:
     """Return whether a header is that of a time of day, an hour or a period."""
-    return words.CLOCK.make_up(header) or is_period_name(header)
+    return words.CLOCK.make_up(header) or words.is_period_name(header)
 
 
 def choose(table: Table, wanted: str | None) -> Choice:
     """Choose the time columns to read, which include the one named `wanted`."""
     named = _named(table, wanted) if wanted else None
-    found = _with(time_columns(table), named)
+    found = _with(time_columns(table), named, table.sheet.serial_epoch)
     dated, clocks = [one for one in found if one.dated], [one for one in found if not one.dated]
-    dated = [one for one in dated if one.column is named or not words.ISSUED.found(one.column.name)] or dated
     if not dated:
         raise _no_dates(table, clocks)
     taken = {column for one in found for column in (one.column, *one.sources)}
     others = [column for column in table.columns if column not in taken]
+    issued = _times_of_issue(dated, others, named)
+    dated = [one for one in dated if one not in issued]
     choice = _in_parts(dated, clocks, others, named) or _in_one(dated, clocks, named)
+    choice.issued = max(issued, key=lambda one: len(one.stamps), default=None)
     choice.duration = next((c for c in others if (cells := c.sample()) and all(duration_in(c, x) for x in cells)), None)
     choice.half = next((c for c in others if (cells := c.sample()) and all(map(half_of_day, cells))), None)
     zones = [c for c in others if names_zone(c.name) and all(zone_in(x) or offset_text(x) for x in c.sample() or [""])]
@@ -111,10 +116,33 @@ def choose(table: Table, wanted: str | None) -> Choice:
     return choice
 
 
-def _with(found: list[TimeColumn], named: Column | None) -> list[TimeColumn]:
+def _times_of_issue(dated: list[TimeColumn], others: list[Column], named: Column | None) -> list[TimeColumn]:
+    """Return the columns that say when a row was made: by their names, or by lying off the steps of another."""
+    issued = [one for one in dated if one.column is not named and words.ISSUED.found(one.column.name)]
+    rest = [one for one in dated if one not in issued]
+    stray = [one for one in rest if one.column is not named and not one.side and len(rest) > 1 and not _on_steps(one)]
+    steady = (one for one in rest if one.timed and len(one.stamps) > 1 and _on_steps(one))
+    if stray and any(_tells_rows_apart(one, others) for one in steady):
+        issued += stray
+    return issued if rest else []
+
+
+def _on_steps(one: TimeColumn) -> bool:
+    """Return whether all times are within a few seconds of a multiple of five minutes."""
+    return all(((stamp.clock or 0) + 10 * SECOND) % (5 * MINUTE) <= 20 * SECOND for stamp in one.stamps)
+
+
+def _tells_rows_apart(one: TimeColumn, others: list[Column]) -> bool:
+    """Return whether no two rows have both the same time and the same texts, such as the names of their series."""
+    labels = [column for column in others[:30] if not any(map(is_number, column.sample())) or column.is_id]
+    texts = [cells for column in labels if len(set(cells := column.cells())) * 2 <= len(cells)]
+    return len(set(zip(one.codes.tolist(), *texts, strict=True))) == len(one.codes)
+
+
+def _with(found: list[TimeColumn], named: Column | None, serial_epoch: int) -> list[TimeColumn]:
     if named is None or any(named in (one.column, *one.sources) for one in found) or whole_numbers(named) is not None:
         return found
-    extra = counted_times(named, sure=True) or counted_clocks(named)
+    extra = counted_times(named, serial_epoch, sure=True) or counted_clocks(named)
     if extra is None:
         raise InputError(f"column {quoted(named.name)} holds no times: it starts with {listed(named.sample(3), 3)}")
     return [*found, extra]

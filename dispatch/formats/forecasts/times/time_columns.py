@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from dispatch.formats.forecasts.cells.appearance import CLOCK, time_likeness
 from dispatch.formats.forecasts.cells.stamps import (
     DAY,
     HOUR,
+    HOUR_RANGE,
     MINUTE,
     SECOND,
     Date,
@@ -21,6 +22,7 @@ from dispatch.formats.forecasts.cells.stamps import (
     Stamp,
     parse_duration,
     parse_time,
+    period_number,
 )
 from dispatch.formats.forecasts.cells.zones import zone_in
 from dispatch.formats.forecasts.options import Stamps
@@ -32,8 +34,6 @@ from dispatch.times import EPOCH
 EPOCH_SECONDS = (6e8, 4.2e9)
 """About 1989 to 2103: numbers that count from 1970, in this or a finer unit."""
 SERIAL_DAYS = (3e4, 7.5e4)
-SERIAL_EPOCH = 25569
-"""A spreadsheet's serial number for 1 January 1970."""
 
 _LENGTHS = {
     word: size
@@ -41,8 +41,6 @@ _LENGTHS = {
     for word in names.split()
 }
 _CLOCK_RANGE = re.compile(r"(\d\d?):(\d\d)(?::\d\d)? ?- ?(\d\d?):(\d\d)$")
-HOUR_RANGE = re.compile(r"(\d\d?)\s?[-\u2013]\s?(\d\d?)\s?(?:h|uhr)?", re.IGNORECASE)
-_PERIOD = re.compile(r"([^\d+-]*)(\d{1,4})(?:\.0)? ?(?:[abxABX*h]|DST|[時时시])?")
 
 
 @dataclass(eq=False)
@@ -119,17 +117,18 @@ def _has_ranges(sample: Sequence[str]) -> bool:
     return len(ends) > len(lengths) or (len(found) == 1 and not re.match(r"\d{4}-", sample[0]))
 
 
-def counted_times(column: Column, sure: bool = False) -> TimeColumn | None:
+def counted_times(column: Column, serial_epoch: int, sure: bool = False) -> TimeColumn | None:
     """Parse a column of times as numbers: 202606010715, seconds or finer since 1970, or a spreadsheet's serial days.
 
     A load of 46,000 looks like a serial date too, so these must move in small steps unless the user is `sure`.
     """
     sample = column.sample()
-    for read in (_compact, _epoch, _serial):
+    serial = partial(_serial, serial_epoch)
+    for read in (_compact, _epoch, serial):
         fitting = [cell for cell in sample if read(cell)]
         if not sample or len(fitting) < 0.9 * len(sample):
             continue
-        if read is not _serial or sure:
+        if read is not serial or sure:
             return _parsed(column, read)
         moves = np.abs(np.diff(np.unique([float(cell.replace(",", ".")) for cell in fitting])))
         if np.median(moves) <= 1 if len(moves) else words.TIME.make_up(column.name):
@@ -162,11 +161,11 @@ def _epoch(cell: str) -> Interval | None:
     return None
 
 
-def _serial(cell: str) -> Interval | None:
+def _serial(epoch: int, cell: str) -> Interval | None:
     if re.fullmatch(r"\d{5}(?:[.,]\d+(?:e0)?)?|\d\.\d{8,}[eE]\+?0?4", cell):
         days = float(cell.replace(",", "."))
         if SERIAL_DAYS[0] <= days <= SERIAL_DAYS[1]:
-            return _since_epoch(round((days - SERIAL_EPOCH) * DAY / SECOND) * SECOND, "")
+            return _since_epoch(round((days - epoch) * DAY / SECOND) * SECOND, "")
     return None
 
 
@@ -217,22 +216,9 @@ def half_of_day(cell: str) -> str | None:
     return cell[0].lower() if re.fullmatch(r"[ap]\.? ?m\.?", cell, re.IGNORECASE) else None
 
 
-def period_number(cell: str) -> int | None:
-    """Return the number in `7`, `H07`, `Hour 7` or `2B`."""
-    match = _PERIOD.fullmatch(cell) if len(cell) < 25 else None
-    if match and (match[1].lower() in ("", "q", "p", "t") or is_period_name(match[1])):
-        return int(match[2])
-    return None
-
-
 def is_hour_or_period(cell: str) -> bool:
     """Return whether a cell could number an hour or a period of the day, or span one: `7`, `H07`, `06-07`."""
     return period_number(cell) is not None or bool(HOUR_RANGE.fullmatch(cell))
-
-
-def is_period_name(header: str) -> bool:
-    """Return whether a header is that of an hour or a period of the day."""
-    return words.HOUR.make_up(header) or words.PERIOD.make_up(header)
 
 
 def whole_numbers(column: Column) -> Indices | None:

@@ -1,5 +1,6 @@
 """Rows as spans of time: in order, without duplicates, each with its length."""
 
+import re
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -10,7 +11,7 @@ from dispatch.arrays import Floats, Indices, Mask
 from dispatch.errors import InputError
 from dispatch.formats.forecasts.cells.stamps import DAY, HOUR, MINUTE, SECOND
 from dispatch.formats.forecasts.cells.zones import TICK, WALL_EPOCH, Instants
-from dispatch.formats.forecasts.remarks import option, quoted
+from dispatch.formats.forecasts.remarks import listed, option, quoted
 from dispatch.formats.forecasts.tables.table import Column, Table
 from dispatch.formats.forecasts.times.clock_changes import LONGEST_STEP, commonest, place, spacings, true_lengths
 from dispatch.formats.forecasts.times.timing import Timing
@@ -144,13 +145,18 @@ class TimelineBuilder:
         for span, column in np.argwhere((low < high).T)[:1].tolist():
             same = order[np.cumsum(first) - 1 == span]
             one, other = sorted(same[[np.nanargmin(values[column, same]), np.nanargmax(values[column, same])]])
-            hint = f"Remove one, or name another column of times with {option('time_column')}"
+            hint = "Remove one"
             if placed.repeated[one]:
                 hint = "The clock repeats that hour, and rows in no order need UTC offsets to be told apart"
             elif len(starts) > 2 and len(order) >= 2 * len(starts):
-                hint = "Times repeat throughout: if the file has several issues or scenarios of a forecast, keep one"
+                hint = (
+                    "Times repeat throughout: if the file has several issues or scenarios of a forecast, keep one, "
+                    "or add a column 'issued' with the time of each issue"
+                )
             elif np.isnan(self.timing.offset[rows[one]]) and len(order) - len(starts) <= 12 * (1 + len(order) // 8000):
                 hint = f"If the clock goes back there, give the zone with {option('timezone')}; otherwise remove one"
+            if self.timing.others:
+                hint += f". If the time is in {listed(self.timing.others)}, name that with {option('time_column')}"
             raise InputError(
                 f"{self.table.place(rows[other], columns[column])}: {values[column, other]:g} conflicts with "
                 f"{values[column, one]:g} in {self.table.row(rows[one])}, a duplicate of the same time "
@@ -187,9 +193,11 @@ class TimelineBuilder:
             if not measured:
                 self.remarks.note(f"a lone row is taken to last {duration(step)}, unless {option('step_minutes')} says")
         elif moves.min() > LONGEST_STEP:
+            is_open = re.match(r"\d\d?[./-] ?\d\d?[./-]", self._cells[rows[1]])
+            order = f", set their order with {option('date_order', 'dmy|mdy')}," if is_open else ","
             raise InputError(
-                f"{self._at(rows[1])} is {moves.min() // DAY} days or more after the row before it: check the dates, "
-                "or give each row's end"
+                f"{self._at(rows[1])} is {moves.min() // DAY} days or more after the row before it: check the dates"
+                f"{order} or give each row's end"
             )
         elif step := _regular_step(moves):
             lengths = self._regular_lengths(moves, step, rows[::forward])

@@ -1,15 +1,16 @@
 """The time of each row as its cells give it, before clock changes are dealt with."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
+from functools import cache, partial
 
 import numpy as np
 
 from dispatch.arrays import Floats, Indices, Mask
 from dispatch.errors import InputError
 from dispatch.formats.forecasts.cells.appearance import is_missing
-from dispatch.formats.forecasts.cells.stamps import DAY, HOUR, Date, Stamp
-from dispatch.formats.forecasts.cells.words import PERIOD
+from dispatch.formats.forecasts.cells.stamps import DAY, HOUR, MINUTE, SECOND, Date, Stamp
 from dispatch.formats.forecasts.cells.zones import (
     is_abbreviation,
     localise,
@@ -20,15 +21,25 @@ from dispatch.formats.forecasts.cells.zones import (
 )
 from dispatch.formats.forecasts.options import ReadOptions, Stamps
 from dispatch.formats.forecasts.remarks import Remarks, listed, option, quoted
-from dispatch.formats.forecasts.tables.facts import described_zone, stated_zone, states_ends
+from dispatch.formats.forecasts.tables.facts import described_zone, names_zone, stated_zone
+from dispatch.formats.forecasts.tables.producers import producer_of
 from dispatch.formats.forecasts.tables.table import Column, Table
 from dispatch.formats.forecasts.times.dates import day_numbers
-from dispatch.formats.forecasts.times.periods import DAY_LENGTHS, read_numbering
+from dispatch.formats.forecasts.times.periods import read_numbering
+from dispatch.formats.forecasts.times.sides import stamped_side
 from dispatch.formats.forecasts.times.time_choice import Choice, choose
-from dispatch.formats.forecasts.times.time_columns import TimeColumn, duration_in, half_of_day, side_of, whole_numbers
+from dispatch.formats.forecasts.times.time_columns import TimeColumn, duration_in, half_of_day
 from dispatch.times import parse_zone
 
 NO_STAMP = Stamp(None, None)
+
+
+@dataclass
+class Issue:
+    """The column that says when each row was issued. Its `times` are read, and can be faulty, only where needed."""
+
+    column: Column
+    times: Callable[[], Floats]
 
 
 @dataclass
@@ -45,6 +56,9 @@ class Timing:
     """How long each row lasts, if the file says so; NaN for a row that does not."""
     day: Indices | None = None
     """Midnight before each row, where rows are numbered periods."""
+    issue: Issue | None = None
+    others: Sequence[str] = ()
+    """The headers of the other columns of times."""
 
     def take(self, rows: Indices) -> "Timing":
         """Return the timing of some of the rows."""
@@ -95,15 +109,27 @@ class _Reader:
         if np.isnan(offset).any():
             self._settle_zone(day, offset)
         timing = Timing(self.column, self.zone, day + clock, offset)
+        timing.others = sorted(column.name for column in choice.spare if not names_zone(column.name))
+        if choice.issued:
+            timing.issue = Issue(choice.issued.column, cache(partial(self._other, choice.issued)))
         if period_length:
             return replace(timing, side="end", length=np.full(len(day), float(period_length)), day=day)
         timing.length = self._lengths(timing, day)
         if timing.length is None:
             clock = _midnight_at_end(day, clock)
-            timing.wall, timing.side = day + clock, self._side(day, clock)
+            timing.wall = day + clock
+            timing.side = stamped_side(self.table, self.column, choice.main, day, clock, self.options.stamps)
             timing.length = self._durations()
             self._check_rivals(timing)
+        else:
+            timing.wall = timing.wall - _lateness(timing.wall, timing.length)
         return timing
+
+    def _other(self, one: TimeColumn) -> Floats:
+        """Read another column's times, as instants where they have offsets."""
+        table = replace(self.table, remarks=Remarks())
+        timing = _Reader(table, Choice(one), self.options, str(self.zone)).timing()
+        return timing.wall.astype(float) - np.nan_to_num(timing.offset)
 
     def _days(self, columns: list[TimeColumn]) -> dict[Date, int]:
         first: dict[Date, tuple[TimeColumn, int]] = {}
@@ -186,6 +212,8 @@ class _Reader:
         headers = (zone_in(column.heading.whole) for column in (self.column, self.choice.main.column))
         in_header = next(filter(None, headers), None) or described_zone(self.table, self.column)
         named = in_header or stated_zone(self.table, overruled=bool(given))
+        if not named and not self.in_parts and (producer := producer_of(self.table, self.column)):
+            named = producer.zone
         name = given or str(self.zone)
         if named and is_abbreviation(named):
             name = given or self._spelled_out(named, day)
@@ -239,44 +267,6 @@ class _Reader:
         cells, codes = column.coded()
         return np.array([duration_in(column, cell) or np.nan for cell in cells], dtype=float)[codes]
 
-    def _side(self, day: Indices, clock: Indices) -> Stamps:
-        said = side_of(self.column) or self.choice.main.side
-        if side := self.options.stamps or said:
-            if said and side != said:
-                self.remarks.warn(f"the header says that times name the {said} of a step, but {option('stamps')} wins")
-            if side == "end":
-                self.remarks.note("a time names the end of its step")
-            return side
-        times = np.unique(day + clock)
-        step = np.diff(times).min(initial=DAY)
-        to_be_sure = f"to be sure, give {option('stamps', 'start|end')}"
-        starts_one_step_in = len(times) > 1 and times[0] % DAY == step
-        periods = self._periods_that_end_at(clock, int(step))
-        if periods or states_ends(self.table):
-            source = f"the periods in {quoted(periods.name)} show" if periods else "a line beside the table says"
-            self.remarks.warn(f"{source} that a time names the end of its step; {to_be_sure}")
-            return "end"
-        if (clock == DAY).any() and not (clock == 0).any():
-            side = "end" if starts_one_step_in or times[-1] - times[0] >= DAY else "start"
-            self.remarks.warn(f"the file has 24:00, and a time is taken to name the {side} of its step; {to_be_sure}")
-            return side
-        if starts_one_step_in and times[-1] % DAY == 0 and self.choice.main.stamps[0].zone not in ("Z", "+00:00"):
-            self.remarks.warn(
-                "the times run from one step after midnight up to midnight, as ends of steps do, but are read as "
-                f"starts; {to_be_sure}"
-            )
-        return "start"
-
-    def _periods_that_end_at(self, clock: Indices, step: int) -> Column | None:
-        """Return a column that numbers the day's periods from 1, if period 1 is stamped one step past a full hour."""
-        for column in (column for column in self.table.columns[:50] if PERIOD.make_up(column.name) and step < HOUR):
-            numbers = whole_numbers(column)
-            if numbers is None or numbers.min() != 1 or DAY_LENGTHS.get(numbers.max()) != step:
-                continue
-            if not ((clock - numbers * step) % HOUR).any():
-                return column
-        return None
-
     def _check_rivals(self, timing: Timing) -> None:
         """Refuse other columns of times unless they give the same times, at most on another clock."""
         for rival in self.choice.rivals:
@@ -284,9 +274,7 @@ class _Reader:
             unrelated = InputError(f"both {names} hold times: name the one to use with {option('time_column')}")
             if rival.filled_rows < len(timing.wall):
                 raise unrelated
-            table = replace(self.table, remarks=Remarks())
-            theirs = _Reader(table, Choice(rival), self.options, str(self.zone)).timing()
-            apart = np.unique(theirs.wall - np.nan_to_num(theirs.offset) - timing.wall + np.nan_to_num(timing.offset))
+            apart = np.unique(self._other(rival) - timing.wall + np.nan_to_num(timing.offset))
             if apart[-1] - apart[0] > HOUR or np.abs(apart).max() > DAY:
                 raise unrelated
             if apart.any():
@@ -299,6 +287,13 @@ def _differ(one: str, other: str, wall: Indices) -> bool:
     days = np.unique(wall)
     first, second = (localise(days, np.full(len(days), np.nan), parse_zone(name)).utc for name in (one, other))
     return not np.array_equal(first, second)
+
+
+def _lateness(wall: Indices, length: Floats) -> Indices:
+    """Return how far each start is past its step's, where an interval is written as 02:00:01 to 02:30, or 02:01."""
+    past = wall % (5 * MINUTE)
+    late = np.isin(past, (1, SECOND, MINUTE)) & ((past + length) % (5 * MINUTE) == 0)
+    return past * late
 
 
 def _midnight_at_end(day: Indices, clock: Indices) -> Indices:
