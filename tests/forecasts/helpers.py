@@ -3,7 +3,9 @@
 import io
 import json
 import math
+import os
 from datetime import datetime, timedelta
+from importlib.util import find_spec
 
 import openpyxl
 import pytest
@@ -11,6 +13,10 @@ import pytest
 from dispatch.errors import InputError
 from dispatch.formats.forecasts import ReadOptions, read_upload
 from dispatch.network.document import Network
+
+needs_pyarrow = pytest.mark.skipif(
+    not find_spec("pyarrow") and not os.environ.get("CI"), reason="pyarrow is not installed"
+)
 
 
 def read(content, network=None, **options):

@@ -4,6 +4,7 @@ import contextlib
 import json
 import random
 import re
+from pathlib import Path
 
 import pytest
 
@@ -21,6 +22,11 @@ SAMPLES = {
     "lists": json.dumps({"timezone": "CET", "hourly": {"time": list(map(str, STAMPS)), "load": [1, 2, 3, 4, 5]}}),
     "own": json.dumps({"start": "2026-10-25T00:00Z", "step_minutes": 15, "series": {"load": [1, None]}}),
 }
+SAMPLES |= {
+    name: (Path(__file__).parent / "files" / name).read_text(encoding="utf-8")
+    for name in ("a44-a03.xml", "green-button.xml", "nem12.csv", "pjm-issues.json", "meter-counts.csv")
+}
+SAMPLES["days in columns"] = lines("Hour,2026-10-25,2026-10-26", *(f"{hour},3,4" for hour in range(4)))
 PIECES = ("", "0", "1", "24", "99", "2026", "9" * 30, "-", "+", ".", ",", ";", ":", " ", "\n", '"', "#", "/", "Z", "x")
 PIECES += ("null", "[]", "{}", "true", "NaN", "time", "²", "٣", "\0", "+25:00", "CST", "kWh", "2026-03-29 02:30")
 OPTIONS = (
@@ -28,6 +34,8 @@ OPTIONS = (
     {"timezone": "Europe/Berlin"},
     {"stamps": "end", "unit": "MW"},
     {"step_minutes": 60, "date_order": "dmy"},
+    {"energy": "cumulative", "columns": {"load": "load", "column 2": "load"}},
+    {"energy": "cumulative"},
 )
 
 

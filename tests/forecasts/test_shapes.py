@@ -156,3 +156,20 @@ def test_values_that_look_like_times_stay_values():
     assert summary(read(day)) == ("2026-06-21 00:00", 60, list(range(46000, 46024)))
     watts = {"a": [15_000_000, 16_000_000], "b": [1, 2]}
     assert series(read({"start": START, "resolution": "PT1H", **watts})) == watts
+
+
+@pytest.mark.parametrize(
+    ("header", "label"),
+    [("Hour Ending", "{1:02}"), ("", "{1}"), ("time", "{0:02}:00"), ("", "{0:02} - {1:02}"), ("until", "{1:02}:00")],
+)
+def test_each_column_may_be_a_day(header, label):
+    rows = (f"{label.format(hour, hour + 1)},{hour % 7},{hour % 5}" for hour in range(24))
+    text = lines("Demand in MW", f"{header},2026-06-21,2026-06-22", ",Sun,Mon", *rows, "Total,66,46")
+    expected = [1000 * (hour % days) for days in (7, 5) for hour in range(24)]
+    assert summary(read(text, unit="kW")) == ("2026-06-21 00:00", 60, expected)
+
+
+def test_days_in_columns_may_have_several_series():
+    rows = (f"{name},0{hour}:00,{value},9" for name, value in (("load", 2), ("sun", 3)) for hour in range(2))
+    found = series(read(lines("name,time,2026-06-21,2026-06-22", *rows)))
+    assert {name: (own[0], own[24]) for name, own in found.items()} == {"load": (2, 9), "sun": (3, 9)}

@@ -22,6 +22,9 @@ from tests.forecasts.helpers import lines, read, refusal, series, site, summary,
         "2026-06-21T13:{}:00-00:00",
         "2026-06-21T15:{}+02:00[Europe/Berlin]",
         "2026-06-21 15:{}:00 +0200 CEST",
+        "2026-06-21 15:{}:00 CEST+0200",
+        "2026-06-21 08:{} CDT -05:00",
+        "2026-06-21 15:{}:00+02:00 Europe/Paris",
         "2026-06-21 13:{}:00 UTC",
         "2026-06-21 15:{} (CEST)",
         "2026-06-21 15:{} UTC+2",
@@ -293,3 +296,11 @@ def test_values_under_a_header_with_a_word_for_time_stay_values():
 
 def test_rows_weeks_apart_are_not_held_that_long():
     assert "check the dates" in refusal(lines("time,load", "2025-06-21 00:00,5", "2026-06-21 00:15,7"))
+
+
+def test_dates_with_points_have_the_day_first_even_where_the_other_order_gives_consecutive_days():
+    text = lines("date,load", "01.02.2026,5", "01.03.2026,7", "01.04.2026,6")
+    assert all(part in refusal(text) for part in ("28 days", "--date-order"))
+    assert summary(read(text, date_order="mdy")) == ("2026-01-02 00:00", 1440, [5, 7, 6])
+    reading = read(lines("time,load", *(f"01.0{month}.2026 0{hour}:00,5" for month in (2, 3) for hour in (0, 1))))
+    assert (summary(reading)[0], "--date-order mdy" in warned(reading)) == ("2026-02-01 00:00", True)

@@ -210,3 +210,28 @@ def test_columns_that_fit_no_series_or_the_same_one_are_refused(header, columns,
 def test_mapping_a_column_that_is_not_there_is_never_silent():
     assert "no column 'lod'" in refusal(table("load", 1, 2), columns={"lod": "x"})
     assert "no column 'lod'" in warned(read(table("load", 1, 2), site(), columns={"lod": "pump"}))
+
+
+@pytest.mark.parametrize(
+    "header", ["spotPerKwh", "perKwh", "costPerKWh", "Rate per kWh", "Spot (kWh)", "Kosten je kWh"]
+)
+def test_what_is_per_kwh_is_no_energy(header):
+    assert summary(read(table(header, 8, 7), unit="kW"))[2] == [8, 7]
+
+
+@pytest.mark.parametrize(
+    ("header", "price", "network", "advice"),
+    [
+        ("price", 42, {"currency": "EUR"}, "--unit MW"),
+        ("price", 42, {}, "--unit MW"),
+        ("price", 420, {"currency": "SEK"}, "--unit MW"),
+        ("price", 0.12, {"currency": "EUR", "unit": "MW"}, "--unit kW"),
+        ("price", 0.4, {"currency": "EUR"}, None),
+        ("price", 42, {"currency": "JPY"}, None),
+        ("price", 42, {"currency": "EUR", "unit": "MW"}, None),
+        ("price (EUR/kWh)", 42, {"currency": "EUR"}, None),
+    ],
+)
+def test_a_price_with_no_unit_is_held_against_usual_tariffs(header, price, network, advice):
+    text = warned(read(table(header, price, price), site(**network)))
+    assert advice in text if advice else not text

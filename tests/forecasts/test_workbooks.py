@@ -1,10 +1,13 @@
 """Excel workbooks, and the limits on a file's size."""
 
 import io
+import re
 import zipfile
 from datetime import date, time, timedelta
 
+import openpyxl
 import pytest
+from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from dispatch.errors import LimitError
 from dispatch.formats import files
@@ -102,3 +105,45 @@ def test_a_mistyped_year_cannot_make_a_vast_forecast():
     rows = [f"{stamp},1" for stamp in times("2026-06-01", 15, 5)]
     with pytest.raises(LimitError, match="2126"):
         read(lines("time,load", *rows, "2126-06-01 01:15:00,1"))
+
+
+def with_formulas(*saved, kind=b"", calculated=False):
+    """A workbook whose column `pump` has formulas, with these values saved for them."""
+    data = workbook(Data=[["time", "load", "pump"], *([stamp, 5, "=1"] for stamp in TIMES)])
+    values = iter(saved)
+    data = repacked(
+        data,
+        "sheet1.xml",
+        lambda xml: re.sub(rb"><f>1</f><v ?/?>(</v>)?", lambda _: kind + b"><f>1</f>" + next(values), xml),
+    )
+    return repacked(data, "workbook.xml", lambda xml: xml.replace(b'fullCalcOnLoad="1"', b"")) if calculated else data
+
+
+@pytest.mark.parametrize("saved", [b"", b"<v/>", b"<v></v>", b"<v>0</v>"])
+def test_formulas_that_were_never_calculated_are_refused_where_they_are_needed(saved):
+    data = with_formulas(*[saved] * 3)
+    assert all(part in refusal(data, site()) for part in ("row 2, column 'pump'", "never calculated"))
+    assert series(read(data, columns={"load": "load"})) == {"load": [5, 5, 5]}
+
+
+def test_calculated_formulas_may_give_zero_or_nothing():
+    zero, two = b"<v>0</v>", b"<v>2</v>"
+    assert series(read(with_formulas(zero, zero, zero, calculated=True)))["pump"] == [0, 0, 0]
+    assert series(read(with_formulas(zero, two, zero)))["pump"] == [0, 2, 0]
+    assert series(read(with_formulas(two, b"<v></v>", two, kind=b' t="str"', calculated=True)))["pump"] == [2, None, 2]
+
+
+@pytest.mark.parametrize("first", [TIMES[0], "=TODAY()"])
+def test_times_that_were_never_calculated_are_refused(first):
+    rows = [["time", "load"], [first, 5], ["=A2+1/96", 7], ["=A3+1/96", 6]]
+    assert "never calculated" in refusal(workbook(Data=rows))
+
+
+@pytest.mark.parametrize("cells", [TIMES, [44712 + at / 96 for at in range(3)]], ids=["dates", "bare numbers"])
+def test_a_workbook_may_count_its_days_from_1904(cells):
+    book = openpyxl.Workbook()
+    book.epoch = CALENDAR_MAC_1904
+    for row in (["time", "load"], *([cell, 5] for cell in cells)):
+        book.active.append(row)
+    book.save(out := io.BytesIO())
+    assert summary(read(out.getvalue())) == ("2026-06-01 00:00", 15, [5, 5, 5])

@@ -72,3 +72,11 @@ def test_an_uploads_errors_and_notes_name_query_parameters(site, file, advice):
 )
 def test_only_a_flag_and_its_value_are_reworded(said, shown):
     assert reworded(said, ForecastOptions) == shown
+
+
+def test_an_upload_of_a_meters_counts_is_refused_until_the_parameter_is_given(site):
+    site.store(document())
+    counts = "time,demand (kWh)\n" + "".join(f"{at(step)},{90000 + step}\n" for step in range(4))
+    assert "`?energy=cumulative`" in site.post(f"{SITE}/forecasts", content=counts).json()["detail"]
+    report = site.post(f"{SITE}/forecasts?energy=cumulative", content=counts).json()
+    assert site.json("/forecasts")["series"]["demand"] == [60 / report["resolution_minutes"]] * 3

@@ -124,7 +124,7 @@ def _mention_doubts(
         advice = "check the unit"
         if assumed and need.is_price:
             other = "MW" if sizes.unit == "kW" else "kW"
-            advice = f"if they are per {other}h, give {option('unit', other)}, or put their unit in the header"
+            advice = f"if they are per {other}h, give {option('unit', other)}, or a unit in the header, such as ct/kWh"
         remarks.warn(f"{feed.place(doubt[0])}: {doubt[1]}; {advice}")
 
 

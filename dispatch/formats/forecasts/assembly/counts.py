@@ -104,8 +104,7 @@ def _differences(feed: Feed, power_unit: str | None, remarks: Remarks) -> Feed:
     unit = feed.unit
     if unit is None and power_unit:
         unit = Unit(f"{power_unit}h", "energy", WATTS[power_unit], doubt=f"its count is taken to be in {power_unit}h")
-    # Ten digits drop the rounding error that a difference of two large numbers shows.
-    values = np.where(faulty, np.nan, energies.round(10))
+    values = np.where(faulty, np.nan, energies.round(9))  # a difference of large numbers shows their rounding
     if faulty.all():
         raise InputError(f"{quoted(feed.label)} has no two readings in a row that give an energy")
     spans = Timeline(times[:-1], lengths, values[None], line.rows[read[1:]], line.step, line.regular)
@@ -120,4 +119,8 @@ def _faulty(readings: Floats) -> Mask:
     before, after = moves[changes[:-1]], moves[changes[1:]]
     faulty[changes[1:]] |= (before < 0) & (after >= -0.9 * before)
     faulty[changes[:-1]] |= (after < 0) & (before >= -0.9 * after) & (readings[changes[1:] + 1] > 0)
+    # A count that rests at 0 before such a jump was not being read.
+    if len(changes):
+        following = np.minimum(np.searchsorted(changes, np.arange(len(moves))), len(changes) - 1)
+        faulty |= (readings[1:] == 0) & (faulty & (moves > 0))[changes[following]]
     return faulty

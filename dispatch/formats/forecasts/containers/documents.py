@@ -26,14 +26,14 @@ from dispatch.formats.forecasts.cells.words import (
 from dispatch.formats.forecasts.remarks import listed, quoted
 from dispatch.formats.forecasts.tables.facts import names_factor, names_zone
 from dispatch.formats.forecasts.tables.header import MAX_NAME
-from dispatch.formats.forecasts.tables.sheet import Sheet, as_cell
+from dispatch.formats.forecasts.tables.sheet import FAULT, Sheet, as_cell
 
 MAX_DEPTH = 16
 MAX_LABELS = 4
 COLUMN_LISTS = ("columns", "fields", "header", "headers")
 DAYS = Words("today tomorrow yesterday heute morgen gestern")
 NAMES = Words("title label target key")
-ABOUT = Words("meta metadata info header properties attributes")
+ABOUT = Words("meta metadata info header properties attributes reading type")
 
 Record = dict[str, Any]
 
@@ -225,10 +225,10 @@ def _parallel(node: Record) -> list[Record]:
     for key, values in list(arrays.items()):
         if len(values) != len(arrays[times]):
             if not all(isinstance(value, str) for value in values) and len(values) * 2 > len(arrays[times]):
-                raise InputError(
-                    f"{quoted(key)} has {len(values)} values, but {quoted(times)} has {len(arrays[times])}"
-                )
-            del arrays[key]
+                fault = f"{FAULT}{quoted(key)} has {len(values)} values, but {quoted(times)} has {len(arrays[times])}"
+                arrays[key] = [fault, *[None] * (len(arrays[times]) - 1)]
+            else:
+                del arrays[key]
     return (
         [dict(zip(arrays, row, strict=True)) for row in zip(*arrays.values(), strict=True)] if len(arrays) > 1 else []
     )

@@ -16,7 +16,7 @@ from dispatch.formats.forecasts.containers.documents import MAX_DEPTH, Record, h
 from dispatch.formats.forecasts.options import ReadOptions
 from dispatch.formats.forecasts.remarks import Remarks, listed, option, quoted
 from dispatch.formats.forecasts.tables.facts import names_zone
-from dispatch.formats.forecasts.tables.sheet import as_cell
+from dispatch.formats.forecasts.tables.sheet import FAULT, as_cell
 from dispatch.formats.forecasts.times.time_columns import EPOCH_SECONDS
 from dispatch.times import EPOCH, YEARS, format_time, parse_zone, to_utc
 
@@ -109,12 +109,14 @@ class _Stepper:
         for name in (name for name, count in Counter(name for name, _ in found).items() if count > 1):
             raise InputError(f"several lists are named {quoted(name)}: give each a name of its own")
         longest, count = max(((name, len(own)) for name, own in found), key=lambda pair: pair[1], default=("", 0))
+        lists = {name: own for name, own in every if len(own) == count}
         for name, own in (pair for pair in found if len(pair[1]) < count):
             unequal = f"{quoted(name)} has {len(own)} values, but {quoted(longest)} has {count}"
             if len(own) * 2 >= count:
-                raise InputError(f"{unequal}: write null for each gap")
-            self.remarks.warn(f"{unequal}, so it is not read")
-        return {name: own for name, own in every if len(own) == count}
+                lists[name] = [f"{FAULT}{unequal}: write null for each gap", *[None] * (count - 1)]
+            else:
+                self.remarks.warn(f"{unequal}, so it is not read")
+        return lists
 
     def _instant(self, key: str, settings: Record, stated: str | None) -> datetime:
         if (seconds := _epoch_seconds(settings[key])) is not None:

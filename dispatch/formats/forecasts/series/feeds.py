@@ -14,6 +14,7 @@ from dispatch.arrays import Floats
 from dispatch.errors import InputError, LimitError
 from dispatch.formats.forecasts.cells.stamps import MINUTE
 from dispatch.formats.forecasts.cells.units import Unit, find_unit
+from dispatch.formats.forecasts.cells.words import QUALITY
 from dispatch.formats.forecasts.options import ReadOptions
 from dispatch.formats.forecasts.remarks import Remarks, listed, option, quoted
 from dispatch.formats.forecasts.series.layouts import Source, find_sources, is_calendar, unfold_days
@@ -149,7 +150,8 @@ class _FeedReader:
         joins = {series: sources for series, sources in by_series.items() if series and len(sources) > 1}
         feeds = []
         for series, sources in joins.items():
-            rows, values = joined(self.table, self.timing, series, sources, list(map(self._values, sources)))
+            parts = [self._values(source) for source in sources]
+            rows, values = joined(self.table, self.timing, series, sources, parts, self.options.energy == "cumulative")
             whole = replace(sources[0], label=" + ".join(source.label for source in sources), rows=rows)
             self.chosen[whole] = series
             feeds += self._on_one_line([whole], values[None])
@@ -250,9 +252,18 @@ def _chosen(table: Table, sources: list[Source], matcher: Matcher) -> dict[Sourc
             )
     if chosen:
         return chosen
-    if any(source.numerals.is_numeric for source in sources):
-        raise matcher.no_match(source.label for source in sources if source.numerals.is_numeric)
-    for source in sorted(sources, key=lambda source: (-source.numerals.count, -source.numerals.column.position)):
-        for row, word in source.numerals.words.items():
-            raise InputError(f"no column holds numbers. {table.place(row, source.numerals.column)}: {fault_of(word)}")
+    numeric = [source for source in sources if source.numerals.is_numeric]
+    worded = [source for source in sources if source.numerals.words]
+    if numeric or (matcher.series and any(source.numerals.column.heading.name for source in worded)):
+        raise matcher.no_match(source.label for source in numeric or worded)
+    for source in sorted(worded, key=_unlike_values)[:1]:
+        row, word = next(iter(source.numerals.words.items()))
+        raise InputError(f"no column holds numbers. {table.place(row, source.numerals.column)}: {fault_of(word)}")
     raise InputError("the file has times, but no values")
+
+
+def _unlike_values(source: Source) -> tuple[int, bool, bool, int]:
+    """Rank a column of texts by how little it looks as if it were meant to hold the values."""
+    column = source.numerals.column
+    has_digits = any(character.isdigit() for cell in column.sample() for character in cell)
+    return -source.numerals.count, not has_digits, QUALITY.found(column.name), -column.position

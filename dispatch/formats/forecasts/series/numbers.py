@@ -13,7 +13,7 @@ from dispatch.formats.forecasts.cells.appearance import NUMERAL, is_missing, spl
 from dispatch.formats.forecasts.cells.units import parse_unit
 from dispatch.formats.forecasts.options import DecimalMark
 from dispatch.formats.forecasts.remarks import listed, option, quoted
-from dispatch.formats.forecasts.tables.sheet import UNCALCULATED
+from dispatch.formats.forecasts.tables.sheet import FAULT, UNCALCULATED
 from dispatch.formats.forecasts.tables.table import Column, Table
 
 OTHER_MARK = {".": ",", ",": "."}
@@ -208,6 +208,8 @@ def fault_of(word: str) -> str:
     """Say why a cell cannot be read as a value."""
     if _INFINITE.fullmatch(word):
         return f"{quoted(word)} is infinite"
+    if word.startswith(FAULT):
+        return word.removeprefix(FAULT)
     if word == UNCALCULATED:
         return f"{quoted(word)} is a formula with no value"
     kind = "a boolean, " * (word.lower() in ("true", "false")) + "a spreadsheet error, " * word.startswith("#")

@@ -32,15 +32,21 @@ def newest_issue(table: Table, timing: Timing, rows: Indices, values: Floats) ->
 
 
 def joined(
-    table: Table, timing: Timing, series: str, sources: Sequence[Source], parts: Sequence[Floats]
+    table: Table, timing: Timing, series: str, sources: Sequence[Source], parts: Sequence[Floats], are_counts: bool
 ) -> tuple[Indices, Floats]:
-    """Return the rows and values of sources that take turns, as a meter's day and night registers do."""
+    """Return the rows and values of sources that take turns, as a meter's day and night registers do.
+
+    The count of a register stands still while the other is in use, so counts are added up.
+    """
     labels = listed(source.label for source in sources)
     if len({unit and (unit.kind, unit.watts, unit.money, unit.reactive) for unit in (s.unit for s in sources)}) > 1:
         raise InputError(f"{labels} are mapped to {quoted(series)}, but differ in unit: map only one of them")
     rows, values = np.concatenate([source.rows for source in sources]), np.concatenate(parts)
     owner = np.repeat(np.arange(len(sources)), [len(part) for part in parts])
     time = _time_codes(timing, rows)
+    if are_counts:
+        table.remarks.note(f"the counts {labels} are added up into {quoted(series)}")
+        return _added(rows, values, time, owner)
     moving = np.nan_to_num(values) != 0
     # A register that is not in use shows nothing, or 0.
     claim = (moving.astype(int) + ~np.isnan(values)) * len(sources) + owner
@@ -55,6 +61,18 @@ def joined(
     table.remarks.note(f"{labels} never overlap, and are joined into {quoted(series)}")
     order = np.flatnonzero(kept)[np.argsort(rows[kept], kind="stable")]
     return rows[order], values[order]
+
+
+def _added(rows: Indices, values: Floats, time: Indices, owner: Indices) -> tuple[Indices, Floats]:
+    """Add up the sources' values of each time. A time that some source lacks is a gap."""
+    counted = np.zeros(len(rows), dtype=np.intp)
+    pair = time * (owner.max() + 1) + owner
+    order = np.argsort(pair, kind="stable")
+    counted[order] = np.arange(len(rows)) - np.searchsorted(pair[order], pair[order])  # 1 in a repeated hour
+    _, first, moment = np.unique(time * (counted.max() + 1) + counted, return_index=True, return_inverse=True)
+    sums = np.where(np.bincount(moment) > owner.max(), np.bincount(moment, values), np.nan)
+    order = np.argsort(rows[first])
+    return rows[first][order], sums[order]
 
 
 def _time_codes(timing: Timing, rows: Indices) -> Indices:

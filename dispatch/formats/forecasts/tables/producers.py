@@ -1,4 +1,4 @@
-"""Layouts that stamp the ends of their steps without saying so, as their producers' manuals do."""
+"""Layouts that stamp the ends of their steps without saying so."""
 
 from dataclasses import dataclass
 
@@ -21,6 +21,7 @@ NEM_TIME = "+10:00"
 """The clock of Australia's National Electricity Market, which never changes."""
 PRODUCERS = (
     Producer("AEMO", ("settlementdate", "intervaldatetime"), ("regionid", "duid", "rrp", "totaldemand"), NEM_TIME),
+    Producer("the US EIA", ("period",), ("respondent", "fromba", "subba")),
     Producer("Enedis", ("horodate",), ("typededonnees",)),
 )
 

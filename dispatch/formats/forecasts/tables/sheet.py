@@ -8,6 +8,8 @@ from datetime import date, datetime, time, timedelta
 
 from dispatch.formats.forecasts import limits
 
+FAULT = "#FAULT! "
+"""Starts a cell that says why its column cannot be read, which matters only if the column is asked for."""
 UNCALCULATED = "#UNCALCULATED!"
 """Stands for a formula that has no value, in the manner of a spreadsheet's own errors."""
 

@@ -14,7 +14,7 @@ from dispatch.formats.forecasts.tables.producers import producer_of
 from dispatch.formats.forecasts.tables.table import Column, Table
 from dispatch.formats.forecasts.times.dates import possible_days
 from dispatch.formats.forecasts.times.periods import DAY_LENGTHS
-from dispatch.formats.forecasts.times.time_columns import TimeColumn, side_of, whole_numbers
+from dispatch.formats.forecasts.times.time_columns import TimeColumn, side_of, whole_numbers, written_times
 
 _TO_BE_SURE = f"to be sure, give {option('stamps', 'start|end')}"
 _INDEX = words.Words("index step timestep slot")
@@ -35,7 +35,7 @@ def stamped_side(
         return side
     times = np.unique(day + clock)
     step = int(np.diff(times).min(initial=DAY))
-    periods = _periods_that_end_at(table, clock, step)
+    periods = _periods_that_end_at(table, clock, step) or _spans_that_end_at(table, clock)
     if periods or states_ends(table):
         source = f"the periods in {quoted(periods.name)} show" if periods else "a line beside the table says"
         remarks.warn(f"{source} that a time names the end of its step; {_TO_BE_SURE}")
@@ -76,6 +76,17 @@ def _periods_that_end_at(table: Table, clock: Indices, step: int) -> Column | No
         on_any_clock = step < HOUR and (whole_day or numbers[0] > 1)
         if not ((clock - numbers * step) % (HOUR if on_any_clock else DAY)).any():
             return column
+    return None
+
+
+def _spans_that_end_at(table: Table, clock: Indices) -> Column | None:
+    """Return a column of intervals such as `00:00 - 00:15`, if each row's time is the end of its interval."""
+    for column in table.columns[:50]:
+        first = parse_time(column.text[:100].partition("\n")[0])
+        if first and first[1] and (spans := written_times(column)):
+            ends = np.array([time[1].clock or 0 if time and time[1] else -1 for time in spans.times])[spans.codes]
+            if ((ends - clock) % DAY == 0).mean() > 0.9:  # the rest may lie around a clock change
+                return column
     return None
 
 

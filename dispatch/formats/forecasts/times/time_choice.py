@@ -26,6 +26,9 @@ from dispatch.formats.forecasts.times.time_columns import (
     written_times,
 )
 
+_VALID = words.Words("valid target delivery")
+_FORECAST = words.Words("forecast prediction")
+
 
 @dataclass
 class Choice:
@@ -118,13 +121,19 @@ def choose(table: Table, wanted: str | None) -> Choice:
 
 def _times_of_issue(dated: list[TimeColumn], others: list[Column], named: Column | None) -> list[TimeColumn]:
     """Return the columns that say when a row was made: by their names, or by lying off the steps of another."""
-    issued = [one for one in dated if one.column is not named and words.ISSUED.found(one.column.name)]
+    beside_valid = any(_VALID.found(one.column.name) for one in dated)
+    issued = [one for one in dated if one.column is not named and _names_issue(one.column.name, beside_valid)]
     rest = [one for one in dated if one not in issued]
     stray = [one for one in rest if one.column is not named and not one.side and len(rest) > 1 and not _on_steps(one)]
     steady = (one for one in rest if one.timed and len(one.stamps) > 1 and _on_steps(one))
     if stray and any(_tells_rows_apart(one, others) for one in steady):
         issued += stray
     return issued if rest else []
+
+
+def _names_issue(header: str, beside_valid: bool) -> bool:
+    """Return whether a header is that of a time of issue. A `forecast time` is one only beside a `valid time`."""
+    return words.ISSUED.found(header) or (beside_valid and _FORECAST.found(header) and not _VALID.found(header))
 
 
 def _on_steps(one: TimeColumn) -> bool:

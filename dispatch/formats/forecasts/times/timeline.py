@@ -155,8 +155,8 @@ class TimelineBuilder:
                 )
             elif np.isnan(self.timing.offset[rows[one]]) and len(order) - len(starts) <= 12 * (1 + len(order) // 8000):
                 hint = f"If the clock goes back there, give the zone with {option('timezone')}; otherwise remove one"
-            if self.timing.others:
-                hint += f". If the time is in {listed(self.timing.others)}, name that with {option('time_column')}"
+            if finer := sorted(c.name for c in self.timing.others if len(np.unique(c.coded()[1][rows])) == len(rows)):
+                hint += f". If the time is in {listed(finer)}, name that with {option('time_column')}"
             raise InputError(
                 f"{self.table.place(rows[other], columns[column])}: {values[column, other]:g} conflicts with "
                 f"{values[column, one]:g} in {self.table.row(rows[one])}, a duplicate of the same time "

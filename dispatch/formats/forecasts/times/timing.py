@@ -1,6 +1,6 @@
 """The time of each row as its cells give it, before clock changes are dealt with."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from functools import cache, partial
@@ -21,7 +21,7 @@ from dispatch.formats.forecasts.cells.zones import (
 )
 from dispatch.formats.forecasts.options import ReadOptions, Stamps
 from dispatch.formats.forecasts.remarks import Remarks, listed, option, quoted
-from dispatch.formats.forecasts.tables.facts import described_zone, names_zone, stated_zone
+from dispatch.formats.forecasts.tables.facts import described_zone, stated_zone
 from dispatch.formats.forecasts.tables.producers import producer_of
 from dispatch.formats.forecasts.tables.table import Column, Table
 from dispatch.formats.forecasts.times.dates import day_numbers
@@ -57,8 +57,8 @@ class Timing:
     day: Indices | None = None
     """Midnight before each row, where rows are numbered periods."""
     issue: Issue | None = None
-    others: Sequence[str] = ()
-    """The headers of the other columns of times."""
+    others: Collection[Column] = ()
+    """The other columns of times."""
 
     def take(self, rows: Indices) -> "Timing":
         """Return the timing of some of the rows."""
@@ -109,7 +109,7 @@ class _Reader:
         if np.isnan(offset).any():
             self._settle_zone(day, offset)
         timing = Timing(self.column, self.zone, day + clock, offset)
-        timing.others = sorted(column.name for column in choice.spare if not names_zone(column.name))
+        timing.others = choice.spare
         if choice.issued:
             timing.issue = Issue(choice.issued.column, cache(partial(self._other, choice.issued)))
         if period_length:
