@@ -51,6 +51,11 @@ def test_a_column_of_times_that_would_tell_the_rows_apart_is_offered():
     assert summary(read(text, time_column="local"))[2] == [0, 1, 2, 3]
 
 
+def test_rows_that_each_have_a_time_of_their_own_are_not_taken_for_issues():
+    rows = (f"2026-06-01,{time},{at}" for at, time in enumerate(HOURS))
+    assert "'created_at', name that with --time-column" in refusal(lines("day,created_at,load", *rows))
+
+
 def test_a_time_off_the_steps_is_not_the_rows_own_beside_one_that_is_on_them():
     rows = (f"{time:%F %H}:0{at + 1}:3{at},{time},{at}" for at, time in enumerate(HOURS))
     assert summary(read(lines("Timestamp,Slot,load", *rows))) == ("2026-06-01 00:00", 60, [0, 1, 2, 3])

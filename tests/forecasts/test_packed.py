@@ -5,10 +5,11 @@ import sys
 import zipfile
 from datetime import UTC, date, time, timedelta
 from decimal import Decimal
+from itertools import product
 
 import pytest
 
-from dispatch.errors import LimitError
+from dispatch.errors import InputError, LimitError
 from dispatch.formats import files
 from dispatch.formats.forecasts import limits
 from tests.forecasts.helpers import needs_pyarrow, read, refusal, series, summary, table, times, workbook
@@ -34,6 +35,7 @@ def parquet(**columns):
 
 def test_the_one_file_in_an_archive_is_read():
     assert summary(read(zipped({"day/": "", "day/a.csv": CSV, "__MACOSX/day/._a.csv": "x"}))) == EXPECTED
+    assert summary(read(zipped({"a.csv": CSV}).replace(b"a.csv", b"\0.csv"))) == EXPECTED  # it has no name
     book = workbook(Data=[["time", "load"], *zip(TIMES, (1, 2), strict=True)])
     assert summary(read(zipped({"a.xlsx": book}))) == EXPECTED
 
@@ -97,3 +99,16 @@ def test_each_limit_holds_for_parquet(monkeypatch, limit):
 @needs_pyarrow
 def test_damaged_parquet_is_refused():
     assert "damaged" in refusal(parquet(time=TIMES, load=[1, 2])[:-20])
+
+
+@needs_pyarrow
+@pytest.mark.slow
+def test_parquet_with_any_one_byte_changed_is_read_or_refused():
+    data = parquet(time=TIMES, name=["a", "b"], load=[1.0, 2.0])
+    refused = 0
+    for at, byte in product(range(len(data)), (0, 2, 255)):
+        try:
+            assert read(data[:at] + bytes([byte]) + data[at + 1 :]).report.steps > 0
+        except InputError:
+            refused += 1
+    assert refused > 0

@@ -77,6 +77,10 @@ def test_a_producers_layout_shows_that_times_are_ends(header, expected):
     assert start(lines(header, *DAY[5:9])) == expected
 
 
+def test_a_producers_days_are_not_moved():
+    assert start(lines("period,respondent,value", "2026-06-21,PJM,5", "2026-06-22,PJM,7")) == "06-21 00:00"
+
+
 @pytest.mark.parametrize("late", ["00:01", "01:00"])
 def test_an_interval_may_start_just_after_the_one_before_ends(late):
     rows = (f"2026-06-21 0{hour}:{late},2026-06-21 0{hour + 1}:00:00,{hour}" for hour in (2, 3))

@@ -77,6 +77,7 @@ def test_generation_is_named_by_its_type_and_kept_apart_from_what_the_plants_dra
         (period([(1, 5)], resolution="PT45M"), "do not fill"),
         ("<curveType>A05</curveType>" + period([(1, 5)]), "only A01 and A03"),
         (MW.replace("MAW", "AMP") + period([(1, 5)]), "the unit 'AMP'"),
+        (EUR_PER_MWH.replace("EUR", "euro cents") + prices([(1, 5)]), "no currency's code"),
         ("<cancelledTS>A01</cancelledTS>" + period([(1, 5)]), "no period with values"),
         ("<Period>", "not valid"),
     ],

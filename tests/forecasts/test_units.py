@@ -219,6 +219,11 @@ def test_what_is_per_kwh_is_no_energy(header):
     assert summary(read(table(header, 8, 7), unit="kW"))[2] == [8, 7]
 
 
+@pytest.mark.parametrize("header", ["SolarPro kWh", "Hotspot (kWh)", "Chopper kWh", "Tariff 1 (kWh)"])
+def test_a_name_that_only_resembles_that_is_an_energy(header):
+    assert summary(read(table(header, 8, 7), unit="kW"))[2] == [32, 28]
+
+
 @pytest.mark.parametrize(
     ("header", "price", "network", "advice"),
     [

@@ -57,8 +57,7 @@ _OTHER = re.compile(
 )
 _PER = re.compile(r"(\d*)[ -]?(min|minutes?|h|hr|hour|d|day)")
 _PER_ENERGY = re.compile(
-    r"(?:(?:(?<![a-z])|(?-i:(?=P[a-z])))(?:per|pro|par|por|je|pr\.?)|(?:cost|rate|tarif+|kosten|fee) ?/|spot)"
-    r"[ _(\[-]{0,2}$",
+    r"(?:(?<![a-z])(?:per|pro|par|por|je|pr\.|spot ?\(?)|(?-i:Per)|(?:cost|rate|tarif+|kosten|fee) ?/)[ _]?$",
     re.IGNORECASE,
 )
 _PER_ANY_MONEY = re.compile(r"([^\W\d]{1,4}\.?) ?/ ?([kM]Wh)")

@@ -63,8 +63,7 @@ TIME = Words(
     "时间 日期 時間 日時 日付 時刻 年月日 시간 일시 날짜",
 )
 ISSUED = Words(
-    "issue issued run runtime made version revision origin reference asof vintage init posted fetched changed "
-    "lastchanged",
+    "issue issued run runtime made version revision origin reference asof vintage init posted fetched lastchanged",
     "publish publicat creat updat modif generated retriev evaluat export download erstell aktualis issuance calculated",
 )
 COUNT = Words("counter index meterstand lifetime", "cumul kumul zählerstand mätarställning målerstand")

@@ -27,7 +27,7 @@ def is_workbook(data: bytes) -> bool:
 def only_file(data: bytes) -> tuple[str, bytes]:
     """Return the name and the content of the one file in an archive."""
     with opened(data) as archive:
-        parts = [part for part in archive.infolist() if not part.is_dir() and not _is_litter(part.filename)]
+        parts = [part for part in archive.infolist() if not _is_litter(part.filename)]
         if not parts:
             raise InputError("the archive is empty")
         if len(parts) > 1:
@@ -69,6 +69,6 @@ def opened(data: bytes) -> Iterator[zipfile.ZipFile]:
 
 
 def _is_litter(name: str) -> bool:
-    """Return whether a file is one that macOS or Windows adds to a folder."""
+    """Return whether an entry is a folder, or a file that macOS or Windows adds to one."""
     path = PurePosixPath(name)
-    return "__MACOSX" in path.parts or path.name in (".DS_Store", "Thumbs.db", "desktop.ini")
+    return name.endswith("/") or "__MACOSX" in path.parts or path.name in (".DS_Store", "Thumbs.db", "desktop.ini")

@@ -1,5 +1,6 @@
 """ENTSO-E's market documents (IEC 62325-451): prices, load and generation."""
 
+import re
 from datetime import datetime, timedelta
 from xml.etree.ElementTree import Element
 
@@ -130,4 +131,7 @@ def _unit(series: Element, tag: str, place: str) -> str:
         raise InputError(f"{place}: the unit {quoted(code)} is none of {', '.join(UNITS)}")
     if kind == "quantity":
         return UNITS.get(code, "MW")
-    return f"{text_of(series, 'currency_Unit.name') or 'EUR'}/{UNITS.get(code, 'MWh')}"
+    currency = text_of(series, "currency_Unit.name") or "EUR"
+    if not re.fullmatch("[A-Z]{3}", currency):
+        raise InputError(f"{place}: {quoted(currency)} is no currency's code")
+    return f"{currency}/{UNITS.get(code, 'MWh')}"

@@ -38,8 +38,8 @@ def _sheet(arrow: Any, data: bytes, remarks: Remarks) -> Sheet:
     limits.check(about.num_columns, limits.MAX_COLUMNS, "columns")
     limits.check(rows, limits.MAX_ROWS, "rows")
     limits.check(rows * about.num_columns, limits.MAX_CELLS, "cells")
-    sizes = (group.column(at).total_uncompressed_size for group in groups for at in range(about.num_columns))
-    check_unpacked(sum(sizes), limits.MAX_UNPACKED_BYTES, "Parquet file")
+    # Asking for a column's own metadata would end the process if that is damaged, so the groups' sizes are used.
+    check_unpacked(sum(abs(group.total_byte_size) for group in groups), limits.MAX_UNPACKED_BYTES, "Parquet file")
     names = []
     for field in about.schema.to_arrow_schema():
         if arrow.types.is_nested(field.type) or "binary" in str(field.type):

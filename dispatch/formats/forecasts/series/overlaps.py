@@ -21,7 +21,11 @@ def newest_issue(table: Table, timing: Timing, rows: Indices, values: Floats) ->
     repeats = np.bincount(time)[time] > 1
     if not (repeats & ~localise(timing.wall[rows], timing.offset[rows], timing.zone).repeated).any():
         return rows, values
-    issued = np.where(np.isnan(values).all(axis=0), -np.inf, timing.issue.times()[rows])
+    issued = timing.issue.times()[rows]
+    # An issue covers several times. A stamp that each row has for itself may well be the row's true time.
+    if np.unique([issued, time], axis=1).shape[1] == len(np.unique(issued)):
+        return rows, values
+    issued = np.where(np.isnan(values).all(axis=0), -np.inf, issued)
     kept = issued == _greatest(time, issued)
     if not kept.all():
         table.remarks.warn(

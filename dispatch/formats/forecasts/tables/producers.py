@@ -21,7 +21,7 @@ NEM_TIME = "+10:00"
 """The clock of Australia's National Electricity Market, which never changes."""
 PRODUCERS = (
     Producer("AEMO", ("settlementdate", "intervaldatetime"), ("regionid", "duid", "rrp", "totaldemand"), NEM_TIME),
-    Producer("the US EIA", ("period",), ("respondent", "fromba", "subba")),
+    Producer("the US EIA", ("period",), ("respondent", "fromba", "subba"), "UTC"),
     Producer("Enedis", ("horodate",), ("typededonnees",)),
 )
 

@@ -44,7 +44,7 @@ def stamped_side(
     if by_range == "end":
         remarks.note("a time names the end of its step, since only then do the rows fill the range that the file gives")
         return "end"
-    if not by_range and (producer := producer_of(table, column)):
+    if not by_range and dates.stamps[0].clock is not None and (producer := producer_of(table, column)):
         remarks.note(f"a time names the end of its step, as it does in the files of {producer.name}")
         return "end"
     starts_one_step_in = len(times) > 1 and times[0] % DAY == step
