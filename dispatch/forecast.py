@@ -1,8 +1,10 @@
 """Named time series on one regular grid."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +13,36 @@ from dispatch.errors import InputError, LimitError
 from dispatch.times import EPOCH, step_start, to_utc
 
 MAX_VALUES = 50_000_000
-LOOKBACK = timedelta(days=7)
-"""How far before a plan's start its forecast is read, to fill gaps."""
+LOOKBACK = timedelta(days=7, hours=2)
+"""How far before a plan's start its forecast is read, to fill gaps: seven local days, with room for a clock change."""
+MICROSECOND = timedelta(microseconds=1)
+
+
+class Spans(NamedTuple):
+    """Values that each hold from a start to an end, in microseconds since 1970. They are ordered and disjoint."""
+
+    starts: Indices
+    ends: Indices
+    values: Floats
+
+    def known(self) -> "Spans":
+        """Return the spans that have a value."""
+        kept = ~np.isnan(self.values)
+        return self if kept.all() else Spans(self.starts[kept], self.ends[kept], self.values[kept])
+
+    def means(self, start: datetime, step: timedelta, steps: int) -> Floats:
+        """Return the mean over the covered part of each step, and NaN where there is none."""
+        edges = _edges(start, step, steps)
+        near = slice(np.searchsorted(self.ends, edges[0], side="right"), np.searchsorted(self.starts, edges[-1]))
+        return averager(self.starts[near], self.ends[near], edges)(self.values[near])
+
+    def under(self, newer: "Spans") -> "Spans":
+        """Return the spans with `newer` in their place wherever that has a value."""
+        cuts = np.unique(np.concatenate([self.starts, self.ends, newer.starts, newer.ends]))
+        if not len(cuts):
+            return self
+        old, new = (averager(own.starts, own.ends, cuts)(own.values) for own in (self, newer))
+        return Spans(cuts[:-1], cuts[1:], np.where(np.isnan(new), old, new)).known()
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +52,8 @@ class Forecast:
     start: datetime
     step: timedelta
     series: Mapping[str, Floats]
+    sources: Mapping[str, Spans] = field(default_factory=dict, repr=False)
+    """The values that a series was averaged from. They tell a merge which part of each step is covered."""
 
     def __post_init__(self) -> None:
         if self.step <= timedelta(0):
@@ -52,12 +84,18 @@ class Forecast:
         if step == self.step and not (start - self.start) % step:
             offset = (start - self.start) // step
             return Forecast(start, step, {name: _slice(values, offset, steps) for name, values in self.series.items()})
-        tick = timedelta(microseconds=1)
-        own_step = self.step // tick
-        edges = (start - self.start) // tick + np.arange(steps + 1) * (step // tick)
-        starts = np.arange(self.steps) * own_step
-        mean = averager(starts, starts + own_step, edges)
+        own = _edges(self.start, self.step, self.steps)
+        mean = averager(own[:-1], own[1:], _edges(start, step, steps))
         return Forecast(start, step, {name: mean(values) for name, values in self.series.items()})
+
+    def spans(self, name: str) -> Spans:
+        """Return the values of a series with the time that each covers, as finely as that is known."""
+        values, source = self.series[name], self.sources.get(name)
+        # The caller may have changed the series since it was averaged.
+        if source and np.array_equal(source.means(self.start, self.step, len(values)), values, equal_nan=True):
+            return source.known()
+        edges = _edges(self.start, self.step, len(values))
+        return Spans(edges[:-1], edges[1:], values).known()
 
     def resample(self, step_minutes: int) -> "Forecast":
         """Return the forecast on UTC-aligned steps: a finer resolution is averaged, a coarser one held."""
@@ -65,18 +103,23 @@ class Forecast:
 
     @staticmethod
     def merge(forecasts: Sequence["Forecast"], step_minutes: int) -> "Forecast":
-        """Merge forecasts onto UTC-aligned steps. Later ones win step by step, but their gaps erase nothing."""
+        """Merge forecasts onto UTC-aligned steps. A later one wins for the time it covers; its gaps erase nothing."""
         step = timedelta(minutes=step_minutes)
         start = step_start(min((forecast.start for forecast in forecasts), default=EPOCH), step_minutes)
         steps = -((start - max((forecast.end for forecast in forecasts), default=EPOCH)) // step)
         names = dict.fromkeys(name for forecast in forecasts for name in forecast.series)
         _check_size(steps, len(names))
-        merged = {name: np.full(steps, np.nan) for name in names}
-        for forecast in forecasts:
-            first, last = (forecast.start - start) // step, -((start - forecast.end) // step)
-            for name, values in forecast.window(start + first * step, step, last - first).series.items():
-                np.copyto(merged[name][first:last], values, where=~np.isnan(values))
-        return Forecast(start, step, merged)
+        merged: dict[str, Floats] = {}
+        sources: dict[str, Spans] = {}
+        for name in names:
+            holders = [forecast for forecast in forecasts if name in forecast.series]
+            if len(holders) == 1 and (holders[0].start, holders[0].step, holders[0].steps) == (start, step, steps):
+                merged[name] = holders[0].series[name].copy()
+                sources |= {name: holders[0].sources[name]} if name in holders[0].sources else {}
+            else:
+                sources[name] = reduce(Spans.under, (forecast.spans(name) for forecast in holders))
+                merged[name] = sources[name].means(start, step, steps)
+        return Forecast(start, step, merged, sources)
 
 
 def averager(starts: Indices, ends: Indices, edges: Indices) -> Callable[[Floats], Floats]:
@@ -93,9 +136,17 @@ def averager(starts: Indices, ends: Indices, edges: Indices) -> Callable[[Floats
         known = ~np.isnan(values[source])
         covered = np.bincount(target[known], share[known], steps)
         total = np.bincount(target[known], (share * values[source])[known], steps)
-        return np.divide(total, covered, out=np.full(steps, np.nan), where=covered > 0)
+        # Equal values are their own mean, which spares them a rounding error.
+        means = np.full(steps, np.nan)
+        means[target[known]] = values[source[known]]
+        mixed = np.bincount(target[known], (values[source] != means[target])[known], steps) > 0
+        return np.divide(total, covered, out=means, where=mixed)
 
     return mean
+
+
+def _edges(start: datetime, step: timedelta, steps: int) -> Indices:
+    return (start - EPOCH) // MICROSECOND + np.arange(steps + 1) * (step // MICROSECOND)
 
 
 def _slice(values: Floats, offset: int, steps: int) -> Floats:

@@ -1,13 +1,15 @@
-"""Forecasts, merged as they arrive: the newest upload wins step by step, and its gaps erase nothing.
+"""Forecasts, merged as they arrive: the newest upload wins for the time that it covers, and its gaps erase nothing.
 
-They are kept under the unit that the network had. A series may be a power, a price or a profile that the document
-scales, so no rule could convert it safely when the unit changes.
+A row holds one day of one series, in equal parts: the network's steps, or down to minutes where the values change
+within a step. Rows are kept under the unit that the network had. A series may be a power, a price or a profile that the
+document scales, so no rule could convert it safely when the unit changes.
 """
 
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import groupby
 
 import numpy as np
 from sqlalchemy import ColumnElement, delete, func, select
@@ -20,10 +22,12 @@ from app.store.database import upsert
 from app.store.tables import ForecastRow, NetworkRow
 from dispatch import Forecast, LimitError
 from dispatch.arrays import Floats
-from dispatch.times import step_start
+from dispatch.forecast import MAX_VALUES, MICROSECOND, Spans
+from dispatch.times import EPOCH, step_start
 
 DAY = timedelta(days=1)
 DAY_MINUTES = 1440
+_MINUTE = timedelta(minutes=1) // MICROSECOND
 MAX_UPLOAD_DAYS = 500_000
 """Series times days in one upload."""
 MAX_READ_VALUES = 20_000_000
@@ -37,7 +41,6 @@ class Upload:
 
     @staticmethod
     def of(forecast: Forecast, step_minutes: int) -> "Upload":
-        forecast = forecast.resample(step_minutes)
         first = step_start(forecast.start, DAY_MINUTES)
         count = -((first - forecast.end) // DAY)
         if count * len(forecast.series) > MAX_UPLOAD_DAYS:
@@ -46,9 +49,13 @@ class Upload:
                 "for their product: send the forecast in parts"
             )
         days: dict[tuple[datetime, str], Floats] = {}
-        for name, values in forecast.window(first, forecast.step, count * (DAY // forecast.step)).series.items():
-            table = values.reshape(count, DAY // forecast.step)
-            days |= {(first + int(at) * DAY, name): table[at] for at in np.flatnonzero(~np.isnan(table).all(axis=1))}
+        size = 0
+        for name in forecast.series:
+            spans = forecast.spans(name)
+            parts = _parts_by_day(spans, step_minutes) if len(spans.values) else {}
+            if (size := size + sum(parts.values())) > MAX_VALUES:
+                raise LimitError(f"the forecast's days hold over {MAX_VALUES:,} values: send the forecast in parts")
+            days |= {(day, name): values for day, values in _cut(spans, parts)}
         return Upload(days)
 
 
@@ -75,21 +82,32 @@ def store(change: Change, upload: Upload) -> None:
 def load(
     session: Session, network: NetworkRow, start: datetime, end: datetime, series: Collection[str] | None = None
 ) -> Forecast:
-    """Return the stored values of the steps that overlap `start` to `end`, on the network's present step."""
+    """Return the stored values of the steps that overlap `start` to `end`, on the network's present step.
+
+    One of `series` that has values only at other times is all gaps, so that a plan can tell that it has run out.
+    """
     start = step_start(start, network.step_minutes)
     steps = max(0, -((start - end) // network.step))
     merged: dict[str, Floats] = {}
+
+    def add(name: str) -> None:
+        if steps * (len(merged) + 1) > MAX_READ_VALUES:
+            raise LimitError(f"the forecast has over {MAX_READ_VALUES:,} values there: ask for a shorter time")
+        merged[name] = np.full(steps, np.nan)
+
     for day, name, values in _days(session, network, step_start(start, DAY_MINUTES), end):
         if series is not None and name not in series:
             continue
         if name not in merged:
-            if steps * (len(merged) + 1) > MAX_READ_VALUES:
-                raise LimitError(f"the forecast has over {MAX_READ_VALUES:,} values there: ask for a shorter time")
-            merged[name] = np.full(steps, np.nan)
+            add(name)
         own = Forecast(day, DAY / len(values), {name: values})
         first, last = max(0, (day - start) // network.step), min(steps, (day + DAY - start) // network.step)
         window = own.window(start + first * network.step, network.step, max(0, last - first))
         merged[name][first:last] = window.series[name]
+    if absent := set(series or ()) - merged.keys():
+        stored = session.scalars(select(ForecastRow.series).where(*_visible(network)).distinct())
+        for name in absent.intersection(stored):
+            add(name)
     return Forecast(start, network.step, dict(sorted(merged.items())))
 
 
@@ -131,6 +149,26 @@ def _days(
     query = select(ForecastRow.day, ForecastRow.series, ForecastRow.data)
     rows = session.execute(query.where(*_visible(network), ForecastRow.day >= start, ForecastRow.day < end)).all()
     return ((day, name, codec.unpack_floats(data)) for day, name, data in rows)
+
+
+def _parts_by_day(spans: Spans, step_minutes: int) -> dict[datetime, int]:
+    """Return each day that the spans touch, and the number of equal parts that keeps their edges and the steps'."""
+    day = DAY_MINUTES * _MINUTE
+    first = int(spans.starts[0] // day)
+    touching = np.zeros(spans.ends[-1] // day + 2 - first, int)
+    np.add.at(touching, spans.starts // day - first, 1)
+    np.add.at(touching, (spans.ends - 1) // day + 1 - first, -1)
+    length, edges = np.full(len(touching), step_minutes * _MINUTE), np.concatenate([spans.starts, spans.ends])
+    edges = edges[edges % (step_minutes * _MINUTE) != 0]
+    np.gcd.at(length, edges // day - first, np.where(edges % _MINUTE, _MINUTE, edges))
+    return {EPOCH + (first + at) * DAY: day // int(length[at]) for at in np.flatnonzero(touching.cumsum()).tolist()}
+
+
+def _cut(spans: Spans, parts: dict[datetime, int]) -> Iterator[tuple[datetime, Floats]]:
+    """Yield each day with the mean of each of its parts. Days in a row that are cut alike are averaged together."""
+    for (_, count), group in groupby(enumerate(parts), lambda own: (own[1] - own[0] * DAY, parts[own[1]])):
+        days = [day for _, day in group]
+        yield from zip(days, spans.means(days[0], DAY / count, len(days) * count).reshape(-1, count), strict=True)
 
 
 def _overlay(old: Floats | None, new: Floats) -> Floats:

@@ -34,3 +34,38 @@ def test_a_later_forecast_wins_but_its_gaps_erase_nothing():
 def test_a_forecast_is_never_infinite():
     with pytest.raises(InputError, match="'a' is infinite at value 2"):
         Forecast(START, MINUTE, {"a": [1.0, np.inf]})
+
+
+def test_two_minutes_across_a_boundary_replace_two_minutes():
+    stored = Forecast(START, 15 * MINUTE, {"a": [100.0] * 3})
+    minutes = Forecast(START + 14 * MINUTE, MINUTE, {"a": [400.0, 250.0]})
+    for later in ([minutes], [minutes.resample(15)], [minutes, minutes.resample(15)]):
+        assert Forecast.merge([stored, *later], 15).series["a"] == pytest.approx([120, 110, 100])
+    assert Forecast.merge([minutes, stored], 15).series["a"].tolist() == [100] * 3
+
+
+def test_a_merge_is_the_mean_of_the_newest_value_of_each_minute():
+    chance = np.random.default_rng(5)
+    for _ in range(50):
+        by_minute, forecasts = np.full(900, np.nan), []
+        for own, shift in zip(
+            chance.choice([1, 5, 7, 60], 4).tolist(), chance.integers(0, 200, 4).tolist(), strict=True
+        ):
+            values = np.where(chance.random(10) < 0.3, np.nan, chance.normal(size=10))
+            np.copyto(by_minute[shift:][: 10 * own], values.repeat(own), where=~np.isnan(values.repeat(own)))
+            forecasts.append(Forecast(START + shift * MINUTE, own * MINUTE, {"a": values}))
+        expected = np.ma.masked_invalid(by_minute.reshape(-1, 15)).mean(axis=1).filled(np.nan)
+        for given in (forecasts, [Forecast.merge(forecasts[:2], 15), Forecast.merge(forecasts[2:], 15)]):
+            merged = Forecast.merge(given, 15).window(START, 15 * MINUTE, 60)
+            np.testing.assert_allclose(merged.series["a"], expected, atol=1e-12)
+
+
+def test_a_series_that_was_changed_after_averaging_is_merged_as_it_now_is():
+    changed = Forecast(START, MINUTE, {"a": [1.0]}).resample(15)
+    changed.series["a"][0] = 7.0
+    assert Forecast.merge([Forecast(START, 15 * MINUTE, {"a": [3.0, 3.0]}), changed], 15).series["a"].tolist() == [7, 3]
+
+
+def test_series_without_a_value_merge_into_gaps():
+    empty = Forecast(START, MINUTE, {"a": [np.nan]})
+    assert np.isnan(Forecast.merge([empty, empty], 15).series["a"]).tolist() == [True]
