@@ -5,7 +5,7 @@
 
 from collections.abc import Iterator, Sequence
 from copy import copy
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from dispatch.assets.base.model import Model, Priority
 from dispatch.assets.base.results import Check, Dispatch, Envelope, Finding
 from dispatch.assets.base.settlement import BASE_PRICE, WHOLE, Rank, merit_factor
 from dispatch.fields import Number, Quantity
-from dispatch.notes import amount_text
+from dispatch.notes import amount_text, figure
 from dispatch.program.program import Term
 
 
@@ -30,13 +30,26 @@ class Load(Asset):
     shed_price: Number | None = None
     constant_impedance: bool = False
     """In AC models, the draw is that at 1 per unit and goes with the square of the voltage (a shunt)."""
+    constant_power_factor: bool | None = None
+    """Whether a fixed `reactive` scales when a forecast replaces a fixed `power`. If unset, a plan warns."""
+
+    def reactive_ratio(self) -> float | None:
+        """Return the reactive power that goes with each unit of power, if the load keeps its power factor."""
+        if self.constant_power_factor and isinstance(self.reactive, float) and isinstance(self.power, float):
+            return self.reactive / self.power if self.power else None
+        return None
+
+    def may_lose_power_factor(self) -> bool:
+        """Return whether `reactive` stays fixed whatever the power does, though the document does not ask for that."""
+        is_fixed = isinstance(self.reactive, float) and self.reactive != 0 and self.reactive_ratio() is None
+        return is_fixed and self.constant_power_factor is not False
 
     def price_of_dropping(self) -> float | None:
         return self.shed_price
 
 
 class Loads(Demand[Load]):
-    own_warnings = ("unserved_load",)
+    own_warnings = ("unserved_load", "reactive_fixed")
 
     def __init__(self, kind: Kind, assets: Sequence[Load], inputs: Inputs) -> None:
         super().__init__(kind, assets, inputs)
@@ -50,6 +63,8 @@ class Loads(Demand[Load]):
 
     def reactive_demand(self) -> tuple[Floats, Floats]:
         forecast, reactive = (self.inputs.values(self.assets, field) for field in ("power", "reactive"))
+        kept = column(load.reactive_ratio() for load in self.assets)
+        reactive = np.where(np.isnan(kept), reactive, kept * forecast)
         # Rounded, so that a steady power factor gives the same matrix from plan to plan.
         ratio = np.divide(reactive, forecast, out=np.zeros_like(reactive), where=forecast != 0).round(9)
         return np.where(forecast != 0, ratio * self.demand, reactive * ~self.out_of_service), ratio
@@ -76,6 +91,26 @@ class Loads(Demand[Load]):
         for at, step in first_steps(unserved > 0):
             text = amount_text(unserved[at], self.steps.hours, self.unit, f"of {self.ids[at]} cannot be served")
             yield Finding("unserved_load", self.ids[at], step, text, Priority.DEMAND, ("unserved_load", at, step))
+        yield from self._lost_power_factors()
+
+    def _lost_power_factors(self) -> Iterator[Finding]:
+        """Warn of each load at an AC bus whose power follows a forecast while its reactive power stays behind."""
+        on_ac = np.flatnonzero(self.inputs.site.is_ac[self.bus]).tolist()
+        if not (rows := [at for at in on_ac if self.assets[at].may_lose_power_factor()]):
+            return
+        loads = [self.assets[at] for at in rows]
+        power = self.inputs.values(loads, "power")
+        fixed = column(load.power if isinstance(load.power, float) else None for load in loads)
+        for at, step in first_steps((power != fixed) & ~self.out_of_service[rows]):
+            load = loads[at]
+            reactive = f"{figure(cast(float, load.reactive))} {self.unit.replace('W', 'var')}"
+            has_ratio = isinstance(load.power, float) and load.power != 0
+            remedy = "give it `constant_power_factor: true`" if has_ratio else "let its `reactive` follow a series too"
+            text = (
+                f"{load.id} draws {figure(power[at, step])} {self.unit} by its forecast, but still all its {reactive}: "
+                f"{remedy}, or set `constant_power_factor: false` if that is meant"
+            )
+            yield Finding("reactive_fixed", load.id, step, text)
 
     def explain(self, at: int, dispatch: Dispatch, market: Market, fixed: None) -> Iterator[Why]:
         prices, bus = market.prices, self.bus[at]

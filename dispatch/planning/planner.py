@@ -63,7 +63,6 @@ class Planner:
         self._owns_engine = engine is None
         self._method = METHODS[self._method_name](network, self._engine)
         self._topology = Topology(network, self._method.bus_areas())
-        self._needed = network.needed_series()
         self._warm = WarmStart.from_bytes(warm_start, self._fingerprint) if warm_start else None
         if self._owns_engine:
             self._engine.start(network)
@@ -94,7 +93,7 @@ class Planner:
         fields: dict[str, Any] = {"method": self._method_name, "forecasts": feedback.series}
         notes: list[Note] = []
         try:
-            window = forecast_window(forecast, self._needed, start, self._step, self._steps)
+            window = forecast_window(forecast, network, start, self._steps)
             notes += window.notes
             steps = Steps(begins, network.step_minutes, window.steps, network.timezone)
             orders = orders_of(holds, steps)
