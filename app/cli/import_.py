@@ -2,21 +2,24 @@
 
 import json
 import os
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 import yaml
 
-from app.cli.text import printable
+from app.cli.text import printable, remark
 from dispatch.assets import KINDS
 from dispatch.errors import InputError
-from dispatch.formats.files import read_bytes
-from dispatch.formats.networks import ImportOptions, import_network
+from dispatch.formats.networks import ImportOptions, import_network, network_bytes
 from dispatch.formats.networks.options import DcModel
 from dispatch.network.document import Network
 from dispatch.network.parts import FlowModel
+from dispatch.network.remarks import remarks
+from dispatch.reports.export import forecast_csv
 from dispatch.reports.report import write_text
+from dispatch.times import format_time
 
 
 def _flag(field: str, **settings: Any) -> Any:
@@ -29,6 +32,12 @@ def command(
         Path | None,
         typer.Option("--out", "--output", "-o", help="Where to write, as JSON or .yaml. Default: standard output."),
     ] = None,
+    forecast: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Write a SimBench grid's profiles here as CSV, and let its assets follow them."
+        ),
+    ] = None,
     name: Annotated[str | None, _flag("name")] = None,
     areas: Annotated[int | None, _flag("areas", min=1, metavar="N")] = None,
     flow_model: Annotated[FlowModel | None, _flag("flow_model")] = None,
@@ -38,20 +47,39 @@ def command(
 ) -> None:
     """Turn a MATPOWER or pandapower file into a network document, and list what is left out."""
     options = ImportOptions(name=name, areas=areas, flow_model=flow_model, dc_model=dc_model, encoding=encoding)
-    imported = import_network(read_bytes(file), options)
-    document, counts = imported.network.to_document(), _counts(imported.network)
+    _check_targets(file, {"-o": out, "--forecast": forecast})
+    imported = import_network(network_bytes(file), options, with_profiles=forecast is not None)
+    document, counts, warnings = imported.network.to_document(), _counts(imported.network), remarks(imported.network)
+    written = []
+    if forecast and (profiles := imported.forecast):
+        write_text(forecast, forecast_csv(profiles))
+        span = f"from {format_time(profiles.start)} to {format_time(profiles.end)}"
+        written = [f"{forecast}: {len(profiles.series):,} series {span}"]
     if out is None:
         typer.echo(_json_text(document), nl=False)
-    elif os.path.exists(out) and out.samefile(file):
-        raise InputError(f"{out} is the file being imported: give -o another name, so that the original is kept")
     else:
         _write(document, out)
     if as_json and out:
-        typer.echo(json.dumps({"name": imported.network.name, **counts, "left_out": imported.left_out}))
-        return
-    sizes = ", ".join(f"{kind.replace('_', ' ')} {count:,}" for kind, count in counts.items() if count)
-    for line in (f"{imported.network.name}: {sizes}", *(f"left out: {item}" for item in imported.left_out)):
-        typer.echo(printable(line), err=out is None)
+        found = {"left_out": imported.left_out, "warnings": [asdict(warning) for warning in warnings]}
+        typer.echo(json.dumps({"name": imported.network.name, **counts, **found}))
+    else:
+        sizes = ", ".join(f"{kind.replace('_', ' ')} {count:,}" for kind, count in counts.items() if count)
+        for line in (f"{imported.network.name}: {sizes}", *written, *(f"left out: {own}" for own in imported.left_out)):
+            typer.echo(printable(line), err=out is None)
+    for warning in warnings:
+        remark(f"warning: {warning.message}")
+
+
+def _check_targets(file: Path, targets: dict[str, Path | None]) -> None:
+    """Refuse to write over the original, or to write two files under one name."""
+    given = {flag: path for flag, path in targets.items() if path}
+    for flag, path in given.items():
+        if os.path.exists(path) and os.path.exists(file) and path.samefile(file):
+            raise InputError(
+                f"{path} is the file being imported: give {flag} another name, so that the original is kept"
+            )
+    if len({os.path.realpath(path) for path in given.values()}) < len(given):
+        raise InputError(f"{' and '.join(given)} name the same file")
 
 
 def _counts(network: Network) -> dict[str, int]:

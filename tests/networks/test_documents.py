@@ -157,3 +157,19 @@ def test_options_replace_a_documents_own_settings():
     assert (result.network.name, result.network.flow_model) == ("other", "transport")
     assert result.network.bus_areas() == {"north": "a1", "south": "a2"}
     assert mentions(result, "former areas", "old")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("".join(f"k{at}: 1\n" for at in range(20_000)), "line 10001, column 1: an object has more fields"),
+        (json.dumps(dict.fromkeys(range(20_000)), indent=0), "line 10002, column 1: an object has more fields"),
+        ("buses:\n" + "  - {id: a}\n" * 500_001, "the lists have 500,001 items; the limit is 500,000"),
+        ("a: [" + "1," * 600_000, "column 1000005: a list has more items than the limit of 500,000"),
+        ("---\n" * 1000, "a second document"),
+    ],
+    ids=["fields", "json fields", "block list", "flow list", "documents"],
+)
+def test_a_long_flat_file_is_refused_before_its_end_is_read(text, message):
+    with pytest.raises(InputError, match=message):
+        decode_document(f"{text}\n]: not: yaml".encode())

@@ -36,7 +36,7 @@ def test_a_case_carries_all_that_the_ac_models_need():
             | {"cost": {"points": [[0, 0], [50, 1500]]}},
         ],
         "loads": [
-            {"id": "load2", "bus": "2", "power": 60, "reactive": 20},
+            {"id": "load2", "bus": "2", "power": 60, "reactive": 20, "constant_power_factor": True},
             {"id": "shunt2", "bus": "2", "power": 2, "constant_impedance": True},
             {"id": "load7", "bus": "7", "power": -5},
         ],

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from typing import Any
 
 from dispatch.assets import KINDS
+from dispatch.forecast import Forecast
 
 _SHOWN = 5
 _ACTIVE_LIMITS = ("min", "max", "import_max", "export_max", "charge_max", "discharge_max")
@@ -27,6 +28,7 @@ class Draft:
 
     def __init__(self, **settings: Any) -> None:
         self.document: dict[str, Any] = settings
+        self.forecast: Forecast | None = None
         self._left_out: dict[str, list[str]] = defaultdict(list)
         self._ids: Counter[tuple[str, str]] = Counter()
 
@@ -41,6 +43,11 @@ class Draft:
         part = {"id": unique} | {key: tidy(value) for key, value in fields.items() if value is not None}
         self.document.setdefault(kind, []).append(part)
         return part
+
+    def add_load(self, name: str, bus: str, power: complex, **fields: Any) -> dict[str, Any]:
+        """Add a load that keeps its power factor when a forecast replaces its power."""
+        reactive = {"reactive": power.imag or None, "constant_power_factor": bool(power.real and power.imag) or None}
+        return self.add("loads", name, bus=bus, power=power.real, **reactive, **fields)
 
     def leave_out(self, what: str, *subjects: str) -> None:
         self._left_out[what].extend(subjects)

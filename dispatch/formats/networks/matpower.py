@@ -148,7 +148,7 @@ def _buses(case: _Case, draft: Draft) -> dict[str, bool]:
         bounds = {"v_min": _finite(row.limit("VMIN")) or None, "v_max": _finite(row.limit("VMAX")) or None}
         draft.add("buses", bus, area=row.label("BUS_AREA"), **bounds, shunt_reactive=row["BS"] or None)
         if row["PD"] or row["QD"]:
-            draft.add("loads", f"load{bus}", bus=bus, power=row["PD"], reactive=row["QD"] or None)
+            draft.add_load(f"load{bus}", bus, complex(row["PD"], row["QD"]))
         if row["GS"]:
             draft.add("loads", f"shunt{bus}", bus=bus, power=row["GS"], constant_impedance=True)
     if not any(in_service.values()):

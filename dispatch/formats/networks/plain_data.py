@@ -2,21 +2,27 @@
 
 import json
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import yaml
 
 from dispatch.errors import InputError, LimitError
+from dispatch.network.validation import MAX_OBJECTS
 
 MAX_DEPTH = 32
 MAX_VALUES = 5_000_000
 """Numbers, texts, lists and objects together, with YAML's aliases written out."""
+MAX_FIELDS = 10_000
+"""In any one object of YAML, and in the outermost one of JSON, so that a long flat file is refused at its start."""
 TEXT_FIELDS = frozenset({"id", "name", "bus", "from", "to", "area", "series", "currency", "timezone"})
 """Fields whose value is kept as written, so that the ids `1.10`, `010` and `no` stay themselves."""
 
 _TOO_DEEP = f"lists and objects nest deeper than the limit of {MAX_DEPTH}"
 _TOO_MANY = f"the document holds more than the limit of {MAX_VALUES:,} values"
+_TOO_WIDE = f"an object has more fields than the limit of {MAX_FIELDS:,}"
 _JSON_START = re.compile(r'\s*+(?:/[/*]|[\[\s]*+\{\s*+(?:["}]|/[/*]|\Z))')
 _JSON_TOKEN = re.compile(r'("(?:[^"\\]++|\\.)*+"?)(\s*+:)?|[][{}]', re.DOTALL)
 _JSON_HINTS = {"/": "JSON has no comments", "#": "JSON has no comments", **dict.fromkeys("'“”", 'JSON quotes with "')}
@@ -25,6 +31,9 @@ _FLOAT = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
 _NULLS = ("", "~", "null", "Null", "NULL")
 _WORDS = {"true": True, "false": False, ".inf": float("inf"), "-.inf": float("-inf"), ".nan": float("nan")}
 _TAGS = {None, "!", *(f"tag:yaml.org,2002:{tag}" for tag in ("str", "int", "float", "bool", "null", "map", "seq"))}
+_TEXT_TAGS = ("!", "tag:yaml.org,2002:str")
+_SECOND = "a second document starts here; a file holds one network"
+_EMPTY_DOCUMENTS = 100
 
 
 def is_json(text: str) -> bool:
@@ -98,6 +107,8 @@ def _survey_json(text: str) -> InputError | None:
             if key in opened[-1] and not repeated:
                 repeated = InputError(f"{_place(text, token.start())}: {_twice(key)}")
             opened[-1].add(key)
+            if len(opened[0]) > MAX_FIELDS:
+                raise LimitError(f"{_place(text, token.start())}: {_TOO_WIDE}")
         elif token[1] is None and token[0] in "[{":
             opened.append(set())
         elif token[1] is None and opened:
@@ -114,8 +125,8 @@ class _Node:
     """A YAML value. `size` and `height` count what its aliases stand for, though they are never copied."""
 
     value: Any
-    written: str | None = None
     anchor: str | None = None
+    written: str | None = None
     size: int = 1
     height: int = 0
     key: str | None = None
@@ -125,10 +136,12 @@ class _Node:
 
 def _yaml(text: str) -> Any:
     """Parse YAML by the plain types of version 1.2. PyYAML's own loader would read `no` as false and `1:30` as 90."""
+    # To count the dashes of the outermost lists is far quicker than to parse them.
+    if (dash := re.search(r"\n *+- ", text)) and (items := text.count(dash[0])) > MAX_OBJECTS:
+        raise LimitError(f"the lists have {items:,} items; the limit is {MAX_OBJECTS:,}")
     builder = _YamlBuilder()
     try:
-        for event in yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
-            builder.take(event)
+        builder.take(yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         assert mark is not None
@@ -153,81 +166,101 @@ class _YamlBuilder:
         self.document: Any = None
         self._opened: list[_Node] = []
         self._anchors: dict[str | None, _Node] = {}
-        self._values = 0
+        self._values = self._documents = 0
 
-    def take(self, event: Any) -> None:
-        try:
-            self._take(event)
-        except InputError as error:
-            mark = event.start_mark
-            raise type(error)(f"line {mark.line + 1}, column {mark.column + 1}: {error.message}") from None
+    def take(self, events: Iterable[Any]) -> None:
+        """Build the document. There may be millions of events, so a plain value is given no node of its own."""
+        for event in events:
+            try:
+                if getattr(event, "tag", None) not in _TAGS:
+                    raise InputError(f"the tag {event.tag[:60]!r} is not allowed: a document holds plain data")
+                if type(event) is yaml.ScalarEvent:
+                    value = event.value if event.style or event.tag in _TEXT_TAGS else _scalar(event.value)
+                    if event.anchor:
+                        self._anchors[event.anchor] = _Node(value, event.anchor, event.value)
+                    self._add(value, event.value)
+                else:
+                    self._take_structure(event)
+            except InputError as error:
+                mark = event.start_mark
+                raise type(error)(f"line {mark.line + 1}, column {mark.column + 1}: {error.message}") from None
 
-    def _take(self, event: Any) -> None:
-        if getattr(event, "tag", None) not in _TAGS:
-            raise InputError(f"the tag {event.tag[:60]!r} is not allowed: a document holds plain data")
-        if isinstance(event, yaml.ScalarEvent):
-            as_text = event.style or event.tag in ("!", "tag:yaml.org,2002:str")
-            self._finish(
-                self._counted(_Node(event.value if as_text else _scalar(event.value), event.value, event.anchor))
-            )
-        elif isinstance(event, yaml.CollectionStartEvent):
-            empty: Any = {} if isinstance(event, yaml.MappingStartEvent) else []
-            self._opened.append(self._counted(_Node(empty, anchor=event.anchor, height=1)))
+    def _take_structure(self, event: Any) -> None:
+        if isinstance(event, yaml.CollectionStartEvent):
+            self._values += 1
+            self._check_depth(1)
+            if not self._opened and self.document is not None:
+                raise InputError(_SECOND)
+            self._opened.append(_Node({} if type(event) is yaml.MappingStartEvent else [], event.anchor, height=1))
         elif isinstance(event, yaml.CollectionEndEvent):
             node = self._opened.pop()
             for defaults in node.merged:
                 node.value.update((key, value) for key, value in defaults.items() if key not in node.value)
-            self._finish(node)
+            if node.anchor:
+                self._anchors[node.anchor] = node
+            self._values -= node.size  # its parts were counted as they came
+            self._add(node.value, None, node.size, node.height)
         elif isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
                 raise InputError(f"the alias *{str(event.anchor)[:60]} names no complete value above it")
-            self._finish(self._counted(self._anchors[event.anchor]))
+            node = self._anchors[event.anchor]
+            self._check_depth(node.height)
+            self._add(node.value, node.written, node.size, node.height)
 
-    def _counted(self, node: _Node) -> _Node:
-        is_key = self._opened and isinstance(self._opened[-1].value, dict) and self._opened[-1].key is None
-        self._values += 0 if is_key else node.size
-        if self._values > MAX_VALUES:
-            raise LimitError(f"{_TOO_MANY}, counting what each alias stands for")
-        if len(self._opened) + node.height > MAX_DEPTH:
+    def _check_depth(self, height: int) -> None:
+        if len(self._opened) + height > MAX_DEPTH:
             raise LimitError(_TOO_DEEP)
-        if not self._opened and self.document is not None and node.value is not None:
-            raise InputError("a second document starts here; a file holds one network")
-        return node
 
-    def _finish(self, node: _Node) -> None:
-        if node.anchor:
-            self._anchors[node.anchor] = node
+    def _add(self, value: Any, written: str | None, size: int = 1, height: int = 0) -> None:
+        """Put a complete value into the list or object that is open. `written` is the spelling of a plain one."""
         if not self._opened:
-            self.document = self.document if node.value is None else node.value
+            self._add_document(value)
             return
         parent = self._opened[-1]
-        if isinstance(parent.value, list):
-            parent.value.append(node.value)
+        if type(parent.value) is list:
+            parent.value.append(value)
+            if len(parent.value) > MAX_OBJECTS:
+                raise LimitError(f"a list has more items than the limit of {MAX_OBJECTS:,}")
         elif parent.key is None:
-            if node.written is None:
+            if written is None:
                 raise InputError("a field's name must be text, not a list or an object")
-            if node.written in parent.value:
-                raise InputError(_twice(node.written))
-            parent.key = node.written
+            if written in parent.value:
+                raise InputError(_twice(written))
+            if len(parent.value) + len(parent.merged) >= MAX_FIELDS:
+                raise LimitError(_TOO_WIDE)
+            parent.key = written
             return
         else:
-            self._set(parent, parent.key, node)
-        parent.size, parent.height = parent.size + node.size, max(parent.height, node.height + 1)
+            self._set(parent, parent.key, value, written)
+        self._values += size
+        if self._values > MAX_VALUES:
+            raise LimitError(f"{_TOO_MANY}, counting what each alias stands for")
+        parent.size += size
+        if height >= parent.height:
+            parent.height = height + 1
+
+    def _add_document(self, value: Any) -> None:
+        """Take the outermost value. A stray `---` before or after it makes an empty document, which is passed over."""
+        self._documents += 1
+        if (self.document is not None and value is not None) or self._documents > _EMPTY_DOCUMENTS:
+            raise InputError(_SECOND)
+        self.document = self.document if value is None else value
 
     @staticmethod
-    def _set(parent: _Node, key: str, node: _Node) -> None:
+    def _set(parent: _Node, key: str, value: Any, written: str | None) -> None:
         parent.key = None
         if key == "<<":
-            sources = node.value if isinstance(node.value, list) else [node.value]
+            sources = value if isinstance(value, list) else [value]
             if not all(isinstance(source, dict) for source in sources):
                 raise InputError("<< merges objects only")
             parent.merged += sources
-        elif key in TEXT_FIELDS and node.written is not None and node.value is not None:
-            parent.value[key] = node.written
+        elif key in TEXT_FIELDS and written is not None and value is not None:
+            parent.value[key] = written
         else:
-            parent.value[key] = node.value
+            parent.value[key] = value
 
 
+@lru_cache(maxsize=1024)  # names of fields, above all, come again and again
 def _scalar(text: str) -> Any:
     if _INTEGER.fullmatch(text):
         return _integer(text)

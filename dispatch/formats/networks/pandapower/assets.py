@@ -5,6 +5,7 @@ from typing import Any
 
 from dispatch.formats.networks.pandapower.buses import Bus, Buses
 from dispatch.formats.networks.pandapower.prices import Prices
+from dispatch.formats.networks.pandapower.profiles import Element
 from dispatch.formats.networks.pandapower.tables import Row
 
 _VOLTAGE_SHARES = ("const_z_percent", "const_z_p_percent", "const_z_q_percent")
@@ -17,6 +18,7 @@ class Assets:
     def __init__(self, buses: Buses) -> None:
         self.buses, self.draft = buses, buses.draft
         self.prices = Prices(buses.tables, self.draft)
+        self.elements: list[Element] = []
 
     def add_all(self) -> None:
         converters = {
@@ -38,7 +40,7 @@ class Assets:
         self.prices.list_unused()
 
     def _add(self, kind: str, row: Row, bus: Bus, **fields: Any) -> None:
-        self.draft.add(kind, row.name, bus=bus["id"], **fields)
+        self.elements.append(Element(row, kind, self.draft.add(kind, row.name, bus=bus["id"], **fields)))
 
     def _generator(
         self, row: Row, bus: Bus, low: float, high: float, reactive: dict[str, float], sign: int = 1
@@ -46,7 +48,7 @@ class Assets:
         self._add("generators", row, bus, min=low, max=high, cost=self.prices.curve(row, low, high, sign), **reactive)
 
     def _draw(self, row: Row, bus: Bus, power: complex, **fields: Any) -> None:
-        self._add("loads", row, bus, power=power.real, reactive=power.imag or None, **fields)
+        self.elements.append(Element(row, "loads", self.draft.add_load(row.name, bus["id"], power, **fields)))
 
     def _inject(self, row: Row, bus: Bus, power: complex) -> None:
         if power.real < 0:

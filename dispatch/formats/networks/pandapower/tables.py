@@ -100,25 +100,35 @@ class Tables:
     def _read(self, table: str) -> Iterator[Row]:
         if (frame := self.content.get(table)) is None:
             return
-        try:
-            content = frame["_object"]
-            content = _decoded(f"table {table}", content) if isinstance(content, str) else content
-            if frame.get("orient", "split" if "data" in content else "columns") == "split":
-                index, cells = content["index"], content["data"]
-                columns = [str(column) for column in content["columns"]]
-            else:
-                columns, keys = list(content), list(next(iter(content.values()), ()))
-                index, cells = list(map(int, keys)), ([content[name][key] for name in columns] for key in keys)
-            if len(index) > MAX_OBJECTS:
-                raise LimitError(f"pandapower table {table} has {len(index):,} rows; the limit is {MAX_OBJECTS:,}")
-            if len(set(index)) < len(index):
-                raise InputError(f"pandapower table {table}: an index is used twice")
-            for at, values in zip(index, cells, strict=True):
-                yield Row(table, at, dict(zip(columns, values, strict=True)))
-        except InputError:
-            raise
-        except (KeyError, TypeError, ValueError, AttributeError):
-            raise InputError(f"pandapower table {table} is damaged: its columns, index and data do not fit") from None
+        columns, index, rows = frame_content(table, frame)
+        for at, values in zip(index, rows, strict=True):
+            yield Row(table, at, dict(zip(columns, values, strict=True)))
+
+
+def frame_content(table: str, frame: Any) -> tuple[list[str], list[Any], list[list[Any]]]:
+    """Return a table's columns, its index and its rows, which are sure to fit each other."""
+    damaged = InputError(f"pandapower table {table} is damaged: its columns, index and data do not fit")
+    try:
+        content = frame["_object"]
+        content = _decoded(f"table {table}", content) if isinstance(content, str) else content
+        if frame.get("orient", "split" if "data" in content else "columns") == "split":
+            index, cells = content["index"], content["data"]
+            columns = [str(column) for column in content["columns"]]
+        else:
+            columns, keys = list(content), list(next(iter(content.values()), ()))
+            index, cells = list(map(int, keys)), ([content[name][key] for name in columns] for key in keys)
+        if len(index) > MAX_OBJECTS:
+            raise LimitError(f"pandapower table {table} has {len(index):,} rows; the limit is {MAX_OBJECTS:,}")
+        if len(set(index)) < len(index):
+            raise InputError(f"pandapower table {table}: an index is used twice")
+        rows = list(cells)
+        if len(rows) != len(index) or any(len(row) != len(columns) for row in rows):
+            raise damaged
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, AttributeError):
+        raise damaged from None
+    return columns, index, rows
 
 
 def _decoded(what: str, text: str) -> Any:

@@ -1,0 +1,88 @@
+"""What a valid document allows, but its author may not have meant. Like remarks are joined, so there are only a few."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from dispatch.fields import Part
+from dispatch.network.parts import AC_MODELS, Contents
+
+MAX_SUBJECTS = 100
+_NAMED = 3
+
+_AC_ONLY = (
+    *("v_min", "v_max", "shunt_reactive"),
+    *("reactive_min", "reactive_max", "apparent_max", "reactive", "constant_impedance", "constant_power_factor"),
+)
+"""The fields of buses and assets that only the AC models read."""
+_ELECTRICAL = ("r", "x", "b", "tap", "shift", "angle_min", "angle_max")
+_IGNORED_BY_DC = {"matpower": ("r", "b"), "powermodels": ("b", "tap", "shift")}
+_MIXED = "a tie line between unlike flow models carries any flow within its limit, and"
+
+
+@dataclass(frozen=True)
+class Remark:
+    """Something in a valid document that is worth a second look."""
+
+    code: str
+    message: str
+    subjects: tuple[str, ...]
+    """The ids concerned; of more than 100, the first."""
+
+
+def remarks(network: Contents) -> list[Remark]:
+    """Return what the assets remark on, and then the fields that the flow models ignore."""
+    return [*_of_assets(network), *_ignored_fields(network)]
+
+
+def _of_assets(network: Contents) -> Iterator[Remark]:
+    """Yield a remark for each code, in the words of the first asset that has it."""
+    found: dict[str, dict[str, str]] = defaultdict(dict)
+    for _, asset in network.assets():
+        for code, sentence in asset.remarks():
+            found[code].setdefault(asset.id, sentence)
+    for code, sentences in found.items():
+        first, *others = sentences
+        likewise = f" (likewise {_some(others)})" if others else ""
+        yield Remark(code, sentences[first] + likewise, tuple(sentences)[:MAX_SUBJECTS])
+
+
+def _ignored_fields(network: Contents) -> Iterator[Remark]:
+    """Yield a remark for each flow model and list in which it ignores a field that differs from its default."""
+    fields: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
+    ids: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for who, kind, name, part, unread in _unread(network):
+        given, defaults = part.model_fields_set, type(part).model_fields
+        if ignored := [own for own in unread if own in given and getattr(part, own) != defaults[own].default]:
+            fields[who, kind] |= dict.fromkeys(ignored)
+            ids[who, kind].append(name)
+    for (who, kind), names in ids.items():
+        *first, last = (f"`{field}`" for field in fields[who, kind])
+        listed = f"{', '.join(first)} and {last}" if first else last
+        yield Remark("ignored_field", f"{who} ignores {listed} of {kind} {_some(names)}", tuple(names[:MAX_SUBJECTS]))
+
+
+def _unread(network: Contents) -> Iterator[tuple[str, str, str, Part, tuple[str, ...]]]:
+    """Yield each object outside the AC models: what governs it, its list, its id, itself, and the fields not read."""
+    area_models = network.area_flow_models()
+    models = {bus: area_models[area] for bus, area in network.bus_areas().items()}
+    who = {model: f"the {model} flow model" for model in area_models.values() if model not in AC_MODELS}
+    if "dc" not in who:
+        yield f"the {next(iter(area_models.values()))} flow model", "network", network.name, network, ("dc_model",)
+    for bus in network.buses:
+        if models[bus.id] in who:
+            yield who[models[bus.id]], "buses", bus.id, bus, _AC_ONLY
+    for line in network.lines:
+        ends = {models[line.from_bus], models[line.to_bus]}
+        if ends == {"dc"}:
+            yield who["dc"], "lines", line.id, line, _IGNORED_BY_DC[network.dc_model]
+        elif not ends.issubset(AC_MODELS):
+            yield who["transport"] if "transport" in ends else _MIXED, "lines", line.id, line, _ELECTRICAL
+    for kind, asset in network.assets():
+        if models[asset.bus] in who:
+            yield who[models[asset.bus]], kind, asset.id, asset, _AC_ONLY
+
+
+def _some(names: list[str]) -> str:
+    more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
+    return ", ".join(f"'{name}'" for name in names[:_NAMED]) + more
