@@ -12,6 +12,7 @@ PREFIX = "/api/v1"
 PAGE_BYTES = 16 * 2**20
 """A page ends early once it is this large."""
 OR_CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
+_QUALITY = re.compile(r"(?:^|;)\s*q\s*=\s*([0-9]*\.?[0-9]+)")
 
 
 def json_reply(body: bytes | str, status: int = 200, headers: dict[str, str] | None = None) -> Response:
@@ -48,16 +49,36 @@ def entity_tag(body: bytes | memoryview) -> str:
     return f'"{hashlib.sha256(body).hexdigest()[:32]}"'
 
 
+def listed(request: Request, header: str) -> list[str] | None:
+    """Return the items of a header that holds a list, which may come in several lines, or None if it is absent."""
+    lines = request.headers.getlist(header)
+    return [item.strip() for line in lines for item in line.split(",")] if lines else None
+
+
 def is_unchanged(request: Request, tag: str) -> bool:
-    held = request.headers.get("if-none-match")
-    return held is not None and any(part.strip().removeprefix("W/") in (tag, "*") for part in held.split(","))
+    return any(held.removeprefix("W/") in (tag, "*") for held in listed(request, "if-none-match") or ())
+
+
+def prefers_csv(request: Request) -> bool:
+    """Return whether `Accept` ranks CSV above JSON: by q-value, then by the more specific range, then by order."""
+    ranges = [item.lower().partition(";") for item in listed(request, "accept") or ()]
+
+    def rank(media_type: str) -> tuple[float, int, int]:
+        for vagueness, name in enumerate((media_type, f"{media_type.partition('/')[0]}/*", "*/*")):
+            for place, (given, _, parameters) in enumerate(ranges):
+                if given.strip() == name:
+                    quality = _QUALITY.search(parameters)
+                    return min(float(quality[1]), 1.0) if quality else 1.0, -vagueness, -place
+        return 0.0, 0, 0
+
+    return rank("text/csv")[0] > 0 and rank("text/csv") > rank("application/json")
 
 
 async def _wants_csv(
     request: Request,
     format: Annotated[Literal["json", "csv"] | None, Query(description="Default: by `Accept`, else JSON.")] = None,
 ) -> bool:
-    return format == "csv" if format else request.headers.get("accept", "").startswith("text/csv")
+    return format == "csv" if format else prefers_csv(request)
 
 
 WantsCsv = Annotated[bool, Depends(_wants_csv)]

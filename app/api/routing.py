@@ -11,6 +11,7 @@ from starlette.concurrency import run_in_threadpool
 
 from app.api import bodies, problems, query, replies
 from app.api.access import admit
+from app.api.conditions import PreconditionFailedError, refuse_condition
 from app.api.context import context_of
 from app.errors import (
     ForbiddenError,
@@ -52,7 +53,9 @@ class GuardedRoute(APIRoute):
         if "{" in path:
             responses |= refusals(NotFoundError) | {422: _described("The input is wrong, or past a stated limit.")}
         responses |= (
-            {304: {"description": "`If-None-Match` holds the present ETag."}} if reads else refusals(TooLargeError)
+            {304: {"description": "`If-None-Match` holds the present ETag."}}
+            if reads
+            else refusals(TooLargeError, PreconditionFailedError)
         )
         responses |= settings.get("responses") or {}
         own: dict[str, Any] = {"openapi_extra": extra, "responses": responses, "operation_id": endpoint.__name__}
@@ -62,6 +65,7 @@ class GuardedRoute(APIRoute):
         unchecked = super().get_route_handler()
         known = set(query.parameters(self.dependant))
         role: Role = (self.openapi_extra or {})["x-role"]
+        is_conditional = "x-conditional" in (self.openapi_extra or {})
 
         async def inner(request: Request) -> Response:
             if request.path_params:
@@ -79,6 +83,8 @@ class GuardedRoute(APIRoute):
                 if (tag := response.headers.get("etag")) and replies.is_unchanged(request, tag):
                     response = Response(status_code=304, headers={"ETag": tag})
             else:
+                if not is_conditional:
+                    refuse_condition(request)
                 response = await inner(await bodies.as_json(request) if self.body_field else request)
                 _log(request, response.status_code, key_id=caller.key_id)
             response.raw_headers += _HEADERS
@@ -103,7 +109,7 @@ class PolledRoute(GuardedRoute):
     async def read(self, inner: Handler, request: Request) -> Response:
         context, fresh = context_of(request), super().read
         minute = context.service.clock().timestamp() // 60
-        key = request.scope["path"], request.scope["query_string"], request.headers.get("accept"), minute
+        key = request.scope["path"], request.scope["query_string"], replies.prefers_csv(request), minute
         kept = await context.memo.get(key, lambda: fresh(inner, request))
         response = Response(kept.body)
         response.raw_headers = list(kept.raw_headers)

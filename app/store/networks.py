@@ -12,7 +12,7 @@ from app.store import codec
 from app.store.change import Change
 from app.store.database import upsert
 from app.store.tables import ForecastRow, HoldRow, NetworkRow, VersionRow
-from dispatch import Network, parse_network
+from dispatch import Fault, InputError, Network, parse_network
 from dispatch.assets import STATE_TABLES
 from dispatch.control.state import stateful
 from dispatch.control.track import departed
@@ -81,6 +81,13 @@ def overview(network: Network) -> dict[str, Any]:
     }
 
 
+def check_new_name(name: str) -> None:
+    """Refuse a name that no URL can hold. A network that has one already is left alone, so that it can be moved."""
+    if name in (".", ".."):
+        cause = f"cannot be {name!r}, which browsers and proxies take out of a URL: choose another"
+        raise InputError("the network cannot be stored", [Fault(cause, "network", None, "name")])
+
+
 def reserve(session: Session, network: Network, clock: Clock) -> NetworkRow:
     """The locked row of a network, made at version 0 if it is new. Two first uploads at once get the same row."""
     now = clock()
@@ -125,6 +132,8 @@ def consequences(session: Session, row: NetworkRow, network: Network) -> list[st
 def store(change: Change, network: Network, packed: bytes) -> None:
     """Make `network` the current version. An asset that leaves the document is forgotten."""
     session, row = change.session, change.network
+    if row.version == 0:
+        check_new_name(row.name)
     for hold in _orphans(session, row, network):
         session.delete(hold)
     gone = departed(document(session, row), network) if row.seeds else set()

@@ -1,6 +1,10 @@
+from datetime import timedelta
+
 import pytest
 
-from tests.service.harness import SITE, at, document
+from app.store import forecasts
+from dispatch import Forecast
+from tests.service.harness import NOON, SITE, at, document, steady
 
 PATH = f"{SITE}/forecasts"
 CSV = f"time,demand\n{at(0)},80\n{at(1)},90\n"
@@ -78,3 +82,56 @@ def test_a_gap_is_filled_from_the_days_before(site):
     run = site.run()
     assert run["load"]["house"] == [80, 81, 72, 73]
     assert [warning["code"] for warning in run["warnings"]] == ["forecast_filled"]
+
+
+def store(site, minute, length, values):
+    forecast = Forecast(NOON + timedelta(minutes=minute), timedelta(minutes=length), {"demand": values})
+    with site.service.change("site") as change:
+        forecasts.store(change, forecasts.Upload.of(forecast.resample(15), 15))
+    return site.json("/forecasts")["series"]["demand"]
+
+
+@pytest.mark.parametrize("first", [0, 47], ids=["noon", "across midnight"])
+def test_minutes_replace_only_themselves_however_often_they_are_sent(site, first):
+    site.forecast(first, demand=[100, 100, 0.1])
+    for _ in range(2):
+        assert store(site, first * 15 + 14, 1, [400, 250]) == [pytest.approx(120), pytest.approx(110), 0.1]
+    assert store(site, first * 15, 7, [400, 400])[0] == 400
+    site.forecast(first, demand=[50, 60])
+    assert site.json("/forecasts")["series"]["demand"] == [50, 60, 0.1]
+
+
+def test_a_step_that_arrives_in_pieces_is_their_mean(site):
+    assert store(site, 0, 5, [30]) == [30]
+    assert store(site, 5, 10, [60]) == [pytest.approx(50)]
+    assert store(site, 0, 0.5, [180, 180]) == [pytest.approx(60)]
+
+
+def test_a_plan_says_that_a_series_ran_out_days_ago(site):
+    site.store(steady())
+    site.forecast(-9 * 96, house=[70])
+    assert [(warning["code"], warning["subject"]) for warning in site.run()["warnings"]] == [
+        ("fixed_power_used", "house")
+    ]
+    site.delete(PATH, params={"series": "house"})
+    assert site.run()["status"] == "optimal"
+
+
+@pytest.mark.parametrize(
+    ("accept", "media_type"),
+    [
+        ("application/json;q=0.5, text/csv", "text/csv"),
+        ("text/csv;q=0.2, application/json", "application/json"),
+        ("text/csv;q=0", "application/json"),
+        ("text/csv;q=0.9, */*", "application/json"),
+        ("*/*, TEXT/CSV; charset=utf-8", "text/csv"),
+        ("text/*, application/json; q=0.1", "text/csv"),
+        ("application/json;q=0, */*", "text/csv"),
+        ("text/csv, application/json", "text/csv"),
+        ("application/json, text/csv", "application/json"),
+        ("text/html,application/xml;q=0.9,*/*;q=0.8", "application/json"),
+        ("text/csvx, ;;q=,", "application/json"),
+    ],
+)
+def test_accept_is_read_with_its_q_values(site, accept, media_type):
+    assert site.get(PATH, headers={"Accept": accept}).headers["content-type"].partition(";")[0] == media_type

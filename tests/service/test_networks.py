@@ -1,8 +1,10 @@
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import yaml
 
+from app.store import networks
 from tests.service.harness import SITE, document, steady, with_battery
 
 CASE = """function mpc = tiny
@@ -114,3 +116,70 @@ def test_unknown_paths_and_methods_are_problems_too(site):
     assert site.get("/api/v1/nothing").headers["content-type"] == "application/problem+json"
     reply = site.patch(SITE)
     assert (reply.status_code, reply.headers["allow"]) == (405, "DELETE, GET, PUT")
+
+
+def test_storing_a_battery_with_no_end_condition_says_that_it_will_be_emptied(site):
+    (warning,) = site.store(with_battery())["warnings"]
+    assert (warning["code"], warning["subjects"]) == ("no_end_condition", ["battery"])
+    assert "battery will be emptied" in warning["message"]
+    assert site.store(with_battery(soc_final=0.5))["warnings"] == []
+
+
+def test_a_dry_run_says_which_fields_the_flow_model_ignores(site):
+    (warning,) = site.store(with_battery(soc_final=0.5, apparent_max=8), dry_run=True)["warnings"]
+    assert warning["message"] == "the transport flow model ignores `apparent_max` of storage 'battery'"
+
+
+@pytest.mark.parametrize("name", ["%2E", "%2E%2E"])
+@pytest.mark.parametrize("dry_run", [False, True])
+def test_a_name_that_no_url_can_hold_is_refused(site, name, dry_run):
+    reply = site.put(f"/api/v1/networks/{name}", json=steady(), params={"dry_run": dry_run})
+    assert (reply.status_code, reply.json()["errors"][0]["field"]) == (422, "name")
+    assert site.get("/api/v1/networks").json()["items"] == []
+
+
+def test_a_network_that_has_such_a_name_already_still_works(site, monkeypatch):
+    path = "/api/v1/networks/%2E%2E"
+    with monkeypatch.context() as earlier:
+        earlier.setattr(networks, "check_new_name", lambda name: None)
+        site.put(path, json=steady())
+    assert site.put(path, json=steady(horizon=2)).json()["version"] == 2
+    assert site.post(f"{path}/runs?wait=true").json()["status"] == "optimal"
+    assert site.delete(path).status_code == 204
+
+
+def test_an_edit_of_a_version_that_was_replaced_is_refused(site):
+    site.store(document())
+    seen = site.get(SITE).headers["etag"]
+    assert site.put(SITE, json=document(horizon=2), headers={"If-Match": f'"other", {seen}'}).status_code == 200
+    for method, query in (("PUT", ""), ("PUT", "?dry_run=true"), ("DELETE", "")):
+        reply = site.request(method, SITE + query, json=document(horizon=3), headers={"If-Match": seen})
+        assert (reply.status_code, reply.headers["content-type"]) == (412, "application/problem+json")
+    assert site.json("") == document(horizon=2)
+    present = site.get(SITE).headers["etag"]
+    assert site.delete(SITE, headers={"If-Match": f"W/{present}"}).status_code == 412
+    assert site.delete(SITE, headers={"If-Match": present}).status_code == 204
+
+
+def test_of_edits_of_one_version_at_once_only_one_is_stored(site):
+    site.store(document())
+    headers = {"If-Match": site.get(SITE).headers["etag"]}
+    with ThreadPoolExecutor(4) as pool:
+        replies = pool.map(lambda steps: site.put(SITE, json=document(horizon=steps), headers=headers), range(5, 9))
+    assert sorted(reply.status_code for reply in replies) == [200, 412, 412, 412]
+
+
+def test_a_star_asks_that_the_network_exists_or_that_it_does_not(site):
+    def status(header):
+        return site.put(SITE, json=document(), headers={header: "*"}).status_code
+
+    assert (status("If-Match"), site.get(SITE).status_code) == (412, 404)
+    assert [status("If-None-Match"), status("If-None-Match"), status("If-Match")] == [201, 412, 200]
+
+
+def test_a_condition_that_a_route_cannot_check_is_never_ignored(site):
+    site.store(document())
+    path = f"{SITE}/holds/{site.create('/holds', asset='gen')['id']}"
+    assert site.delete(path, headers={"If-Match": '"any"'}).status_code == 412
+    assert len(site.json("/holds")["items"]) == 1
+    assert site.delete(path, headers={"If-Match": "*"}).status_code == 204

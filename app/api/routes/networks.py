@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy import select
+from sqlalchemy.orm import Session
 from starlette.concurrency import run_in_threadpool
 
 from app.api import replies
 from app.api.bodies import File, file_body
+from app.api.conditions import CONDITIONAL, Condition, Precondition
 from app.api.context import MAX_ID, KeyId, NetworkName, TheContext, TheService
 from app.api.fields import UploadOptions, query_model
 from app.api.paging import Paging
@@ -20,9 +22,10 @@ from app.errors import NotFoundError
 from app.runs import schedule
 from app.service import Service
 from app.store import codec, networks
-from app.store.tables import VersionRow, WriteRow
+from app.store.tables import NetworkRow, VersionRow, WriteRow
 from dispatch import Network, Planner
 from dispatch.formats.networks import ImportOptions, import_network
+from dispatch.network.remarks import Remark, remarks
 
 listing = APIRouter(prefix=replies.PREFIX, tags=["networks"], route_class=GuardedRoute)
 router = network_router("networks")
@@ -46,6 +49,7 @@ class NetworkStored(Overview):
     series: list[str] = Field(description="The forecast series without which it cannot be planned.")
     left_out: list[str] = Field(description="What the file held that the network does not.")
     notes: list[str] = Field(description="What follows from replacing the version before.")
+    warnings: list[Remark] = Field(description="What the document allows, but its author may not have meant.")
 
 
 class Version(BaseModel):
@@ -86,7 +90,7 @@ def list_networks(request: Request, service: TheService) -> NetworkList:
 @router.put(
     "",
     responses={201: {"model": NetworkStored, "description": "The first version was stored."}},
-    openapi_extra=file_body("Network"),
+    openapi_extra=CONDITIONAL | file_body("Network"),
 )
 async def store_network(
     name: NetworkName,
@@ -95,14 +99,15 @@ async def store_network(
     response: Response,
     context: TheContext,
     key_id: KeyId,
+    condition: Condition,
 ) -> NetworkStored:
     """Store a new version, from a network document (JSON or YAML), a MATPOWER case or pandapower JSON.
 
     The name in the path replaces the one in the file. If anything is wrong, every fault comes back and the stored
-    version stays.
+    version stays. With `If-Match`, it is stored only if the document is still the one that a GET gave with that ETag.
     """
     async with context.uploads:
-        stored = await run_in_threadpool(_store, context.service, name, file, options, key_id)
+        stored = await run_in_threadpool(_store, context.service, name, file, options, key_id, condition)
     if stored.version == 1 and not stored.dry_run:
         response.status_code, response.headers["Location"] = 201, replies.network_path(name)
     return stored
@@ -120,10 +125,11 @@ def get_network(
         return replies.json_reply(document, headers={"Tieline-Version": str(version or network.version)})
 
 
-@router.delete("", status_code=204)
-def delete_network(name: NetworkName, service: TheService, key_id: KeyId) -> None:
+@router.delete("", status_code=204, openapi_extra=CONDITIONAL)
+def delete_network(name: NetworkName, service: TheService, key_id: KeyId, condition: Condition) -> None:
     """Delete a network with its versions, forecasts, measurements, runs and set points."""
     with service.change(name, key_id) as change:
+        _check(condition, change.session, change.network)
         networks.remove(change)
 
 
@@ -165,7 +171,9 @@ def list_writes(name: NetworkName, service: TheService, paging: Paging) -> Write
         return WritePage(items=[Write.model_validate(row) for row in rows], next=following)
 
 
-def _store(service: Service, name: str, file: bytes, options: NetworkOptions, key_id: int | None) -> NetworkStored:
+def _store(
+    service: Service, name: str, file: bytes, options: NetworkOptions, key_id: int | None, condition: Precondition
+) -> NetworkStored:
     with rewording(NetworkOptions):
         imported = import_network(file, ImportOptions(**options.model_dump(exclude={"dry_run"}), name=name))
     network = imported.network
@@ -173,12 +181,16 @@ def _store(service: Service, name: str, file: bytes, options: NetworkOptions, ke
     if options.dry_run:
         try:
             with service.view(name) as (session, row):
+                _check(condition, session, row)
                 version, notes = row.version + 1, networks.consequences(session, row, network)
         except NotFoundError:
+            condition.check(f"network {name!r}")
+            networks.check_new_name(name)
             version, notes = 1, []
     else:
         packed = networks.pack(network)
         with service.change_or_create(network, key_id) as change:
+            _check(condition, change.session, change.network)
             notes = networks.consequences(change.session, change.network, network)
             networks.store(change, network, packed)
             version = change.network.version
@@ -192,7 +204,14 @@ def _store(service: Service, name: str, file: bytes, options: NetworkOptions, ke
         series=sorted(series for series, needed in network.needed_series().items() if needed),
         left_out=imported.left_out,
         notes=notes,
+        warnings=remarks(network),
     )
+
+
+def _check(condition: Precondition, session: Session, row: NetworkRow) -> None:
+    if condition:
+        stored = [codec.unpack_text(networks.packed_document(session, row))] if row.version else []
+        condition.check(f"network {row.name!r}", *stored)
 
 
 def _set_paused(service: Service, name: str, key_id: int | None, paused: bool) -> NetworkStatus:
