@@ -70,6 +70,12 @@ def test_what_is_fixed_follows_its_profile_and_what_is_dispatched_does_not():
     assert mentions(result, "which are dispatched", "gen1")
 
 
+def test_a_unit_that_its_limits_pin_away_from_its_output_keeps_them():
+    unit = {"bus": 0, "p_mw": 4, "min_p_mw": 5, "max_p_mw": 5, "profile": "pp_1"}
+    (generator,) = with_profiles(simbench(gen=[unit])).network.generators
+    assert (generator.min, generator.max) == (5, 5)
+
+
 def test_unasked_the_profiles_are_left_out_with_the_flag_that_brings_them():
     result = imported(simbench())
     assert (result.forecast, result.network.horizon, result.network.loads[0].power) == (None, 1, 1)

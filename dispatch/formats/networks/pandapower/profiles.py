@@ -17,6 +17,8 @@ from dispatch.times import YEARS, parse_zone
 
 ZONE = "Europe/Berlin"
 """SimBench's times name no zone. They follow German clocks, with both changes."""
+MAX_PROFILE_VALUES = 20_000_000
+"""In one table. That of the power plants in SimBench's extra-high-voltage grid has 11 million."""
 _SOURCES = {"load": ("load",), "sgen": ("renewables", "powerplants"), "gen": ("renewables", "powerplants")}
 """For each table of elements, the tables that hold its profiles."""
 _STAMP = "%d.%m.%Y %H:%M"
@@ -53,7 +55,7 @@ def follow_profiles(tables: Tables, draft: Draft, elements: list[Element]) -> No
             asset |= {"constant_power_factor": False} if "reactive" in asset else {}
         elif kind == "renewables":
             asset["power"] = profiles.quantity(row, name, power)
-        elif row.table in ("gen", "sgen") and asset["min"] == asset["max"]:
+        elif row.table in ("gen", "sgen") and asset["min"] == asset["max"] == tidy(power):
             asset["min"] = asset["max"] = profiles.quantity(row, name, power)
         elif row.table in ("gen", "sgen") and profiles.is_renewable(name):
             asset |= {"min": 0.0, "max": profiles.quantity(row, name, power)}
@@ -108,7 +110,7 @@ class _Profiles:
         if source not in self._tables:
             columns: dict[str, Sequence[Any]] = {}
             if is_frame(frame := self._frames.get(source)):
-                names, _, rows = frame_content(f"profiles of {source}", frame)
+                names, _, rows = frame_content(f"profiles of {source}", frame, MAX_PROFILE_VALUES)
                 columns = dict(zip(names, zip(*rows, strict=True), strict=False))
             if columns and "time" not in columns:
                 raise InputError(f"SimBench's profiles of {source} have no column 'time'")

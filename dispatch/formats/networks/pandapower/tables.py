@@ -11,6 +11,7 @@ from dispatch.formats.networks.plain_data import MAX_VALUES
 from dispatch.network.validation import MAX_OBJECTS
 
 _SMALLEST = 1e-12
+_MAX_CELLS = 2 * MAX_VALUES
 
 
 def is_frame(value: Any) -> bool:
@@ -105,12 +106,12 @@ class Tables:
             yield Row(table, at, dict(zip(columns, values, strict=True)))
 
 
-def frame_content(table: str, frame: Any) -> tuple[list[str], list[Any], list[list[Any]]]:
+def frame_content(table: str, frame: Any, limit: int = _MAX_CELLS) -> tuple[list[str], list[Any], list[list[Any]]]:
     """Return a table's columns, its index and its rows, which are sure to fit each other."""
     damaged = InputError(f"pandapower table {table} is damaged: its columns, index and data do not fit")
     try:
         content = frame["_object"]
-        content = _decoded(f"table {table}", content) if isinstance(content, str) else content
+        content = _decoded(f"table {table}", content, limit) if isinstance(content, str) else content
         if frame.get("orient", "split" if "data" in content else "columns") == "split":
             index, cells = content["index"], content["data"]
             columns = [str(column) for column in content["columns"]]
@@ -131,9 +132,9 @@ def frame_content(table: str, frame: Any) -> tuple[list[str], list[Any], list[li
     return columns, index, rows
 
 
-def _decoded(what: str, text: str) -> Any:
-    if sum(map(text.count, ",[{")) > 2 * MAX_VALUES:
-        raise LimitError(f"pandapower {what} holds more than the limit of {2 * MAX_VALUES:,} values")
+def _decoded(what: str, text: str, limit: int = _MAX_CELLS) -> Any:
+    if sum(map(text.count, ",[{")) > limit:
+        raise LimitError(f"pandapower {what} holds more than the limit of {limit:,} values")
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:
