@@ -31,6 +31,8 @@ FORECASTER = {"x-role": "forecaster"}
 """As a route's `openapi_extra`. A route that names no role needs `viewer` to GET, and otherwise `operator`."""
 OPERATOR = {"x-role": "operator"}
 _HEADERS = [(b"cache-control", b"no-cache, private"), (b"x-content-type-options", b"nosniff")]
+KEPT_SECONDS = 5
+"""How long a polled reply is kept at most. It divides a minute, so that none outlasts its step."""
 _LARGE_BYTES = 2**20
 
 
@@ -104,12 +106,12 @@ class GuardedRoute(APIRoute):
 
 
 class PolledRoute(GuardedRoute):
-    """For a reply that is the same for every caller, and changes only with the database or on a whole minute."""
+    """For a reply that is the same for every caller, and changes only with the database or, slowly, with the clock."""
 
     async def read(self, inner: Handler, request: Request) -> Response:
         context, fresh = context_of(request), super().read
-        minute = context.service.clock().timestamp() // 60
-        key = request.scope["path"], request.scope["query_string"], replies.prefers_csv(request), minute
+        moment = context.service.clock().timestamp() // KEPT_SECONDS
+        key = request.scope["path"], request.scope["query_string"], replies.prefers_csv(request), moment
         kept = await context.memo.get(key, lambda: fresh(inner, request))
         response = Response(kept.body)
         response.raw_headers = list(kept.raw_headers)

@@ -45,7 +45,7 @@ def _mistaken_for_a_network(error: InputError) -> InputError | None:
 
 
 def merged_forecast(paths: Sequence[Path], network: Network, reading: ReadOptions) -> Forecast | None:
-    """Return the files as one forecast, in which a later file wins step by step. Doubts are said on standard error."""
+    """Return the files as one forecast, in which a later file wins where it has values. Doubts go to standard error."""
     forecasts = []
     for path in paths:
         data = read_bytes(path)

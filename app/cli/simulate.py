@@ -14,7 +14,7 @@ from app.cli.read_options import with_read_options
 from app.cli.text import print_json, remark
 from dispatch import InputError, Network, Options, ReadOptions, Simulation, simulate
 from dispatch.backtest.result import Step
-from dispatch.formats.files import read_bytes
+from dispatch.formats.networks import network_bytes
 from dispatch.reports import summary
 
 
@@ -52,7 +52,7 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")] = False,
 ) -> None:
     """Run the closed loop: plan, apply the first step, and plan again. With --actuals, back-test it."""
-    document = network_in(network, read_bytes(network))
+    document = network_in(network, network_bytes(network))
     expected, happened = (merged_forecast(paths or [], document, reading) for paths in (forecast, actuals))
     if not (expected or happened or (at and steps is not None)):
         raise InputError("give a forecast file, or else both --at and --steps")

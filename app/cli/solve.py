@@ -17,8 +17,7 @@ from app.cli.read_options import with_read_options
 from app.cli.text import print_json, remark
 from app.runs.inputs import RunInputs
 from dispatch import InputError, Network, Options, Plan, ReadOptions
-from dispatch.formats.files import read_bytes
-from dispatch.formats.networks import decode_document
+from dispatch.formats.networks import decode_document, network_bytes
 from dispatch.reports.export import plan_csv
 
 _RUN_FORMAT = RunInputs.model_fields["format"].default
@@ -80,7 +79,7 @@ def _prepare(
     path: Path, forecasts: list[Path], at: str | None, rest_of_step: bool, options: Options, reading: ReadOptions
 ) -> tuple[Network, Callable[[], Plan]]:
     """Return the network, and what makes its plan."""
-    data = read_bytes(path)
+    data = network_bytes(path)
     with named(path):
         run = _run_in(data)
     if run is None:

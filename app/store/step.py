@@ -26,7 +26,7 @@ class Step(BaseModel):
     shed: dict[str, float] = Field({}, description="What each load must drop. A load that is absent drops nothing.")
     reactive: dict[str, float] | None = Field(None, exclude_if=lambda value: value is None)
     load: dict[str, float] = Field({}, description="What each load was expected to draw, before any is dropped.")
-    available: dict[str, float] = Field({}, description="What each renewable was expected to have.")
+    available: dict[str, float] = Field({}, description="What the weather was expected to allow, by plant.")
     follow: dict[str, Band] = Field({}, description="The band of each asset that follows a grid.")
     price: dict[str, float | None] = Field({}, description="By bus.")
     cost: float | None = Field(None, description="Money over the step, with all the set points that it has had.")

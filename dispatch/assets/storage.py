@@ -342,9 +342,16 @@ class Batteries(Dispatchable[Storage]):
         if not any(unit.follows for unit in self.assets):
             return
         # Energy that has no price is kept for a shortage.
-        worth = np.nan_to_num(market.prices.stored[self.name], nan=np.inf)
-        below = worth * self.charge_efficiency - self.linear
-        above = worth / self.discharge_efficiency + self.linear
+        gained = np.nan_to_num(market.prices.stored[self.name], nan=np.inf)
+        lost, soc = gained.copy(), dispatch.state[SOC.name]
+        # A full battery's worth is any number of a range. To give a unit, it must do without it later or buy it back.
+        refill = (np.nan_to_num(market.price[self.bus], nan=np.inf) + self.linear) / self.charge_efficiency
+        full = soc >= self.soc_max - _NEAR_BOUND
+        for step in reversed(range(self.steps.count - 1)):
+            later = np.minimum(lost[:, step + 1], np.where(full[:, step + 1], refill[:, step + 1], np.inf))
+            np.maximum(lost[:, step], later, out=lost[:, step], where=full[:, step])
+        below = gained * self.charge_efficiency - self.linear
+        above = lost / self.discharge_efficiency + self.linear
         least, most = self._reach(self._idle(dispatch), self.steps.lengths)
         least, most = np.maximum(least, self.low), np.minimum(most, self.high)
         for at, unit in enumerate(self.assets):

@@ -38,7 +38,8 @@ class Meters:
         outlook = Outlook(scenario.network, now, self._horizon, scenario.forecast, past, levels)
         forecast = outlook.forecast()
         if forecast and self._unmetered:  # a price or a limit is known for the present step alone
-            near = forecast.window(now - LOOKBACK, step, LOOKBACK // step + self._horizon)
+            back = LOOKBACK // step
+            near = forecast.window(now - back * step, step, back + self._horizon)
             present = Forecast(now, step, {name: series[name][-1:] for name in self._unmetered})
             forecast = Forecast.merge([near, present], scenario.network.step_minutes)
         return forecast, outlook.feedback()

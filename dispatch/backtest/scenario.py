@@ -67,7 +67,7 @@ class Scenario:
             given = [own.window(*span) for own in (self.actuals, forecast) if own]
             forecast = Forecast.merge(given, self.network.step_minutes)
         try:
-            series = forecast_window(forecast, self.network.needed_series(), self.start, self.step, self.steps).series
+            series = forecast_window(forecast, self.network, self.start, self.steps).series
         except PlanningError:  # which the first plan reports
             series = {}
         return Forecast(self.start, self.step, series).window(self.start, self.step, self.steps)

@@ -16,11 +16,10 @@ from dispatch.assets import KINDS
 from dispatch.assets.base.asset import Asset
 from dispatch.assets.base.feedback import Correction, Feedback, SeriesReport
 from dispatch.control.own_forecast import PAST, own_forecast
-from dispatch.errors import PlanningError
 from dispatch.fields import Series
 from dispatch.forecast import LOOKBACK, Forecast
 from dispatch.network.document import Network
-from dispatch.planning.forecasts import forecast_window
+from dispatch.planning.forecasts import filled_series
 from dispatch.times import step_start
 
 RECENT = timedelta(days=1)
@@ -115,20 +114,13 @@ class Outlook:
             is_open = np.isnan(uploads[name]) if name in uploads else np.ones(self.steps, bool)
             known = np.flatnonzero(~np.isnan(self.past.series[name]))
             if is_open.any() and (known[-1] - known[0]) * self.past.step < RECENT:
-                is_open[: len(self._filled(name, self.start, self.steps))] = False
+                is_open &= np.isnan(filled_series(self.uploaded, self.network, name, self.start, self.steps))
             if is_open.any():
                 own[name] = np.where(is_open, self._forecast_of(name, self.start, self.steps), np.nan)
         return own
 
     def _uploads(self, start: datetime, steps: int) -> Mapping[str, Floats]:
         return self.uploaded.window(start, self.past.step, steps).series if self.uploaded else {}
-
-    def _filled(self, name: str, start: datetime, steps: int) -> Floats:
-        """Return an upload with its gaps filled as a plan fills them, for as many steps as that can be done."""
-        try:
-            return forecast_window(self.uploaded, {name: True}, start, self.past.step, steps).series[name]
-        except PlanningError:
-            return np.empty(0)
 
     def _forecast_of(self, name: str, start: datetime, steps: int, until: datetime | None = None) -> Floats:
         """Return the forecast from the steps that were over by `until`, or else from the first that was measured."""
@@ -145,10 +137,10 @@ class Outlook:
         value = self._uploaded_at(start).get(name, np.nan)
         if np.isnan(value) and required:
             is_own = name in self._own and not np.isnan(self._own[name][0])
-            if not is_own and len(filled := self._filled(name, start, 1)):
-                return float(filled[0])
-            if name in self._measured:
-                return float(self._forecast_of(name, start, 1)[0])
+            if not is_own:
+                value = float(filled_series(self.uploaded, self.network, name, start, 1)[0])
+            if np.isnan(value) and name in self._measured:
+                value = float(self._forecast_of(name, start, 1)[0])
         return value
 
     def _uploaded_at(self, start: datetime) -> dict[str, float]:

@@ -63,6 +63,13 @@ def forecast_window(forecast: Forecast | None, network: Network, start: datetime
     return Window(steps, series, [*notes, *_fixed_powers(network, series)])
 
 
+def filled_series(forecast: Forecast | None, network: Network, name: str, start: datetime, steps: int) -> Floats:
+    """Return one series as a plan would fill it, with NaN where no rule gives a value."""
+    if forecast is None or name not in forecast.series:
+        return np.full(steps, np.nan)
+    return _Filler(forecast, network, start, steps).filled(name)
+
+
 def _fixed_powers(network: Network, series: Mapping[str, Floats]) -> Iterator[Note]:
     """Warn of each asset whose series leaves steps to its fixed power, which is often a nameplate and no forecast."""
     for asset, field, use, required in network.series_uses():

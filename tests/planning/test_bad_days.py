@@ -231,7 +231,7 @@ def test_an_empty_first_step_fails_and_names_the_series():
 def test_a_series_named_like_a_load_replaces_its_power_where_it_has_values():
     result = plan(site(3, grids=[grid()], loads=[load(10)]), quarters(load=[20, np.nan]))
 
-    assert (result.status, result.load["load"]) == ("optimal", [20, 10, 10])
+    assert (codes(result), result.load["load"]) == ({"fixed_power_used"}, [20, 10, 10])
 
 
 @BOTH

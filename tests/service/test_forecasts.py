@@ -135,3 +135,18 @@ def test_a_plan_says_that_a_series_ran_out_days_ago(site):
 )
 def test_accept_is_read_with_its_q_values(site, accept, media_type):
     assert site.get(PATH, headers={"Accept": accept}).headers["content-type"].partition(";")[0] == media_type
+
+
+def test_an_upload_of_two_minutes_replaces_two_minutes(site):
+    site.forecast(demand=[100, 100])
+    assert site.post(PATH, content="time,demand\n2026-06-01T12:14Z,400\n2026-06-01T12:15Z,250\n").is_success
+    assert site.json("/forecasts")["series"]["demand"] == pytest.approx([120, 110])
+
+
+def test_a_series_is_deleted_only_as_it_was_seen(site):
+    site.forecast(demand=[80])
+    path = f"{PATH}?series=demand"
+    seen = site.get(path).headers["etag"]
+    site.forecast(demand=[90])
+    assert site.delete(path, headers={"If-Match": seen}).status_code == 412
+    assert site.delete(path, headers={"If-Match": site.get(path).headers["etag"]}).status_code == 204

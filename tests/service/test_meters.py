@@ -69,7 +69,7 @@ def test_a_measured_load_holds_for_its_step_and_fades(site):
     run = replanned(site)
     assert run["load"]["house"][::4] == approx([150, 130, 118])
     assert not site.json("/setpoints")["outdated"]
-    assert RunInputs.parse(site.json(f"/runs/{run['id']}/inputs")).solve().power == approx(run["power"])
+    assert RunInputs.parse(site.json(f"/runs/{run['id']}/inputs")).solve().power == run["power"]
 
 
 def test_an_error_is_taken_against_the_forecast_of_its_own_step(site):

@@ -112,8 +112,8 @@ def test_a_released_database_keeps_its_assets_state(make_site, url):
     state = site.json("/state")
 
     assert state["soc"] == {"battery": approx(0.6 - 0.025 * 40 / 900)}
-    assert state["power"] == approx({"gen": 0.005 + 0.001 * 40 / 60, "spare": 0}, abs=1e-9)  # it has ramped since
-    assert site.run()["power"]["gen"][0] == approx(0.005 + 0.001 * 930 / 60)
+    assert state["power"] == approx({"gen": 0.005 + 0.001 * 10 / 60, "spare": 0}, abs=1e-9)  # it has ramped since
+    assert site.run()["power"]["gen"][0] == approx(0.02)
     reseeded = site.json("") | {"storage": [site.json("")["storage"][0] | {"soc_initial": 0.1}]}
     assert "seeds it only once" in site.store({key: reseeded[key] for key in with_battery()})["notes"][0]
 
@@ -150,7 +150,7 @@ def test_retention_levels_every_table_and_keeps_state_and_set_points_longest(mak
         site.scheduler.prune()
         counts.append(row_counts(site))
     assert counts[-1] == counts[-3] | {"metered": 14}
-    assert site.json("/state")["soc"]["battery"] == approx(0.8 - 14 * 24 * 10 / 10_000, abs=1e-4)
+    assert site.json("/state")["soc"]["battery"] == approx(0.8 - (14 * 24 - 1) * 10 / 10_000, abs=1e-4)
     oldest = site.json("/history", start=at(0))["items"][0]
     assert oldest["time"] == at(48 + 96 * 10)
     assert site.get(f"{SITE}/runs/{oldest['run_id']}").status_code == 404

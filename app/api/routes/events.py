@@ -12,7 +12,7 @@ from starlette.concurrency import run_in_threadpool
 from app.api import run_views
 from app.api.access import admit
 from app.api.context import MAX_ID, Context, NetworkName, TheContext
-from app.api.routing import network_router
+from app.api.routing import KEPT_SECONDS, network_router
 from app.api.status import network_status
 from app.errors import ServiceError
 from app.service import Service
@@ -50,8 +50,9 @@ async def stream_events(
 ) -> StreamingResponse:
     """Server-sent events: `run` for each run that finishes, `status` at first and on a change, and `alarm`.
 
-    Their data is a run in brief, the network's status, and a new alarm. A comment comes every 5 seconds as a sign of life.
-    The stream ends when its key is revoked, the network is deleted, the database is away or the service stops.
+    Their data is a run in brief, the network's status, and an alarm that is new. A comment comes every 5 seconds as a
+    sign of life. The stream ends when its key is revoked, the network is deleted, the database is away or the service
+    stops.
     """
     first = await run_in_threadpool(_news, context.service, name, last_event_id)
     stream = _stream(request, context, name, first, float("inf") if seconds is None else seconds)
@@ -89,7 +90,7 @@ async def _stream(request: Request, context: Context, name: str, news: News, sec
 
 
 async def _shared_news(context: Context, name: str, after: int) -> News:
-    key = _news, name, after, context.service.clock().timestamp() // 5
+    key = _news, name, after, context.service.clock().timestamp() // KEPT_SECONDS
     return await context.memo.get(key, lambda: run_in_threadpool(_news, context.service, name, after))
 
 

@@ -8,6 +8,7 @@ from starlette.concurrency import run_in_threadpool
 
 from app.api import replies
 from app.api.bodies import File, file_body
+from app.api.conditions import CONDITIONAL, Condition
 from app.api.context import KeyId, NetworkName, TheContext, TheService
 from app.api.fields import Time, UploadOptions, check_order, instant, query_model
 from app.api.query import reworded, rewording
@@ -39,7 +40,7 @@ class ForecastStored(ReadReport):
 async def store_forecast(
     name: NetworkName, options: Annotated[ForecastOptions, Query()], file: File, context: TheContext, key_id: KeyId
 ) -> ForecastStored:
-    """Store a forecast in any format of `tieline read`, all or nothing. The newest upload wins, step by step."""
+    """Store a forecast in any format of `tieline read`, all or nothing. The newest upload wins for the time it covers."""
     async with context.uploads:
         return await run_in_threadpool(_store, context.service, name, file, options, key_id)
 
@@ -66,15 +67,22 @@ def get_forecast(
     return replies.json_reply(ForecastData.of(forecast).model_dump_json())
 
 
-@router.delete("/forecasts", status_code=204)
+@router.delete("/forecasts", status_code=204, openapi_extra=CONDITIONAL)
 def delete_forecast(
     name: NetworkName,
     series: Annotated[list[str], Query(max_length=1000, description="The series to delete. It may be repeated.")],
     service: TheService,
     key_id: KeyId,
+    condition: Condition,
 ) -> None:
     """Delete whole series. If one is unknown, none is deleted."""
     with service.change(name, key_id) as change:
+        if condition:
+            days = forecasts.stored_days(change.session, change.network) or (change.now, change.now)
+            stored = forecasts.trimmed(
+                forecasts.load(change.session, change.network, *days, series), head=True, tail=True
+            )
+            condition.check("the forecast", ForecastData.of(stored).model_dump_json().encode())
         forecasts.remove(change, series)
 
 

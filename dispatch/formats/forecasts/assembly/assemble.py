@@ -8,7 +8,7 @@ import numpy as np
 
 from dispatch.arrays import Floats
 from dispatch.errors import InputError, LimitError
-from dispatch.forecast import Forecast, averager
+from dispatch.forecast import MICROSECOND, Forecast, Spans, averager
 from dispatch.formats.forecasts import limits
 from dispatch.formats.forecasts.assembly.conversion import Converter, shared_unit
 from dispatch.formats.forecasts.assembly.counts import without_counts
@@ -48,6 +48,7 @@ def assemble(
     sizes = Sizes(network) if network else None
     taken = Counter(["time", *(feed.series for feed in feeds if feed.series)])
     series: dict[str, Floats] = {}
+    sources: dict[str, Spans] = {}
     columns: dict[str, str] = {}
     conversions: list[Conversion] = []
     line = None
@@ -65,10 +66,12 @@ def assemble(
             if feed.line is not line:
                 line = feed.line
                 mean = averager(line.starts, line.starts + line.lengths, start + np.arange(steps + 1) * step)
+                starts, ends = (ticks * (TICK // MICROSECOND) for ticks in (line.starts, line.starts + line.lengths))
             series[name], columns[name] = mean(values), feed.label
+            sources[name] = Spans(starts, ends, values)
     if lacking := [name for name, need in needs.items() if need.required and name not in series]:
         remarks.note(f"the network also needs {listed(lacking)}, which this file does not give")
-    forecast = Forecast(instant(start), step * TICK, series)
+    forecast = Forecast(instant(start), step * TICK, series, sources)
     missing = {name: int(np.isnan(values).sum()) for name, values in series.items()}
     report = ReadReport(
         format="json" if kind == "series" else kind,

@@ -38,6 +38,11 @@ export function understoodNetwork(reply) {
       ["Needs a forecast of", names(reply.series) || "nothing"],
     ]),
     section("caution", "Before you confirm", [replaces, ...reply.notes.map(sentence)].filter(Boolean)),
+    section(
+      "remarks",
+      "Worth a second look",
+      reply.warnings.map(({ message }) => message),
+    ),
     section("remarks", "Left out", reply.left_out.map(sentence)),
   ];
 }

@@ -18,6 +18,8 @@ const TITLES = new Map([
   ["ramp_exceeded", "Ramp limit exceeded"],
   ["hold_missed", "A hold cannot be kept"],
   ["forecast_filled", "Gaps in the forecast were filled"],
+  ["fixed_power_used", "A fixed power stands in for the forecast"],
+  ["reactive_fixed", "Reactive power does not follow the forecast"],
   ["horizon_shortened", "The forecast ends early"],
   ["imbalance", "Supply and load do not balance"],
   ["fallback_central", "Solved centrally"],
