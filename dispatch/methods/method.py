@@ -3,7 +3,7 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -85,6 +85,11 @@ class Run:
             self.agreements[goal] = Agreement(
                 first.value, np.zeros_like(first.price), np.full_like(first.penalty, START)
             )
+
+    def move_first_to(self, goal: str) -> None:
+        """Have the next plan start from the values of a goal that is as cheap as `cost`, since those are followed."""
+        if goal in self.agreements and (first := self.agreements.get("cost")):
+            self.agreements["cost"] = replace(first, value=self.agreements[goal].value)
 
     def record(self, primal: float, dual: float, lost: int) -> None:
         """Count a round."""

@@ -196,6 +196,8 @@ class _Order:
             goal = Goal(name, self._goal.balance / _MARGIN, _TIE_AGREEMENT, np.inf, 1.0)
             found = self._try(program, goal, is_as_cheap)
             run.residuals = run.residuals[0], price_residual  # the prices are still those of the optimum
+            if found:
+                run.move_first_to(name)
             return found.x if found else None
 
         same_price = max(3 * wear, 2 * price_residual)

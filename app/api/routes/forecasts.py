@@ -40,7 +40,7 @@ class ForecastStored(ReadReport):
 async def store_forecast(
     name: NetworkName, options: Annotated[ForecastOptions, Query()], file: File, context: TheContext, key_id: KeyId
 ) -> ForecastStored:
-    """Store a forecast in any format of `tieline read`, all or nothing. The newest upload wins for the time it covers."""
+    """Store a forecast in any format of `tieline read`, all or nothing. The newest wins for the time it covers."""
     async with context.uploads:
         return await run_in_threadpool(_store, context.service, name, file, options, key_id)
 

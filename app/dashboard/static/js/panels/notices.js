@@ -17,6 +17,7 @@ const TITLES = new Map([
   ["soc_final_missed", "{kind} misses its target"],
   ["ramp_exceeded", "Ramp limit exceeded"],
   ["hold_missed", "A hold cannot be kept"],
+  ["not_following", "{kind} does not follow its set points"],
   ["forecast_filled", "Gaps in the forecast were filled"],
   ["fixed_power_used", "A fixed power stands in for the forecast"],
   ["reactive_fixed", "Reactive power does not follow the forecast"],
