@@ -32,7 +32,7 @@ clean:
 
 EXTRAS_test := [test]
 EXTRAS_bench := [test,cluster,cases]
-EXTRAS_ci := [test,cluster,cases,postgres,browser,ci]
+EXTRAS_ci := [test,cluster,cases,parquet,postgres,browser,ci]
 
 # The pinned versions have wheels for Python 3.11 to 3.14. A later Python takes the newest versions instead.
 PINS = $(shell $(PYTHON) -c 'import sys; print("--constraint constraints.txt" * (sys.version_info < (3, 15)))')
