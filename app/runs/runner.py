@@ -31,6 +31,8 @@ PATIENCE = timedelta(seconds=5)
 """After this long a solve no longer keeps other networks' runs, or its own network's next step, waiting."""
 OVERFLOW = 4
 """Slow solves included, there are at most this many times `solvers` processes."""
+CLOCK_SKEW = timedelta(seconds=5)
+"""How far another replica's clock may be ahead."""
 STORE_SECONDS = 10
 """How long a finished plan waits for a database that is away."""
 
@@ -66,6 +68,8 @@ class Runner:
     def take_work(self) -> None:
         """Requeue the runs whose holder is gone, and start those whose turn it is."""
         with self._lock:
+            if self._stopping.is_set():
+                return
             with self._service.database.read() as session:
                 pending = list(session.scalars(select(RunRow).where(RunRow.status.in_(runs.PENDING))))
             now = self._service.clock()
@@ -91,14 +95,18 @@ class Runner:
 
     def close(self) -> None:
         """Stop the solves under way, and leave their runs in the queue for the next process."""
-        with self._lock:
-            self._stopping.set()
+        self._stopping.set()
+        with self._lock:  # a run that is being claimed gets its thread first
+            claims = list(self._claims.values())
         self.solvers.close()
-        for claim in list(self._claims.values()):
+        for claim in claims:
             claim.thread.join()
 
     def _abandoned(self, run: RunRow, now: datetime) -> bool:
-        return run.lease_until is not None and run.lease_until < now and run.id not in self._claims
+        """Return whether a run's lease has run out, or ends so far ahead that the clock has since been set back."""
+        if run.lease_until is None or run.id in self._claims:
+            return False
+        return not now <= run.lease_until <= now + self._lease + CLOCK_SKEW
 
     def _next(self, own: Sequence[RunRow], now: datetime) -> RunRow | None:
         """Choose a network's next run. Those that apply go one at a time, so each starts from what the last left."""
@@ -108,7 +116,7 @@ class Runner:
                 continue
             ahead = [other for other in running if other.apply == run.apply]
             if run.trigger == "schedule":
-                ahead = [other for other in ahead if now - (other.started_at or now) < PATIENCE]
+                ahead = [other for other in ahead if abs(now - (other.started_at or now)) < PATIENCE]
             if not ahead and self._has_room(run, now):
                 return run
         return None
@@ -117,7 +125,7 @@ class Runner:
         claims, limit = list(self._claims.values()), self._settings.solvers
         if not run.apply:
             return len(claims) < limit
-        fresh = sum(claim.apply and now - claim.since < PATIENCE for claim in claims)
+        fresh = sum(claim.apply and abs(now - claim.since) < PATIENCE for claim in claims)
         return fresh < limit and len(claims) < OVERFLOW * limit
 
     def _advance(self, network_id: int) -> None:
@@ -153,8 +161,7 @@ class Runner:
         finally:
             with self._lock:
                 del self._claims[run_id]
-        if not self._stopping.is_set():
-            self.wake()
+        self.wake()
 
     @contextmanager
     def _holding(self, claim: Claim) -> Iterator[tuple[Change, RunRow]]:

@@ -1,14 +1,15 @@
-"""The service's background work, on APScheduler. Its jobs only look at the database, so none is lost by being late."""
+"""The service's background work. Its jobs only look at the database, so none is lost by being late."""
 
 import logging
 import time
 from collections.abc import Callable
-from datetime import UTC, datetime
+from functools import partial
 
-from apscheduler.schedulers.background import BackgroundScheduler
+from sqlalchemy import false, update
 
 from app.errors import UnavailableError
 from app.runs import schedule
+from app.runs.jobs import Jobs
 from app.runs.runner import Runner
 from app.service import Service
 from app.store import networks, retention
@@ -20,16 +21,23 @@ log = logging.getLogger(__name__)
 TICK_SECONDS = 0.25
 RETENTION_SECONDS = 60
 STALLED_SECONDS = 15
+UNWRITABLE_SECONDS = 5
+DOUBT_SECONDS = 3_600
+"""After the clock has jumped ahead, nothing is deleted for this long: the new time may be wrong, and be put right."""
+_PROBE_SECONDS = 1
 _REPEAT_SECONDS = 30  # between two log lines on the same trouble
 
 
 class Scheduler:
     def __init__(self, service: Service) -> None:
         self._service = service
-        self._jobs = BackgroundScheduler(timezone=UTC, job_defaults={"coalesce": True, "misfire_grace_time": None})
+        self._jobs = Jobs(self._note_clock_step)
         self._last_tick: float | None = None
+        self._last_write: float | None = None
         self._logged: dict[str, float] = {}
-        self._starting = True
+        self._clock_steps = 0
+        self._reviewed: int | None = None
+        self._doubt_until = float("-inf")
         self.runner = Runner(service)
 
     def start(self) -> None:
@@ -38,15 +46,16 @@ class Scheduler:
         self.every(TICK_SECONDS, self.tick)
         self.every(self._service.settings.lease_seconds / 4, self.runner.renew_leases)
         self.every(RETENTION_SECONDS, self.prune)
+        self._last_write = time.monotonic()
+        self.every(_PROBE_SECONDS, self._try_writing)
         self._jobs.start()
 
     def every(self, seconds: float, job: Callable[[], None]) -> None:
         """Do `job` now and then again and again. An error is logged, and stops nothing."""
-        self._jobs.add_job(self._guarded, "interval", args=(job,), seconds=seconds, next_run_time=datetime.now(UTC))
+        self._jobs.add(seconds, partial(self._guarded, job))
 
     def close(self) -> None:
-        if self._jobs.running:
-            self._jobs.shutdown()
+        self._jobs.close()
         self.runner.close()
 
     @property
@@ -54,12 +63,17 @@ class Scheduler:
         """Whether no tick has got through lately, or none at all."""
         return self._last_tick is None or time.monotonic() - self._last_tick > STALLED_SECONDS
 
+    @property
+    def cannot_write(self) -> bool:
+        """Whether the database has lately refused even an empty write, or kept it waiting."""
+        return self._last_write is not None and time.monotonic() - self._last_write > UNWRITABLE_SECONDS
+
     def tick(self) -> None:
         """Queue what is due, and start what is queued."""
         settings = self._service.settings
-        if self._starting:
+        if self._reviewed != (steps := self._clock_steps):  # at the start, and after each step of the clock
             self._for_each(lambda _: True, schedule.plan_if_unplanned)
-            self._starting = False
+            self._reviewed = steps
         self._for_each(
             lambda row: schedule.is_due(row, settings, self._service.clock()),
             lambda change: schedule.catch_up(change, settings),
@@ -68,10 +82,26 @@ class Scheduler:
         self._last_tick = time.monotonic()
 
     def prune(self) -> None:
+        """Delete what is past its retention."""
         settings = self._service.settings
+        self._jobs.check_clock()
+        if time.monotonic() < self._doubt_until:
+            return
         self._for_each(lambda _: True, lambda change: retention.prune(change, settings))
         with self._service.database.write() as session:
             retention.prune_journal(session, settings, self._service.clock())
+
+    def _note_clock_step(self, seconds: float) -> None:
+        log.warning("the system clock was stepped", extra={"seconds": round(seconds, 1)})
+        self._clock_steps += 1
+        if seconds > DOUBT_SECONDS:
+            self._doubt_until = time.monotonic() + DOUBT_SECONDS
+
+    def _try_writing(self) -> None:
+        """Make a write that changes nothing, but needs the lock and the right that any other does."""
+        with self._service.database.write() as session:
+            session.execute(update(NetworkRow).where(false()).values(paused=NetworkRow.paused))
+        self._last_write = time.monotonic()
 
     def _for_each(self, wanted: Callable[[NetworkRow], bool], work: Callable[[Change], None]) -> None:
         """Do `work` on each wanted network in its own transaction, so that one in trouble holds up no other."""

@@ -1,5 +1,6 @@
 """The real `tieline` command, serving on loopback."""
 
+import json
 import os
 import socket
 import subprocess
@@ -8,6 +9,7 @@ from contextlib import suppress
 
 import httpx
 import psutil
+import pytest
 
 from tests.service.harness import Client, until
 
@@ -20,6 +22,13 @@ def free_port():
         return probe.getsockname()[1]
 
 
+def needed(found, name):
+    """A tool that was looked for. Without it a test is skipped, but in CI it fails."""
+    if not found:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+    return found
+
+
 def has_ended(process):
     try:
         return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
@@ -28,14 +37,15 @@ def has_ended(process):
 
 
 class Served:
-    """`tieline ARGUMENTS --port N`, with its output in `log`, and settings given as its environment."""
+    """`tieline ARGUMENTS --port N`, with its output in `log`, and settings added to its `environment`."""
 
-    def __init__(self, log, *arguments, **settings):
+    def __init__(self, log, *arguments, environment=(), **settings):
         self.log, port = log, free_port()
         self.url = f"http://127.0.0.1:{port}"
         self.client = Client(base_url=self.url, timeout=120, trust_env=False, verify=False)
         self._command = [*COMMAND, *arguments, "--port", str(port)]
-        self._environment = os.environ | {f"TIELINE_{name.upper()}": str(value) for name, value in settings.items()}
+        self._environment = os.environ | dict(environment)
+        self._environment |= {f"TIELINE_{name.upper()}": str(value) for name, value in settings.items()}
 
     def __enter__(self):
         try:
@@ -64,6 +74,11 @@ class Served:
 
     def descendants(self):
         return psutil.Process(self.process.pid).children(recursive=True)
+
+    def logged(self, message):
+        """The lines of the log that have this message."""
+        lines = (json.loads(line) for line in self.log.read_text().splitlines() if line.startswith("{"))
+        return [line for line in lines if line["message"] == message]
 
     def _ready(self):
         assert self.process.poll() is None, self.log.read_text()
