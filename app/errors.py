@@ -51,7 +51,7 @@ class BusyError(ServiceError):
 
 
 class UnavailableError(ServiceError):
-    """The database is away or full, or the service is not ready."""
+    """The database is away, locked or full, or the service is not ready."""
 
     status = 503
     headers: ClassVar[dict[str, str]] = {"Retry-After": "2"}

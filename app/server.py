@@ -4,15 +4,15 @@ import multiprocessing
 import signal
 import socket
 import sys
-import threading
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import asynccontextmanager, closing, contextmanager
 from functools import partial
 from types import FrameType
 
 import uvicorn
 from fastapi import FastAPI
 from starlette.concurrency import run_in_threadpool
+from uvicorn.config import STARTUP_FAILURE
 from uvicorn.supervisors import Multiprocess
 
 from app.api.access import HOW_TO_MAKE_A_KEY, is_loopback
@@ -21,9 +21,10 @@ from app.api.context import Context
 from app.api.memo import Memo
 from app.logs import configure_logs
 from app.runs.scheduler import Scheduler
-from app.service import Service, open_service
+from app.service import Service
 from app.settings import Settings
 from app.store import keys
+from app.store.database import Database
 from dispatch import InputError, TielineError
 
 Chore = tuple[float, Callable[[Service], None]]
@@ -65,7 +66,7 @@ def address(bound: socket.socket) -> str:
 
 
 def run(settings: Settings, bound: socket.socket, chores: Sequence[Chore] = ()) -> None:
-    """Serve until SIGTERM or Ctrl-C."""
+    """Serve until SIGTERM or Ctrl-C, from a database that `open_service` has brought up to date."""
     config = uvicorn.Config(
         partial(_worker_app, settings, chores),
         factory=True,
@@ -79,7 +80,10 @@ def run(settings: Settings, bound: socket.socket, chores: Sequence[Chore] = ()) 
         timeout_worker_healthcheck=60,
     )
     if settings.workers > 1:
-        Multiprocess(config, sockets=[bound]).run()
+        supervisor = Multiprocess(config, sockets=[bound])
+        supervisor.run()
+        if any(worker.exitcode == STARTUP_FAILURE for worker in supervisor.processes):
+            raise TielineError("a worker could not start; the log above says why")
         return
     server = uvicorn.Server(config)
     for number in _STOP_SIGNALS:  # uvicorn raises the signal again when it has stopped, which would be an unclean exit
@@ -96,9 +100,11 @@ def _worker_app(settings: Settings, chores: Sequence[Chore]) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        with open_service(settings) as service:
-            context = app.state.context = Context(service, Scheduler(service), Memo(service.database))
-            _note_stop_signals(context.stopping)
+        # A worker needs nothing of the database to start, so one that dies is replaced even while that is away.
+        with closing(Database(settings.database)) as database:
+            service = Service(settings, database)
+            context = app.state.context = Context(service, Scheduler(service), Memo(database))
+            _note_stop_signals(context)
             context.scheduler.start()
             context.scheduler.every(1, _stop_if_orphaned)
             for seconds, chore in chores:
@@ -111,12 +117,13 @@ def _worker_app(settings: Settings, chores: Sequence[Chore]) -> FastAPI:
     return create_app(lifespan)
 
 
-def _note_stop_signals(stopping: threading.Event) -> None:
-    """uvicorn waits for open streams before it tells the application to stop, so they must hear of it sooner."""
+def _note_stop_signals(context: Context) -> None:
+    """Tell streams and waiting writers of a stop at once. uvicorn waits for them before it tells the application."""
     handlers = {number: signal.getsignal(number) for number in _STOP_SIGNALS}
 
     def note(number: int, frame: FrameType | None) -> None:
-        stopping.set()
+        context.stopping.set()
+        context.service.database.hurry()
         if callable(handler := handlers[signal.Signals(number)]):
             handler(number, frame)
 

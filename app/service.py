@@ -1,7 +1,7 @@
 """What every part of the service shares: its settings, its database and its clock."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
 from sqlalchemy import select
@@ -27,13 +27,13 @@ class Service:
     @contextmanager
     def change(self, name: str, key_id: int | None = None) -> Iterator[Change]:
         """Open one transaction that writes to a network."""
-        with self.database.write() as session:
+        with self.database.write(requested=True) as session:
             yield Change(session, networks.find(session, name, lock=True), self.clock(), key_id)
 
     @contextmanager
     def change_or_create(self, network: Network, key_id: int | None = None) -> Iterator[Change]:
         """Open such a transaction for a network that may be new."""
-        with self.database.write() as session:
+        with self.database.write(requested=True) as session:
             yield Change(session, networks.reserve(session, network, self.clock), self.clock(), key_id)
 
     @contextmanager
@@ -53,8 +53,7 @@ class Service:
 @contextmanager
 def open_service(settings: Settings, clock: Clock = system_clock) -> Iterator[Service]:
     """The service on a database that is brought up to date, and given its first key if the settings hold one."""
-    database = Database(settings.database)
-    try:
+    with closing(Database(settings.database)) as database:
         try:
             migrate(database)
         except UnavailableError as error:
@@ -62,5 +61,3 @@ def open_service(settings: Settings, clock: Clock = system_clock) -> Iterator[Se
         if settings.first_key:
             keys.adopt_first(database, clock(), settings.first_key.get_secret_value())
         yield Service(settings, database, clock)
-    finally:
-        database.close()

@@ -1,14 +1,17 @@
 """The service's settings. Each is read from the environment variable `TIELINE_` and its name in capitals."""
 
+import re
 from typing import Any, Literal, TypeVar
 
-from pydantic import Field, SecretStr, ValidationError
+from pydantic import Field, SecretStr, ValidationError, model_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
 
 from dispatch.engines.cluster.settings import Cluster
 from dispatch.errors import Fault, InputError
 
 MIN_KEY_LENGTH = 24
+_LINK_ADDRESS = re.compile(r"(tcp|udp|sctp)://")
+_LINK_NAME = re.compile(r"(^|_)(service_(host|port)|port_\d+_(tcp|udp|sctp))(_|$)")
 _Kind = TypeVar("_Kind", bound=BaseSettings)
 
 
@@ -25,6 +28,15 @@ class ClusterSettings(BaseSettings):
     )
 
     cluster: Cluster = Cluster()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_service_links(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """Leave out the variables that Kubernetes sets for a Service called `tieline` or `tieline-cluster`."""
+        own = {name: value for name, value in given.items() if not _is_service_link(name, value)}
+        if isinstance(cluster := own.get("cluster"), dict):
+            own["cluster"] = {name: value for name, value in cluster.items() if not _is_service_link(name, value)}
+        return own
 
 
 class Settings(ClusterSettings):
@@ -65,6 +77,11 @@ def load_settings(**flags: Any) -> Settings:
 def load_cluster(**flags: Any) -> Cluster:
     """Return the cluster of the environment, overruled by these fields."""
     return _load(ClusterSettings, {"cluster": flags}).cluster
+
+
+def _is_service_link(name: str, value: object) -> bool:
+    """Return whether a variable is like `…_PORT=tcp://10.0.0.1:80`, `…_SERVICE_HOST` or `…_PORT_80_TCP_ADDR`."""
+    return bool(_LINK_NAME.search(name) or (name.split("_")[-1] == "port" and _LINK_ADDRESS.match(str(value))))
 
 
 def _load(kind: type[_Kind], given: dict[str, Any]) -> _Kind:

@@ -10,6 +10,7 @@ from pydantic.json_schema import models_json_schema
 from app import dashboard
 from app.api.problems import Problem, handle_errors
 from app.api.routes import events, forecasts, holds, kinds, measurements, monitoring, networks, runs, set_points
+from app.api.threads import ThreadsForWriters
 
 _ROUTERS = (
     set_points.router,  # routes are tried in order, and this is the one that equipment polls
@@ -45,6 +46,7 @@ def create_app(lifespan: Callable[[FastAPI], AbstractAsyncContextManager[None]] 
     )
     for router in _ROUTERS:
         app.router.routes += router.routes  # `include_router` would match each request's path twice
+    app.add_middleware(ThreadsForWriters)
     handle_errors(app)
     dashboard.mount(app)
     return app

@@ -1,5 +1,6 @@
 """Prometheus metrics. They are read from the database, so they survive a restart and any worker can give them."""
 
+import os
 from collections.abc import Iterator
 from datetime import datetime
 
@@ -47,6 +48,15 @@ class _Samples(Collector):
             yield metric
 
 
+class _OwnProcess(Collector):
+    """The process's memory and processor time, labelled with its id so that workers' counters are not taken for one."""
+
+    def collect(self) -> Iterator[Metric]:
+        for metric in ProcessCollector(registry=None).collect():
+            metric.samples = [sample._replace(labels={"pid": str(os.getpid())}) for sample in metric.samples]
+            yield metric
+
+
 def exposition(context: Context, only: str | None) -> bytes:
     service = context.service
     samples: list[Sample] = [("scheduler_stalled", {}, context.scheduler.stalled)]
@@ -56,7 +66,7 @@ def exposition(context: Context, only: str | None) -> bytes:
             samples += [(name, {"network": row.name, **labels}, value) for name, labels, value in own]
     registry = CollectorRegistry()
     registry.register(_Samples(samples))
-    ProcessCollector(registry=registry)
+    registry.register(_OwnProcess() if service.settings.workers > 1 else ProcessCollector(registry=None))
     return generate_latest(registry)
 
 

@@ -6,7 +6,8 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from app.store.database import LOCK_SECONDS, Database, explained
+from app.store.database import Database, explained
+from app.store.patience import LOCK_SECONDS
 from dispatch.errors import InputError
 
 

@@ -1,34 +1,44 @@
-"""Connections and transactions, alike on SQLite and PostgreSQL."""
+"""Transactions, alike on SQLite and PostgreSQL."""
 
 import itertools
+import re
 import sqlite3
+import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, make_url
+from sqlalchemy import URL, Engine, exc, make_url
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.orm import Session
 
 from app.errors import UnavailableError
+from app.store.patience import READ_SECONDS, WRITE_SECONDS, Patience, current_patience
+from app.store.sqlite import sqlite_engine
 from dispatch.errors import InputError
 
-LOCK_SECONDS = 30
 PEER_LAG_SECONDS = 0.1
 """On PostgreSQL, how long another process's write may go unnoticed by `Database.generation`."""
-_POOL = {"pool_size": 5, "max_overflow": 15, "pool_timeout": LOCK_SECONDS, "hide_parameters": True}
-# Without these, a server that vanishes or a peer that freezes would hold a thread, or a network's lock, for hours.
-_POSTGRES_TIMEOUTS = {"connect_timeout": 5, "keepalives_idle": 10, "keepalives_interval": 3, "tcp_user_timeout": 20_000}
-_POSTGRES_SESSION = (
-    f"SET lock_timeout = '{LOCK_SECONDS}s'; SET idle_in_transaction_session_timeout = '60s'; SET timezone = 'UTC'"
+_REST_SECONDS = 1
+_POSTGRES_READERS = _POSTGRES_WRITERS = 10
+"""The connections of one process. Readers and writers have their own, so that neither can starve the other."""
+_REQUESTED_WRITERS = 7
+"""Requests get only so many places among the writers, which keeps the scheduler near the head of the queue."""
+_LIBPQ_KEYWORDS = re.compile(
+    r"(?![\w+]+://)(.*[\s;])?(host|hostaddr|port|dbname|user|password|service)\s*=", re.I | re.S
 )
+_NO_PRIVILEGE, _NO_SCHEMA, _NOT_IN_ENCODING = "42501", "3F000", "22P05"  # PostgreSQL's error codes
 
 
 def database_url(text: str) -> URL:
-    """Return the URL that a user's text stands for. A bare path is a SQLite file."""
+    """Return the URL that a user's text stands for. It may be in libpq's keyword form. A bare path is a SQLite file."""
+    if _LIBPQ_KEYWORDS.match(text):
+        url: URL = _postgres().url_of_keywords(text)
+        return url
     try:
         url = make_url(text) if "://" in text else URL.create("sqlite", database=text)
     except (exc.ArgumentError, ValueError):
@@ -50,12 +60,15 @@ class Database:
     def __init__(self, url: str) -> None:
         self.url = database_url(url)
         self.is_sqlite = self.url.drivername == "sqlite"
-        self.engine = _sqlite(self.url) if self.is_sqlite else _postgres(self.url)
+        self.engine: Engine = sqlite_engine(self.url) if self.is_sqlite else _postgres().postgres_engine(self.url)
         snapshot = {} if self.is_sqlite else {"isolation_level": "REPEATABLE READ"}
         self._reader = self.engine.execution_options(**snapshot)
         self._writer = self.engine.execution_options(writes=True)
         # SQLite's own wait for its one writer is a sleep that backs off, which starves whoever came first.
-        self._turn: AbstractContextManager[Any] = threading.Lock() if self.is_sqlite else nullcontext()
+        self._writers = threading.Semaphore(1 if self.is_sqlite else _POSTGRES_WRITERS)
+        self._readers = threading.Semaphore(sys.maxsize if self.is_sqlite else _POSTGRES_READERS)
+        self._requests = threading.Semaphore(_REQUESTED_WRITERS)
+        self._reads, self._writes = Patience(READ_SECONDS, _REST_SECONDS), Patience(WRITE_SECONDS)
         self._commits = itertools.count(1)
         self._last_commit = 0
         self._watcher: sqlite3.Connection | None = None
@@ -72,17 +85,33 @@ class Database:
     @contextmanager
     def read(self) -> Iterator[Session]:
         """Open one consistent view."""
-        with explained(), Session(self._reader) as session:
+        since = time.monotonic()
+        with self._reads.applied(), explained(), _place(self._readers, since), Session(self._reader) as session:
             yield session
 
     @contextmanager
-    def write(self) -> Iterator[Session]:
-        """Open a transaction that is all or nothing, and on disk when the block ends."""
+    def write(self, *, requested: bool = False) -> Iterator[Session]:
+        """Open a transaction that is all or nothing, and on disk when the block ends.
+
+        One that a client has `requested` lets the service's own go first, when many are waiting.
+        """
+        since = time.monotonic()
         try:
-            with explained(), self._turn, Session(self._writer, expire_on_commit=False) as session, session.begin():
+            with (
+                self._writes.applied(),
+                explained(),
+                _place(self._requests, since) if requested else nullcontext(),
+                _place(self._writers, since),
+                Session(self._writer, expire_on_commit=False) as session,
+                session.begin(),
+            ):
                 yield session
         finally:
             self._last_commit = next(self._commits)
+
+    def hurry(self) -> None:
+        """Let no write wait longer than a read does, from now on. It is for a process that has been told to stop."""
+        self._writes.seconds = READ_SECONDS
 
     def generation(self) -> object:
         """A value that changes when anything is written. It takes microseconds and never waits. For one thread only."""
@@ -111,59 +140,37 @@ def explained() -> Iterator[None]:
     """Turn the database's own troubles into `UnavailableError`."""
     try:
         yield
-    except exc.TimeoutError as error:
-        raise UnavailableError("the database is too busy") from error
-    except (exc.IntegrityError, exc.ProgrammingError, exc.DataError):
-        raise
     except (exc.DBAPIError, sqlite3.Error) as error:
-        cause = str(getattr(error, "orig", error)).strip().partition("\n")[0]
+        original = getattr(error, "orig", error)
+        code, cause = getattr(original, "sqlstate", None), str(original).strip().partition("\n")[0]
+        if code == _NOT_IN_ENCODING:
+            raise InputError(f"the database is not in UTF-8, and cannot hold this text: {cause}") from error
+        if code in (_NO_PRIVILEGE, _NO_SCHEMA):
+            cause += "; Tieline's role needs USAGE and CREATE on a schema of its search path, and must own its tables"
+        elif isinstance(error, exc.IntegrityError | exc.ProgrammingError | exc.DataError):
+            raise
         raise UnavailableError(f"the database failed: {cause}") from error
 
 
-def _sqlite(url: URL) -> Engine:
-    engine = create_engine(url, connect_args={"timeout": LOCK_SECONDS, "isolation_level": None}, **_POOL)
-
-    @event.listens_for(engine, "connect")
-    def prepare(connection: sqlite3.Connection, _: object) -> None:
-        try:
-            _enter_wal(connection)
-            for pragma in ("foreign_keys = ON", "synchronous = FULL", f"journal_size_limit = {16 * 2**20}"):
-                connection.execute(f"PRAGMA {pragma}")
-        except sqlite3.Error:
-            connection.close()
-            raise
-
-    @event.listens_for(engine, "begin")
-    def begin(connection: Connection) -> None:
-        # A transaction that reads and then writes fails at once under WAL, unless it began as a writer.
-        connection.exec_driver_sql("BEGIN IMMEDIATE" if connection.get_execution_options().get("writes") else "BEGIN")
-
-    return engine
-
-
-def _enter_wal(connection: sqlite3.Connection) -> None:
-    """Switch to the write-ahead log. Two processes that open a new file collide here, and SQLite does not wait."""
-    deadline = time.monotonic() + LOCK_SECONDS
-    while True:
-        try:
-            connection.execute("PRAGMA journal_mode = WAL")
-            return
-        except sqlite3.OperationalError as error:
-            if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
-                raise
-            time.sleep(0.02)
-
-
-def _postgres(url: URL) -> Engine:
-    timeouts = {name: value for name, value in _POSTGRES_TIMEOUTS.items() if name not in url.query}
+@contextmanager
+def _place(places: threading.Semaphore, since: float) -> Iterator[None]:
+    """Hold one of the places, for which a transaction has waited since this time of the monotonic clock."""
+    patience = current_patience()
+    placed = places.acquire(timeout=max(patience.left_for_lock(since), 0))
     try:
-        engine = create_engine(url, connect_args=timeouts, pool_pre_ping=True, **_POOL)
+        if patience.resting:
+            raise UnavailableError(f"the database failed: {patience.complaint}")
+        if not placed or patience.left_for_lock(since) < 0:
+            raise UnavailableError("the database is too busy, or another program has locked it")
+        yield
+    finally:
+        if placed:
+            places.release()
+
+
+def _postgres() -> ModuleType:
+    try:
+        from app.store import postgres
     except ImportError:
         raise InputError('PostgreSQL needs the extra `postgres`: pip install ".[postgres]"') from None
-
-    @event.listens_for(engine, "connect")
-    def prepare(connection: Any, _: object) -> None:
-        connection.execute(_POSTGRES_SESSION)
-        connection.commit()
-
-    return engine
+    return postgres

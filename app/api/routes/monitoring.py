@@ -14,7 +14,7 @@ from app.api.access import Caller
 from app.api.context import TheContext, TheService
 from app.api.routing import GuardedRoute, refusals
 from app.errors import UnavailableError
-from app.runs.scheduler import STALLED_SECONDS
+from app.runs.scheduler import STALLED_SECONDS, UNWRITABLE_SECONDS
 from app.store import keys
 from app.store.database import Database
 
@@ -50,13 +50,17 @@ async def health() -> Health:
 @probes.head("/readyz", include_in_schema=False)
 @probes.get("/readyz", responses=refusals(UnavailableError))
 async def readiness(context: TheContext) -> Readiness:
-    """The database answers and the scheduler is running. It needs no key."""
+    """The database answers and takes writes, and the scheduler is running. It needs no key."""
     try:
         needs_key = await asyncio.wait_for(asyncio.to_thread(_needs_key, context.service.database), _PROBE_SECONDS)
     except (UnavailableError, TimeoutError):
         raise UnavailableError("the database is away") from None  # the cause may name its host, and anyone may ask
     if context.stopping.is_set():
         raise UnavailableError("the service is stopping")
+    if context.scheduler.cannot_write:
+        raise UnavailableError(
+            f"the database has taken no write for {UNWRITABLE_SECONDS} seconds: it may be locked or read-only"
+        )
     if context.scheduler.stalled:
         raise UnavailableError(f"the scheduler has not got through its work in the last {STALLED_SECONDS} seconds")
     return Readiness(needs_key=needs_key)
@@ -64,7 +68,7 @@ async def readiness(context: TheContext) -> Readiness:
 
 @router.get("/metrics", response_class=PlainTextResponse)
 def get_metrics(request: Request, context: TheContext) -> Response:
-    """Prometheus metrics of the networks that the key may see. Every worker gives the same."""
+    """Prometheus metrics of the networks that the key may see. Every worker gives the same of each network."""
     return Response(metrics.exposition(context, request.state.caller.network), media_type=metrics.MEDIA_TYPE)
 
 
