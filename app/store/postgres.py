@@ -4,6 +4,7 @@ A pooler in transaction mode may give each transaction another of the server's s
 session: no statement is prepared, and each transaction makes its own settings.
 """
 
+import selectors
 import threading
 import time
 from concurrent.futures import Future, wait
@@ -19,6 +20,7 @@ from app.store.patience import LOCK_SECONDS, current_patience
 from dispatch.errors import InputError
 
 _SLICE_SECONDS = 0.1
+_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)  # Windows has no poll
 _TIMEOUTS = {"connect_timeout": 5, "keepalives_idle": 10, "keepalives_interval": 3, "tcp_user_timeout": 20_000}
 # The driver reads times only in the ISO style. The timeout frees the locks of a process that has frozen.
 _SETTINGS = (
@@ -71,21 +73,20 @@ def postgres_engine(url: URL) -> Engine:
 class _Connection(psycopg.Connection):
     """A connection that closes itself when the server has been silent for too long."""
 
-    def wait(self, gen: PQGen[T], *arguments: Any, **options: Any) -> T:
-        return super().wait(self._watched(gen), *arguments, **options)
-
-    def _watched(self, exchange: PQGen[T]) -> PQGen[T]:
-        """Pass on the steps of an exchange. The driver resumes it ten times a second, also if nothing has come."""
-        patience, since = current_patience(), time.monotonic()
+    def wait(self, gen: PQGen[T], *_: Any, **__: Any) -> T:
+        """See one exchange with the server through. `gen` yields what it waits for, and is sent what has come."""
+        patience = current_patience()
         try:
-            wanted = next(exchange)
+            wanted = next(gen)
             while True:
-                if ready := (yield wanted):
-                    since = time.monotonic()
-                elif patience.is_over(since):
-                    self.close()
-                    raise psycopg.OperationalError(patience.complaint)
-                wanted = exchange.send(ready)
+                since = time.monotonic()
+                with _Selector() as selector:
+                    selector.register(self.fileno(), wanted)
+                    while not (found := selector.select(_SLICE_SECONDS)):
+                        if patience.is_over(since):
+                            self.close()
+                            raise psycopg.OperationalError(patience.complaint)
+                wanted = gen.send(found[0][1])
         except StopIteration as end:
             result: T = end.value
             return result
@@ -99,6 +100,7 @@ class _Connector:
 
     def __init__(self) -> None:
         self._late: list[_Connection] = []
+        self._closed = False
 
     def connect(self, _dialect: object, _record: object, arguments: list[Any], options: dict[str, Any]) -> _Connection:
         with suppress(IndexError):
@@ -121,11 +123,15 @@ class _Connector:
         raise psycopg.OperationalError(patience.complaint)
 
     def close(self, *_: object) -> None:
-        with suppress(IndexError):
-            while True:
-                self._late.pop().close()
+        self._closed = True
+        self._drop_surplus()
 
     def _keep(self, attempt: Future[_Connection]) -> None:
         if not attempt.exception():
-            self.close()
             self._late.append(attempt.result())
+            self._drop_surplus()
+
+    def _drop_surplus(self) -> None:
+        with suppress(IndexError):  # another thread may take the last one
+            while len(self._late) > (0 if self._closed else 1):
+                self._late.pop(0).close()
