@@ -20,6 +20,7 @@ from typing import BinaryIO
 import dask.config
 from distributed import Scheduler, Security, Worker
 
+from dispatch.engines.cluster.certificate import own_security
 from dispatch.engines.cluster.settings import ONE_THREAD
 
 START_SECONDS = 60.0
@@ -51,7 +52,7 @@ class LocalCluster:
     """A scheduler on the running event loop, and workers in child processes that cannot outlive this one."""
 
     def __init__(self) -> None:
-        self.security = Security.temporary()
+        self.security = own_security()
         with dask.config.set(_QUIET):
             self.scheduler = _Scheduler(security=self.security, **_LOOPBACK)
         self._children: dict[str, _Child] = {}
