@@ -9,7 +9,7 @@ COPY app app
 COPY dispatch dispatch
 COPY migrations migrations
 RUN python -m venv /opt/tieline \
-    && /opt/tieline/bin/pip install --quiet --no-cache-dir --constraint constraints.txt ".[postgres]"
+    && /opt/tieline/bin/pip install --quiet --no-cache-dir --constraint constraints.txt ".[areas,postgres]"
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --user-group --no-create-home --home-dir /data --shell /usr/sbin/nologin tieline \

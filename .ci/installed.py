@@ -1,4 +1,4 @@
-"""Checks that Tieline works outside its checkout: from a wheel, from a git URL, and as the Dockerfile runs it.
+"""Checks that Tieline works as installed: from a wheel or a git URL, on the lowest versions, and by the Dockerfile.
 
 No Docker engine is needed: its install, start and health commands run in a scratch folder, on loopback.
 """
@@ -96,6 +96,30 @@ def check_packages(scratch: Path) -> None:
         run(*pip, "uninstall", "--yes", "tieline", cwd=scratch)
 
 
+def check_lowest(scratch: Path) -> None:
+    """With each dependency at the lower bound that pyproject.toml gives it."""
+    print("-- the lowest versions", flush=True)
+    venv, example = scratch / "venv", ROOT / "dispatch/examples/pge69"
+    uv, tieline = (sys.executable, "-m", "uv", "--quiet"), venv / "bin/tieline"
+    install = (*uv, "pip", "install", "--python", venv)
+    run(*uv, "venv", "--python", sys.executable, venv, cwd=scratch)
+    # Only for an editable project does uv take the project's dependencies as direct ones.
+    run(*install, "--resolution", "lowest-direct", "--editable", f"{ROOT}[cluster,parquet,postgres]", cwd=scratch)
+    check_demo(venv, scratch)
+    run(tieline, "import", example / "network.json", "--areas", "3", "-o", "split.json", cwd=scratch)
+    on_dask = ("--engine", "dask", "--workers", "1", "--horizon", "4", "--json")
+    plan = json.loads(
+        subprocess.check_output(
+            [tieline, "solve", "split.json", example / "forecast.csv", *on_dask], cwd=scratch, env=ENVIRONMENT
+        )
+    )
+    expect((plan["status"], plan["workers"]) == ("optimal", 1), "new areas are solved on a local cluster")
+    # The limit on waiting reaches into the driver, so it is tried on the oldest one too.
+    run(*install, "httpx", "pytest", cwd=scratch)
+    frozen = "tests/service/test_stalls.py::test_a_frozen_server_holds_up_neither_reads_nor_a_stop"
+    run(ROOT / ".ci/postgres", venv / "bin/python", frozen, cwd=scratch)
+
+
 def instructions(scratch: Path) -> dict[str, list[str]]:
     """The Dockerfile's arguments by instruction, with its own folders moved into `scratch`."""
     text = (ROOT / "Dockerfile").read_text().replace("\\\n", "")
@@ -136,6 +160,6 @@ def check_dockerfile(scratch: Path) -> None:
 
 
 if __name__ == "__main__":
-    for check in (check_packages, check_dockerfile):
+    for check in (check_packages, check_lowest, check_dockerfile):
         with tempfile.TemporaryDirectory(prefix="tieline-ci-") as folder:
             check(Path(folder))

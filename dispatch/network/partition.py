@@ -8,8 +8,6 @@ import heapq
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-import pymetis
-
 from dispatch.errors import InputError
 from dispatch.network.document import Network, parse_network
 
@@ -89,6 +87,14 @@ def _cut_cost(graph: Graph, parts: Parts) -> float:
 def _metis(graph: Graph, count: int) -> Iterator[list[int]]:
     if len(graph) < _METIS_MIN_PART * count:
         return
+    try:
+        import pymetis
+    except ImportError:  # it is installed with Tieline only where it has a wheel
+        raise InputError(
+            "splitting a network into areas needs the package pymetis: install Tieline with its extra `areas`, as in "
+            'pip install ".[areas]", which needs a C++ compiler. Or split the network on another machine, '
+            "or give each bus an `area`"
+        ) from None
     starts = [0]
     for near in graph:
         starts.append(starts[-1] + len(near))
