@@ -35,8 +35,8 @@ class Scheduler:
         self._last_tick: float | None = None
         self._last_write: float | None = None
         self._logged: dict[str, float] = {}
-        self._clock_steps = 0
-        self._reviewed: int | None = None
+        self._starting = True
+        self._clock_steps = self._steps_answered = 0
         self._doubt_until = float("-inf")
         self.runner = Runner(service)
 
@@ -71,9 +71,12 @@ class Scheduler:
     def tick(self) -> None:
         """Queue what is due, and start what is queued."""
         settings = self._service.settings
-        if self._reviewed != (steps := self._clock_steps):  # at the start, and after each step of the clock
+        if self._starting:
             self._for_each(lambda _: True, schedule.plan_if_unplanned)
-            self._reviewed = steps
+            self._starting = False
+        if self._steps_answered < (steps := self._clock_steps):  # the present may now have an old plan, or none
+            self._for_each(lambda row: not row.paused, Change.ask_for_replan)
+            self._steps_answered = steps
         self._for_each(
             lambda row: schedule.is_due(row, settings, self._service.clock()),
             lambda change: schedule.catch_up(change, settings),

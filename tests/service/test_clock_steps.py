@@ -1,6 +1,7 @@
 """The system clock is stepped, as by a time server or an operator."""
 
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -44,16 +45,16 @@ def test_the_present_is_planned_after_each_step_of_the_clock_and_sigterm_still_w
     with Served(tmp_path / "log", "serve", environment=clock.environment, database=sqlite_url) as served:
         api = served.client
 
-        def own_plan():
+        def new_plan(after=0):
             reply = api.get(f"{SITE}/setpoints")
-            return reply.is_success and not reply.json()["stale"] and reply.json()
+            return reply.is_success and not reply.json()["stale"] and reply.json()["run_id"] > after and reply.json()
 
         api.store(with_battery())
-        until(own_plan, pause=0.1)
-        steps = [-900, -HOUR, 30 * DAY, -30 * DAY + 2 * HOUR, -400 * DAY]
+        points = until(new_plan, pause=0.1)
+        steps = [-900, 900, -HOUR, 30 * DAY, -30 * DAY + 2 * HOUR, -400 * DAY]
         for count, seconds in enumerate(steps, 1):
             clock.step(seconds)
-            points = until(own_plan, 30, 0.1)
+            points = until(partial(new_plan, points["run_id"]), 30, 0.1)
             assert datetime.fromisoformat(points["time"]) == clock.present_step()
             assert points["power"] == approx({"gen": 60, "battery": 10, "grid": 30}, abs=0.1)
             until(lambda count=count: len(served.logged("the system clock was stepped")) == count, 30, 0.1)

@@ -2,6 +2,8 @@
 
 import json
 import socket
+import subprocess
+import sys
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -59,6 +61,14 @@ def test_serve_says_what_is_wrong_before_it_starts(sqlite_url, capsys, monkeypat
     assert main(["serve", "--database", sqlite_url]) == 2
     said = capsys.readouterr().err
     assert [part in said for part in ("cannot listen", "not mysql", "TIELINE_FIRST_KEY", "too-short")] == [1, 1, 1, 0]
+
+
+@pytest.mark.slow
+def test_workers_that_cannot_start_end_the_service_with_an_error(sqlite_url):
+    broken = "from app import cli, server; server.run.__defaults__ = ([(None, print)],); raise SystemExit(cli.main())"
+    command = [sys.executable, "-c", broken, "serve", "--workers", "2", "--port", "0", "--database", sqlite_url]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert (done.returncode, "a worker could not start" in done.stderr) == (1, True)
 
 
 @pytest.mark.slow
