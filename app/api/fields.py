@@ -10,6 +10,8 @@ from app.store.tables import NetworkRow
 from dispatch import InputError
 from dispatch.times import to_utc
 
+ONE_OR_LIST = ("<one>", "<list>")
+"""The tags of a body that may be one object or a list of them. They are no part of a fault's place."""
 _LOST_PLUS = re.compile(r"(?<=:\d\d) (?=\d\d(:?\d\d)?$)|(?<=\.\d{3}) (?=\d\d:\d\d$)|(?<=\.\d{6}) (?=\d\d:\d\d$)")
 
 

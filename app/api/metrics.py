@@ -6,11 +6,13 @@ from datetime import datetime
 
 from prometheus_client import CollectorRegistry, Metric, ProcessCollector, generate_latest
 from prometheus_client.registry import Collector
+from sqlalchemy.orm import Session
 
 from app.api.context import Context
 from app.api.status import NetworkStatus, network_status
-from app.store import networks
+from app.store import networks, uploads, watch
 from app.store.tables import NetworkRow
+from dispatch.control.watch import ALARMS
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -29,6 +31,11 @@ _HELP = {
     "runs_total": "Runs finished.",
     "runs_failed_total": "Runs that failed.",
     "missed_steps_total": "Steps that passed with no run.",
+    "alarms": "Alarms that stand, by code.",
+    "alarm": "1 for each alarm that stands.",
+    "measurement_age_seconds": "Time since an asset's latest reading.",
+    "forecast_age_seconds": "Time since a series was last uploaded.",
+    "forecast_error": "A measured series' mean absolute error over the last day, in its own unit.",
     "paused": "1 while the schedule is paused.",
     "scheduler_stalled": "1 when the scheduler of the process that answered has stalled.",
 }
@@ -62,12 +69,25 @@ def exposition(context: Context, only: str | None) -> bytes:
     samples: list[Sample] = [("scheduler_stalled", {}, context.scheduler.stalled)]
     with service.database.read() as session:
         for row in networks.every(session, only):
-            own = _network(row, network_status(service, session, row), service.clock())
+            status, now = network_status(service, session, row), service.clock()
+            own = [*_network(row, status, now), *_meters(session, row, status, now)]
             samples += [(name, {"network": row.name, **labels}, value) for name, labels, value in own]
     registry = CollectorRegistry()
     registry.register(_Samples(samples))
     registry.register(_OwnProcess() if service.settings.workers > 1 else ProcessCollector(registry=None))
     return generate_latest(registry)
+
+
+def _meters(session: Session, row: NetworkRow, status: NetworkStatus, now: datetime) -> Iterator[Sample]:
+    yield from (("alarms", {"code": code}, sum(alarm.code == code for alarm in status.alarms)) for code in ALARMS)
+    yield from (("alarm", {"code": alarm.code, "subject": alarm.subject}, 1) for alarm in status.alarms)
+    for asset, meter in watch.load(session, row).latest.items():
+        yield "measurement_age_seconds", {"asset": asset}, (now - meter.time).total_seconds()
+    for series, time in uploads.times(session, row).items():
+        yield "forecast_age_seconds", {"series": series}, (now - time).total_seconds()
+    for series, report in status.plan.run.forecasts.items() if status.plan else ():
+        if report.error is not None:
+            yield "forecast_error", {"series": series}, report.error
 
 
 def _network(row: NetworkRow, status: NetworkStatus, now: datetime) -> Iterator[Sample]:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from http import HTTPStatus
-from typing import Any
+from typing import Any, get_args
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -16,6 +16,7 @@ from starlette.routing import Route
 
 from app.api import query
 from app.api.context import TEXT
+from app.api.fields import ONE_OR_LIST
 from app.errors import ServiceError
 from dispatch import Fault, InputError
 
@@ -83,7 +84,7 @@ async def _reply(request: Request, error: Exception) -> Response:
 
 def _faults(request: Request, errors: Sequence[Any]) -> Iterator[Fault]:
     for count, error in enumerate(errors):
-        place, *path = map(str, error["loc"])
+        place, *path = (str(part) for part in error["loc"] if part not in ONE_OR_LIST)
         message = _PYDANTIC_SUBJECT.sub("must", error["msg"].removeprefix("Value error, "))
         if error["type"] == "extra_forbidden":
             message = "is unknown" + (_hint(request, place, path[-1][:200]) if count < 20 else "")
@@ -94,13 +95,20 @@ def _faults(request: Request, errors: Sequence[Any]) -> Iterator[Fault]:
         yield Fault(message, place, None, ".".join(path)[:400] or None)
 
 
+def _within(annotation: object) -> Iterator[object]:
+    """Yield a type, and all that it is a union or a list of."""
+    yield annotation
+    for argument in get_args(annotation):
+        yield from _within(argument)
+
+
 def _hint(request: Request, place: str, name: str) -> str:
     """Return what an unknown field of the query or of the body may have been meant as."""
     dependant = request.scope["route"].dependant
-    models = (field.field_info.annotation for field in dependant.body_params)
+    models = [model for field in dependant.body_params for model in _within(field.field_info.annotation)]
     known = {
         "query": list(query.parameters(dependant)),
-        "body": [field for model in models for field in getattr(model, "model_fields", ())],
+        "body": list(dict.fromkeys(field for model in models for field in getattr(model, "model_fields", ()))),
     }
     if right_place := next((other for other, names in known.items() if name in names and other != place), None):
         return f" here: it belongs in the {right_place}"

@@ -18,6 +18,7 @@ from dispatch.planning.plan import PlanWarning
 from dispatch.steps import Span
 from dispatch.times import format_time
 
+ALARMS = ("not_following", "over_limit", "measurement_stale")
 SAME_POWER = 0.03
 """A power agrees with the plan within this share of all the power in play."""
 SAME_STATE = 0.01

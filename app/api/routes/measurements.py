@@ -7,7 +7,7 @@ from fastapi import Body
 from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag
 
 from app.api.context import KeyId, NetworkName, TheService
-from app.api.fields import Time
+from app.api.fields import ONE_OR_LIST, Time
 from app.api.paging import Paging
 from app.api.routing import FORECASTER, network_router
 from app.api.status import pause_notes
@@ -30,9 +30,9 @@ class NewMeasurement(Part):
 
 
 _OneOrMany = Annotated[
-    Annotated[NewMeasurement, Tag("<one>")]
-    | Annotated[list[NewMeasurement], Field(min_length=1, max_length=measurements.MAX_READINGS), Tag("<list>")],
-    Discriminator(lambda body: "<list>" if isinstance(body, list) else "<one>"),
+    Annotated[NewMeasurement, Tag(ONE_OR_LIST[0])]
+    | Annotated[list[NewMeasurement], Field(min_length=1, max_length=measurements.MAX_READINGS), Tag(ONE_OR_LIST[1])],
+    Discriminator(lambda body: ONE_OR_LIST[isinstance(body, list)]),
 ]
 
 
