@@ -47,7 +47,8 @@ def store(
     rows = [_row(change, reading) for reading in readings]
     session.add_all(rows)
     session.flush()
-    session.execute(delete(CheckpointRow).where(CheckpointRow.network_id == network.id, CheckpointRow.time > first))
+    outdated = CheckpointRow.time > max(first, network.pruned_before or first)
+    session.execute(delete(CheckpointRow).where(CheckpointRow.network_id == network.id, outdated))
     own, newest = watch.load(session, network), change.now + CLOCK_SKEW
     in_order = sorted(readings, key=lambda reading: reading.time)
     metered.add(change, [(reading, own.take(plant, reading, book.at(reading.time), newest)) for reading in in_order])
@@ -87,7 +88,7 @@ def _faults(
 ) -> Iterator[Fault]:
     known = {name: holders(plant.network, variable) for name, variable in VARIABLES.items()}
     for place, reading in enumerate(readings, 1):
-        faults = list(_time_faults(change, reading.time))
+        faults = list(_time_faults(change, reading))
         for name, table in reading.tables.items():
             faults += unknown_ids(name, table, *known[name])
         if not any(reading.tables.values()):
@@ -96,8 +97,8 @@ def _faults(
             yield replace(fault, message=f"{fault.message} (reading {place} of the list)") if is_list else fault
 
 
-def _time_faults(change: Change, time: datetime) -> Iterator[Fault]:
-    network = change.network
+def _time_faults(change: Change, reading: Reading) -> Iterator[Fault]:
+    network, time = change.network, reading.time
     # Stored, a value with the wrong time zone would silently replace a truer state hours later.
     latest = step_start(change.now, network.step_minutes) + network.step + CLOCK_SKEW
     if time > latest and not _planned_ahead(change, time):
@@ -105,7 +106,8 @@ def _time_faults(change: Change, time: datetime) -> Iterator[Fault]:
             f"{format_time(time)} is in the future (it is {format_time(change.now)}): check the clock and its zone"
         )
         yield Fault(message, field="time")
-    if network.pruned_before and time < network.pruned_before:
+    has_state = any(table for name, table in reading.tables.items() if name != POWER.name)
+    if has_state and network.pruned_before and time < network.pruned_before:
         message = f"{format_time(time)} is too old: state is kept from {format_time(network.pruned_before)}"
         yield Fault(message, field="time")
 

@@ -1,6 +1,6 @@
 """The latest reading of each asset, and the load and available power that the readings show."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from datetime import datetime, timedelta
 
 from pydantic import BaseModel, Field
@@ -48,6 +48,8 @@ class Meters(BaseModel):
     levels: dict[str, Level] = Field(default_factory=dict)
     unexplained: dict[str, Level] = Field(default_factory=dict)
     """The part of a metered load's level that only a grid's meter shows."""
+    residuals: dict[str, float] = Field(default_factory=dict)
+    """For each island, by its first asset: the power that the last balance left to explain."""
 
     def note(self, reading: Reading, newest: datetime) -> Reading:
         """Keep a reading, and return the part of it that no later one has replaced.
@@ -73,11 +75,11 @@ class Meters(BaseModel):
             if plant.role[name] == "demand":
                 extra = self.unexplained.get(name)
                 lasts = extra and abs(reading.time - extra.time) <= orders.due - orders.since + TOGETHER
-                levels[name] = power + orders.shed.get(name, 0.0) + (extra.power if extra and lasts else 0.0)
+                levels[name] = _wanted(name, power + (extra.power if extra and lasts else 0.0), orders)
             elif plant.role[name] == "variable":
-                levels[name] = _available(power, orders.power.get(name), orders.available.get(name))
+                levels[name] = _available(name, power, orders)
         for island in {id(plant.island[name]): plant.island[name] for name in reading.power}.values():
-            levels |= self._from_grid(plant, island, reading.time, orders)
+            levels |= self._from_grid(plant, island, reading, orders)
         for name, power in levels.items():
             if name not in self.levels or self.levels[name].time <= reading.time:
                 self.levels[name] = Level(reading.time, power)
@@ -92,53 +94,64 @@ class Meters(BaseModel):
         overruled = name in orders.power and name not in orders.available and taken < orders.since <= time
         return power if abs(time - taken) <= lasts and not overruled else None
 
-    def _from_grid(self, plant: Plant, island: list[str], time: datetime, orders: Orders) -> dict[str, float]:
+    def _from_grid(self, plant: Plant, island: list[str], reading: Reading, orders: Orders) -> dict[str, float]:
         """Return the levels that balance an island whose grid is measured. What is not measured keeps to the plan."""
-        role = plant.role
+        role, time = plant.role, reading.time
         powers = {name: self._power_at(name, time, orders, role[name] == "external") for name in island}
         measured = {name: power for name, power in powers.items() if power is not None}
+        connections = [name for name in measured if role[name] == "external"]
+        assumed = {name: _assumed(plant, name, orders) for name in island if name not in measured}
         demands = [name for name in island if role[name] == "demand"]
-        if not (demands and any(role[name] == "external" for name in measured)):
+        unknown = [name for name, power in assumed.items() if power is None]
+        if not (demands and connections) or any(role[name] != "demand" for name in unknown):
+            return {}  # a renewable that is neither measured nor forecast could explain anything
+        power = measured | {name: own or 0.0 for name, own in assumed.items()}
+        residual = _residual(plant, power, measured, orders)
+        # Meters are read one after another. A later one may explain what the grid showed, but cannot contradict it.
+        if reading.power.keys().isdisjoint(connections) and abs(residual) > abs(self.residuals.get(island[0], 0.0)):
             return {}
-        expected = {
-            name: orders.expected(plant.assets[name]) for name in island if role[name] in ("demand", "variable")
-        }
-        given = {name: orders.power.get(name, expected.get(name, 0.0)) for name in island if role[name] != "demand"}
-        given |= {name: measured[name] for name in given if name in measured}
-        if None in given.values():  # a renewable that is neither measured nor forecast could explain anything
-            return {}
-        drawn = {name: expected[name] or 0.0 for name in demands}
-        drawn |= {name: measured[name] + orders.shed.get(name, 0.0) for name in demands if name in measured}
-        # What the plan gives beyond its loads is lost in the lines, and is no load.
-        lost = sum(orders.power.get(name, 0.0) - orders.load.get(name, 0.0) for name in island)
-        rest = sum(power or 0.0 for power in given.values()) - sum(drawn.values()) - lost
-        on_the_way = [orders.before[name] - orders.power[name] for name in _ramping(orders, given, measured)]
-        rest -= min(max(rest, -sum(max(gap, 0.0) for gap in on_the_way)), -sum(min(gap, 0.0) for gap in on_the_way))
+        self.residuals[island[0]] = residual
 
-        unknown = [name for name in demands if name not in measured and expected[name] is None]
-        takers = unknown or [name for name in demands if name not in measured]
-        if not takers and (plants := [name for name in expected if name in given and name not in measured]):
-            outputs = {name: given[name] or 0.0 for name in plants}
-            moved = {name: max(outputs[name] - rest * share, 0.0) for name, share in _shares(outputs).items()}
-            rest += sum(moved.values()) - sum(outputs.values())
-            seen = {name: _available(moved[name], orders.power.get(name), orders.available.get(name)) for name in moved}
-        else:
-            seen = {}
-        sizes = {name: _size(plant, name) if unknown else drawn[name] for name in takers or demands}
-        extra = {name: rest * share for name, share in _shares(sizes).items()}
+        takers = unknown or [name for name in demands if name in assumed]
+        plants = {name: power[name] for name in assumed if role[name] == "variable"}
+        # Load with no meter takes all of it, but for what would make that load negative.
+        beyond = min(residual + sum(max(power[name], 0.0) for name in takers), 0.0) if takers else residual
+        outputs = {name: max(plants[name] - beyond * share, 0.0) for name, share in _shares(plants).items()}
+        residual += sum(outputs.values()) - sum(plants.values())
+        sizes = {name: _size(plant, name) if unknown else power[name] for name in takers or demands}
+        extra = {name: residual * share for name, share in _shares(sizes).items()}
         self.unexplained |= {name: Level(time, extra.get(name, 0.0)) for name in demands if name in measured}
-        return seen | {name: drawn[name] + extra.get(name, 0.0) for name in demands}
+        levels = {name: _wanted(name, power[name] + extra.get(name, 0.0), orders) for name in demands}
+        return levels | {name: _available(name, own, orders) for name, own in outputs.items() if beyond or not takers}
 
 
-def _ramping(orders: Orders, given: Mapping[str, object], measured: Mapping[str, float]) -> Iterator[str]:
-    """Yield the unmeasured assets that may be anywhere between their last output and their set point."""
-    return (name for name in orders.before if name in given and name not in measured and name in orders.power)
+def _assumed(plant: Plant, name: str, orders: Orders) -> float | None:
+    """Return what an asset with no reading is taken to give, or a load to draw. None means that nothing is known."""
+    if name in orders.power or plant.role[name] not in ("demand", "variable"):
+        return orders.power.get(name, 0.0)
+    expected = orders.expected(plant.assets[name])
+    return None if expected is None else expected - orders.shed.get(name, 0.0)
 
 
-def _available(power: float, set_point: float | None, expected: float | None) -> float:
+def _residual(plant: Plant, power: Mapping[str, float], measured: Mapping[str, float], orders: Orders) -> float:
+    """Return what an island's sources give beyond its loads, its planned losses and what unmeasured ramps explain."""
+    planned = (orders.power.get(name, 0.0) - orders.load.get(name, 0.0) + orders.shed.get(name, 0.0) for name in power)
+    residual = sum(-own if plant.role[name] == "demand" else own for name, own in power.items()) - sum(planned)
+    to_go = [power[name] - before for name, before in orders.before.items() if name in power and name not in measured]
+    return residual - min(max(residual, sum(min(gap, 0.0) for gap in to_go)), sum(max(gap, 0.0) for gap in to_go))
+
+
+def _wanted(name: str, drawn: float, orders: Orders) -> float:
+    """Return what a load would draw if none of it were dropped.
+
+    No more is added than brings it to what the plan expected, since the order to drop it may not have been obeyed.
+    """
+    return drawn + min(orders.shed.get(name, 0.0), max(orders.load.get(name, 0.0) - drawn, 0.0))
+
+
+def _available(name: str, power: float, orders: Orders) -> float:
     """Return what a renewable could give. At a set point that curtails it, its meter shows only the least of that."""
-    if set_point is None or expected is None:
-        return max(power, 0.0)
+    set_point, expected = orders.power.get(name, 0.0), orders.available.get(name, 0.0)
     is_held_back = set_point < WHOLE * expected and power >= set_point - HAIR * expected
     return max(power, expected if is_held_back else 0.0)
 

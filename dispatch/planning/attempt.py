@@ -38,12 +38,12 @@ class Attempt:
         return self.result.agreed and not self.audit.imbalance
 
 
-def attempt(horizon: Horizon, method: Method, run: Run) -> Attempt:
+def attempt(horizon: Horizon, method: Method, run: Run, break_ties: bool = True) -> Attempt:
     """Solve a horizon and audit the result. Raises `PlanningError` if no schedule is safe to serve."""
     name = horizon.topology.network.name
     for strictness in _STRICTNESS:
         try:
-            solve = partial(solve_in_order, method=method, run=run, strictness=strictness)
+            solve = partial(solve_in_order, method=method, run=run, strictness=strictness, ties=break_ties)
             result = best_plan(horizon, solve, run.deadline)
         except (InfeasibleError, SolverError) as error:
             cause = str(error) or "it found the limits in conflict, but no such limits could be named"
@@ -56,6 +56,8 @@ def attempt(horizon: Horizon, method: Method, run: Run) -> Attempt:
         found = audit(horizon, schedule)
         if not ((found.imbalance or found.breach) and result.agreed and run.primal and run.goes_on()):
             break
+    if (found.imbalance or found.breach) and result.preferred is not None:  # no preference is worth a fault
+        return attempt(horizon, method, run, break_ties=False)
     if found.breach:
         raise PlanningError(found.breach.code, found.breach.subject, found.breach.message, found.breach.step)
     return Attempt(result, schedule, found, len(run.primal))

@@ -63,10 +63,10 @@ class Result:
         return float(self.problem.weights.of(self.x)[self.problem.shortfall_columns(priority)].sum())
 
 
-def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float = 1.0) -> Result:
+def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float = 1.0, ties: bool = True) -> Result:
     """Return the lexicographic optimum, or where the areas gave up. `strictness` divides the tolerances."""
     order = _Order(problem, method, run, strictness)
-    return order.with_ties_broken(_optimum(order))
+    return order.with_ties_broken(_optimum(order)) if ties else _optimum(order)
 
 
 def _optimum(order: "_Order") -> Result:
@@ -201,7 +201,8 @@ class _Order:
             return found.x if found else None
 
         same_price = max(3 * wear, 2 * price_residual)
-        return replace(result, preferred=break_ties(problem, result.program, result.solution, same_price, solve))
+        preferred = break_ties(problem, result.program, result.solution, same_price, solve)
+        return result if preferred is best else replace(result, preferred=preferred)
 
     def _try(self, program: Program, goal: Goal, accept: Callable[[Floats], bool] = lambda _: True) -> Solution | None:
         """Improve on an optimum in a limited number of rounds. Returns None, and leaves no trace, if that fails."""

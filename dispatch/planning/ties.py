@@ -29,17 +29,15 @@ def break_ties(problem: Problem, program: Program, optimum: Solution, same_price
     x, free = optimum.x, (np.abs(optimum.reduced) <= same_price) & (program.low < program.high)
     free &= program.curvature == 0
     free[problem.shortfall_columns(*Priority)] = False
-    for cones in program.cones:
-        free[cones.columns] = True
     low, high = np.where(free, program.low, x), np.where(free, program.high, x)
     weights = _weights(problem, x)
     face = replace(program, low=low, high=high, linear=weights, curvature=np.zeros(len(x)))
-    if program.cones:  # bounds alone do not mark out their cheapest points, so the cost stays, and outweighs the rest
-        face = replace(face, linear=weights + program.linear * (_SPILL / same_price), curvature=program.curvature)
-
     gain = np.where(weights > 0, x - low, np.where(weights < 0, high - x, 0.0))
-    if program.cones:  # losses leave no other ties
-        gain *= weights < 0
+    if program.cones:  # bounds alone do not mark out their cheapest points, so the cost stays, and outweighs the rest
+        factor = _SPILL / same_price
+        face = replace(program, linear=weights + factor * program.linear, curvature=factor * program.curvature)
+        gain *= weights < 0  # losses leave no ties but those of free energy
+
     if free[problem.store_columns()].any() and gain.max() > 10 * NOISE:
         x = _or(solve("ties", face), x)
     if kept := _keeping(problem, face, x):

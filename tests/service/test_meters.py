@@ -88,6 +88,39 @@ def test_what_only_the_grids_meter_shows_is_load(site):
     assert {name: row[0] for name, row in replanned(site)["load"].items()} == approx({"house": 75, "shed": 65})
 
 
+@pytest.mark.parametrize("posts", [[{"grid": 40}, {"house": 150}], [{"house": 100}, {"grid": 90}, {"house": 150}]])
+def test_meters_that_report_one_after_another_count_a_change_once(site, posts):
+    begin(site, steady())
+    for power in posts:
+        post(site, after=0.2, power=power)
+    assert replanned(site)["load"]["house"][0] == approx(150)
+
+
+def test_an_export_that_no_load_can_explain_is_sun(site):
+    begin(site, steady(generators=[], renewables=[PV], grids=[GRID | {"export_max": 100}]), sun=[20] * 4)
+    post(site, after=60, power={"grid": -30})
+    run = replanned(site)
+    assert (run["load"]["house"][0], run["available"]["pv"][0]) == approx((0, 30))
+
+
+@pytest.mark.parametrize(("drawn", "wanted"), [(60, 100), (100, 100), (50, 90), (120, 120)])
+def test_a_load_that_ignores_an_order_to_drop_is_not_taken_to_have_grown(site, drawn, wanted):
+    begin(site, steady(loads=[{"id": "house", "bus": "b", "power": 100, "shed_price": 0.2}]))
+    post(site, after=60, power={"house": drawn})
+    assert site.run()["load"]["house"][0] == approx(wanted)
+
+
+def test_old_power_readings_are_taken_for_the_own_forecast_and_leave_the_state_alone(make_site):
+    site = make_site(retention_days=0.01)
+    begin(site, with_battery())
+    site.go_to(3)
+    site.scheduler.prune()
+    before = site.json("/state")
+    assert site.post(f"{SITE}/measurements", json={"time": at(-96), "soc": {"battery": 0.1}}).status_code == 422
+    post(site, time=at(-96), power={"house": 70, "battery": -10})
+    assert site.json("/state") == before
+
+
 def test_a_site_with_one_meter_and_no_forecast_is_planned_from_its_first_reading(site):
     assert begin(site, document(generators=[]))["status"] == "failed"
     post(site, after=5, power={"grid": 70})

@@ -51,7 +51,7 @@ def test_yaml_is_taken_as_a_form_and_named_by_the_path(site):
 
 def test_a_matpower_case_is_imported_and_planned(site):
     assert site.put(SITE, content=CASE, params={"areas": 2}).json()["areas"] == 2
-    assert site.run(method="central")["cost"] == pytest.approx(800)
+    assert site.run(method="central")["cost"] == pytest.approx(800 * 3590 / 3600)  # 10 s of its hour are over
 
 
 def test_deleting_a_network_leaves_only_its_journal(site):

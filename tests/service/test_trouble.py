@@ -155,7 +155,7 @@ def test_metrics_tell_of_the_plan_in_force_and_of_the_last_run(site):
     site.clock.advance(seconds=90)
     seen = metrics(site)
     assert (seen["plan_age_seconds"], seen["plan_status:degraded"], seen["plan_status:optimal"]) == (90, 1, 0)
-    assert seen["plan_unserved_energy:kWh"] == approx(40, abs=0.1)
+    assert seen["plan_unserved_energy:kWh"] == approx(40 * 3590 / 3600, abs=0.01)
     assert (seen["run_rounds"], seen["run_solve_seconds"]) == (run["rounds"], run["solve_seconds"])
     assert seen["run_residual:primal"] == run["residuals"]["primal"]
     site.delete(f"{SITE}/forecasts?series=demand")
