@@ -50,8 +50,7 @@ def store(
     outdated = CheckpointRow.time > max(first, network.pruned_before or first)
     session.execute(delete(CheckpointRow).where(CheckpointRow.network_id == network.id, outdated))
     own, newest = watch.load(session, network), change.now + CLOCK_SKEW
-    in_order = sorted(readings, key=lambda reading: reading.time)
-    metered.add(change, [(reading, own.take(plant, reading, book.at(reading.time), newest)) for reading in in_order])
+    metered.add(change, readings, lambda reading, means: own.take(plant, reading, book.at(reading.time), newest, means))
 
     pace = timedelta(seconds=min(document.replan_seconds, _LONGEST_PACE))
     watch.heed(change, own, timedelta(seconds=debounce_seconds), pace)

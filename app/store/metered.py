@@ -1,6 +1,6 @@
 """What was measured in each step. It outlives the readings, and is what history and the own forecasts are made from."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -26,18 +26,24 @@ Sums = dict[str, dict[str, Any]]
 """By variable and asset. A power or a level is its sum and its count, and a state its last time and value."""
 
 
-def add(change: Change, readings: Iterable[tuple[Reading, Mapping[str, float]]]) -> None:
-    """Count readings in, each with the levels of load and available power that it shows."""
+def add(
+    change: Change, readings: Iterable[Reading], weigh: Callable[[Reading, Mapping[str, float]], Mapping[str, float]]
+) -> None:
+    """Count readings in, in the order of their times.
+
+    `weigh` gives the levels of load and available power that one shows, given the mean powers of its step so far.
+    """
     session, network = change.session, change.network
-    steps: dict[datetime, list[tuple[Reading, Mapping[str, float]]]] = {}
-    for reading, levels in readings:
-        steps.setdefault(step_start(reading.time, network.step_minutes), []).append((reading, levels))
+    steps: dict[datetime, list[Reading]] = {}
+    for reading in sorted(readings, key=lambda reading: reading.time):
+        steps.setdefault(step_start(reading.time, network.step_minutes), []).append(reading)
     stored = {row.time: row for row in session.scalars(_between(network, min(steps), max(steps) + network.step))}
     for time, own in steps.items():
         row = stored.get(time) or MeteredRow(network_id=network.id, time=time, readings=0)
         sums = _sums(row, network.unit) if time in stored else {}
-        for reading, levels in own:
-            _count(sums, reading, levels)
+        for reading in own:
+            means = {asset: total / count for asset, (total, count) in sums.get(POWER.name, {}).items()}
+            _count(sums, reading, weigh(reading, means))
         row.end, row.unit, row.data = time + network.step, network.unit, codec.pack(sums)
         row.readings += len(own)
         session.add(row)

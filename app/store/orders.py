@@ -1,8 +1,10 @@
 """Find what each reading is to be compared with."""
 
 from bisect import bisect_right
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from app.store.tables import SetPointsRow
 from dispatch import Forecast
 from dispatch.assets import STATE_TABLES
 from dispatch.assets.base.asset import convert
-from dispatch.control.orders import Orders
+from dispatch.control.orders import SETTLING, Orders
 from dispatch.times import step_start
 
 
@@ -22,7 +24,9 @@ class OrderBook:
 
     def __init__(self, change: Change, first: datetime, last: datetime) -> None:
         self._change = change
-        self._rows = set_points.between(change.session, change.network, first, last + set_points.INSTANT, data=False)
+        self._rows = set_points.between(
+            change.session, change.network, first - SETTLING, last + set_points.INSTANT, data=False
+        )
         self._ends = [row.until for row in self._rows]
         self._orders: dict[int, Orders] = {}
         self._days: dict[datetime, Forecast] = {}
@@ -30,15 +34,19 @@ class OrderBook:
     def at(self, time: datetime) -> Orders:
         network, at = self._change.network, bisect_right(self._ends, time)
         if at < len(self._rows) and (row := self._rows[at]).since <= time:
-            if at not in self._orders:
-                self._orders[at] = self._of(row)
-            return self._orders[at]
+            earlier = self._rows[bisect_right(self._ends, time - SETTLING) : at]
+            return replace(self._of(row), earlier=tuple(map(self._of, earlier)))
         start = step_start(time, network.step_minutes)
-        return Orders(start, start + network.step, partial(self._uploaded, start))
+        return Orders(start, start + network.step, network.step, partial(self._uploaded, start))
 
     def _of(self, row: SetPointsRow) -> Orders:
+        if row.id not in self._orders:
+            self._orders[row.id] = self._read(row)
+        return self._orders[row.id]
+
+    def _read(self, row: SetPointsRow) -> Orders:
         network, step = self._change.network, StoredStep.unpacked(row.data)
-        powers = {
+        powers: dict[str, Any] = {
             name: {asset: convert(value, row.unit, network.unit) for asset, value in getattr(step, name).items()}
             for name in ("power", "before", "load", "shed", "available")
         }
@@ -49,10 +57,12 @@ class OrderBook:
         return Orders(
             row.since,
             row.step_end,
+            row.step_end - row.time,
             partial(self._uploaded, row.time),
             **powers,
             state=state,
-            followers=frozenset(step.follow),
+            follow=step.follow if row.unit == network.unit else {},
+            immovable=frozenset(step.immovable),
             is_current=row.revision == network.revision,
         )
 

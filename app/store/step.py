@@ -39,6 +39,7 @@ class StoredStep(Step):
 
     before: dict[str, float] = {}
     """The output from which each asset with a ramp starts."""
+    immovable: list[str] = []
     hourly_cost: float | None = None
     energy: dict[str, float] | None = None
     """Over all the set points that the step has had, unless it has had just these, from its start."""
@@ -59,6 +60,7 @@ class StoredStep(Step):
             available={name: values[at] for name, values in plan.available.items()},
             follow={name: bands.at(at) for name, bands in plan.follow.items()},
             before={name: power for name, power in before.items() if power is not None},
+            immovable=[name for name, why in plan.reasons.items() if why[at]["code"] in ("out_of_service", "fixed")],
             hourly_cost=plan.step_cost[at] / plan.hours[at],
             price={name: values[at] for name, values in plan.price.items()},
             cost=plan.step_cost[at],

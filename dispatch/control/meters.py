@@ -26,19 +26,33 @@ class Meter(BaseModel):
     count: int = 0
     interval: float = 0.0
     """The usual seconds between two readings."""
+    heard: datetime | None = None
+    pause: float = 0.0
+    """The usual seconds between two posts, which is longer where readings are sent in lists."""
 
     @property
     def time(self) -> datetime:
         return max(time for time, _ in self.values.values())
 
-    def note(self, name: str, time: datetime, value: float) -> None:
+    @property
+    def lasts(self) -> timedelta:
+        """How long a reading is taken to hold."""
+        return max(TOGETHER, timedelta(seconds=2 * self.interval))
+
+    def note(self, name: str, time: datetime, value: float, heard: datetime) -> None:
         """Keep a value that is the latest of its variable."""
-        if not self.values or time > self.time:
-            gap = (time - self.time).total_seconds() if self.values else 0.0
-            # One long silence is an outage, and must not make the next one look usual.
-            gap = min(gap, 3 * self.interval) if self.count > 2 else gap
-            self.count, self.interval = self.count + 1, max(gap, _MEMORY * self.interval + (1 - _MEMORY) * gap)
-        self.values[name] = time, value
+        if self.values and time > self.time:
+            self.interval = _usual(self.interval, time - self.time, self.count > 2)
+        if self.heard and heard > self.heard:
+            self.pause = _usual(self.pause, heard - self.heard, self.count > 2 and self.pause > 0)
+        self.count += not self.values or time > self.time
+        self.values[name], self.heard = (time, value), heard
+
+
+def _usual(seconds: float, gap: timedelta, is_known: bool) -> float:
+    """Return a usual gap after one more. One long silence is an outage, and must not make the next look usual."""
+    seen = min(gap.total_seconds(), 3 * seconds) if is_known else gap.total_seconds()
+    return max(seen, _MEMORY * seconds + (1 - _MEMORY) * seen)
 
 
 class Meters(BaseModel):
@@ -47,7 +61,7 @@ class Meters(BaseModel):
     latest: dict[str, Meter] = Field(default_factory=dict)
     levels: dict[str, Level] = Field(default_factory=dict)
     unexplained: dict[str, Level] = Field(default_factory=dict)
-    """The part of a metered load's level that only a grid's meter shows."""
+    """The part of a metered load's level that only a grid's meter shows, and the time until which that holds."""
     residuals: dict[str, float] = Field(default_factory=dict)
     """For each island, by its first asset: the power that the last balance left to explain."""
 
@@ -64,7 +78,7 @@ class Meters(BaseModel):
                     meter = self.latest[asset] = Meter()
                     self.levels = {key: level for key, level in self.levels.items() if level.time <= newest}
                 if name not in meter.values or meter.values[name][0] <= reading.time:
-                    meter.note(name, reading.time, value)
+                    meter.note(name, reading.time, value, newest)
                     fresh.setdefault(name, {})[asset] = value
         return Reading(reading.time, fresh)
 
@@ -74,8 +88,8 @@ class Meters(BaseModel):
         for name, power in reading.power.items():
             if plant.role[name] == "demand":
                 extra = self.unexplained.get(name)
-                lasts = extra and abs(reading.time - extra.time) <= orders.due - orders.since + TOGETHER
-                levels[name] = _wanted(name, power + (extra.power if extra and lasts else 0.0), orders)
+                drawn = power + extra.power if extra and reading.time <= extra.time else power
+                levels[name] = _wanted(name, max(drawn, min(power, 0.0)), orders)
             elif plant.role[name] == "variable":
                 levels[name] = _available(name, power, orders)
         for island in {id(plant.island[name]): plant.island[name] for name in reading.power}.values():
@@ -85,30 +99,36 @@ class Meters(BaseModel):
                 self.levels[name] = Level(reading.time, power)
         return levels
 
-    def _power_at(self, name: str, time: datetime, orders: Orders, is_grid: bool) -> float | None:
+    def power_at(self, name: str, time: datetime, orders: Orders, is_grid: bool = False) -> float | None:
         """Return an asset's measured power, if that still holds at `time`."""
         if (meter := self.latest.get(name)) is None or POWER.name not in meter.values:
             return None
         taken, power = meter.values[POWER.name]
-        lasts = TOGETHER if is_grid else max(TOGETHER, timedelta(seconds=2 * meter.interval))
+        lasts = TOGETHER if is_grid else meter.lasts
         overruled = name in orders.power and name not in orders.available and taken < orders.since <= time
         return power if abs(time - taken) <= lasts and not overruled else None
 
     def _from_grid(self, plant: Plant, island: list[str], reading: Reading, orders: Orders) -> dict[str, float]:
-        """Return the levels that balance an island whose grid is measured. What is not measured keeps to the plan."""
+        """Return the levels that balance an island, if whatever takes up its errors is measured.
+
+        That is a grid, or with none all its generators and stores. What is not measured keeps to the plan.
+        """
         role, time = plant.role, reading.time
-        powers = {name: self._power_at(name, time, orders, role[name] == "external") for name in island}
+        powers = {name: self.power_at(name, time, orders, role[name] == "external") for name in island}
         measured = {name: power for name, power in powers.items() if power is not None}
-        connections = [name for name in measured if role[name] == "external"]
+        slack = [name for name in measured if role[name] == "external" and name not in orders.immovable]
+        if plant.is_off_grid(island[0], orders):
+            own = [name for name in island if role[name] in ("firm", "stored") and name not in orders.immovable]
+            slack = own if measured.keys() >= set(own) and any(measured[name] for name in own) else []
         assumed = {name: _assumed(plant, name, orders) for name in island if name not in measured}
         demands = [name for name in island if role[name] == "demand"]
         unknown = [name for name, power in assumed.items() if power is None]
-        if not (demands and connections) or any(role[name] != "demand" for name in unknown):
+        if not (demands and slack) or any(role[name] != "demand" for name in unknown):
             return {}  # a renewable that is neither measured nor forecast could explain anything
         power = measured | {name: own or 0.0 for name, own in assumed.items()}
         residual = _residual(plant, power, measured, orders)
         # Meters are read one after another. A later one may explain what the grid showed, but cannot contradict it.
-        if reading.power.keys().isdisjoint(connections) and abs(residual) > abs(self.residuals.get(island[0], 0.0)):
+        if reading.power.keys().isdisjoint(slack) and abs(residual) > abs(self.residuals.get(island[0], 0.0)):
             return {}
         self.residuals[island[0]] = residual
 
@@ -120,8 +140,11 @@ class Meters(BaseModel):
         residual += sum(outputs.values()) - sum(plants.values())
         sizes = {name: _size(plant, name) if unknown else power[name] for name in takers or demands}
         extra = {name: residual * share for name, share in _shares(sizes).items()}
-        self.unexplained |= {name: Level(time, extra.get(name, 0.0)) for name in demands if name in measured}
-        levels = {name: _wanted(name, power[name] + extra.get(name, 0.0), orders) for name in demands}
+        until = time + self.latest[slack[0]].lasts
+        self.unexplained |= {name: Level(until, extra.get(name, 0.0)) for name in demands if name in measured}
+        drawn = {name: power[name] + extra.get(name, 0.0) for name in demands}
+        drawn |= {name: max(drawn[name], min(measured[name], 0.0)) for name in demands if name in measured}
+        levels = {name: _wanted(name, own, orders) for name, own in drawn.items()}
         return levels | {name: _available(name, own, orders) for name, own in outputs.items() if beyond or not takers}
 
 
@@ -134,11 +157,14 @@ def _assumed(plant: Plant, name: str, orders: Orders) -> float | None:
 
 
 def _residual(plant: Plant, power: Mapping[str, float], measured: Mapping[str, float], orders: Orders) -> float:
-    """Return what an island's sources give beyond its loads, its planned losses and what unmeasured ramps explain."""
+    """Return what an island's sources give beyond its loads, its planned losses, and what may still be on its way."""
     planned = (orders.power.get(name, 0.0) - orders.load.get(name, 0.0) + orders.shed.get(name, 0.0) for name in power)
     residual = sum(-own if plant.role[name] == "demand" else own for name, own in power.items()) - sum(planned)
-    to_go = [power[name] - before for name, before in orders.before.items() if name in power and name not in measured]
-    return residual - min(max(residual, sum(min(gap, 0.0) for gap in to_go)), sum(max(gap, 0.0) for gap in to_go))
+    ordered = (name for name in power if name in orders.power and name not in measured)
+    spans = [(power[name], *orders.span(name)) for name in ordered]
+    return residual - min(
+        max(residual, sum(own - high for own, _, high in spans)), sum(own - low for own, low, _ in spans)
+    )
 
 
 def _wanted(name: str, drawn: float, orders: Orders) -> float:
@@ -151,9 +177,9 @@ def _wanted(name: str, drawn: float, orders: Orders) -> float:
 
 def _available(name: str, power: float, orders: Orders) -> float:
     """Return what a renewable could give. At a set point that curtails it, its meter shows only the least of that."""
-    set_point, expected = orders.power.get(name, 0.0), orders.available.get(name, 0.0)
-    is_held_back = set_point < WHOLE * expected and power >= set_point - HAIR * expected
-    return max(power, expected if is_held_back else 0.0)
+    pairs = ((own.power.get(name, 0.0), own.available.get(name, 0.0)) for own in (orders, *orders.earlier))
+    is_held_back = any(cap < WHOLE * expected and power >= cap - HAIR * expected for cap, expected in pairs)
+    return max(power, orders.available.get(name, 0.0) if is_held_back else 0.0)
 
 
 def _size(plant: Plant, name: str) -> float:

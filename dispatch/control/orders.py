@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from dispatch.assets.base.asset import Asset
 from dispatch.fields import Series
+from dispatch.planning.plan import Band
 
-_NO_LIMIT = 1e6
+SETTLING = timedelta(seconds=15)
+"""For this long after a set point has changed, the plant may still be at the one before."""
+NO_LIMIT = 1e6
 """A limit this large is a way to say that there is none."""
 
 
@@ -18,6 +21,7 @@ class Orders:
     since: datetime
     due: datetime
     """The step's end, by which a ramping asset is to reach its set point."""
+    step: timedelta
     uploaded: Callable[[str], float | None]
     """Gives the uploaded value of a series in this step, if there is one."""
     power: Mapping[str, float] = field(default_factory=dict)
@@ -28,15 +32,24 @@ class Orders:
     available: Mapping[str, float] = field(default_factory=dict)
     state: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     """By state variable and asset, as planned for `due`."""
-    followers: frozenset[str] = frozenset()
-    """The assets that may leave their set points to follow a band."""
+    follow: Mapping[str, Band] = field(default_factory=dict)
+    immovable: frozenset[str] = frozenset()
+    """The assets that are out of service, or whose limits leave no choice."""
+    earlier: "tuple[Orders, ...]" = ()
+    """Those that were in force within `SETTLING` before the reading."""
     is_current: bool = False
     """Whether there is a plan, and none from newer inputs is on its way. Only then can a reading agree with it."""
 
     @property
     def in_play(self) -> float:
         """About the total power that the plan moves."""
-        return max(sum(map(abs, self.power.values())) / 2, sum(map(abs, self.load.values())))
+        return sum(max(power, 0.0) for power in self.power.values())
+
+    def span(self, name: str) -> tuple[float, float]:
+        """Return the least and the most power that an asset with a set point may have while it obeys."""
+        powers = [own.power[name] for own in (self, *self.earlier) if name in own.power]
+        powers += [self.before[name]] if name in self.before else []
+        return min(powers), max(powers)
 
     def value(self, quantity: object) -> float | None:
         """Return a quantity in this step, or None if it is not known."""
@@ -54,7 +67,7 @@ class Orders:
         """Return the larger of an asset's two limits, or None if it has no true one."""
         low, high = self.limits(asset)
         largest = None if high is None else max(abs(high), abs(low or 0.0))
-        return largest if largest and largest < _NO_LIMIT else None
+        return largest if largest and largest < NO_LIMIT else None
 
     def expected(self, asset: Asset) -> float | None:
         """Return what a load was expected to draw or a renewable to have: by the plan, or else by the forecast."""

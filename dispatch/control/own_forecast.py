@@ -6,7 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from dispatch.arrays import Floats, Indices
+from dispatch.assets.base.feedback import FADE
 from dispatch.forecast import Forecast
+from dispatch.steps import HOUR
 from dispatch.times import EPOCH, parse_zone
 
 PAST = timedelta(days=28)
@@ -22,7 +24,7 @@ _THURSDAY = 3
 def own_forecast(past: Forecast, name: str, start: datetime, steps: int, zone: str, follows_weather: bool) -> Floats:
     """Return a series for the steps from `start`, on the step of `past`, which must hold a value of it.
 
-    A time of day that was never measured gets the mean of all, or nothing if the series `follows_weather`.
+    A time of day that was never measured gets the mean of all, or the last value, fading, if it `follows_weather`.
     """
     step, values = past.step, past.series[name]
     known, slots = ~np.isnan(values), _DAY // step
@@ -30,7 +32,10 @@ def own_forecast(past: Forecast, name: str, start: datetime, steps: int, zone: s
     values, (slot_ahead, weekend_ahead) = values[known], _calendar(start, step, steps, zone)
 
     profile, by_kind = _means(values, slot, slots), _means(values, slot + slots * weekend, 2 * slots)
-    forecast = _bridged(profile, _BRIDGED // step, 0.0 if follows_weather else float(values.mean()))[slot_ahead]
+    hours = ((start - past.start) // step - np.flatnonzero(known)[-1] + np.arange(steps)) * (step / HOUR)
+    unseen = values[-1] * FADE ** np.abs(hours) if follows_weather else values.mean()
+    forecast = _bridged(profile, _BRIDGED // step)[slot_ahead]
+    forecast = np.where(np.isnan(forecast), unseen, forecast)
     if not follows_weather and _apart_is_better(values, slot, slot + slots * weekend):
         own = by_kind[slot_ahead + slots * weekend_ahead]
         forecast = np.where(np.isnan(own), forecast, own)
@@ -42,13 +47,13 @@ def _means(values: Floats, group: Indices, groups: int) -> Floats:
     return np.divide(np.bincount(group, values, groups), count, out=np.full(groups, np.nan), where=count > 0)
 
 
-def _bridged(profile: Floats, longest: int, otherwise: float) -> Floats:
-    """Return a day's profile with its gaps filled. The day wraps around."""
+def _bridged(profile: Floats, longest: int) -> Floats:
+    """Return a day's profile with its short gaps filled. The day wraps around."""
     slots, known = np.arange(len(profile)), np.flatnonzero(~np.isnan(profile))
     around = np.concatenate([known[-1:] - len(profile), known, known[:1] + len(profile)])
     after = np.searchsorted(around, slots)
     near = ~np.isnan(profile) | (around[after] - around[after - 1] <= longest)
-    return np.where(near, np.interp(slots, known, profile[known], period=len(profile)), otherwise)
+    return np.where(near, np.interp(slots, known, profile[known], period=len(profile)), np.nan)
 
 
 def _apart_is_better(values: Floats, together: Indices, apart: Indices) -> bool:

@@ -8,7 +8,7 @@ from functools import cached_property
 from dispatch.assets import KINDS, VARIABLES
 from dispatch.assets.base.asset import POWER, Asset, convert
 from dispatch.assets.base.fleet import Role
-from dispatch.control.orders import Orders
+from dispatch.control.orders import NO_LIMIT, Orders
 from dispatch.errors import Fault
 from dispatch.fields import Series
 from dispatch.network.document import Network
@@ -16,6 +16,12 @@ from dispatch.network.document import Network
 HAIR = 0.02
 """How far a share, such as a state of charge, may be read outside 0 to 1, and a power past its limit."""
 _TIMES_RATING, _TIMES_SITE, _TIMES_PLAN = 3, 10, 100
+_NO_PLAN = 1000.0
+_MARKS = {
+    whole / 10**shift for whole in (2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1) for shift in range(4)
+}
+_MARKS |= {9999.0, 99999.0, 999999.0}
+"""What registers hold for "not available", at the usual scales."""
 _SMALL_KILOWATTS = 1000.0
 """Up to this, a reading is never refused only for being large beside its plan: a home can wake up a hundredfold."""
 
@@ -57,6 +63,16 @@ class Plant:
             members.setdefault(of_bus[asset.bus], []).append(name)
         return {name: members[of_bus[asset.bus]] for name, asset in self.assets.items()}
 
+    def is_off_grid(self, name: str, orders: Orders) -> bool:
+        """Return whether no grid can take up an error on an asset's island, so that its own units must."""
+        return all(self.role[own] != "external" or own in orders.immovable for own in self.island[name])
+
+    @cached_property
+    def own_power(self) -> float:
+        """The sum of the fixed ratings of all that the site dispatches itself."""
+        limits = (asset.power_limits()[1] for name, asset in self.assets.items() if self.role[name] != "external")
+        return sum(limit for limit in limits if isinstance(limit, float) and limit < NO_LIMIT)
+
     def faults(self, reading: Reading, orders: Orders) -> Iterator[Fault]:
         """Yield a fault for each value that its asset cannot have, such as a register's mark for "not available"."""
         for name, table in reading.tables.items():
@@ -74,6 +90,10 @@ class Plant:
                 unit = self.network.unit
                 message = f"{power:g} {unit} is impossible: going by {whose}, it cannot be over {bound:g} {unit}"
                 yield Fault(message, POWER.name, name)
+            elif round(abs(power), 6) in _MARKS and abs(power) > _TIMES_RATING * (orders.in_play or _NO_PLAN):
+                yield Fault(
+                    f'{power:g} is a register\'s mark for "not available", and far from the plan', POWER.name, name
+                )
 
     def _site_bound(self, orders: Orders) -> float:
         """Return a power that nothing at the site can reach, going by all its limits and by its plan."""

@@ -1,15 +1,18 @@
 """Watch the readings against the plan: which depart from it, which raise an alarm, and which meters have stopped."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from datetime import datetime, timedelta
-from typing import Literal, Self
+from typing import Self
 
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from dispatch.assets import VARIABLES
 from dispatch.assets.base.asset import POWER, Asset, convert
 from dispatch.assets.base.feedback import Stuck
-from dispatch.control.meters import Meter, Meters
+from dispatch.assets.base.settlement import WHOLE
+from dispatch.control.following import Conduct, is_at_rest
+from dispatch.control.meters import TOGETHER, Meter, Meters
 from dispatch.control.orders import Orders
 from dispatch.control.outlook import Level
 from dispatch.control.readings import HAIR, Plant, Reading
@@ -19,36 +22,16 @@ from dispatch.steps import Span
 from dispatch.times import format_time
 
 ALARMS = ("not_following", "over_limit", "measurement_stale")
-SAME_POWER = 0.03
-"""A power agrees with the plan within this share of all the power in play."""
+SAME_POWER = 0.05
+"""A power agrees with the plan within this share of all the power in play, or of a fifth of the site's own ratings."""
 SAME_STATE = 0.01
 """A share, such as a state of charge, agrees within this much, and any other state within this share of itself."""
-ON_SET_POINT = 0.05
-"""An asset is at its set point within this share of its rating."""
-RETRY = timedelta(hours=1)
-"""How long a unit that does not follow is planned around, before it is asked again."""
+_NOISE = 2.0
+"""In tolerances. In a dense stream, an error under this departs from the plan only once it has lasted."""
 _LEAST_GRACE = 5.0
-_SILENT_INTERVALS = 5
+_SILENT_INTERVALS, _SILENT_PAUSES = 5, 2
 _HABIT, _FORGOTTEN = 10, timedelta(days=1)
 """An asset with fewer readings than this, as from a person, is no longer missed after this long."""
-
-
-class Move(BaseModel):
-    """A set point that an asset has been seen short of."""
-
-    since: datetime
-    due: datetime
-    before: float | None
-    target: float
-    side: Literal["under", "over"]
-
-
-class Stall(BaseModel):
-    """A unit that was found not to follow, at the time of its `alarm`."""
-
-    stuck: Stuck
-    alarm: PlanWarning
-    until: datetime
 
 
 class Watch(Meters):
@@ -57,43 +40,48 @@ class Watch(Meters):
     unit: str
     departing: set[str] = Field(default_factory=set)
     """The variables and assets whose latest readings are not what the plan expected, and are in no plan yet."""
-    moves: dict[str, Move] = Field(default_factory=dict)
-    off: dict[str, PlanWarning] = Field(default_factory=dict)
-    stalls: dict[str, Stall] = Field(default_factory=dict)
+    doubtful: dict[str, datetime] = Field(default_factory=dict)
+    """Since when each of those has been a little off."""
+    conduct: dict[str, Conduct] = Field(default_factory=dict)
     over: dict[str, PlanWarning] = Field(default_factory=dict)
 
-    def take(self, plant: Plant, reading: Reading, orders: Orders, newest: datetime) -> dict[str, float]:
-        """Take in a reading, and return the levels of load and available power that it shows at its time."""
+    def take(
+        self, plant: Plant, reading: Reading, orders: Orders, newest: datetime, means: Mapping[str, float]
+    ) -> dict[str, float]:
+        """Take in a reading, and return the levels of load and available power that it shows at its time.
+
+        A late one is weighed against the `means` of the powers that were read in its step, and not the latest.
+        """
+        time = reading.time
+        is_late = any(time + TOGETHER < meter.time <= newest for meter in self.latest.values())
         fresh = self.note(reading, newest)
         levels = self.infer(plant, fresh, orders)
-        tolerance, departs = SAME_POWER * orders.in_play or 1e-9, {}
-        for name, table in fresh.tables.items():
-            for asset, value in table.items() if name != POWER.name else ():
-                departs[f"{name} {asset}"] = not _state_agrees(plant, plant.assets[asset], name, value, fresh, orders)
-        for name, power in fresh.power.items():
-            departs[f"power {name}"] = self._power_departs(plant, name, power, reading.time, orders, tolerance)
-        errors = {
-            name: (level - (orders.expected(plant.assets[name]) or 0.0)) * (1 if name in orders.load else -1)
-            for name, level in levels.items()
-            if self.levels[name].time == reading.time
-        }
-        together = abs(sum(errors.values())) > tolerance
-        departs |= {f"level {name}": together or abs(error) > tolerance for name, error in errors.items()}
-        self.departing -= departs.keys()
-        self.departing |= {key for key, own in departs.items() if own or not orders.is_current}
-        if fresh.tables == {name: table for name, table in reading.tables.items() if table}:
+        tolerance = SAME_POWER * max(orders.in_play, plant.own_power / 5) or 1e-9
+        errors = dict(self._errors(plant, fresh, levels, orders, tolerance))
+        is_dense = any(self.latest[name].count > 2 and self.latest[name].lasts <= TOGETHER for name in fresh.power)
+        self.departing -= errors.keys()
+        for key, error in errors.items():
+            if error <= 1:
+                self.doubtful.pop(key, None)
+            has_lasted = error > 1 and abs(time - self.doubtful.setdefault(key, time)) >= TOGETHER
+            if error > (_NOISE if is_dense else 1) or has_lasted or not orders.is_current:
+                self.departing.add(key)
+        if not is_late:
             return levels
-        alone = Meters()  # a late reading is weighed by itself, and not against what came after it
-        return alone.infer(plant, alone.note(reading, newest), orders)
+        alone = Meters()
+        power = {name: mean for name, mean in means.items() if name in plant.assets and reading.power} | {
+            **reading.power
+        }
+        return alone.infer(plant, alone.note(Reading(time, {POWER.name: power}), newest), orders)
 
     def stuck(self, time: datetime) -> dict[str, Stuck]:
-        """Return the units that a plan for `time` must not count on."""
-        return {name: stall.stuck for name, stall in self.stalls.items() if time < stall.until}
+        """Return the assets that a plan for `time` must not count on."""
+        return {name: own.stall.stuck for name, own in self.conduct.items() if own.stall and time < own.stall.until}
 
     def alarms(self, now: datetime, replan_seconds: float) -> list[PlanWarning]:
         """Return the alarms that stand, oldest first. Each has the time at which it began."""
-        following = self.off | {name: stall.alarm for name, stall in self.stalls.items()}
-        alarms = [*following.values(), *self.over.values(), *self._silent(now, replan_seconds)]
+        following = (own.alarm for own in self.conduct.values() if own.alarm)
+        alarms = [*following, *self.over.values(), *self._silent(now, replan_seconds)]
         return sorted(alarms, key=lambda alarm: (alarm.time, alarm.code, alarm.subject))
 
     def for_version(self, plant: Plant) -> Self:
@@ -112,25 +100,56 @@ class Watch(Meters):
         }
         return type(self)(unit=unit, latest=latest, levels=levels)
 
-    def _power_departs(
-        self, plant: Plant, name: str, power: float, time: datetime, orders: Orders, tolerance: float
-    ) -> bool:
-        """Raise or clear an asset's alarms, and return whether its power calls for a new plan."""
+    def _errors(
+        self, plant: Plant, reading: Reading, levels: Mapping[str, float], orders: Orders, tolerance: float
+    ) -> Iterator[tuple[str, float]]:
+        """Yield how far each thing that a reading shows is from the plan, in tolerances. An alarm is infinitely far."""
+        for name, table in reading.tables.items():
+            for asset, value in table.items() if name != POWER.name else ():
+                agrees = _state_agrees(plant, plant.assets[asset], name, value, reading, orders)
+                yield f"{name} {asset}", 0.0 if agrees else math.inf
+        for name, power in reading.power.items():
+            yield f"power {name}", self._power_error(plant, name, power, reading.time, orders) / tolerance
+        errors = {
+            name: (level - (orders.expected(plant.assets[name]) or 0.0)) * (1 if name in orders.load else -1)
+            for name, level in levels.items()
+            if self.levels[name].time == reading.time
+        }
+        together = abs(sum(errors.values()))
+        yield from ((f"level {name}", max(abs(error), together) / tolerance) for name, error in errors.items())
+
+    def _power_error(self, plant: Plant, name: str, power: float, time: datetime, orders: Orders) -> float:
+        """Raise or clear an asset's alarms, and return how far it is from where its set points put it."""
         asset, role = plant.assets[name], plant.role[name]
-        over = role not in ("demand", "variable") and self._check_limits(plant, asset, power, time, orders)
-        if role in ("demand", "external"):  # what these show is weighed as load
-            return over
-        if name not in orders.power:
-            return False
+        is_over = role not in ("demand", "variable") and self._check_limits(plant, asset, power, time, orders)
+        if role == "external" or name not in orders.power:  # what these show is weighed as load
+            return math.inf if is_over else 0.0
+        conduct = self.conduct.setdefault(name, Conduct())
+        stall, grace = conduct.stall, timedelta(seconds=max(plant.network.replan_seconds, _LEAST_GRACE))
+        conduct.judge(asset, power, self._wanted(plant, name, power, time, orders), time, orders, grace, self.unit)
+        if role == "firm" or (role != "variable" and is_at_rest(asset, power, orders)):
+            conduct.plan_around(asset, power, time, orders)
+        if is_over or conduct.stall is not stall:
+            return math.inf
+        low, high = orders.span(name)
+        return 0.0 if role == "variable" else max(low - power, power - high)
+
+    def _wanted(self, plant: Plant, name: str, power: float, time: datetime, orders: Orders) -> float:
+        """Return the power that an asset should have, which is its measured one where that cannot be faulted."""
         set_point = orders.power[name]
-        near = ON_SET_POINT * (orders.rating(asset) or orders.available.get(name) or orders.in_play)
-        if role == "variable":  # only a set point that curtails is an order, and only giving more disobeys it
-            power = max(power, set_point) if set_point < orders.available.get(name, 0.0) - near else set_point
-        was_stuck = self.stalls.get(name)
-        self._check_following(plant, asset, set_point if name in orders.followers else power, time, orders, near)
-        before = orders.before.get(name, set_point)
-        astray = not min(before, set_point) - tolerance <= power <= max(before, set_point) + tolerance
-        return over or astray or self.stalls.get(name) is not was_stuck or (name in self.off and name in orders.before)
+        if plant.role[name] == "variable":  # only a set point that curtails is an order, and only more disobeys it
+            return min(power, set_point) if set_point < WHOLE * orders.available.get(name, 0.0) else power
+        if plant.is_off_grid(name, orders) and name not in orders.immovable:
+            # Some unit has to follow the load. One has failed if it has stopped, or if others make up for it.
+            others = (own for own in plant.island[name] if own != name and plant.role[own] in ("firm", "stored"))
+            powers = ((self.power_at(own, time, orders), orders.power.get(own, 0.0)) for own in others)
+            made_up = sum(measured - planned for measured, planned in powers if measured is not None)
+            has_stopped = plant.role[name] == "firm" and is_at_rest(plant.assets[name], power, orders)
+            return set_point if power < set_point and (has_stopped or 2 * made_up > set_point - power) else power
+        if band := orders.follow.get(name):
+            exchange = self.power_at(band.grid, time, orders, is_grid=True)
+            return power if exchange is None else band.response(set_point, exchange + power - set_point)
+        return set_point
 
     def _check_limits(self, plant: Plant, asset: Asset, power: float, time: datetime, orders: Orders) -> bool:
         (low, high), unit = orders.limits(asset), self.unit
@@ -144,37 +163,6 @@ class Watch(Meters):
         self.over.setdefault(asset.id, PlanWarning(code="over_limit", subject=asset.id, time=time, message=text))
         return True
 
-    def _check_following(
-        self, plant: Plant, asset: Asset, power: float, time: datetime, orders: Orders, near: float
-    ) -> None:
-        name, set_point = asset.id, orders.power[asset.id]
-        grace = timedelta(seconds=max(plant.network.replan_seconds, _LEAST_GRACE))
-        if stall := self.stalls.get(name):
-            asked_again = time >= stall.until + timedelta(minutes=2 * plant.network.step_minutes)
-            has_come = (power - stall.stuck.power) * (1 if stall.stuck.side == "under" else -1) > near
-            if has_come or asked_again:
-                del self.stalls[name]
-        if abs(power - set_point) <= near:
-            self.moves.pop(name, None)
-            self.off.pop(name, None)
-            return
-        side: Literal["under", "over"] = "under" if power < set_point else "over"
-        sign, move = 1 if side == "under" else -1, self.moves.get(name)
-        if move is None or move.side != side or (move.target - power) * sign <= near or time < move.since:
-            before = orders.before.get(name)
-            move = self.moves[name] = Move(
-                since=orders.since, due=orders.due, before=before, target=set_point, side=side
-            )
-        if time - move.since <= grace or (_owed(asset, move, power, time - grace) - power) * sign <= near:
-            self.off.pop(name, None)
-            return
-        text = f"{name} is measured at {figure(power)} {self.unit}, but was set to {figure(set_point)} {self.unit}"
-        alarm = self.off.setdefault(name, PlanWarning(code="not_following", subject=name, time=time, message=text))
-        stall = self.stalls.get(name)
-        if plant.role[name] == "firm" and not (stall and time < stall.until and abs(power - stall.stuck.power) <= near):
-            stuck = Stuck(power=power if abs(power) > near else 0.0, side=side)
-            self.stalls[name] = Stall(stuck=stuck, alarm=stall.alarm if stall else alarm, until=time + RETRY)
-
     def _silent(self, now: datetime, replan_seconds: float) -> Iterator[PlanWarning]:
         for name, meter in self.latest.items():
             missed = _missed_at(meter, replan_seconds)
@@ -185,17 +173,9 @@ class Watch(Meters):
 
 
 def _missed_at(meter: Meter, replan_seconds: float) -> datetime:
-    patience = max(_SILENT_INTERVALS * meter.interval, 2 * min(max(replan_seconds, _LEAST_GRACE), 300))
+    habit = max(_SILENT_INTERVALS * meter.interval, _SILENT_PAUSES * meter.pause)
+    patience = max(habit, 2 * min(max(replan_seconds, _LEAST_GRACE), 300))
     return meter.time + timedelta(seconds=min(patience, 1e8))
-
-
-def _owed(asset: Asset, move: Move, power: float, time: datetime) -> float:
-    """Return the power that an asset should have reached by `time`, if it ramps evenly up to the step's end."""
-    if (ramp := asset.ramp_rate()) is None:
-        return move.target
-    if move.before is None:  # it may have started from anywhere
-        return move.target if ramp * (time - move.since).total_seconds() / 60 > abs(move.target - power) else power
-    return move.before + (move.target - move.before) * min((time - move.since) / (move.due - move.since), 1.0)
 
 
 def _state_agrees(plant: Plant, asset: Asset, name: str, value: float, reading: Reading, orders: Orders) -> bool:

@@ -38,5 +38,5 @@ def test_working_days_are_not_kept_apart_for_noise():
 
 def test_a_short_gap_in_the_day_is_bridged_and_a_long_one_promises_no_sun():
     few = past(lambda time: {10: 4.0, 12: 8.0}.get(time.hour, np.nan), days=1)
-    assert ahead(few, follows_weather=True)[8:15] == approx([0, 0, 4, 6, 8, 0, 0])
+    assert ahead(few, follows_weather=True)[8:15] == approx([0, 0, 4, 6, 8, 0, 0], abs=0.001)
     assert ahead(few)[[0, 11, 20]] == approx([6, 6, 6])

@@ -177,14 +177,128 @@ def test_an_import_past_its_limit_and_a_dead_generator_raise_alarms_and_are_plan
     assert replanned(site)["power"]["gen"][0] == approx(60)
 
 
-def test_a_dead_generator_is_asked_again_after_an_hour(site):
+def test_a_dead_generator_is_asked_again_ever_less_often(site):
     begin(site, steady())
-    post(site, after=60, power={"gen": 0})
-    replanned(site)
-    site.go_to(4)
-    assert site.json("/setpoints")["power"]["gen"] == 0
-    site.go_to(5)
-    assert site.json("/setpoints")["power"]["gen"] == approx(60)
+    asked = []
+    for step in range(11):
+        site.go_to(step)
+        asked += [step] * (site.json("/setpoints")["power"]["gen"] > 0)
+        for _ in range(2):
+            post(site, after=35, power={"gen": 0})
+        site.replan()
+        assert ("not_following", "gen") in alarms(site)
+    assert asked == [0, 2, 5, 10]
+
+
+def test_one_low_sample_does_not_take_a_generator_off(site):
+    begin(site, steady())
+    for power in [60] * 20 + [0] + [60] * 3:
+        post(site, after=3, power={"gen": power})
+        site.replan()
+        assert (alarms(site), site.json("/setpoints")["power"]["gen"]) == ([], approx(60))
+
+
+def test_a_large_generator_that_never_starts_its_slow_ramp_is_noticed(site):
+    begin(site, steady(generators=[ramped(max=1000, ramp=2, initial=0)]))
+    post(site, after=600, power={"gen": 0})
+    assert alarms(site) == [("not_following", "gen")]
+
+
+@pytest.mark.parametrize("follows", [None, "grid"])
+def test_a_dead_battery_is_planned_around(site, follows):
+    network = with_battery(discharge_max=50, capacity=1000, follows=follows)
+    begin(site, network | {"grids": [GRID | {"import_max": 60}], "generators": [ramped(cost={"linear": 0.5})]})
+    post(site, after=60, power={"battery": 0, "grid": 100})
+    assert alarms(site) == [("not_following", "battery"), ("over_limit", "grid")]
+    assert replanned(site)["power"]["gen"][0] == approx(40)
+
+
+@pytest.mark.parametrize("load", [30, 58])
+def test_off_the_grid_a_generator_that_follows_the_load_is_its_meter(site, load):
+    begin(site, steady(grids=[], loads=[{"id": "house", "bus": "b", "power": 45}]))
+    post(site, after=60, power={"gen": load})
+    run = replanned(site)
+    assert (alarms(site), run["status"], run["power"]["gen"][0]) == ([], "optimal", approx(load))
+
+
+def test_off_the_grid_a_generator_that_a_battery_makes_up_for_is_not_following(site):
+    network = with_battery(discharge_max=100, energy_value=1) | {"grids": []}
+    assert begin(site, network)["power"]["battery"][0] == approx(40)
+    post(site, after=60, power={"gen": 20, "battery": 80})
+    assert (alarms(site), replanned(site)["load"]["house"][0]) == ([("not_following", "gen")], approx(100))
+
+
+def test_a_plant_that_is_late_to_a_new_set_point_is_not_taken_for_load(site):
+    network = with_battery(charge_max=90, discharge_max=90, soc_initial=0)
+    grids = [GRID | {"import_price": {"series": "price"}}]
+    begin(site, network | {"grids": grids, "generators": []}, price=[0.1] + [0.5] * 7)
+    site.go_to(1, seconds=3)
+    assert site.json("/setpoints")["power"]["battery"] == approx(90)
+    post(site, power={"grid": 190})
+    assert not site.json("/setpoints")["outdated"]
+    post(site, after=20, power={"grid": 190})
+    assert site.json("/setpoints")["outdated"]
+
+
+def test_a_plant_that_is_late_to_an_eased_curtailment_has_not_lost_its_sun(site):
+    begin(site, document(generators=[], renewables=[PV]), sun=[80] * 8, demand=[20] + [60] * 7)
+    site.go_to(1, seconds=3)
+    post(site, power={"pv": 20, "grid": 40, "house": 60})
+    assert not site.json("/setpoints")["outdated"]
+
+
+def test_one_bad_grid_sample_does_not_outlive_the_loads_own_meter(site):
+    begin(site, steady())
+    post(site, after=60, power={"grid": -150, "house": 100})
+    post(site, after=15, power={"house": 100})
+    assert site.run()["load"]["house"][0] == approx(100)
+
+
+def test_on_its_first_day_measured_sun_fades_and_does_not_drop(site):
+    begin(site, steady(renewables=[PV], horizon=5))
+    post(site, after=5, power={"pv": 60})
+    assert site.run()["available"]["pv"][::4] == approx([60, 36])
+
+
+@pytest.mark.parametrize("order", [("pv", "grid"), ("grid", "pv")])
+def test_history_may_come_as_one_list_for_each_meter(site, order):
+    site.clock.now = NOON
+    site.store(document(generators=[], renewables=[PV]))
+    powers = {"pv": lambda step: 30, "grid": lambda step: 70 + 10 * (step % 4)}
+    for name in order:
+        past = [{"time": at(step), "power": {name: powers[name](step)}} for step in range(-100, 1)]
+        assert site.post(f"{SITE}/measurements", json=past).is_success
+    assert site.run()["load"]["house"] == approx([100, 110, 120, 130])
+
+
+def test_a_gateway_that_sends_lists_is_not_missed_between_them(site):
+    begin(site, steady())
+    for _ in range(2):
+        site.clock.advance(seconds=120)
+        times = (site.clock.now - timedelta(seconds=ago) for ago in range(115, -1, -5))
+        site.post(f"{SITE}/measurements", json=[{"time": format_time(time), "power": {"house": 100}} for time in times])
+    site.clock.advance(seconds=119)
+    assert alarms(site) == []
+    site.clock.advance(seconds=130)
+    assert alarms(site) == [("measurement_stale", "house")]
+
+
+def test_noise_in_a_dense_stream_makes_no_run_but_a_small_lasting_error_does(site):
+    begin(site, steady())
+    for power in [100] * 3 + [107, 93, 108, 100] * 5:
+        post(site, after=1, power={"house": power})
+        assert not site.json("/setpoints")["outdated"]
+    for _ in range(11):
+        post(site, after=1, power={"house": 107})
+    assert site.json("/setpoints")["outdated"]
+
+
+@pytest.mark.parametrize("mark", [65535, 6553.5, -9999, 32767])
+def test_a_registers_mark_is_refused_behind_a_large_connection_too(site, mark):
+    begin(
+        site, steady(grids=[GRID | {"import_max": 10_000}], renewables=[PV], generators=[ramped(max=900)]), sun=[9] * 4
+    )
+    assert "not available" in site.post(f"{SITE}/measurements", json={"power": {"pv": mark}}).text
 
 
 @pytest.mark.parametrize(("output", "expected"), [(lambda s: s / 15, []), (lambda s: 60, []), (lambda s: 0, ["gen"])])
