@@ -58,6 +58,11 @@ def forecast_window(forecast: Forecast | None, network: Network, start: datetime
         if gap[:steps].any():
             taken = "its last value" if name in filler.limits else "earlier values"
             message = f"the series '{name}' lacks {gap[:steps].sum()} of {steps} steps, which take {taken}"
+            if name in filler.bounded and name not in filler.limits:
+                message += (
+                    f"; it also limits {filler.bounded[name]}, so an outage of an earlier day may be repeated: "
+                    "give that limit a series of its own"
+                )
             notes.append(Note("forecast_filled", name, int(gap.argmax()), message))
     series = {name: values[:steps] for name, values in series.items()}
     return Window(steps, series, [*notes, *_fixed_powers(network, series)])
@@ -77,6 +82,10 @@ def _fixed_powers(network: Network, series: Mapping[str, Floats]) -> Iterator[No
             fixed = f"its fixed power of {figure(getattr(asset, field))} {network.unit}"
             message = f"the forecast of {asset.id} lacks {gap.sum()} of {len(gap)} steps, which take {fixed}"
             yield Note("fixed_power_used", asset.id, int(gap.argmax()), message)
+
+
+def _is_limit(field: str) -> bool:
+    return field.rpartition("_")[2] in ("min", "max")
 
 
 class _Filler:
@@ -102,8 +111,13 @@ class _Filler:
     @cached_property
     def limits(self) -> set[str]:
         """The series that feed only limits. Outages have no daily pattern, as powers and prices do."""
-        uses = [(use.series, field.rpartition("_")[2]) for _, field, use, _ in self._network.series_uses()]
-        return {name for name, _ in uses} - {name for name, ending in uses if ending not in ("min", "max")}
+        uses = self._network.series_uses()
+        return set(self.bounded) - {use.series for _, field, use, _ in uses if not _is_limit(field)}
+
+    @cached_property
+    def bounded(self) -> dict[str, str]:
+        """The series that feed a limit, each with an asset that it limits."""
+        return {use.series: asset.id for asset, field, use, _ in self._network.series_uses() if _is_limit(field)}
 
     @cached_property
     def _same_local_time(self) -> list[Indices]:

@@ -112,6 +112,7 @@ def test_a_profile_that_also_bounds_a_generator_keeps_its_daily_shape():
     network = site(generators=[{"id": "g", "bus": "a", "max": sun}], renewables=[{"id": "r", "bus": "a", "power": sun}])
     window = forecast_window(Forecast(START, HOUR, {"sun": range(24)}), network, START + 24 * HOUR, 3)
     assert window.series["sun"].tolist() == [0, 1, 2]
+    assert "it also limits g, so an outage of an earlier day may be repeated" in window.notes[0].message
 
 
 def test_a_reactive_power_that_stays_behind_is_warned_of(capsys):
