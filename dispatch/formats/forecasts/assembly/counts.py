@@ -6,8 +6,9 @@ import numpy as np
 
 from dispatch.arrays import Floats, Mask
 from dispatch.errors import InputError
+from dispatch.formats.forecasts.cells.stamps import DAY
 from dispatch.formats.forecasts.cells.units import WATTS, Unit
-from dispatch.formats.forecasts.cells.words import COUNT, PRICE
+from dispatch.formats.forecasts.cells.words import COUNT, PRICE, SO_FAR, name_key
 from dispatch.formats.forecasts.options import ReadOptions
 from dispatch.formats.forecasts.remarks import Remarks, listed, option, quoted
 from dispatch.formats.forecasts.series.feeds import CUMULATIVE, Feed, left_out_if_faulty
@@ -70,13 +71,16 @@ def _counts(feeds: list[Feed], remarks: Remarks) -> set[Feed]:
 
 def _mention(feed: Feed, converted: bool, remarks: Remarks) -> None:
     """Refuse to make a power of what is surely a count, and warn of what may be one, or a morning's rising output."""
-    moves, first = _moves(feed.values), feed.values[~np.isnan(feed.values)][0]
-    rises = moves[moves > 0]
+    known, moves = feed.values[~np.isnan(feed.values)], _moves(feed.values)
+    first, rises = known[0], moves[moves > 0]
+    only_resets = (known[1:][moves < 0] < rises.sum() / 10).all()
     named = COUNT.found(feed.label) and len(rises) > 0 and (moves >= 0).all()
     slight = len(rises) > 1 and (moves >= 0).all() and rises.sum() < first / 1000
-    if not (named or (slight and _is_energy(feed)) or looks_cumulative(feed.values, _is_energy(feed))):
+    daily = feed.line.step < DAY and (SO_FAR.found(feed.label) or name_key(feed.label) == "watthours")
+    so_far = daily and len(rises) >= 3 * (1 + (moves < 0).sum()) and (known[1:] <= known[:-1] / 10)[moves < 0].all()
+    if not (named or ((slight or so_far) and _is_energy(feed)) or looks_cumulative(feed.values, _is_energy(feed))):
         return
-    reset = (moves < 0).any() and feed.values[~np.isnan(feed.values)][1:][moves < 0].max() < rises.sum() / 10
+    reset = (moves < 0).any() and only_resets
     sure = named or slight or reset or len(rises) >= 48 or (len(rises) >= 8 and rises.sum() < first / 20)
     text = f"{quoted(feed.label)} {CUMULATIVE}, or {_AS_WRITTEN} to read it as written"
     if sure and converted and _is_energy(feed):

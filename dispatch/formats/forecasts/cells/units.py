@@ -66,7 +66,11 @@ _FACTOR_BEFORE = re.compile(
 )
 _FACTOR_AFTER = re.compile(r"[*x×] ?[01][\d.]*$")
 _BRACKETS = re.compile(r"[(\[{【]([^()\[\]{}【】]*)[)\]}】]")
-_GLUED = re.compile(r"(?<=[a-z]{2})(?=kW|[KMG][Ww]h?(?![a-z])|Wh\b|Watts?\b|(?:EUR|USD|GBP|Eur|Usd)(?![a-z]))")
+_GLUED = re.compile(
+    r"(?<=[a-z]{2})(?=kW|[KMG][Ww]h?(?![a-z])|Wh\b|Watts?\b|(?:EUR|USD|GBP|Eur|Usd)(?![a-z]))"
+    r"|(?i:(?<=[a-z]{2})(?=[km]wh$)|(?<=[a-z]{4})(?<!bh)(?=[km]w$)|(?:(?<=^en)|(?<=energy))(?=wh$))"
+)
+"""Finds where a unit is joined to a name, as in `loadMW` or `USAGEKWH`. A BHKW is a German CHP plant."""
 
 
 @lru_cache(maxsize=4096)

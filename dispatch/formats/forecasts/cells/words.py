@@ -68,6 +68,8 @@ ISSUED = Words(
 )
 COUNT = Words("counter index meterstand lifetime", "cumul kumul zählerstand mätarställning målerstand")
 """What a meter's running count is called."""
+SO_FAR = Words("today daily day heute", "tagesertrag")
+"""What a count that starts again each day is called."""
 YEAR = Words("year yr yyyy jahr année an año ano anno jaar år vuosi rok год 年 년")
 MONTH = Words("month mo mon mm monat mois mes mês mese maand månad måned kuukausi miesiąc месяц 月 월")
 DAY = Words("day dy dd tag jour día dia giorno dag päivä dzień день 日 일")

@@ -11,6 +11,7 @@ from dispatch.errors import InputError
 from dispatch.formats.forecasts import limits
 from dispatch.formats.forecasts.cells.appearance import DATED, time_likeness
 from dispatch.formats.forecasts.cells.words import (
+    DAY,
     END,
     FROM,
     ISSUED,
@@ -86,9 +87,15 @@ def read_document(document: Any, wanted: str | None) -> list[Sheet]:
             raise InputError(f"the JSON has no list {quoted(wanted)}; it has {listed(names)}")
     alike: defaultdict[object, list[_List]] = defaultdict(list)
     for found in lists:
-        alike[len(found.path), frozenset(found.records[0])].append(found)
+        alike[len(found.path), frozenset(found.records[0]), _holds_totals_of_days(found)].append(found)
     limits.check(len(alike), limits.MAX_SHEETS, "kinds of list")
     return [_sheet(group) for group in alike.values()]
+
+
+def _holds_totals_of_days(found: _List) -> bool:
+    """Return whether a list is named after the day and has bare dates, and so sums up the lists beside it."""
+    time = found.records[0].get("time")
+    return any(map(DAY.found, found.path[-1:])) and isinstance(time, str) and len(time) == len("2026-06-01")
 
 
 def _dotted_keys(path: tuple[str, ...]) -> set[str]:

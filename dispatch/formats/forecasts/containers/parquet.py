@@ -5,6 +5,8 @@ from typing import Any
 
 from dispatch.errors import InputError
 from dispatch.formats.forecasts import limits
+from dispatch.formats.forecasts.cells.units import parse_unit
+from dispatch.formats.forecasts.cells.words import UNIT
 from dispatch.formats.forecasts.containers.archive import check_unpacked
 from dispatch.formats.forecasts.remarks import Remarks, quoted
 from dispatch.formats.forecasts.tables.header import MAX_NAME
@@ -40,7 +42,7 @@ def _sheet(arrow: Any, data: bytes, remarks: Remarks) -> Sheet:
     limits.check(rows * about.num_columns, limits.MAX_CELLS, "cells")
     # Asking for a column's own metadata would end the process if that is damaged, so the groups' sizes are used.
     check_unpacked(sum(abs(group.total_byte_size) for group in groups), limits.MAX_UNPACKED_BYTES, "Parquet file")
-    names = []
+    names, headers = [], []
     for field in about.schema.to_arrow_schema():
         if arrow.types.is_nested(field.type) or "binary" in str(field.type):
             remarks.ignore(field.name[:MAX_NAME], "holds lists, records or bytes")
@@ -48,10 +50,11 @@ def _sheet(arrow: Any, data: bytes, remarks: Remarks) -> Sheet:
             field.name.startswith("__index_level_") and arrow.types.is_integer(field.type)
         ):  # pandas' row numbers
             names.append(field.name)
+            headers.append(field.name[:MAX_NAME] + _unit_of(field))
     if len(set(names)) < len(names):
         raise InputError("the Parquet file has several columns of one name: give each a name of its own")
     header = Sheet()
-    header.add(0, ["names", *(name[:MAX_NAME] for name in names)])
+    header.add(0, ["names", *headers])
     sheet = Sheet(header=header.cells(0)[1:])
     # As dictionaries, texts that repeat take their memory only once.
     file = arrow.parquet.ParquetFile(io.BytesIO(data), read_dictionary=names)
@@ -62,6 +65,12 @@ def _sheet(arrow: Any, data: bytes, remarks: Remarks) -> Sheet:
         for cells in zip(*(_cells(arrow, batch.column(name)) for name in names), strict=True):
             sheet.add(number := number + 1, cells)
     return sheet
+
+
+def _unit_of(field: Any) -> str:
+    """Return the unit in a column's metadata, as the suffix of a header."""
+    pairs = ([part[:MAX_NAME].decode(errors="replace") for part in pair] for pair in (field.metadata or {}).items())
+    return next((f" ({text})" for key, text in pairs if UNIT.make_up(key) and parse_unit(text)), "")
 
 
 def _cells(arrow: Any, column: Any) -> list[str]:

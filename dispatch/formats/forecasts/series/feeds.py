@@ -110,6 +110,9 @@ def lay_out(table: Table, options: ReadOptions, zone: str, matcher: Matcher) -> 
     table, choice, timing = read_timing(unfold_days(table), options, zone)
     check_one_day(table, timing.wall, timing.column)
     used = set(choice.columns())
+    # A time has no such unit, so one in the corner above the times is that of the table.
+    corners = [find_unit(column.heading.name)[0] for column in choice.columns()]
+    table = replace(table, titles=[*table.titles, *([unit.text] for unit in corners if unit and not unit.doubt)])
     scanned = []
     for column in (column for column in table.columns if column not in used):
         if column in choice.spare or (is_calendar(column) and not matcher.wanted(column.name)):

@@ -51,12 +51,18 @@ def unfold_days(table: Table) -> Table:
             slots = []
         name = "hour" if len(numbers) < 26 else "period"
     unnamed = sum(not column.heading.name for column in table.columns)
-    if not slots and unnamed < 24:
+    turned = table.sheet.row_word == "column"
+    if not slots and unnamed < (3 if turned else 24) and not (turned and _are_mostly_periods(table)):
         return table
     rest = [column for column in table.columns if column not in slots]
     if any(one.timed for one in time_columns(replace(table, columns=rest))):
         return table
     if not slots:
+        if turned:
+            raise InputError(
+                "each column has a date and several numbers, but nothing says what the rows are: in the first "
+                "column, give every row its time of day, its hour as a whole number, or the name of its series"
+            )
         if len(set(table.columns[0].cells()[:3])) < 3 and unnamed < 48:
             return table
         raise InputError("each row has a date and many numbers, but no header says which times of day they are for")
@@ -76,6 +82,13 @@ def unfold_days(table: Table) -> Table:
     columns.append(Column(-1, Heading("value", slots[0].heading.unit), values))
     table.remarks.note("each row is a day, with a column for each time of day")
     return replace(table, columns=columns, numbers=table.numbers.repeat(count), origins=[c.name for c in slots])
+
+
+def _are_mostly_periods(table: Table) -> bool:
+    """Return whether the headers seem meant to number a day's periods, though some are faulty or missing."""
+    first, *names = (column.heading.name for column in table.columns)
+    count = sum(map(is_number, names))
+    return count > len(names) / 2 and (count >= 20 or words.HOUR.make_up(first))
 
 
 def is_calendar(column: Column) -> bool:

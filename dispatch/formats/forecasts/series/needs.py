@@ -139,10 +139,10 @@ def looks_cumulative(values: Floats, is_energy: bool) -> bool:
     rises, falls = moves[moves > 0], moves < 0
     if len(rises) < 3 or known.min() < 0:
         return False
+    uneven = np.ptp(rises) > rises.max() / 100  # an even ramp is made up, not metered
     if -moves[falls].sum() > rises.sum() / 50:  # more than a correction
         resets = (known[1:][falls] <= known[:-1][falls] / 10).all()
-        return bool(is_energy and resets and len(rises) >= 8 * falls.sum() and (moves == 0).any())
+        return bool(resets and len(rises) >= 8 * falls.sum() and (uneven or (is_energy and (moves == 0).any())))
     if is_energy:
         return bool(rises.sum() < known[0] / 20 or len(rises) >= 12)
-    uneven = np.ptp(rises) > rises.max() / 100  # an even ramp is made up, not metered
     return bool((rises.sum() < known[0] / 200 and len(rises) >= 4) or (uneven and len(rises) >= 48))

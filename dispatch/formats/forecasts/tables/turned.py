@@ -7,6 +7,9 @@ from dispatch.formats.forecasts import limits
 from dispatch.formats.forecasts.cells import words
 from dispatch.formats.forecasts.cells.appearance import CLOCK, DATED, is_number, time_likeness
 from dispatch.formats.forecasts.cells.stamps import HOUR_RANGE, parse_time, period_number
+from dispatch.formats.forecasts.cells.units import find_unit
+from dispatch.formats.forecasts.cells.zones import zone_in
+from dispatch.formats.forecasts.tables.header import MAX_HEADER_ROWS
 from dispatch.formats.forecasts.tables.sheet import Sheet, cell_at, filled
 
 TITLE_ROWS = 20
@@ -20,10 +23,12 @@ def upright(sheet: Sheet) -> tuple[Sheet, int]:
         dated = [position for position, cell in enumerate(cells) if time_likeness(cell) == DATED]
         if len(dated) < 2 or any(map(is_number, cells)) or any(time_likeness(cell) == DATED for cell in below):
             continue
-        if len(dated) < len(filled(cells[dated[0] :])) - 1:
+        if len(filled(cells[dated[0] : dated[-1]])) > len(dated):
             continue
         if stacked := _days_stacked(sheet, at):
             return stacked, at
+        if len(dated) < len(filled(cells[dated[0] :])) - 1:
+            continue
         if any(is_number(cell_at(below, position)) for position in dated):
             return _transposed(sheet, at), at
     return sheet, 0
@@ -41,31 +46,82 @@ def _transposed(sheet: Sheet, top: int) -> Sheet:
 def _days_stacked(sheet: Sheet, top: int) -> Sheet | None:
     """Put the columns one below another, if each is a day and each row a time of day."""
     names = sheet.cells(top)
-    stamps = {at: parse_time(name) for at, name in enumerate(names) if time_likeness(name) == DATED}
-    days = list(stamps)
-    if any(stamp and stamp[0].clock for stamp in stamps.values()):
+    days = {at: name for at, name in enumerate(names) if time_likeness(name) == DATED}
+    if any(stamp and stamp[0].clock for stamp in map(parse_time, days.values())):
         return None
     limits.check((len(sheet.rows) - top) * len(names), limits.MAX_CELLS, "cells")
     rows = {at: sheet.cells(at) for at in range(top + 1, len(sheet.rows))}
+    beside = [at for at in range(len(names)) if at < min(days) or (at > max(days) and names[at])][:SAMPLE_COLUMNS]
     valued = [
         cells
         for cells in rows.values()
-        if any(is_number(cell_at(cells, day)) for day in days) and not any(map(words.TOTAL.found, cells[: days[0]]))
+        if any(is_number(cell_at(cells, day)) for day in days)
+        and not any(words.TOTAL.found(cell_at(cells, at)) for at in beside)
     ]
-    for position in range(days[0]) if valued else ():
+    for position in beside if valued else ():
         if found := _times_of_day(names[position], [cell_at(cells, position) for cells in valued]):
             break
     else:
         return None
     name, is_time = found
     kept = {at: cells for at, cells in rows.items() if is_time(cell_at(cells, position))}
-    labels = [at for at in range(days[0]) if at != position and names[at] and not words.TIME.found(names[at])]
+    labels = [
+        at
+        for at in beside
+        if at != position and names[at] and not words.TIME.found(names[at])
+        if at < min(days) or not any(is_number(cell_at(cells, at)) for cells in valued)  # not a total of the days
+    ]
+    below = [rows[at] for at in range(top + 1, min(kept))[:MAX_HEADER_ROWS]]
+    days = _merged_days(days, names, below)
+    about = _about_days(days, below)
+    if "series" not in about and any(_is_own_header(cells, position, days) for cells in below):
+        return None
     stacked = Sheet(sheet.name, sheet.separator)
-    stacked.add(sheet.numbers[top], ["date", name, *(names[at] for at in labels), "value"])
-    for day in days:
+    header = ["date", _with_remarks(name, names[position]), *(names[at] for at in labels), "value", *about]
+    stacked.add(sheet.numbers[top], header)
+    for day, date in days.items():
         for at, cells in kept.items():
-            stacked.add(sheet.numbers[at], [names[day], *(cell_at(cells, own) for own in (position, *labels, day))])
+            own = (cell_at(cells, column) for column in (position, *labels, day))
+            stacked.add(sheet.numbers[at], [date, *own, *(texts[day] for texts in about.values())])
     return stacked
+
+
+def _is_own_header(cells: list[str], position: int, days: dict[int, str]) -> bool:
+    """Return whether a row names the times and several series, so that the dates above it are only a title's range."""
+    texts = {cell_at(cells, day) for day in days}
+    names = {text for text in texts if not any(map(words.is_weekday, words.words_of(text))) and not is_number(text)}
+    return words.TIME.found(cell_at(cells, position)) and len(names) > 1
+
+
+def _merged_days(days: dict[int, str], names: list[str], below: list[list[str]]) -> dict[int, str]:
+    """Give a date to each column that has none, if it follows a day's column and has a header below the dates."""
+    days = dict(days)
+    for at in range(min(days), max(map(len, below), default=0)):
+        if at - 1 in days and not cell_at(names, at) and any(cell_at(cells, at) for cells in below):
+            days[at] = days[at - 1]
+    return dict(sorted(days.items()))
+
+
+def _about_days(days: dict[int, str], below: list[list[str]]) -> dict[str, dict[int, str]]:
+    """Read the header's rows below the dates: each column's unit, and its series if a day has several columns."""
+    about: dict[str, dict[int, str]] = {}
+    for cells in below:
+        texts = {at: cell_at(cells, at) for at in days}
+        units = [find_unit(text)[0] for text in filled(texts.values())]
+        if any(unit and unit.watts for unit in units):
+            about["unit"] = texts
+        distinct = {(days[at], text) for at, text in texts.items() if text}
+        if len(distinct) > len({date for date, _ in distinct}) and "series" not in about:
+            about["series"] = texts
+    return about
+
+
+def _with_remarks(name: str, header: str) -> str:
+    """Add the unit and the zone that a header gives to the name that replaces it."""
+    zone = zone_in(header, capitals=True) or ""
+    unit = find_unit(header.replace(zone, ""))[0]
+    remarks = [unit.text if unit and not unit.doubt else "", zone]
+    return name if name == header else " ".join([name, *(f"({text})" for text in filled(remarks))])
 
 
 def _times_of_day(header: str, cells: list[str]) -> tuple[str, Callable[[str], bool]] | None:

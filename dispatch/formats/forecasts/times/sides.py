@@ -19,6 +19,7 @@ from dispatch.formats.forecasts.times.time_columns import TimeColumn, side_of, w
 _TO_BE_SURE = f"to be sure, give {option('stamps', 'start|end')}"
 _INDEX = words.Words("index step timestep slot")
 """Names of numbers that programs count from 0."""
+_BOUND = words.Words("start stop end")
 
 
 def stamped_side(
@@ -44,7 +45,8 @@ def stamped_side(
     if by_range == "end":
         remarks.note("a time names the end of its step, since only then do the rows fill the range that the file gives")
         return "end"
-    if not by_range and dates.stamps[0].clock is not None and (producer := producer_of(table, column)):
+    producer = producer_of(table, column)
+    if not by_range and dates.stamps[0].clock is not None and producer and producer.stamps_ends:
         remarks.note(f"a time names the end of its step, as it does in the files of {producer.name}")
         return "end"
     starts_one_step_in = len(times) > 1 and times[0] % DAY == step
@@ -106,7 +108,9 @@ def _side_by_range(table: Table, times: Indices, step: int) -> Stamps | None:
 
 def _stated_times(table: Table) -> Iterator[tuple[int, int | None]]:
     """Yield the midnight and the time of day of each date around the table, in every order that it can be read."""
-    for cell in (*table.sheet.facts.values(), *(cell for cells in table.titles for cell in cells)):
+    bounds = (set(column.cells()) for column in table.columns[:50] if _BOUND.found(column.name))
+    repeated = (min(cells) for cells in bounds if len(cells) == 1)  # as InfluxDB writes its range into every row
+    for cell in (*table.sheet.facts.values(), *(cell for cells in table.titles for cell in cells), *repeated):
         for _, date, after in split_at_dates(cell[:300]):
             time = parse_time(date + after[:6]) or parse_time(date + after[:5]) or parse_time(date)
             if time and time[0].date:
