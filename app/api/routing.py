@@ -30,7 +30,7 @@ Handler = Callable[[Request], Coroutine[Any, Any, Response]]
 FORECASTER = {"x-role": "forecaster"}
 """As a route's `openapi_extra`. A route that names no role needs `viewer` to GET, and otherwise `operator`."""
 OPERATOR = {"x-role": "operator"}
-_HEADERS = [(b"cache-control", b"no-cache, private"), (b"x-content-type-options", b"nosniff")]
+_HEADERS = [(b"cache-control", b"no-cache, private"), (b"x-content-type-options", b"nosniff"), (b"vary", b"Accept")]
 KEPT_SECONDS = 5
 """How long a polled reply is kept at most. It divides a minute, so that none outlasts its step."""
 _LARGE_BYTES = 2**20

@@ -88,8 +88,8 @@ class Meters(BaseModel):
         for name, power in reading.power.items():
             if plant.role[name] == "demand":
                 extra = self.unexplained.get(name)
-                drawn = power + extra.power if extra and reading.time <= extra.time else power
-                levels[name] = _wanted(name, max(drawn, min(power, 0.0)), orders)
+                unmetered = max(extra.power, 0.0) if extra and reading.time <= extra.time else 0.0
+                levels[name] = _wanted(name, power + unmetered, orders)
             elif plant.role[name] == "variable":
                 levels[name] = _available(name, power, orders)
         for island in {id(plant.island[name]): plant.island[name] for name in reading.power}.values():
