@@ -189,7 +189,7 @@ class _Order:
 
         def is_as_cheap(x: Floats) -> bool:
             worn = wear * problem.weights.of(x - best)[problem.store_columns()].sum()
-            return bool(problem.costs(x).sum() - problem.costs(best).sum() - worn <= self._goal.gap / 2 * money)
+            return bool(problem.costs(x).sum() - problem.costs(best).sum() - worn <= self._goal.gap / 4 * money)
 
         def solve(name: str, program: Program) -> Floats | None:
             run.start_from_first(name)
