@@ -46,17 +46,18 @@ def _band(
 
     Where they are equal, the store is the one to charge from an export or to cover an import, as in a plan.
     """
-    near, noise, planned = market.tolerance(grid.low[at], grid.high[at]), market.noise, exchange[at]
+    near, planned = market.tolerance(grid.low[at], grid.high[at]), exchange[at]
     lowest, highest = grid.low[at], grid.high[at]
     held = ~np.isnan(grid.held[at])
     buying = grid.marginal_cost(np.maximum(exchange, 0.0))[at]
     selling = grid.marginal_cost(np.minimum(exchange, -1e-30))[at]
+    noise = market.same_price(buying)
     charging, discharging = power < -near, power > near
 
     def gives_at(price: Floats) -> Floats:
         return np.where(charging, price > leeway.charge_below + noise, price >= leeway.discharge_above - noise)
 
-    def takes_at(price: Floats, margin: float) -> Floats:
+    def takes_at(price: Floats, margin: Floats) -> Floats:
         return np.where(discharging, price < leeway.discharge_above - noise, price <= leeway.charge_below + margin)
 
     high = np.where(gives_at(buying), np.maximum(planned, 0.0), highest)

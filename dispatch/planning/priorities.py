@@ -5,14 +5,14 @@ whatever the price was. Otherwise each priority is minimised by itself, with no 
 locked in. So the order never rests on one penalty being large enough.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from dispatch.arrays import Floats, Mask
 from dispatch.assets.base.model import BINDS, NOISE, Priority
-from dispatch.methods.method import Goal, Method, Run
+from dispatch.methods.method import Agreement, Goal, Method, Run
 from dispatch.planning.problem import Problem
 from dispatch.planning.ties import break_ties
 from dispatch.program.program import InfeasibleError, Program, Solution
@@ -29,7 +29,6 @@ GAP = 4e-4
 _PRICE_AGREEMENT = 1e-3
 _TIE_AGREEMENT = 2e-3
 """How closely the areas agree on the weights that break ties, of which the least is 1."""
-_MARGIN = 0.9
 _POLISHING_ROUNDS = 500
 _FLAT = 0.01
 _LARGEST_SYSTEM = 100.0
@@ -66,7 +65,7 @@ class Result:
 def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float = 1.0, ties: bool = True) -> Result:
     """Return the lexicographic optimum, or where the areas gave up. `strictness` divides the tolerances."""
     order = _Order(problem, method, run, strictness)
-    return order.with_ties_broken(_optimum(order)) if ties else _optimum(order)
+    return order.conclude(_optimum(order), ties)
 
 
 def _optimum(order: "_Order") -> Result:
@@ -85,6 +84,21 @@ def locked(program: Program, stage: Solution) -> Mask:
     return np.abs(stage.reduced) > np.maximum(BINDS, program.room(stage.x))
 
 
+class _Trace(NamedTuple):
+    """What a run says of the solution that stands."""
+
+    agreements: dict[str, Agreement]
+    mismatch: Floats
+    residuals: tuple[float, float]
+
+    @classmethod
+    def of(cls, run: Run) -> Self:
+        return cls(dict(run.agreements), run.mismatch, run.residuals)
+
+    def restore(self, run: Run) -> None:
+        run.agreements, run.mismatch, run.residuals = self
+
+
 class _Order:
     """The steps of `solve_in_order`. `_program` has the priorities so far locked in; `_latest` is the last answer."""
 
@@ -96,6 +110,8 @@ class _Order:
         self._has_cones = bool(problem.program.cones)
         self._noise = CONE_NOISE / 3 if self._has_cones else NOISE
         self._columns = {priority: problem.shortfall_columns(priority) for priority in Priority}
+        self._last_solve: tuple[Program, Goal] | None = None
+        """What the optimum solves, if solving that more closely keeps the priorities."""
         self._stages: dict[Priority, Solution] = {}
         self._priced = problem.program.linear.copy()
         for rank, columns in enumerate(reversed(self._columns.values()), 1):
@@ -117,8 +133,7 @@ class _Order:
         solution, agreed = self._solve(priced, self._goal)
         if agreed and solution:
             self._latest = solution
-            if not self.falls_short(*Priority):
-                self._latest = solution = self._let_stores_rest(priced, solution, self._goal)
+            self._last_solve = None if self.falls_short(*Priority) else (priced, self._goal)
         self._first_residuals, self._first_room = (self._run.mismatch, self._run.residuals), np.full(len(high), np.inf)
         return Result(self._problem, replace(self._program, high=high), solution, agreed)
 
@@ -177,70 +192,87 @@ class _Order:
         solution, agreed = self._solve(program, goal)
         if not (agreed and solution):
             return None
-        return Result(self._problem, program, self._let_stores_rest(program, solution, goal), True, self._stages)
+        self._last_solve = program, goal
+        return Result(self._problem, program, solution, True, self._stages)
 
-    def with_ties_broken(self, result: Result) -> Result:
-        """Return the result with the preferred one of the equally cheap plans."""
-        if not (result.agreed and result.solution and self._method.breaks_ties):
+    def conclude(self, result: Result, ties: bool) -> Result:
+        """Return the result with the preferred one of the equally cheap plans, or else with its stores at rest.
+
+        Areas know their prices only roughly, and it takes many rounds to agree more closely. From a cold start that
+        pays for itself. From a warm one they first take all that are so close for equal, unless that costs money.
+        """
+        if not (result.agreed and result.solution):
             return result
-        run, problem, best = self._run, self._problem, result.solution.x
-        wear, price_residual = self._horizon.idle_preference / self._horizon.scale.price, run.residuals[1]
-        money = max(np.abs(problem.costs(best)[self._program.money]).sum(), self._goal.least_money)
+        ties, wear = ties and self._method.breaks_ties, self._horizon.idle_preference / self._horizon.scale.price
+        is_rough = self._run.residuals[1] > wear and "ties" in self._run.agreements and not self._has_cones
+        if ties and is_rough and (rough := self._preferred(result, 2 * self._goal.price)) and rough is not result:
+            return rough
+        result = replace(result, solution=self._let_stores_rest(result))
+        return (ties and self._preferred(result, max(3 * wear, 2 * self._run.residuals[1]))) or result
 
-        def is_as_cheap(x: Floats) -> bool:
-            worn = wear * problem.weights.of(x - best)[problem.store_columns()].sum()
-            return bool(problem.costs(x).sum() - problem.costs(best).sum() - worn <= self._goal.gap / 4 * money)
+    def _preferred(self, result: Result, same_price: float) -> Result | None:
+        """Return the result with its ties broken, or None if that failed or cost money."""
+        assert result.solution
+        run, problem, best = self._run, self._problem, result.solution.x
+        wear, before = self._horizon.idle_preference / self._horizon.scale.price, _Trace.of(run)
+        money = max(np.abs(problem.costs(best)[self._program.money]).sum(), self._goal.least_money)
+        # What the areas leave unbalanced is worth money too, which the weights that break ties know nothing of.
+        allowed = self._goal.gap / 4 * money
+        affordable = allowed / self._horizon.steps.count / (self._horizon.dearest_price / self._horizon.scale.price)
+        balance = np.clip(max(affordable, before.residuals[0]), self._goal.balance / 30, self._goal.balance)
 
         def solve(name: str, program: Program) -> Floats | None:
             run.start_from_first(name)
-            goal = Goal(name, self._goal.balance / _MARGIN, _TIE_AGREEMENT, np.inf, 1.0)
-            found = self._try(program, goal, is_as_cheap)
-            run.residuals = run.residuals[0], price_residual  # the prices are still those of the optimum
-            if found:
-                run.move_first_to(name)
-            return found.x if found else None
+            if not (found := self._try(program, Goal(name, balance, _TIE_AGREEMENT, np.inf, 1.0))):
+                return None
+            run.move_first_to(name)
+            return found.x
 
-        same_price = max(3 * wear, 2 * price_residual)
-        preferred = break_ties(problem, result.program, result.solution, same_price, solve)
-        return result if preferred is best else replace(result, preferred=preferred)
+        if (x := break_ties(problem, result.program, result.solution, same_price, solve)) is not None:
+            worn = wear * problem.weights.of(x - best)[problem.store_columns()].sum()
+            if problem.costs(x).sum() - problem.costs(best).sum() - worn <= allowed:
+                run.residuals = run.residuals[0], before.residuals[1]  # the prices are still those of the optimum
+                return result if x is best else replace(result, preferred=x)
+        before.restore(run)
+        return None
 
-    def _try(self, program: Program, goal: Goal, accept: Callable[[Floats], bool] = lambda _: True) -> Solution | None:
+    def _try(self, program: Program, goal: Goal) -> Solution | None:
         """Improve on an optimum in a limited number of rounds. Returns None, and leaves no trace, if that fails."""
         run = self._run
-        before, allowed = (dict(run.agreements), run.mismatch, run.residuals), run.max_rounds
+        before, allowed = _Trace.of(run), run.max_rounds
         run.max_rounds = min(allowed, len(run.dual) + _POLISHING_ROUNDS)
         try:
             solution, agreed = self._solve(program, goal)
         except (InfeasibleError, SolverError):
             solution, agreed = None, False
         run.max_rounds = allowed
-        if agreed and solution and accept(solution.x):
-            return solution
-        run.agreements, run.mismatch, run.residuals = before
-        return None
+        if not agreed:
+            before.restore(run)
+        return solution if agreed else None
 
     def _solve(self, program: Program, goal: Goal) -> tuple[Solution | None, bool]:
         weights = self._problem.weights
         answer = self._method.solve(weights.for_solver(program), goal, self._run)
         return answer.solution and weights.per_hour(answer.solution), answer.agreed and answer.solution is not None
 
-    def _let_stores_rest(self, program: Program, solution: Solution, goal: Goal) -> Solution:
+    def _let_stores_rest(self, result: Result) -> Solution | None:
         """Where a store with a flat cost is running, agree on prices closely enough to see if it could rest."""
         run, scale = self._run, self._horizon.scale
         close = max(self._horizon.idle_preference / scale.price / 2, NOISE)
         running = (
-            np.abs(self._problem.power(solution.x, fleet.name)[flat]).max() >= NOISE * scale.power
+            np.abs(self._problem.power(result.x, fleet.name)[flat]).max() >= NOISE * scale.power
             for fleet in self._horizon.fleets.with_role("stored")
             if (flat := fleet.quadratic[:, 0] * scale.power / scale.price < _FLAT).any()
         )
-        if run.residuals[1] <= close or not any(running):
-            return solution
-        return self._try(program, replace(goal, price=close)) or solution
+        if not self._last_solve or run.residuals[1] <= close or not any(running):
+            return result.solution
+        program, goal = self._last_solve
+        return self._try(program, replace(goal, price=close)) or result.solution
 
 
 def _cost_goal(problem: Problem, strictness: float) -> Goal:
     horizon = problem.horizon
     power = (horizon.peak_load or horizon.typical_power) / horizon.scale.power
-    balance = _MARGIN * BALANCE * min(power, _LARGEST_SYSTEM)
+    balance = 0.9 * BALANCE * min(power, _LARGEST_SYSTEM)
     least_money = 1e-3 * power * horizon.steps.count
     return Goal("cost", balance / strictness, _PRICE_AGREEMENT / strictness, GAP / strictness, least_money)

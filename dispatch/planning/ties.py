@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dispatch.arrays import Floats
+from dispatch.arrays import Floats, Mask
 from dispatch.assets.base.fleet import Role
 from dispatch.assets.base.model import NOISE, Priority
 from dispatch.planning.problem import Problem
@@ -18,35 +18,51 @@ from dispatch.program.program import Program, Solution
 _TIMING, _EARLY, _REST, _KEEP, _SPILL = 0.4, 0.9, 1.0, 4.0, 6.0
 _STEADY_ROLES: tuple[Role, ...] = ("firm", "stored", "consuming")
 """The kinds whose set points are kept. Grids and renewables take what these leave."""
-_SAME_POWER = 1e-4
+_SAME_POWER, _ROUNDING = 1e-4, 10 * NOISE
 
 Solve = Callable[[str, Program], Floats | None]
 """Returns the variables that minimise a program with a name, or None if they were not found."""
 
 
-def break_ties(problem: Problem, program: Program, optimum: Solution, same_price: float, solve: Solve) -> Floats:
-    """Return the variables of the preferred plan among those as cheap as `optimum`, within `same_price` a unit."""
+def break_ties(problem: Problem, program: Program, optimum: Solution, same_price: float, solve: Solve) -> Floats | None:
+    """Return the variables of the preferred plan among those as cheap as `optimum`, within `same_price` a unit.
+
+    They are those of `optimum` itself if there is no choice, and None if a solve failed.
+    """
     x, free = optimum.x, (np.abs(optimum.reduced) <= same_price) & (program.low < program.high)
     free &= program.curvature == 0
+    stores_are_free = free[problem.store_columns()].any()
+    if not ((stores_are_free or problem.horizon.inputs.feedback.in_force) and np.isfinite(x).all()):
+        return x
     free[problem.shortfall_columns(*Priority)] = False
-    low, high = np.where(free, program.low, x), np.where(free, program.high, x)
     weights = _weights(problem, x)
-    face = replace(program, low=low, high=high, linear=weights, curvature=np.zeros(len(x)))
-    gain = np.where(weights > 0, x - low, np.where(weights < 0, high - x, 0.0))
+    face = replace(_fixed_but(program, x, free), linear=weights, curvature=np.zeros(len(x)))
+    gain = np.where(weights > 0, x - face.low, np.where(weights < 0, face.high - x, 0.0))
     if program.cones:  # bounds alone do not mark out their cheapest points, so the cost stays, and outweighs the rest
         factor = _SPILL / same_price
         face = replace(program, linear=weights + factor * program.linear, curvature=factor * program.curvature)
         gain *= weights < 0  # losses leave no ties but those of free energy
 
-    if free[problem.store_columns()].any() and gain.max() > 10 * NOISE:
-        x = _or(solve("ties", face), x)
-    if kept := _keeping(problem, face, x):
-        x = _or(solve("ties in force", kept), x)
-    return x
+    if stores_are_free and gain.max() > 10 * NOISE:
+        if (found := solve("ties", face)) is None:
+            return None
+        x = found
+    return solve("ties in force", kept) if (kept := _keeping(problem, face, x)) else x
 
 
-def _or(found: Floats | None, before: Floats) -> Floats:
-    return before if found is None else found
+def _fixed_but(program: Program, x: Floats, free: Mask) -> Program:
+    """Return the program with all other variables fixed at `x`, which must stay a solution for each area.
+
+    So its last digits become part of the program, and a boundary variable keeps the play between its two ends.
+    """
+    matrix, reached = program.matrix, program.matrix @ x
+    residual, column = np.abs(reached - program.rhs), np.repeat(np.arange(len(x)), np.diff(matrix.indptr))
+    area, play = program.row_area[matrix.indices], np.zeros(len(x))
+    is_shared = np.bincount(column, area != area[matrix.indptr[column]], len(x)) > 0
+    np.maximum.at(play, column, 2 * residual[matrix.indices] * is_shared[column])
+    play[free] = np.inf
+    low, high = np.clip(program.low, x - play, x), np.clip(program.high, x, x + play)
+    return replace(program, low=low, high=high, rhs=np.where(residual <= _ROUNDING, reached, program.rhs))
 
 
 def _weights(problem: Problem, x: Floats) -> Floats:

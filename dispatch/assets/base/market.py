@@ -63,6 +63,10 @@ class Market:
         scale = self._scale.power
         return SAME_POWER * min(max(float(high.max()), -float(low.min()), 1e-3 * scale), scale)
 
+    def same_price(self, price: Floats | float) -> Floats:
+        """Return the difference under which another price is the same as this one."""
+        return self.noise + _SAME_PRICE * np.abs(price)
+
     def under(self, one: float, other: float) -> bool:
         """Return whether one price is clearly less than another."""
         gap = other - one - self.noise
@@ -73,7 +77,7 @@ class Market:
     ) -> Floats:
         """Put each set point on a limit or corner within the bound tolerance, if the price drives it there."""
         gain = self.price[bus] - cost
-        pressed = np.abs(gain) > self.noise + _SAME_PRICE * np.abs(cost)
+        pressed = np.abs(gain) > self.same_price(cost)
         stops: list[Floats | float] = [*corners, np.where(gain > 0, limits[1], limits[0])]
         for stop in stops:
             power = np.where(pressed & (np.abs(stop - power) <= self.prices.bound_tolerance), stop, power)
