@@ -65,10 +65,20 @@ class Plant:
 
     def is_off_grid(self, name: str, orders: Orders) -> bool:
         """Return whether no grid can take up an error on an asset's island, so that its own units must."""
-        return all(self.role[own] != "external" or own in orders.immovable for own in self.island[name])
+        return orders.immovable >= self._connections[self.island[name][0]]
+
+    def size(self, orders: Orders) -> float:
+        """Return the power that errors are weighed against: that in play, or at night a share of the ratings."""
+        return max(orders.in_play, self._own_power / 5) or 1e-9
 
     @cached_property
-    def own_power(self) -> float:
+    def _connections(self) -> dict[str, set[str]]:
+        """The external assets of each island, by its first asset."""
+        islands = {members[0]: members for members in self.island.values()}
+        return {first: {name for name in own if self.role[name] == "external"} for first, own in islands.items()}
+
+    @cached_property
+    def _own_power(self) -> float:
         """The sum of the fixed ratings of all that the site dispatches itself."""
         limits = (asset.power_limits()[1] for name, asset in self.assets.items() if self.role[name] != "external")
         return sum(limit for limit in limits if isinstance(limit, float) and limit < NO_LIMIT)

@@ -23,7 +23,7 @@ from dispatch.times import format_time
 
 ALARMS = ("not_following", "over_limit", "measurement_stale")
 SAME_POWER = 0.05
-"""A power agrees with the plan within this share of all the power in play, or of a fifth of the site's own ratings."""
+"""A power agrees with the plan within this share of the site's size."""
 SAME_STATE = 0.01
 """A share, such as a state of charge, agrees within this much, and any other state within this share of itself."""
 _NOISE = 2.0
@@ -56,7 +56,7 @@ class Watch(Meters):
         is_late = any(time + TOGETHER < meter.time <= newest for meter in self.latest.values())
         fresh = self.note(reading, newest)
         levels = self.infer(plant, fresh, orders)
-        tolerance = SAME_POWER * max(orders.in_play, plant.own_power / 5) or 1e-9
+        tolerance = SAME_POWER * plant.size(orders)
         errors = dict(self._errors(plant, fresh, levels, orders, tolerance))
         is_dense = any(self.latest[name].count > 2 and self.latest[name].lasts <= TOGETHER for name in fresh.power)
         self.departing -= errors.keys()
@@ -69,9 +69,8 @@ class Watch(Meters):
         if not is_late:
             return levels
         alone = Meters()
-        power = {name: mean for name, mean in means.items() if name in plant.assets and reading.power} | {
-            **reading.power
-        }
+        power = {name: mean for name, mean in means.items() if name in plant.assets and reading.power}
+        power |= reading.power
         return alone.infer(plant, alone.note(Reading(time, {POWER.name: power}), newest), orders)
 
     def stuck(self, time: datetime) -> dict[str, Stuck]:
@@ -153,10 +152,9 @@ class Watch(Meters):
 
     def _check_limits(self, plant: Plant, asset: Asset, power: float, time: datetime, orders: Orders) -> bool:
         (low, high), unit = orders.limits(asset), self.unit
-        low = None if low is None else min(low, 0.0)  # a unit that is off is under no limit
-        hair = HAIR * max(min(abs(high or 0.0), orders.in_play or abs(high or 0.0)), 1e-9)
-        passed = high if high is not None and power > high + hair else low
-        if passed is None or (passed is low and power >= passed - hair):
+        # A unit that is off is under no limit. A limit of zero has the play that the site's size gives it.
+        passed = high if power > 0 else low and min(low, 0.0)
+        if passed is None or abs(power) <= abs(passed) + HAIR * (abs(passed) or plant.size(orders)):
             self.over.pop(asset.id, None)
             return False
         text = f"{asset.id} is measured at {figure(power)} {unit}, past its limit of {figure(passed)} {unit}"

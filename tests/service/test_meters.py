@@ -1,50 +1,11 @@
-"""The closed loop through the service, with a gateway played by the test."""
+"""What readings do to the plans."""
 
-import random
-from datetime import timedelta
-
-import numpy as np
 import pytest
 from pytest import approx
-from sqlalchemy import func, select
 
 from app.runs.inputs import RunInputs
-from app.store.tables import MeasurementRow
-from dispatch.times import format_time
-from tests.service.harness import NOON, SITE, STEP, at, document, events, steady, with_battery
-
-GRID = {"id": "grid", "bus": "b", "import_max": 200, "import_price": 0.3}
-PV = {"id": "pv", "bus": "b", "power": {"series": "sun"}}
-
-
-def begin(site, network, **series):
-    site.clock.now = NOON
-    site.store(network)
-    if series:
-        site.forecast(**series)
-    return site.run()
-
-
-def post(site, after=0, **reading):
-    site.clock.advance(seconds=after)
-    return site.create("/measurements", **reading)
-
-
-def replanned(site):
-    """The run that the readings earn, once `replan_seconds` have passed."""
-    before = len(site.runs())
-    site.clock.advance(seconds=31)
-    site.settle()
-    assert [run["trigger"] for run in site.runs()[before:]] == ["update"]
-    return site.json("/runs/latest")
-
-
-def alarms(site):
-    return [(alarm["code"], alarm["subject"]) for alarm in site.json("/setpoints")["alarms"]]
-
-
-def ramped(**fields):
-    return {"id": "gen", "bus": "a", "max": 100, "cost": {"linear": 0.1}} | fields
+from tests.service.gateway import GRID, PV, alarms, begin, post, ramped, replanned
+from tests.service.harness import NOON, SITE, at, document, steady, with_battery
 
 
 def test_a_replan_spends_the_charge_that_is_left_over_the_time_that_is_left(site):
@@ -153,79 +114,12 @@ def test_a_curtailed_plants_reading_is_not_what_it_could_give(site):
     assert replanned(site)["available"]["pv"][0] == approx(90)
 
 
-def test_an_import_past_its_limit_and_a_dead_generator_raise_alarms_and_are_planned_around(site):
-    battery = {"id": "battery", "bus": "b", "capacity": 400, "charge_max": 50, "discharge_max": 50, "soc_final": 0.6}
-    assert begin(site, steady(storage=[battery], grids=[GRID | {"import_max": 100}]))["power"]["gen"][0] == approx(60)
-    power = site.json("/setpoints")["power"]["battery"]
-    post(site, after=60, power={"grid": 140, "gen": 0, "battery": power})
-    assert alarms(site) == [("not_following", "gen"), ("over_limit", "grid")]
-    names = [name for name, _, _ in events(site.get(f"{SITE}/events", params={"seconds": 0}).text)]
-    assert names == ["status", "alarm", "alarm"]
-    assert 'tieline_alarms{code="over_limit",network="site"} 1.0' in site.get("/metrics").text
-
-    run = replanned(site)
-    assert (run["status"], run["power"]["gen"], run["reasons"]["gen"][0]["code"]) == (
-        "degraded",
-        [0] * 4,
-        "not_following",
-    )
-    assert run["power"]["battery"][0] == approx(40 + power, abs=0.01)
-    post(site, after=5, power={"grid": 100, "gen": 0, "battery": 40 + power})
-    assert alarms(site) == [("not_following", "gen")]
-    post(site, after=5, power={"gen": 30})
-    assert alarms(site) == []
-    assert replanned(site)["power"]["gen"][0] == approx(60)
-
-
-def test_a_dead_generator_is_asked_again_ever_less_often(site):
-    begin(site, steady())
-    asked = []
-    for step in range(11):
-        site.go_to(step)
-        asked += [step] * (site.json("/setpoints")["power"]["gen"] > 0)
-        for _ in range(2):
-            post(site, after=35, power={"gen": 0})
-        site.replan()
-        assert ("not_following", "gen") in alarms(site)
-    assert asked == [0, 2, 5, 10]
-
-
-def test_one_low_sample_does_not_take_a_generator_off(site):
-    begin(site, steady())
-    for power in [60] * 20 + [0] + [60] * 3:
-        post(site, after=3, power={"gen": power})
-        site.replan()
-        assert (alarms(site), site.json("/setpoints")["power"]["gen"]) == ([], approx(60))
-
-
-def test_a_large_generator_that_never_starts_its_slow_ramp_is_noticed(site):
-    begin(site, steady(generators=[ramped(max=1000, ramp=2, initial=0)]))
-    post(site, after=600, power={"gen": 0})
-    assert alarms(site) == [("not_following", "gen")]
-
-
-@pytest.mark.parametrize("follows", [None, "grid"])
-def test_a_dead_battery_is_planned_around(site, follows):
-    network = with_battery(discharge_max=50, capacity=1000, follows=follows)
-    begin(site, network | {"grids": [GRID | {"import_max": 60}], "generators": [ramped(cost={"linear": 0.5})]})
-    post(site, after=60, power={"battery": 0, "grid": 100})
-    assert alarms(site) == [("not_following", "battery"), ("over_limit", "grid")]
-    assert replanned(site)["power"]["gen"][0] == approx(40)
-
-
 @pytest.mark.parametrize("load", [30, 58])
 def test_off_the_grid_a_generator_that_follows_the_load_is_its_meter(site, load):
     begin(site, steady(grids=[], loads=[{"id": "house", "bus": "b", "power": 45}]))
     post(site, after=60, power={"gen": load})
     run = replanned(site)
     assert (alarms(site), run["status"], run["power"]["gen"][0]) == ([], "optimal", approx(load))
-
-
-def test_off_the_grid_a_generator_that_a_battery_makes_up_for_is_not_following(site):
-    network = with_battery(discharge_max=100, energy_value=1) | {"grids": []}
-    assert begin(site, network)["power"]["battery"][0] == approx(40)
-    post(site, after=60, power={"gen": 20, "battery": 80})
-    assert (alarms(site), replanned(site)["load"]["house"][0]) == ([("not_following", "gen")], approx(100))
 
 
 def test_a_plant_that_is_late_to_a_new_set_point_is_not_taken_for_load(site):
@@ -271,77 +165,12 @@ def test_history_may_come_as_one_list_for_each_meter(site, order):
     assert site.run()["load"]["house"] == approx([100, 110, 120, 130])
 
 
-def test_a_gateway_that_sends_lists_is_not_missed_between_them(site):
-    begin(site, steady())
-    for _ in range(2):
-        site.clock.advance(seconds=120)
-        times = (site.clock.now - timedelta(seconds=ago) for ago in range(115, -1, -5))
-        site.post(f"{SITE}/measurements", json=[{"time": format_time(time), "power": {"house": 100}} for time in times])
-    site.clock.advance(seconds=119)
-    assert alarms(site) == []
-    site.clock.advance(seconds=130)
-    assert alarms(site) == [("measurement_stale", "house")]
-
-
-def test_noise_in_a_dense_stream_makes_no_run_but_a_small_lasting_error_does(site):
-    begin(site, steady())
-    for power in [100] * 3 + [107, 93, 108, 100] * 5:
-        post(site, after=1, power={"house": power})
-        assert not site.json("/setpoints")["outdated"]
-    for _ in range(11):
-        post(site, after=1, power={"house": 107})
-    assert site.json("/setpoints")["outdated"]
-
-
 @pytest.mark.parametrize("mark", [65535, 6553.5, -9999, 32767])
 def test_a_registers_mark_is_refused_behind_a_large_connection_too(site, mark):
     begin(
         site, steady(grids=[GRID | {"import_max": 10_000}], renewables=[PV], generators=[ramped(max=900)]), sun=[9] * 4
     )
     assert "not available" in site.post(f"{SITE}/measurements", json={"power": {"pv": mark}}).text
-
-
-@pytest.mark.parametrize(("output", "expected"), [(lambda s: s / 15, []), (lambda s: 60, []), (lambda s: 0, ["gen"])])
-def test_only_a_generator_that_lags_its_ramp_is_not_following(site, output, expected):
-    begin(site, steady(generators=[ramped(ramp=4, initial=0)]))
-    for second in range(10, 300, 10):
-        post(site, after=10, power={"gen": output(second)})
-        site.settle()
-    assert [name for _, name in alarms(site)] == expected
-    assert expected or len(site.runs()) == 1
-
-
-def test_a_reading_just_after_a_new_set_point_raises_no_alarm(site):
-    begin(site, steady())
-    post(site, after=3, power={"gen": 0})
-    assert alarms(site) == []
-    post(site, after=0.5, power={"gen": 60})
-    site.replan()
-    assert (len(site.runs()), site.json("/setpoints")["outdated"]) == (1, False)
-
-
-def test_a_gateway_that_falls_silent_is_noticed(site):
-    begin(site, with_battery())
-    post(site, power={"gen": 60})
-    for _ in range(5):
-        post(site, after=3, power={"battery": 10}, soc={"battery": 0.8})
-    measured = site.json("/setpoints", asset="battery")["measured"]
-    assert measured == {"battery": {"power": 10, "soc": 0.8, "time": format_time(site.clock.now)}}
-    site.clock.advance(seconds=50)
-    assert alarms(site) == []
-    site.clock.advance(seconds=20)
-    assert alarms(site) == [("measurement_stale", "battery")]
-    assert 'tieline_measurement_age_seconds{asset="battery",network="site"} 70.0' in site.get("/metrics").text
-    post(site, power={"battery": 10})
-    assert alarms(site) == []
-
-
-def test_departures_replan_at_most_once_in_replan_seconds(site):
-    begin(site, steady(replan_seconds=60))
-    for second in range(0, 300, 3):
-        post(site, after=3, power={"house": 110 + second})
-        site.settle()
-    assert len(site.runs(trigger="update")) == 5
 
 
 def test_a_battery_that_reports_only_its_power_is_carried_along_that(site):
@@ -402,102 +231,3 @@ def test_the_latest_readings_and_the_measured_past_survive_a_change_of_unit(site
     site.store(document(unit="MW"))
     assert site.run()["load"]["house"] == approx([0.12] * 4)
     assert site.json("/setpoints")["measured"]["house"]["power"] == approx(0.12)
-
-
-class Plant:
-    """Follows the set points exactly, and knows its own true state."""
-
-    def __init__(self, site, series):
-        self.site, self.series, self.soc = site, series, 0.5
-
-    def pass_time(self, seconds):
-        power = self.site.json("/setpoints")["power"]["battery"]
-        self.soc -= (power / 0.9 if power > 0 else power * 0.95) * seconds / 3600 / 100
-        self.site.clock.advance(seconds=seconds)
-
-    def reading(self):
-        step, points = (self.site.clock.now - NOON) // STEP, self.site.json("/setpoints")
-        return {"soc": {"battery": self.soc}, "power": points["power"] | {"house": self.series["demand"][step]}}
-
-    def run(self, steps, times):
-        """Live through the steps, and report at each of `times`, in seconds."""
-        stops = sorted({*times, *(900 * step + lead for step in range(steps) for lead in (840, 900))})
-        for stop in stops:
-            self.pass_time(stop - (self.site.clock.now - NOON).total_seconds())
-            if stop in times:
-                self.site.create("/measurements", **self.reading())
-            self.site.settle()
-
-
-def random_site(seed):
-    draw = np.random.default_rng(seed)
-    series = {"demand": draw.uniform(40, 140, 16), "sun": draw.uniform(0, 160, 16), "price": draw.uniform(0, 0.5, 16)}
-    battery = {"id": "battery", "bus": "b", "capacity": 100, "charge_max": 60, "discharge_max": 60}
-    network = document(
-        generators=[ramped(ramp=2, initial=10)],
-        grids=[GRID | {"import_price": {"series": "price"}}],
-        storage=[battery | {"charge_efficiency": 0.95, "discharge_efficiency": 0.9}],
-        renewables=[PV],
-    )
-    return network, {name: values.round(3).tolist() for name, values in series.items()}
-
-
-@pytest.mark.parametrize(("seed", "readings"), [(0, 3), (1, 12), (2, 40)])
-def test_a_plant_that_follows_and_tells_the_truth_ends_where_a_silent_one_does(site, seed, readings):
-    (network, series), ends = random_site(seed), []
-    for times in (set(), set(random.Random(seed).sample(range(1, 3600), readings))):
-        begin(site, network, **series)
-        plant = Plant(site, series)
-        plant.run(4, times)
-        assert site.json("/state")["soc"]["battery"] == approx(plant.soc, abs=1e-6)
-        assert {run["trigger"] for run in site.runs()} == {"manual", "schedule"}
-        assert {code for code, _ in alarms(site)} <= {"measurement_stale"}
-        ends.append(
-            [
-                plant.soc,
-                *site.json("/setpoints")["power"].values(),
-                *(s["cost"] for s in site.json("/history")["items"]),
-            ]
-        )
-        site.delete(SITE)
-    assert ends[1] == approx(ends[0], abs=1e-4)
-
-
-def stored_readings(site):
-    with site.service.database.read() as session:
-        return session.scalar(select(func.count()).select_from(MeasurementRow))
-
-
-def test_a_dense_stream_is_thinned_once_its_step_is_over_and_no_asset_is_lost(site):
-    begin(site, with_battery())
-    site.clock.advance(seconds=800)
-    stream = [{"time": format_time(NOON + timedelta(seconds=s)), "power": {"house": 100}} for s in range(800)]
-    site.post(f"{SITE}/measurements", json=[{"time": at(0), "soc": {"battery": 0.8}}, *stream])
-    assert stored_readings(site) == 801
-    site.clock.advance(seconds=100)
-    site.scheduler.prune()
-    assert stored_readings(site) == 15
-    assert site.json("/measurements")["items"][-1]["soc"] == {"battery": 0.8}
-
-
-@pytest.mark.slow
-def test_an_hour_of_readings_at_1_hz_that_agree_makes_no_run_and_takes_little_room(site):
-    network, series = random_site(3)
-    begin(site, network, **series)
-    journal = len(site.json("/journal")["items"])
-    plant = Plant(site, series)
-    for second in range(1, 3601):
-        plant.pass_time(1)
-        site.create("/measurements", **plant.reading())
-        assert not site.json("/setpoints")["outdated"]
-        if second % 20 == 0:
-            site.settle()
-    assert [run["trigger"] for run in site.runs()] == ["manual"] + ["schedule"] * 4
-    assert len(site.json("/journal")["items"]) == journal + 1
-    assert stored_readings(site) == 61
-    if site.service.database.is_sqlite:  # all that the database holds, with its free pages and the plans
-        with site.service.database.read() as session:
-            pages, size = (
-                session.connection().exec_driver_sql(f"PRAGMA page_{own}").scalar() for own in ("count", "size")
-            )
-        assert pages * size < 1_000_000
