@@ -24,9 +24,8 @@ class OrderBook:
 
     def __init__(self, change: Change, first: datetime, last: datetime) -> None:
         self._change = change
-        self._rows = set_points.between(
-            change.session, change.network, first - SETTLING, last + set_points.INSTANT, data=False
-        )
+        end = step_start(last, change.network.step_minutes) + change.network.step
+        self._rows = set_points.between(change.session, change.network, first - SETTLING, end, data=False)
         self._ends = [row.until for row in self._rows]
         self._orders: dict[int, Orders] = {}
         self._days: dict[datetime, Forecast] = {}
@@ -34,6 +33,10 @@ class OrderBook:
     def at(self, time: datetime) -> Orders:
         network, at = self._change.network, bisect_right(self._ends, time)
         if at < len(self._rows) and (row := self._rows[at]).since <= time:
+            # After the clock was set back, a step's last set points are served, though they are dated later.
+            later = (own for own in reversed(self._rows[at:]) if own.time == row.time and own.since > self._change.now)
+            if time >= self._change.now - SETTLING and (served := next(later, None)):
+                return self._of(served)
             earlier = self._rows[bisect_right(self._ends, time - SETTLING) : at]
             return replace(self._of(row), earlier=tuple(map(self._of, earlier)))
         start = step_start(time, network.step_minutes)

@@ -1,7 +1,7 @@
 """Where the assets stand when a plan starts: seeded once, carried along the set points in force, corrected by
 measurements. Events count in the order of their times, whatever the order they arrived in."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import Any
 
@@ -14,6 +14,7 @@ from app.store.set_points import INSTANT
 from app.store.step import StoredStep
 from app.store.tables import CheckpointRow, MeasurementRow, SetPointsRow, VersionRow
 from dispatch import Network, State
+from dispatch.control.meters import SET_BACK
 from dispatch.control.state import by_variable, stateful
 from dispatch.control.track import Track, departed, stored
 from dispatch.times import step_start
@@ -57,6 +58,16 @@ def _state_on_record(change: Change, document: Network, start: datetime) -> Stat
     return by_variable(states)
 
 
+def _in_order(newest_first: Iterable[MeasurementRow], now: datetime) -> list[MeasurementRow]:
+    """Return measurements by time, without those that only seem later than others because the clock was set back."""
+    kept, clock = [], now
+    for row in newest_first:
+        if row.created_at <= clock + SET_BACK or row.time <= clock:
+            kept.append(row)
+        clock = min(clock, row.created_at)
+    return sorted(kept, key=lambda row: (row.time, row.id))
+
+
 class _History:
     """A network's events from the last checkpoint at or before `checkpoint`, played into a `Track`."""
 
@@ -78,7 +89,7 @@ class _History:
 
         query = select(MeasurementRow).where(MeasurementRow.network_id == network.id, MeasurementRow.time <= until)
         query = query.where(MeasurementRow.time >= since) if since else query
-        measurements = list(session.scalars(query.order_by(MeasurementRow.time, MeasurementRow.id)))
+        measurements = _in_order(session.scalars(query.order_by(MeasurementRow.id.desc())), change.now)
         later = select(VersionRow).where(VersionRow.network_id == network.id, VersionRow.version > self._version)
         self._versions = list(session.scalars(later.order_by(VersionRow.version)))
         self._events = sorted(self._all_events(since, until, measurements), key=lambda event: event[:2], reverse=True)

@@ -14,6 +14,8 @@ from dispatch.fields import Series
 
 TOGETHER = timedelta(seconds=10)
 """Readings this close in time are taken to show the same moment."""
+SET_BACK = timedelta(seconds=5)
+"""If something arrived this much later than the clock says it is, that clock was set back."""
 _MEMORY = 0.8
 """The share of a meter's usual interval that is kept when a shorter one is seen."""
 
@@ -38,6 +40,11 @@ class Meter(BaseModel):
     def lasts(self) -> timedelta:
         """How long a reading is taken to hold."""
         return max(TOGETHER, timedelta(seconds=2 * self.interval))
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether readings come so often that a single one need not be acted on."""
+        return self.count > 2 and self.lasts <= TOGETHER
 
     def note(self, name: str, time: datetime, value: float, heard: datetime) -> None:
         """Keep a value that is the latest of its variable."""
@@ -68,15 +75,17 @@ class Meters(BaseModel):
     def note(self, reading: Reading, newest: datetime) -> Reading:
         """Keep a reading, and return the part of it that no later one has replaced.
 
-        A value dated after `newest` gives way to any that is not, since the clock may have been set back.
+        `newest` is the latest time that counts as the present. A value dated after it gives way to any that is not, and
+        so does one from before the clock was set back.
         """
         fresh: dict[str, dict[str, float]] = {}
         for name, table in reading.tables.items():
             for asset, value in table.items():
                 meter = self.latest.setdefault(asset, Meter())
-                if meter.values and reading.time <= newest < meter.time:
+                if meter.heard and (reading.time <= newest < meter.time or newest + SET_BACK < meter.heard):
                     meter = self.latest[asset] = Meter()
-                    self.levels = {key: level for key, level in self.levels.items() if level.time <= newest}
+                    self.levels = {key: level for key, level in self.levels.items() if level.time <= reading.time}
+                    self.unexplained = {}
                 if name not in meter.values or meter.values[name][0] <= reading.time:
                     meter.note(name, reading.time, value, newest)
                     fresh.setdefault(name, {})[asset] = value

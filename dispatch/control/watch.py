@@ -41,7 +41,7 @@ class Watch(Meters):
     departing: set[str] = Field(default_factory=set)
     """The variables and assets whose latest readings are not what the plan expected, and are in no plan yet."""
     doubtful: dict[str, datetime] = Field(default_factory=dict)
-    """Since when each of those has been a little off."""
+    """Since when each of those, and each limit, has been a little off."""
     conduct: dict[str, Conduct] = Field(default_factory=dict)
     over: dict[str, PlanWarning] = Field(default_factory=dict)
 
@@ -58,14 +58,11 @@ class Watch(Meters):
         levels = self.infer(plant, fresh, orders)
         tolerance = SAME_POWER * plant.size(orders)
         errors = dict(self._errors(plant, fresh, levels, orders, tolerance))
-        is_dense = any(self.latest[name].count > 2 and self.latest[name].lasts <= TOGETHER for name in fresh.power)
+        is_dense = any(self.latest[name].is_dense for name in fresh.power)
         self.departing -= errors.keys()
-        for key, error in errors.items():
-            if error <= 1:
-                self.doubtful.pop(key, None)
-            has_lasted = error > 1 and abs(time - self.doubtful.setdefault(key, time)) >= TOGETHER
-            if error > (_NOISE if is_dense else 1) or has_lasted or not orders.is_current:
-                self.departing.add(key)
+        self.departing |= {
+            key for key, error in errors.items() if self._counts(key, error, time, is_dense) or not orders.is_current
+        }
         if not is_late:
             return levels
         alone = Meters()
@@ -98,6 +95,13 @@ class Watch(Meters):
             if name in plant.assets
         }
         return type(self)(unit=unit, latest=latest, levels=levels)
+
+    def _counts(self, key: str, error: float, time: datetime, is_dense: bool, noise: float = _NOISE) -> bool:
+        """Return whether an error, in tolerances, is more than the noise of a dense stream: by size, or by lasting."""
+        if error <= 1:
+            self.doubtful.pop(key, None)
+            return False
+        return abs(time - self.doubtful.setdefault(key, time)) >= TOGETHER or error > noise or not is_dense
 
     def _errors(
         self, plant: Plant, reading: Reading, levels: Mapping[str, float], orders: Orders, tolerance: float
@@ -154,7 +158,9 @@ class Watch(Meters):
         (low, high), unit = orders.limits(asset), self.unit
         # A unit that is off is under no limit. A limit of zero has the play that the site's size gives it.
         passed = high if power > 0 else low and min(low, 0.0)
-        if passed is None or abs(power) <= abs(passed) + HAIR * (abs(passed) or plant.size(orders)):
+        excess = 0.0 if passed is None else (abs(power) - abs(passed)) / (HAIR * (abs(passed) or plant.size(orders)))
+        is_dense = self.latest[asset.id].is_dense and asset.id not in self.over
+        if not self._counts(f"limit {asset.id}", excess, time, is_dense, _NOISE * SAME_POWER / HAIR) or passed is None:
             self.over.pop(asset.id, None)
             return False
         text = f"{asset.id} is measured at {figure(power)} {unit}, past its limit of {figure(passed)} {unit}"

@@ -115,6 +115,36 @@ def test_a_limit_has_a_hair_of_play_also_where_it_is_zero(site, power, is_over):
     assert alarms(site) == [("over_limit", "grid")] * is_over
 
 
+def test_noise_at_a_limit_raises_no_alarm_until_it_lasts(site):
+    begin(site, steady(generators=[ramped(max=60)]))
+    for power in [60] * 3 + [61.5, 59, 62, 60] * 3:
+        post(site, after=1, power={"gen": power})
+        assert (alarms(site), site.json("/setpoints")["outdated"]) == ([], False)
+    for _ in range(11):
+        post(site, after=1, power={"gen": 62})
+    assert alarms(site) == [("over_limit", "gen")]
+
+
+@pytest.mark.parametrize("back", [30, 240])
+def test_after_the_clock_is_set_back_new_readings_count_and_are_judged_by_the_set_points_served(site, back):
+    def report(seconds, house, soc):
+        for _ in range(seconds // 10):
+            power = site.json("/setpoints")["power"]
+            post(site, after=10, power={"gen": power["gen"], "house": house}, soc={"battery": soc})
+            site.replan()
+
+    begin(site, with_battery(capacity=10_000))
+    report(250, 100, 0.8)
+    report(50, 170, 0.8)
+    site.clock.advance(seconds=-back)
+    for _ in range(4):
+        report(20, 30, 0.5)
+        assert site.json("/state")["soc"]["battery"] == approx(0.5, abs=1e-3)
+    points = site.json("/setpoints")
+    assert (points["load"], points["power"]["gen"]) == ({"house": 30}, approx(20))
+    assert (points["alarms"], points["outdated"], points["measured"]["house"]["power"]) == ([], False, 30)
+
+
 def test_a_gateway_that_falls_silent_is_noticed(site):
     begin(site, with_battery())
     post(site, power={"gen": 60})
