@@ -109,6 +109,7 @@ def test_a_dense_stream_is_thinned_once_its_step_is_over_and_no_asset_is_lost(si
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("url", ["sqlite"], indirect=True)
 def test_an_hour_of_readings_at_1_hz_that_agree_makes_no_run_and_takes_little_room(site):
     network, series = random_site(3)
     begin(site, network, **series)
@@ -123,9 +124,6 @@ def test_an_hour_of_readings_at_1_hz_that_agree_makes_no_run_and_takes_little_ro
     assert [run["trigger"] for run in site.runs()] == ["manual"] + ["schedule"] * 4
     assert len(site.json("/journal")["items"]) == journal + 1
     assert stored_readings(site) == 61
-    if site.service.database.is_sqlite:  # all that the database holds, with its free pages and the plans
-        with site.service.database.read() as session:
-            pages, size = (
-                session.connection().exec_driver_sql(f"PRAGMA page_{own}").scalar() for own in ("count", "size")
-            )
-        assert pages * size < 1_000_000
+    with site.service.database.read() as session:  # all that the database holds, with its free pages and the plans
+        pages, size = (session.connection().exec_driver_sql(f"PRAGMA page_{own}").scalar() for own in ("count", "size"))
+    assert pages * size < 1_000_000

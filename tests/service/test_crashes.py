@@ -31,9 +31,14 @@ def numbered_forecast(number):
     return {"start": format_time(FAR + number * UPLOAD_STEPS * MINUTE), "step_minutes": 1, "series": series}
 
 
+def numbered_reading(number):
+    """Each lies in a step of its own, so that none is thinned away."""
+    return {"time": format_time(datetime.now(UTC) - 10 * number * MINUTE), "power": {"pv7": number}}
+
+
 WRITES = {
     "forecasts": lambda api, number: api.post(f"{SITE}/forecasts", json=numbered_forecast(number)),
-    "measurements": lambda api, number: api.post(f"{SITE}/measurements", json={"power": {"pv7": number}}),
+    "measurements": lambda api, number: api.post(f"{SITE}/measurements", json=numbered_reading(number)),
     "versions": lambda api, number: api.put(SITE, json=NETWORK | {"base_mva": number + 1}),
     "runs": lambda api, _: api.post(f"{SITE}/runs"),
 }
