@@ -24,7 +24,9 @@ class ProcessClock:
         self.environment = {
             "LD_PRELOAD": str(library),
             "FAKETIME_TIMESTAMP_FILE": str(file),
-            "FAKETIME_NO_CACHE": "1",
+            # Reading the file at each look at the clock, or rewriting timed waits, can slow the service a hundredfold.
+            "FAKETIME_CACHE_DURATION": "1",
+            "FAKETIME_FORCE_MONOTONIC_FIX": "0",
             "FAKETIME_DONT_FAKE_MONOTONIC": "1",
         }
         self.step(round((NOON - datetime.now(UTC)).total_seconds()) + 60)  # far from the end of a step
@@ -54,14 +56,15 @@ def test_the_present_is_planned_after_each_step_of_the_clock_and_sigterm_still_w
         steps = [-900, 900, -HOUR, 30 * DAY, -30 * DAY + 2 * HOUR, -400 * DAY]
         for count, seconds in enumerate(steps, 1):
             clock.step(seconds)
+            until(lambda count=count: len(served.logged("the system clock was stepped")) == count, 30, 0.1)
             points = until(partial(new_plan, points["run_id"]), 30, 0.1)
             assert datetime.fromisoformat(points["time"]) == clock.present_step()
             assert points["power"] == approx({"gen": 60, "battery": 10, "grid": 30}, abs=0.1)
-            until(lambda count=count: len(served.logged("the system clock was stepped")) == count, 30, 0.1)
             assert api.get("/readyz").is_success
         assert [line["seconds"] for line in served.logged("the system clock was stepped")] == approx(steps, abs=2)
         assert api.runs()[0]["id"] == 1, "a run was deleted by a clock that was wrong"
         clock.step(3_000 * DAY)
+        until(lambda: len(served.logged("the system clock was stepped")) > len(steps), 30, 0.1)
         served.process.terminate()
         assert served.process.wait(30) == 0
 
