@@ -8,6 +8,8 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Dis
 
 MAX_MAGNITUDE = 1e15
 MAX_NAME = 200
+NO_LIMIT = 1e6
+"""A limit this large is a way to say that there is none."""
 
 UNKNOWN: Any = object()
 """Stands for a field that is faulty already, so that no rule reports it again."""

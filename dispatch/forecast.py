@@ -88,6 +88,11 @@ class Forecast:
         mean = averager(own[:-1], own[1:], _edges(start, step, steps))
         return Forecast(start, step, {name: mean(values) for name, values in self.series.items()})
 
+    def with_lookback(self, start: datetime, step: timedelta, steps: int) -> "Forecast":
+        """Return the `window` of a horizon, after the steps before it that may have to fill its gaps."""
+        back = LOOKBACK // step
+        return self.window(start - back * step, step, back + steps)
+
     def spans(self, name: str) -> Spans:
         """Return the values of a series with the time that each covers, as finely as that is known."""
         values, source = self.series[name], self.sources.get(name)

@@ -14,6 +14,7 @@ from datetime import datetime, timedelta
 
 from sqlalchemy import select, update
 
+from app.clock import REPLICA_SKEW
 from app.errors import UnavailableError
 from app.runs import lifecycle, schedule
 from app.runs.outcome import Failure, PackedRun
@@ -31,8 +32,6 @@ PATIENCE = timedelta(seconds=5)
 """After this long a solve no longer keeps other networks' runs, or its own network's next step, waiting."""
 OVERFLOW = 4
 """Slow solves included, there are at most this many times `solvers` processes."""
-CLOCK_SKEW = timedelta(seconds=5)
-"""How far another replica's clock may be ahead."""
 STORE_SECONDS = 10
 """How long a finished plan waits for a database that is away."""
 
@@ -106,7 +105,7 @@ class Runner:
         """Return whether a run's lease has run out, or ends so far ahead that the clock has since been set back."""
         if run.lease_until is None or run.id in self._claims:
             return False
-        return not now <= run.lease_until <= now + self._lease + CLOCK_SKEW
+        return not now <= run.lease_until <= now + self._lease + REPLICA_SKEW
 
     def _next(self, own: Sequence[RunRow], now: datetime) -> RunRow | None:
         """Choose a network's next run. Those that apply go one at a time, so each starts from what the last left."""

@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 
 from sqlalchemy import exists, select
 
+from app.clock import REPLICA_SKEW
 from app.runs import lifecycle
 from app.runs.outcome import Failure
 from app.settings import Settings
@@ -16,7 +17,6 @@ from app.store.change import Change
 from app.store.tables import NetworkRow, RunRow
 from dispatch.times import format_time, step_start
 
-_REPLICA_SKEW = timedelta(seconds=5)
 LONGEST_BURST = 10
 """In debounce times. Changes that never pause still get their run."""
 
@@ -84,7 +84,7 @@ def set_paused(change: Change, paused: bool) -> None:
 
 def _clock_went_back(network: NetworkRow, now: datetime) -> bool:
     """Return whether the clock was once far ahead, which must not silence the schedule until that time."""
-    return network.scheduled_through > now + network.step + _REPLICA_SKEW
+    return network.scheduled_through > now + network.step + REPLICA_SKEW
 
 
 def _burst_over(network: NetworkRow, settings: Settings, now: datetime) -> bool:

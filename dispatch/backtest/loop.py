@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from dispatch.backtest.ledger import Ledger
-from dispatch.backtest.meters import Meters
+from dispatch.backtest.meters import Gateway
 from dispatch.backtest.result import Simulation, SimulationWarning, Step
 from dispatch.backtest.scenario import Scenario
 from dispatch.backtest.settlement import settle
@@ -25,10 +25,10 @@ def closed_loop(scenario: Scenario, options: Options, on_step: Callable[[Step], 
     """Run the loop. As in the service, the last usable plan is followed when one fails, for as long as it lasts."""
     began = time.perf_counter()
     loop = _Loop(scenario, options)
-    meters = Meters(scenario, loop.ledger.result.horizon) if scenario.meters else None
+    gateway = Gateway(scenario, loop.ledger.result.horizon) if scenario.meters else None
     with Planner(scenario.network, options) as planner:
         for at in range(scenario.steps):
-            forecast, feedback = meters.seen_at(at) if meters else (scenario.forecast, None)
+            forecast, feedback = gateway.seen_at(at) if gateway else (scenario.forecast, None)
             plan = planner.plan(forecast, scenario.start + at * scenario.step, loop.state, feedback=feedback)
             goes_on = loop.apply(at, plan)
             if on_step:

@@ -6,10 +6,10 @@ from dispatch.assets.base.feedback import Feedback
 from dispatch.backtest.scenario import Scenario
 from dispatch.control.outlook import RECENT, Level, Outlook, forecast_assets
 from dispatch.control.own_forecast import PAST
-from dispatch.forecast import LOOKBACK, Forecast
+from dispatch.forecast import Forecast
 
 
-class Meters:
+class Gateway:
     """Gives each plan its forecast, by the code that the service uses."""
 
     def __init__(self, scenario: Scenario, horizon: int) -> None:
@@ -26,10 +26,8 @@ class Meters:
     def seen_at(self, at: int) -> tuple[Forecast | None, Feedback]:
         """Return the forecast and the feedback for the plan of a step."""
         scenario, step = self._scenario, self._scenario.step
-        now, series = (
-            scenario.start + at * step,
-            {name: row[at : at + self._back + 1] for name, row in self._actuals.items()},
-        )
+        now = scenario.start + at * step
+        series = {name: row[at : at + self._back + 1] for name, row in self._actuals.items()}
         past, levels = Forecast(now - self._back * step, step, series), {}
         for asset, use in self._uses:
             if len(known := np.flatnonzero(~np.isnan(series[use.series]))):
@@ -38,8 +36,7 @@ class Meters:
         outlook = Outlook(scenario.network, now, self._horizon, scenario.forecast, past, levels)
         forecast = outlook.forecast()
         if forecast and self._unmetered:  # a price or a limit is known for the present step alone
-            back = LOOKBACK // step
-            near = forecast.window(now - back * step, step, back + self._horizon)
+            near = forecast.with_lookback(now, step, self._horizon)
             present = Forecast(now, step, {name: series[name][-1:] for name in self._unmetered})
             forecast = Forecast.merge([near, present], scenario.network.step_minutes)
         return forecast, outlook.feedback()

@@ -9,7 +9,7 @@ import numpy as np
 from dispatch.arrays import Floats, Indices
 from dispatch.errors import InputError, LimitError, PlanningError
 from dispatch.flows.dc import DcLines
-from dispatch.forecast import LOOKBACK, Forecast
+from dispatch.forecast import Forecast
 from dispatch.network.document import Network
 from dispatch.network.topology import Topology
 from dispatch.planning.forecasts import forecast_window
@@ -62,9 +62,7 @@ class Scenario:
         """
         forecast = self.forecast
         if self.meters and self.actuals:
-            back = LOOKBACK // self.step
-            span = self.start - back * self.step, self.step, back + self.steps
-            given = [own.window(*span) for own in (self.actuals, forecast) if own]
+            given = [own.with_lookback(self.start, self.step, self.steps) for own in (self.actuals, forecast) if own]
             forecast = Forecast.merge(given, self.network.step_minutes)
         try:
             series = forecast_window(forecast, self.network, self.start, self.steps).series

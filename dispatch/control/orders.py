@@ -5,13 +5,11 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from dispatch.assets.base.asset import Asset
-from dispatch.fields import Series
+from dispatch.fields import NO_LIMIT, Series
 from dispatch.planning.plan import Band
 
 SETTLING = timedelta(seconds=15)
 """For this long after a set point has changed, the plant may still be at the one before."""
-NO_LIMIT = 1e6
-"""A limit this large is a way to say that there is none."""
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ The service and the back-test both make each plan's forecast here.
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from dispatch.assets.base.asset import Asset
 from dispatch.assets.base.feedback import Correction, Feedback, SeriesReport
 from dispatch.control.own_forecast import PAST, own_forecast
 from dispatch.fields import Series
-from dispatch.forecast import LOOKBACK, Forecast
+from dispatch.forecast import Forecast
 from dispatch.network.document import Network
 from dispatch.planning.forecasts import filled_series
 from dispatch.times import step_start
@@ -74,20 +74,22 @@ class Outlook:
         """Return the uploads, with Tieline's own forecast wherever they leave a measured series open."""
         if not self._own:
             return self.uploaded
-        step, back = self.past.step, LOOKBACK // self.past.step
-        series = dict(self._uploads(self.start - back * step, back + self.steps))
+        uploaded = self.uploaded or Forecast(self.start, self.past.step, {})
+        known = uploaded.with_lookback(self.start, self.past.step, self.steps)
+        series, back = dict(known.series), (self.start - known.start) // known.step
         for name, own in self._own.items():
             values = series.setdefault(name, np.full(back + self.steps, np.nan))
             np.copyto(values[back:], own, where=~np.isnan(own))
-        return Forecast(self.start - back * step, step, series)
+        return Forecast(known.start, known.step, series)
 
     def feedback(self) -> Feedback:
         """Return the meters' corrections, and a report on each measured series."""
-        corrections = {}
+        corrections, expected_of = {}, cache(self._expected)  # many assets may share a series
         for asset, use, required in forecast_assets(self.network):
             level = self.levels.get(asset.id)
             if level and self.start - _FADED <= level.time < self.start + self.past.step:
-                expected = use.scale * self._expected(use.series, level.time, required)
+                start = step_start(level.time, self.network.step_minutes)
+                expected = use.scale * expected_of(use.series, start, required)
                 expected = vars(asset)["power"] if np.isnan(expected) and not required else expected
                 if isinstance(expected, float) and not np.isnan(expected):
                     corrections[asset.id] = Correction(time=level.time, measured=level.power, expected=expected)
@@ -131,10 +133,9 @@ class Outlook:
         known = Forecast(past.start, step, {name: past.series[name]}).window(begin, step, (end - begin) // step)
         return own_forecast(known, name, start, steps, self.network.timezone, name in self._weather)
 
-    def _expected(self, name: str, time: datetime, required: bool) -> float:
-        """Return what the forecast of a series says for an instant, by the rule of the plan's first step, or NaN."""
-        start = step_start(time, self.network.step_minutes)
-        value = self._uploaded_at(start).get(name, np.nan)
+    def _expected(self, name: str, start: datetime, required: bool) -> float:
+        """Return what the forecast of a series says for a step, by the rule of the plan's first step, or NaN."""
+        value = float(self._uploads(start, 1).get(name, [np.nan])[0])
         if np.isnan(value) and required:
             is_own = name in self._own and not np.isnan(self._own[name][0])
             if not is_own:
@@ -142,15 +143,6 @@ class Outlook:
             if np.isnan(value) and name in self._measured:
                 value = float(self._forecast_of(name, start, 1)[0])
         return value
-
-    def _uploaded_at(self, start: datetime) -> dict[str, float]:
-        if start not in self._by_step:
-            self._by_step[start] = {name: float(row[0]) for name, row in self._uploads(start, 1).items()}
-        return self._by_step[start]
-
-    @cached_property
-    def _by_step(self) -> dict[datetime, dict[str, float]]:
-        return {}
 
     def _reports(self) -> Iterator[tuple[str, SeriesReport]]:
         """Compare the last day's whole steps with the upload, or with the own forecast as it stood before that day."""

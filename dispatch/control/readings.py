@@ -8,9 +8,9 @@ from functools import cached_property
 from dispatch.assets import KINDS, VARIABLES
 from dispatch.assets.base.asset import POWER, Asset, convert
 from dispatch.assets.base.fleet import Role
-from dispatch.control.orders import NO_LIMIT, Orders
+from dispatch.control.orders import Orders
 from dispatch.errors import Fault
-from dispatch.fields import Series
+from dispatch.fields import NO_LIMIT, Series
 from dispatch.network.document import Network
 
 HAIR = 0.02

@@ -79,7 +79,7 @@ def _room_on_lines(horizon: Horizon, schedule: Schedule, store: int, grid: int) 
         lines = list(zip(topology.from_bus.tolist(), topology.to_bus.tolist(), strict=True))
         bus = grid
         for line in Forest(len(topology.buses), [*lines, (store, grid)]).loop(len(lines))[1:]:
-            along, against = (horizon.dc.high - flow)[line], (flow - horizon.dc.low)[line]
+            along, against = horizon.dc.high[line] - flow[line], flow[line] - horizon.dc.low[line]
             from_grid = lines[line][0] == bus
             down, up = (
                 np.minimum(down, along if from_grid else against),

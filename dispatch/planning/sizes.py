@@ -11,8 +11,8 @@ import numpy as np
 
 from dispatch.arrays import Floats
 from dispatch.assets.base.fleets import Fleets
+from dispatch.fields import NO_LIMIT
 
-_NO_LIMIT = 1e6
 _TYPICAL_SHARE = 0.8
 """The typical price is that at which the merit order covers this share of the power that costs anything."""
 
@@ -66,7 +66,7 @@ def _finite_sizes(fleets: Fleets, line_limits: Floats) -> float:
     sizes = [np.abs(limit).max(axis=1) for fleet in fleets.sources for limit in (fleet.low, fleet.high)]
     sizes += [spread / fleet.quadratic[fleet.quadratic > 0] for fleet in fleets.sources]
     every = _joined([*sizes, line_limits, *(own.other_powers for own in envelopes)])
-    return float(every[every < _NO_LIMIT].sum())
+    return float(every[every < NO_LIMIT].sum())
 
 
 def price_sizes(fleets: Fleets, area_power: float, total_power: float) -> PriceSizes:
