@@ -11,7 +11,7 @@ from dispatch.formats.networks import load_network
 from dispatch.network.document import Network, parse_network
 from dispatch.planning.plan import Plan
 from dispatch.planning.planner import Planner, plan
-from dispatch.planning.request import Hold, Options, State
+from dispatch.planning.request import Hold, Options, Session, State
 
 __all__ = [
     "Cluster",
@@ -25,6 +25,7 @@ __all__ = [
     "Plan",
     "Planner",
     "ReadOptions",
+    "Session",
     "Simulation",
     "State",
     "TielineError",

@@ -26,6 +26,15 @@ def first_steps(marked: Mask) -> Iterator[tuple[int, int]]:
     return ((at, int(marked[at].argmax())) for at in rows)
 
 
+def alike_steps(marked: Mask, steps: int) -> Iterator[tuple[Mask, Indices]]:
+    """Yield each different column of a mask, with the steps that have it. A mask with one column has it in all."""
+    if marked.shape[1] == 1 or not len(marked):
+        yield marked[:, 0], np.arange(steps)
+        return
+    patterns, which = np.unique(marked, axis=1, return_inverse=True)
+    yield from ((pattern, np.flatnonzero(which.ravel() == at)) for at, pattern in enumerate(patterns.T))
+
+
 def added_up(places: Indices, values: Floats | Mask, count: int) -> Floats:
     """Return `count` rows, each the sum of the rows of `values` that have its place."""
     steps = values.shape[1]

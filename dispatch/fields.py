@@ -11,6 +11,9 @@ MAX_NAME = 200
 NO_LIMIT = 1e6
 """A limit this large is a way to say that there is none."""
 
+ROUNDING = 1e-12
+"""Two numbers that differ by a smaller share of their size are the same."""
+
 UNKNOWN: Any = object()
 """Stands for a field that is faulty already, so that no rule reports it again."""
 
@@ -25,6 +28,8 @@ class Part(BaseModel):
 
     ordered: ClassVar[tuple[tuple[str, str], ...]] = ()
     """Pairs of fields of which the first must not exceed the second, where both are numbers."""
+    not_negative: ClassVar[tuple[str, ...]] = ()
+    """The quantities that must not be negative where they are numbers."""
 
 
 def with_fields(fields: Mapping[str, Any]) -> Callable[[type[_Model]], type[_Model]]:
@@ -69,24 +74,18 @@ NonNegative = Annotated[float, Field(ge=0), *_numeric]
 Positive = Annotated[float, Field(gt=0), *_numeric]
 Fraction = Annotated[float, Field(ge=0, le=1), *_numeric]
 Share = Annotated[float, Field(gt=0, le=1), *_numeric]
+Whole = Annotated[int, *_numeric]
 Count = Annotated[int, Field(ge=1), *_numeric]
 
 
-class Series(Part):
-    """A value that follows a forecast series, multiplied by `scale`."""
-
-    series: Name
-    scale: Number = 1.0
-
-
-QUANTITY_TAGS = ("<number>", "<series>", "<word>")
+QUANTITY_TAGS = ("<number>", "<series>", "<schedule>", "<word>")
 
 NumberOrAuto = Annotated[
     Annotated[Number, Tag("<number>")] | Annotated[Literal["auto"], Tag("<word>")],
     Discriminator(lambda value: "<word>" if isinstance(value, str) and value[:1].isalpha() else "<number>"),
 ]
 
-Quantity = Annotated[
-    Annotated[Number, Tag("<number>")] | Annotated[Series, Tag("<series>")],
-    Discriminator(lambda value: "<series>" if isinstance(value, dict | Series) else "<number>"),
-]
+
+def exceeds(value: float, bound: float) -> bool:
+    """Return whether a value is over a bound by more than arithmetic's rounding, as 0.1 + 0.2 is not over 0.3."""
+    return value - bound > ROUNDING * max(abs(value), abs(bound))

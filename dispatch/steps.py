@@ -1,10 +1,11 @@
 """The steps of a plan, each with its clock and its length."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dispatch.arrays import Floats
 from dispatch.times import parse_zone, step_start
@@ -21,6 +22,7 @@ class Span:
     zone: str
     due: datetime | None = None
     """When the set point in force is to be reached, if that is after `end`."""
+    step_minutes: int = field(kw_only=True)
 
     @property
     def hours(self) -> float:
@@ -63,9 +65,27 @@ class Steps:
         """Return the time that names a step; `time(count)` is the end of the last."""
         return self.start + timedelta(minutes=step * self.minutes)
 
+    def index(self, time: datetime) -> int:
+        """Return the step that holds a time. It may lie outside these steps."""
+        return (time - self.start) // timedelta(minutes=self.minutes)
+
+    def index_after(self, time: datetime) -> int:
+        """Return the first step that starts at or after a time."""
+        return -((self.start - time) // timedelta(minutes=self.minutes))
+
     def span(self, step: int) -> Span:
         """Return the time that a step covers."""
-        return Span(max(self.time(step), self.begins), self.time(step + 1), self.zone)
+        return Span(max(self.time(step), self.begins), self.time(step + 1), self.zone, step_minutes=self.minutes)
+
+    @cached_property
+    def clock(self) -> NDArray[np.datetime64]:
+        """What the local clock shows as each step starts."""
+        return np.array([time.replace(tzinfo=None) for time in self.local_times()], "datetime64[s]")
+
+    def name(self, time: datetime) -> str:
+        """Name a time in local terms: by its weekday within six days of the first step, and else by its date."""
+        local = time.astimezone(parse_zone(self.zone))
+        return f"{local:%a %H:%M}" if time - self.start < timedelta(days=6) else f"{local:%Y-%m-%d %H:%M}"
 
     def local_times(self) -> list[datetime]:
         """Return the time that names each step, in the network's zone."""

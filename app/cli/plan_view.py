@@ -176,9 +176,9 @@ class PlanView:
     def _full_lines(self) -> None:
         plan, full = self.plan, []
         for line in self.network.lines:
-            steps = [
-                at for at, flow in enumerate(plan.flow[line.id]) if line.limit and abs(flow) >= _AT_LIMIT * line.limit
-            ]
+            limits = plan.limit.get(line.id) or [line.limit if isinstance(line.limit, float) else None] * plan.steps
+            pairs = enumerate(zip(plan.flow[line.id], limits, strict=True))
+            steps = [at for at, (flow, limit) in pairs if limit and abs(flow) >= _AT_LIMIT * limit]
             if steps:
                 full.append((line, steps))
         shown, left_out = _foremost(full, lambda entry: len(entry[1]), self._most(MOST_ROWS))

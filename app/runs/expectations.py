@@ -28,8 +28,8 @@ def expectations(change: Change, document: Network, watch: Watch, begins: dateti
         latest = max(change.now, *(level.time for level in watch.levels.values()))
         under_way = min(start, step_start(latest, network.step_minutes))
         since = under_way - RECENT if is_whole else under_way - RECENT - PAST
-        past = by_series(document, metered.levels(session, network, since, under_way + network.step))
         uploaded = forecasts.load(session, network, min(under_way - RECENT, start - LOOKBACK), end, names)
+        past = by_series(document, metered.levels(session, network, since, under_way + network.step), uploaded)
         outlook = Outlook(document, start, document.horizon, uploaded, past, watch.levels)
         feedback, uploaded = outlook.feedback(), outlook.forecast() or uploaded
         forecast = uploaded.window(start, network.step, document.horizon)

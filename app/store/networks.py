@@ -123,6 +123,7 @@ def consequences(session: Session, row: NetworkRow, network: Network) -> list[st
         for asset in stateful(network)
         for own, field in asset.state.items()
         if asset.id in seeded
+        and field
         and own.name in STATE_TABLES
         and first[asset.id].get(own.name) != asset.initial_state().get(own.name)
     ]

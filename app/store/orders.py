@@ -40,7 +40,9 @@ class OrderBook:
             earlier = self._rows[bisect_right(self._ends, time - SETTLING) : at]
             return replace(self._of(row), earlier=tuple(map(self._of, earlier)))
         start = step_start(time, network.step_minutes)
-        return Orders(start, start + network.step, network.step, partial(self._uploaded, start))
+        return Orders(
+            start, start + network.step, network.step, network.overview["timezone"], partial(self._uploaded, start)
+        )
 
     def _of(self, row: SetPointsRow) -> Orders:
         if row.id not in self._orders:
@@ -61,6 +63,7 @@ class OrderBook:
             row.since,
             row.step_end,
             row.step_end - row.time,
+            network.overview["timezone"],
             partial(self._uploaded, row.time),
             **powers,
             state=state,

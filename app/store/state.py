@@ -51,9 +51,10 @@ def _state_on_record(change: Change, document: Network, start: datetime) -> Stat
         return State()
     tables, states = dict(StoredStep.unpacked(row.data)), {}
     for asset in stateful(document):
-        known = (own for own in asset.state if asset.id in tables[own.name])
         states[asset.id] = {
-            own.name: own.converted(own.possible(tables[own.name][asset.id]), row.unit, document.unit) for own in known
+            key: own.converted(own.possible(tables[own.name][entry]), row.unit, document.unit)
+            for key, (own, entry) in asset.entries().items()
+            if entry in tables.get(own.name, ())
         }
     return by_variable(states)
 

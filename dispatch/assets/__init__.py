@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import Field
 
-from dispatch.assets.base.asset import POWER, StateVariable
+from dispatch.assets.base.asset import StateVariable
 from dispatch.assets.base.fleet import Kind
 
 
@@ -35,8 +35,13 @@ KINDS = _kinds()
 """By the name of their list in the document."""
 VARIABLES = _variables()
 """All that any kind carries from step to step, by name."""
-STATE_TABLES = {name: variable for name, variable in VARIABLES.items() if variable != POWER}
+STATE_TABLES = {name: variable for name, variable in VARIABLES.items() if variable.has_table}
 """The state variables that have a table of their own in plans, set points and measurements."""
+
+
+def variable_of(key: str) -> StateVariable:
+    """Return the variable of a value in an `AssetState`."""
+    return VARIABLES[key.partition("#")[0]]
 
 
 def state_tables(annotation: Callable[[StateVariable], Any], description: str) -> dict[str, Any]:

@@ -13,20 +13,21 @@ from typing import ClassVar
 import numpy as np
 
 from dispatch.arrays import Floats, Indices, column, first_steps, outside
-from dispatch.assets.base.asset import POWER, AssetState, Cost, Source, StateVariable
+from dispatch.assets.base.asset import POWER, AssetState, Source, StateVariable, TimedCost
 from dispatch.assets.base.fleet import Dispatchable, Kind
 from dispatch.assets.base.inputs import Inputs
 from dispatch.assets.base.market import Market, Why
 from dispatch.assets.base.model import Bounds, Model
 from dispatch.assets.base.results import Check, Dispatch, Envelope, Finding
 from dispatch.assets.base.settlement import Rank, Turn
-from dispatch.fields import NonNegative, Number, Quantity
+from dispatch.fields import NonNegative, Number
 from dispatch.notes import figure
 from dispatch.program.program import Term
+from dispatch.quantities import Quantity
 from dispatch.steps import Span
 
 
-class GeneratorCost(Cost):
+class GeneratorCost(TimedCost):
     """A polynomial, or convex `points` of power and money per hour, whose end segments extend outwards."""
 
     points: tuple[tuple[Number, Number], ...] | None = None
@@ -66,8 +67,13 @@ class Generator(Source):
         if message := self.cost.fault_of_points():
             yield "cost.points", message
 
+    def quantities(self) -> Iterator[tuple[str, object]]:
+        yield from super().quantities()
+        yield "cost.linear", self.cost.linear
+
     def power_limits(self) -> tuple[object, object]:
-        return self.min, self.max
+        is_derated = isinstance(self.min, float) and self.min > 0 and not isinstance(self.max, float)
+        return 0.0 if is_derated else self.min, self.max
 
     def ramp_rate(self) -> float | None:
         return self.ramp
@@ -86,7 +92,11 @@ class Generators(Dispatchable[Generator]):
 
     def __init__(self, kind: Kind, assets: Sequence[Generator], inputs: Inputs) -> None:
         super().__init__(kind, assets, inputs)
-        self.set_limits(inputs.values(assets, "min"), inputs.values(assets, "max"))
+        low, high = inputs.values(assets, "min"), inputs.values(assets, "max")
+        # A maximum that changes with time and falls under the minimum derates the unit, or at 0 takes it out.
+        varies = column(not isinstance(unit.max, float) for unit in assets) > 0
+        high = np.where(varies & (low >= 0), np.maximum(high, 0.0), high)
+        self.set_limits(np.where(varies, np.minimum(low, high), low), high)
         self.set_costs([unit.cost for unit in assets])
         self.points = {at: np.array(unit.cost.points) for at, unit in enumerate(assets) if unit.cost.points}
         self.before = self.initial(POWER)

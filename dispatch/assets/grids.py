@@ -2,44 +2,67 @@
 
     power[t] = bought[t] - sold[t]        0 <= bought[t] <= import_max[t]        0 <= sold[t] <= export_max[t]
 
-Where selling pays more than buying costs, the cost is not convex, and a direction has to be chosen.
+Where selling pays more than buying costs, the cost is not convex, and a direction has to be chosen. The
+equations of the peak charges, whose peaks so far are the state, are in `base/peaks.py`.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
+from pydantic import Field
 
 from dispatch.arrays import Floats, Indices
-from dispatch.assets.base.asset import Cost, Source
+from dispatch.assets.base.asset import DRAWN, AssetState, Cost, Source, StateVariable, numbered
 from dispatch.assets.base.fleet import Dispatchable, Kind
 from dispatch.assets.base.inputs import Inputs
 from dispatch.assets.base.market import Market, Why
 from dispatch.assets.base.model import Bounds, Model, Values
+from dispatch.assets.base.peaks import MAX_CHARGES, PEAK, Billed, PeakCharge, Peaks, advance_peaks
 from dispatch.assets.base.results import Check, Dispatch, Envelope
 from dispatch.assets.base.settlement import BASE_PRICE
-from dispatch.fields import Quantity, Series
+from dispatch.notes import figure
 from dispatch.program.program import Term
+from dispatch.quantities import Quantity, negated
+from dispatch.steps import Span
 
 
 class Grid(Source):
     """A connection to the outside."""
 
     not_negative = ("import_max", "export_max")
+    state: ClassVar[Mapping[StateVariable, str | None]] = {PEAK: None, DRAWN: None}
 
     import_max: Quantity
     export_max: Quantity = 0.0
     import_price: Quantity
     export_price: Quantity = 0.0
     cost: Cost = Cost()
+    peak_charges: tuple[PeakCharge, ...] = Field((), max_length=MAX_CHARGES)
 
     def power_limits(self) -> tuple[object, object]:
-        limit = self.export_max
-        return limit.model_copy(update={"scale": -limit.scale}) if isinstance(
-            limit, Series
-        ) else 0 - limit, self.import_max
+        return negated(self.export_max), self.import_max
+
+    def entries(self) -> Mapping[str, tuple[StateVariable, str]]:
+        peaks = {numbered(PEAK.name, at): (PEAK, numbered(self.id, at)) for at in range(len(self.peak_charges))}
+        return peaks | {DRAWN.name: (DRAWN, self.id)} if peaks else {}
+
+    def initial_state(self) -> AssetState:
+        return {numbered(PEAK.name, at): charge.initial for at, charge in enumerate(self.peak_charges)}
+
+    def carried(self, before: "Grid", state: AssetState) -> AssetState:
+        """Keep the peak of each charge whose period, windows and `initial` stay, wherever it is in the list."""
+        known = {
+            (charge.period, charge.windows, charge.initial): state.get(numbered(PEAK.name, at), charge.initial)
+            for at, charge in enumerate(before.peak_charges)
+        }
+        peaks = (known.get((own.period, own.windows, own.initial), own.initial) for own in self.peak_charges)
+        return {**state, **{numbered(PEAK.name, at): peak for at, peak in enumerate(peaks)}}
+
+    def advance(self, state: AssetState, power: float | None, span: Span) -> AssetState:
+        return advance_peaks(self.peak_charges, state, power, span)
 
 
 @dataclass(frozen=True)
@@ -64,6 +87,9 @@ class Grids(Dispatchable[Grid]):
         self.inverted = (self.export_price > self.import_price) & (self.low < 0) & (self.high > 0)
         """Where selling pays more than buying costs."""
         self.open = GridDirections(np.zeros(self.low.shape, np.intp))
+        charges = [grid.peak_charges for grid in assets]
+        self.peaks = Peaks(self.ids, charges, inputs) if any(charges) else None
+        self._steers_peaks = True
 
     def build(self, model: Model, fixed: GridDirections | None) -> list[Term]:
         """Write the exchange. With one price for the whole range, `bought` takes either sign and `sold` is 0."""
@@ -81,6 +107,8 @@ class Grids(Dispatchable[Grid]):
         sold = model.variables("sold", count, 0.0, most, linear=-self.export_price, quadratic=quadratic, limit=limit)
         for_nothing = np.abs(self.export_price) <= 1e-9 * np.abs(self.import_price)
         model.spills.append((sold, for_nothing * 1.0))
+        if self.peaks and self._steers_peaks:
+            self.peaks.add_to(model, self.bus, bought)
         return [(bought, 1.0), (sold, -1.0)]
 
     def restrict(self, values: Values, fixed: GridDirections | None) -> GridDirections | None:
@@ -103,15 +131,34 @@ class Grids(Dispatchable[Grid]):
         price = np.where(power > 0, self.import_price, self.export_price)
         return self.constant + power * (price + self.quadratic * power)
 
+    def peak_cost(self, power: Floats) -> Floats | None:
+        return self.peaks.cost(power) if self.peaks else None
+
+    def peak_bills(self, power: Floats) -> Iterable[Billed]:
+        return self.peaks.billed(power) if self.peaks else ()
+
+    def ceilings(self, power: Floats) -> Floats:
+        ceilings = self.high.copy()
+        if self.peaks:
+            np.minimum.at(ceilings, self.peaks.owner, self.peaks.ceilings(power))
+        return ceilings
+
+    def entries(self, variable: str) -> Sequence[str]:
+        return self.peaks.entries if self.peaks else ()
+
+    def follow(self, power: Floats, rounding: float) -> Dispatch:
+        return Dispatch(power, {PEAK.name: self.peaks.state(power)} if self.peaks else {})
+
     def marginal_cost(self, power: Floats) -> Floats:
         return np.where(power >= 0, self.import_price, self.export_price) + 2 * self.quadratic * power
 
     def envelope(self, area_power: float, total_power: float) -> Envelope:
-        price = np.abs(self.import_price)
+        price, peaks = np.abs(self.import_price), self.peaks if self._steers_peaks else None
         return Envelope(
             offers=(price + self.quadratic * np.minimum(self.high, area_power)) * (self.high > 0),
             amounts=self.high,
             bids=np.abs(self.export_price) * (self.low < 0),
+            other_prices=np.bincount(peaks.owner, peaks.price[:, 0]) / self.steps.whole_hours if peaks else np.empty(0),
             top_prices=price + 2 * self.quadratic * np.minimum(self.high, total_power),
         )
 
@@ -137,9 +184,12 @@ class Grids(Dispatchable[Grid]):
         near, slope = market.tolerance(*limits), 2 * self.quadratic[at] * exchange
         buying, selling = (self.import_price[at] + slope).tolist(), (self.export_price[at] + slope).tolist()
         exchange = market.pressed(exchange, self.bus[at], np.where(exchange > 0, buying, selling), limits, [0.0])
+        at_peak = exchange >= self.ceilings(dispatch.power)[at] - max(near, market.prices.bound_tolerance)
         for step, (power, low, high, price) in enumerate(self.rows_with_prices(at, exchange, market)):
             if high - low <= near:
                 yield "fixed", "unavailable: its limits are zero"
+            elif at_peak[step] and -near <= power < high - near and market.under(buying[step], price):
+                yield "at_peak", f"importing {figure(power)} {self.unit}: any more would raise its peak charge"
             elif power > near:
                 code, state = ("at_maximum", "importing at its limit") if power >= high - near else ("importing",) * 2
                 yield code, f"{state}: {market.against('its price', buying[step], price)}"
@@ -163,6 +213,7 @@ class Grids(Dispatchable[Grid]):
 
     def repriced(self, planned: Dispatch, factor: float) -> Self:
         grids = copy(self)
+        grids._steers_peaks = False  # between two plans, only follow bands defend a peak
         grids.import_price = BASE_PRICE + factor * self.import_price
         grids.export_price = BASE_PRICE + factor * self.export_price
         grids.set_costs([Cost(quadratic=factor * grid.cost.quadratic) for grid in self.assets])

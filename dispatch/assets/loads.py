@@ -17,9 +17,10 @@ from dispatch.assets.base.market import Market, Why
 from dispatch.assets.base.model import Model, Priority
 from dispatch.assets.base.results import Check, Dispatch, Envelope, Finding
 from dispatch.assets.base.settlement import BASE_PRICE, WHOLE, Rank, merit_factor
-from dispatch.fields import Number, Quantity
+from dispatch.fields import Number, Whole
 from dispatch.notes import amount_text, figure
 from dispatch.program.program import Term
+from dispatch.quantities import Quantity
 
 
 class Load(Asset):
@@ -28,6 +29,8 @@ class Load(Asset):
     power: Quantity
     reactive: Quantity | None = None
     shed_price: Number | None = None
+    priority: Whole = 0
+    """Firm loads with a higher one are served first."""
     constant_impedance: bool = False
     """In AC models, the draw is that at 1 per unit and goes with the square of the voltage (a shunt)."""
     constant_power_factor: bool | None = None
@@ -44,6 +47,13 @@ class Load(Asset):
         is_fixed = isinstance(self.reactive, float) and self.reactive != 0 and self.reactive_ratio() is None
         return is_fixed and self.constant_power_factor is not False
 
+    def remarks(self) -> Iterator[tuple[str, str]]:
+        if self.priority and self.shed_price is not None:
+            yield (
+                "priority_ignored",
+                f"{self.id} has a `shed_price`, so it is not firm and its `priority` does not count",
+            )
+
     def price_of_dropping(self) -> float | None:
         return self.shed_price
 
@@ -53,10 +63,10 @@ class Loads(Demand[Load]):
 
     def __init__(self, kind: Kind, assets: Sequence[Load], inputs: Inputs) -> None:
         super().__init__(kind, assets, inputs)
-        forecast = np.where(np.isnan(self.held), inputs.values(assets, "power"), self.held)
+        forecast = np.clip(inputs.values(assets, "power"), self.holds.low, self.holds.high)
         self.demand = np.where(self.out_of_service, 0.0, forecast)
         self.shed_price = column(load.shed_price for load in assets)
-        self.flexible = ~np.isnan(self.shed_price) & np.isnan(self.held)
+        self.flexible = ~np.isnan(self.shed_price) & np.isinf(self.holds.low)
         self.follows_voltage = inputs.site.is_ac[self.bus]
         if self.follows_voltage.any():
             self.follows_voltage &= np.array([load.constant_impedance for load in assets], bool)
@@ -72,7 +82,9 @@ class Loads(Demand[Load]):
     def build(self, model: Model, fixed: None) -> list[Term]:
         drawn = np.maximum(self.demand, 0.0)
         drawn[self.follows_voltage] *= 4  # as at twice the voltage; the AC model sets the true bound
-        unserved = model.shortfall(Priority.DEMAND, "unserved_load", self.ids, high=drawn * ~self.flexible)
+        levels = [load.priority if load.shed_price is None else 0 for load in self.assets]
+        firm = drawn * ~self.flexible
+        unserved = model.shortfall(Priority.DEMAND, "unserved_load", self.ids, high=firm, levels=levels)
         if not self.flexible.any():
             return [(unserved, 1.0)]
         price = np.nan_to_num(self.shed_price)

@@ -16,9 +16,9 @@ from dispatch.assets.base.market import Market, Why
 from dispatch.assets.base.model import Model
 from dispatch.assets.base.results import Check, Dispatch, Envelope
 from dispatch.assets.base.settlement import WHOLE, Rank, Turn
-from dispatch.fields import Quantity
 from dispatch.notes import figure
 from dispatch.program.program import Term
+from dispatch.quantities import Quantity
 
 
 class Renewable(Source):

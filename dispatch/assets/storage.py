@@ -14,19 +14,23 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
+from pydantic import Field
 
 from dispatch.arrays import Floats, Indices, Mask, column, first_steps, outside
 from dispatch.assets.base.asset import AssetState, Cost, Source, StateVariable
 from dispatch.assets.base.fleet import Dispatchable, Kind
-from dispatch.assets.base.inputs import Inputs
+from dispatch.assets.base.floors import Floor, Target
+from dispatch.assets.base.inputs import MAX_AHEAD, Inputs
 from dispatch.assets.base.market import Market, Why
 from dispatch.assets.base.model import SLACK, Bounds, Model, Priority, Values
 from dispatch.assets.base.results import Check, Dispatch, Envelope, Finding, Leeway
 from dispatch.assets.base.settlement import Rank, Turn
-from dispatch.fields import Fraction, Name, NonNegative, NumberOrAuto, Positive, Share
+from dispatch.fields import ROUNDING, Fraction, Name, NumberOrAuto, Positive, Share, exceeds
 from dispatch.notes import figure
 from dispatch.program.program import Term
+from dispatch.quantities import Quantity, negated
 from dispatch.steps import Span
+from dispatch.windows import MAX_LISTED
 
 SOC = StateVariable("soc", "state of charge", "share", weight="capacity", abbreviation="SoC")
 
@@ -39,13 +43,14 @@ _NOWHERE_ELSE = "to take up power that has nowhere else to go"
 class Storage(Source):
     """A battery. Its `capacity` is in the network's unit times hours, and its `cost` is wear."""
 
-    ordered = (("soc_min", "soc_max"), ("soc_final", "soc_max"), *Source.ordered)
+    ordered = (("soc_min", "soc_max"), ("soc_final", "soc_max"), ("soc_reserve", "soc_max"), *Source.ordered)
+    not_negative = ("charge_max", "discharge_max")
     state: ClassVar[Mapping[StateVariable, str | None]] = {SOC: "soc_initial"}
     references: ClassVar[Mapping[str, str]] = {"follows": "external"}
 
     capacity: Positive
-    charge_max: NonNegative
-    discharge_max: NonNegative
+    charge_max: Quantity
+    discharge_max: Quantity
     soc_min: Fraction = 0.0
     soc_max: Fraction = 1.0
     soc_initial: Fraction = 0.5
@@ -55,6 +60,9 @@ class Storage(Source):
     """The share of energy kept per hour."""
     cost: Cost = Cost()
     soc_final: Fraction | None = None
+    soc_reserve: Fraction | None = None
+    """A floor that is spent only to serve firm load."""
+    targets: tuple[Target, ...] = Field((), max_length=MAX_LISTED)
     energy_value: NumberOrAuto | None = None
     follows: Name | None = None
     """The grid whose errors it takes between two plans."""
@@ -62,14 +70,17 @@ class Storage(Source):
     def faults(self) -> Iterator[tuple[str, str]]:
         if self.cost.linear < 0:
             yield "cost.linear", "is wear, and must not be negative"
+        for at, target in enumerate(self.targets):
+            if exceeds(target.soc, self.soc_max):
+                yield f"targets.{at}.soc", f"is {target.soc:g}, above soc_max ({self.soc_max:g})"
 
     def remarks(self) -> Iterator[tuple[str, str]]:
-        if self.soc_final is None and self.energy_value is None:
+        if self.soc_final is None and self.energy_value is None and not self.targets:
             advice = "give it `energy_value: auto` or a `soc_final`"
             yield "no_end_condition", f"{self.id} will be emptied by the end of each plan's horizon: {advice}"
 
     def power_limits(self) -> tuple[object, object]:
-        return 0 - self.charge_max, self.discharge_max
+        return negated(self.charge_max), self.discharge_max
 
     def advance(self, state: AssetState, power: float | None, span: Span) -> AssetState:
         """Apply the storage equation. With no set point, the battery is idle and only loses its self-discharge."""
@@ -95,32 +106,78 @@ class BatteryDirections:
 
 
 class Batteries(Dispatchable[Storage]):
-    own_warnings = ("soc_out_of_bounds", "soc_final_missed")
+    own_warnings = ("soc_out_of_bounds", "reserve_missed", "target_missed", "soc_final_missed")
 
     def __init__(self, kind: Kind, assets: Sequence[Storage], inputs: Inputs) -> None:
         super().__init__(kind, assets, inputs)
-        self.set_limits(-column(unit.charge_max for unit in assets), column(unit.discharge_max for unit in assets))
+        charge, discharge = (np.maximum(inputs.values(assets, name), 0.0) for name in ("charge_max", "discharge_max"))
+        self.set_limits(-charge, discharge)
         self.set_costs([unit.cost for unit in assets])
         self.capacity = column(unit.capacity for unit in assets)
         self.full = self.capacity / self.steps.whole_hours
         """The capacity, as the power that would fill it in a whole step."""
         self.soc_min = column(unit.soc_min for unit in assets)
         self.soc_max = column(unit.soc_max for unit in assets)
-        self.soc_start, self.soc_final = self.initial(SOC), column(unit.soc_final for unit in assets)
+        self.soc_min, start = np.minimum(self.soc_min, self.soc_max), self.initial(SOC)
+        bounded = np.clip(start, self.soc_min, self.soc_max)
+        self.soc_start = np.where(np.abs(bounded - start) <= ROUNDING, bounded, start)
+        self.soc_final = column(unit.soc_final for unit in assets)
         self.charge_efficiency = column(unit.charge_efficiency for unit in assets)
         self.discharge_efficiency = column(unit.discharge_efficiency for unit in assets)
         self.retention = column(unit.retention for unit in assets)
         self.kept = self.retention**self.steps.hours
         """The share of energy kept over each step."""
         self.energy_value = column((None if unit.energy_value == "auto" else unit.energy_value for unit in assets), 0.0)
-        self.aimed = np.flatnonzero(~np.isnan(self.soc_final))
+        self.soc_reserve = column(unit.soc_reserve for unit in assets)
+        self.targets = np.array([self._targets(unit) for unit in assets])
+        """The state of charge that is due at the end of each step, or NaN."""
+        self.floors = list(self._floors())
         none, within = np.zeros(self.low.shape, bool), outside(self.soc_start, self.soc_min, self.soc_max) <= 0
         self.open = BatteryDirections(none, none, none, none, within)
 
-    def learn_usual_price(self, usual_price: Callable[[], float]) -> None:
+    def _targets(self, unit: Storage) -> Floats:
+        """Return one battery's targets. Of one past the horizon, what cannot wait is due in the last step."""
+        steps, due = self.steps, np.full(self.steps.count, np.nan)
+        for target, step in ((own, last) for own in unit.targets for last in own.steps_due(steps)):
+            soc, ahead = target.soc, step + 1 - steps.count
+            if ahead > 0:
+                if ahead > MAX_AHEAD or not self.inputs.ends_horizon:
+                    continue
+                kept = unit.retention ** (steps.whole_hours * np.arange(ahead + 1)[::-1])
+                gained = self.inputs.after(unit.charge_max, ahead) @ kept[1:] * steps.whole_hours
+                lacking = soc - gained * unit.charge_efficiency / unit.capacity
+                if lacking <= unit.soc_min * kept[0]:
+                    continue
+                soc, step = lacking / kept[0] if lacking < unit.soc_max * kept[0] else unit.soc_max, -1
+            due[step] = np.fmax(due[step], soc)
+        return due
+
+    def _floors(self) -> Iterator[Floor]:
+        def under_reserve(at: int, step: int, soc: Floats) -> str:
+            lowest, reserve = _percent(soc[step:].min()), _percent(self.soc_reserve[at, 0])
+            return f"is under its reserve of {reserve}, at {lowest} at the lowest"
+
+        def under_target(at: int, step: int, soc: Floats) -> str:
+            when = self.steps.name(self.steps.time(step + 1))
+            return f"is at {_percent(soc[step])} by {when}, short of the {_percent(self.targets[at, step])} then due"
+
+        def under_final(at: int, step: int, soc: Floats) -> str:
+            return (
+                f"ends the horizon at {_percent(soc[step])}, short of its target of {_percent(self.soc_final[at, 0])}"
+            )
+
+        if not np.isnan(self.soc_reserve).all():
+            yield Floor("reserve_missed", Priority.RESERVE, self.soc_reserve + np.zeros(self.low.shape), under_reserve)
+        if not np.isnan(self.targets).all():
+            yield Floor("target_missed", Priority.TARGET, self.targets, under_target)
+        if self.inputs.ends_horizon and not np.isnan(self.soc_final).all():
+            yield Floor("soc_final_missed", Priority.TARGET, self.soc_final, under_final)
+
+    def learn_usual_price(self, usual_price: Callable[[str], float]) -> None:
         """Value what is left at what it saves at the usual price; a little less, so that it is used at that price."""
         if (auto := np.array([[unit.energy_value == "auto"] for unit in self.assets])).any():
-            saved = _AUTO_SHARE * self.discharge_efficiency * np.maximum(usual_price() - self.linear, 0.0)
+            usual = column(map(usual_price, self.inputs.site.carrier[self.bus].tolist()))
+            saved = _AUTO_SHARE * self.discharge_efficiency * np.maximum(usual - self.linear, 0.0)
             self.energy_value = np.where(auto, saved, self.energy_value)
 
     # The equations
@@ -138,8 +195,8 @@ class Batteries(Dispatchable[Storage]):
         )
         energy = self._add_energy(model, fixed)
         self._add_storage_equation(model, energy, charge, discharge)
-        if len(self.aimed):
-            self._add_final_target(model, energy)
+        for floor in self.floors:
+            floor.add_to(model, self.ids, self.bus, energy, self.soc_start, self.full)
         model.round_trip_losses.append((discharge, 1 / (self.charge_efficiency * self.discharge_efficiency) - 1))
         return [(discharge, 1.0), (charge, -1.0)]
 
@@ -172,16 +229,6 @@ class Batteries(Dispatchable[Storage]):
         rows = model.energy_rows[self.name] = model.equations(self.bus, leak, *energy, *flows, weight=1.0)
         model.add(rows[:, 1:], *((columns[:, :-1], -sign * self.kept[:, 1:]) for columns, sign in energy))
 
-    def _add_final_target(self, model: Model, energy: list[tuple[Indices, float]]) -> None:
-        """Write `energy[last] + short - spare = soc_final`."""
-        aimed, shape = self.aimed, (len(self.aimed), 1)
-        ids = [self.ids[at] for at in aimed]
-        short = model.shortfall(Priority.TARGET, "soc_final_missed", ids, shape=shape, is_energy=True)
-        spare = model.variables("spare", shape, 0.0, weight=1.0)
-        last = [(columns[aimed, -1:], sign) for columns, sign in energy]
-        target = ((self.soc_final - self.soc_start) * self.full)[aimed]
-        model.equations(self.bus[aimed], target, *last, (short, 1), (spare, -1), weight=1.0)
-
     def _gain(self, charge: Floats, discharge: Floats, lengths: Floats) -> Floats:
         return (self.charge_efficiency * charge - discharge / self.discharge_efficiency) * lengths / self.full
 
@@ -197,6 +244,15 @@ class Batteries(Dispatchable[Storage]):
         room, stored = np.maximum(self.soc_max - idle, 0.0), np.maximum(idle - self.soc_min, 0.0)
         full = self.full / length
         return -room * full / self.charge_efficiency, stored * full * self.discharge_efficiency
+
+    def _unreserved(self, idle: Floats) -> Floats:
+        """Return the most power that leaves the reserve, and keeps each target within reach of charging."""
+        needed, gain = np.nan_to_num(self.targets), self._gain(-self.low, 0 * self.low, self.steps.lengths)
+        for step in reversed(range(self.steps.count - 1)) if needed.any() else ():
+            later = (needed[:, step + 1] - gain[:, step + 1]) / self.kept[:, step + 1]
+            needed[:, step] = np.clip(later, needed[:, step], 1.0)
+        spare = np.maximum(idle - np.fmax(needed, self.soc_reserve), 0.0)
+        return spare * self.full / self.steps.lengths * self.discharge_efficiency
 
     def follow(self, power: Floats, rounding: float) -> Dispatch:
         soc = self._soc(np.maximum(-power, 0.0), np.maximum(power, 0.0))
@@ -306,11 +362,8 @@ class Batteries(Dispatchable[Storage]):
                 step, text = max(first - 1, 0), self._beyond_text(at, soc[at], beyond[at], bound[at, 0])
                 variable = (block, at, step) if beyond[at, step + 1] else None
                 yield Finding("soc_out_of_bounds", self.ids[at], step, text, Priority.BOUNDS, variable)
-        for row, at in enumerate(self.aimed.tolist() if self.inputs.ends_horizon else ()):
-            name, end, target, code = self.ids[at], soc[at, -1], self.soc_final[at, 0], "soc_final_missed"
-            if end < target - SLACK:
-                text = f"{name} ends the horizon at {_percent(end)}, short of its target of {_percent(target)}"
-                yield Finding(code, name, self.steps.count - 1, text, Priority.TARGET, (code, row, 0))
+        for floor in self.floors:
+            yield from floor.findings(self.ids, soc[:, 1:])
 
     def _beyond_text(self, at: int, soc: Floats, beyond: Mask, bound: float) -> str:
         first, last = beyond.nonzero()[0][[0, -1]].tolist()
@@ -354,6 +407,7 @@ class Batteries(Dispatchable[Storage]):
         above = lost / self.discharge_efficiency + self.linear
         least, most = self._reach(self._idle(dispatch), self.steps.lengths)
         least, most = np.maximum(least, self.low), np.minimum(most, self.high)
+        most = np.minimum(most, self._unreserved(self._idle(dispatch)))
         for at, unit in enumerate(self.assets):
             if unit.follows:
                 yield Leeway(at, unit.follows, below[at], above[at], least[at], most[at])
@@ -362,7 +416,9 @@ class Batteries(Dispatchable[Storage]):
         least, most = self._reach(self.kept * self.soc_start, self.steps.lengths)
         names = (np.where(by_energy, SOC.label, "power limit") for by_energy in (least > self.low, most < self.high))
         low, high = np.maximum(self.low, least), np.minimum(self.high, most)
-        return Turn(planned.power, Rank.THIRD, Rank.THIRD, low, high, *names)
+        reserved = np.where(np.isnan(self.soc_reserve), np.inf, self._unreserved(self.kept * self.soc_start))
+        by_low, by_high = names
+        return Turn(planned.power, Rank.THIRD, Rank.THIRD, low, high, by_low, by_high, reserved)
 
 
 class _Reasons:
@@ -371,6 +427,7 @@ class _Reasons:
     def __init__(self, fleet: Batteries, at: int, dispatch: Dispatch, market: Market, fixed: BatteryDirections) -> None:
         self._unit, self._market, self._near = fleet.assets[at], market, market.tolerance(fleet.low[at], fleet.high[at])
         self._soc = [float(fleet.soc_start[at, 0]), *dispatch.state[SOC.name][at].tolist()]
+        self._steps, self._targets = fleet.steps, fleet.targets[at].tolist()
         self._left_worth = float(fleet.energy_value[at, 0])
         self._worth = market.prices.stored[fleet.name][at].tolist()
         self._rows = list(fleet.rows_with_prices(at, dispatch.power[at], market))
@@ -384,6 +441,8 @@ class _Reasons:
                 state = "charging at full power" if power <= low + near else "charging"
                 if under:
                     yield "recovering", f"{state}: it is under its floor of {100 * floor:.4g} %"
+                elif self._soc[step] < (self._unit.soc_reserve or 0.0) - SLACK:
+                    yield "recovering", f"{state}: it is under its reserve of {_percent(self._unit.soc_reserve or 0.0)}"
                 else:
                     yield "charging", f"{state} {self._purpose(step, price, *uses[step])}"
             elif power > (0.0 if over else near):
@@ -405,8 +464,12 @@ class _Reasons:
         if self._soc[step + 1] <= floor + _AT_BOUND and not price < 0:
             why = f"charging at {market.figure(price)} does not pay" if math.isfinite(price) else "no power is spare"
             return "empty", f"idle: it has nothing above its floor of {100 * floor:.4g} %, and {why}"
+        if (reserve := self._unit.soc_reserve) and self._soc[step + 1] <= reserve + _AT_BOUND and not price < 0:
+            return "reserved", f"idle: it has nothing above its reserve of {_percent(reserve)}, which is for firm load"
         if self._soc[step + 1] >= ceiling - _AT_BOUND and price != math.inf:
             return "full", "idle: it is full, and discharging now would gain nothing"
+        if (goal := self._next_target(step)) and not any(row[0] > near for row in self._rows[step : goal[0] + 1]):
+            return "idle", f"idle: it keeps its charge for {goal[1]}"
         if self._closed[step]:
             return "direction_fixed", "idle: it could gain only by charging and discharging at once"
         if math.isfinite(price):
@@ -416,6 +479,8 @@ class _Reasons:
     def _motive(self, now: int, price: float) -> str:
         """Say why it discharges. At a negative price it makes room only if it is full later."""
         unit, market, worth = self._unit, self._market, self._worth[now]
+        if self._soc[now + 1] < (unit.soc_reserve or 0.0) - _AT_BOUND and not price < 0:
+            return ", from its reserve, which gives way only to a graver need such as firm load"
         if price < 0:
             fills = max(self._soc[now + 1 :]) >= unit.soc_max - _FULL
             if fills and any(row[0] < -self._near for row in self._rows[now + 1 :]):
@@ -435,6 +500,8 @@ class _Reasons:
             return _NOWHERE_ELSE
         if price < 0:
             return f"because the bus price is negative, {market.figure(price)}"
+        if goal := self._next_target(now):
+            return f"for {goal[1]}"
         if use is not None and price_then >= price:
             then = "power is short" if math.isinf(price_then) else f"the price is {market.figure(price_then)}"
             return f"now for {market.when(use, now)}, when {then}"
@@ -447,6 +514,16 @@ class _Reasons:
         if use is not None:
             return "now, for use later in the horizon"
         return "now, though the horizon has no use for its energy" if price > market.noise else _NOWHERE_ELSE
+
+    def _next_target(self, now: int) -> tuple[int, str] | None:
+        """Return the step and the name of the next target that binds, unless the battery is full before it."""
+        for step in range(now, len(self._targets)) if self._unit.targets else ():
+            if self._soc[step + 1] <= self._targets[step] + _AT_BOUND:
+                when = self._steps.name(self._steps.time(step + 1))
+                return step, f"the {_percent(self._targets[step])} that are due by {when}"
+            if self._soc[step + 1] >= self._unit.soc_max - _AT_BOUND:
+                break
+        return None
 
     def _next_uses(self) -> list[tuple[int | None, float]]:
         """Return for each step the dearest step of the next spell of discharging, if there is one, and its price."""

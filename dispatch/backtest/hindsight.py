@@ -1,27 +1,43 @@
-"""A simulation's warnings say what happened, where a plan's say what it expects."""
+"""A simulation as a whole: its bill, and warnings that say what happened where a plan's say what it expects."""
 
 from collections import defaultdict
 
 import numpy as np
 
+from dispatch.assets.base.fleets import Fleets
 from dispatch.assets.base.inputs import Inputs
 from dispatch.assets.base.results import Finding
-from dispatch.backtest.result import Simulation
+from dispatch.backtest.result import PeakBill, Simulation
 from dispatch.backtest.scenario import Scenario
 from dispatch.backtest.step_result import dispatch_in
 from dispatch.planning.horizon import fleets_of
 from dispatch.planning.shortfalls import LIMITED_BY, NO_SOURCE, surplus_findings
+from dispatch.steps import Steps
 
 
-def restate(scenario: Scenario, result: Simulation) -> None:
-    """Give each warning the totals and the ending of the applied steps. Its cause stays that of its first step."""
-    if not (result.warnings and result.steps):
+def look_back(scenario: Scenario, result: Simulation) -> None:
+    """Fill in what only all the applied steps together can tell."""
+    if not result.steps:
         return
     steps, series = scenario.period(0, result.steps, scenario.happened)
     inputs = Inputs(scenario.topology.site, steps, series, period="simulation", ends_horizon=False)
+    fleets = fleets_of(scenario.network, inputs)
+    result.bill = result.cost
+    for fleet in fleets.sources:
+        for at, charge, own, peak, paid in fleet.peak_bills(dispatch_in(dict(result), fleet).power):
+            amount, start, end = charge.price * max(peak, charge.floor), steps.time(own.start), steps.time(own.stop)
+            bill = PeakBill(asset=fleet.ids[at], start=start, end=end, price=charge.price, peak=peak, amount=amount)
+            result.peak_bills.append(bill)
+            result.bill += charge.price * paid
+    if result.warnings:
+        _restate(result, fleets, steps)
+
+
+def _restate(result: Simulation, fleets: Fleets, steps: Steps) -> None:
+    """Give each warning the totals and the ending of the applied steps. Its cause stays that of its first step."""
     surplus = np.array(list(result.surplus.values())).reshape(-1, result.steps)
     findings = list(surplus_findings(list(result.surplus), surplus, steps.hours, result.unit))
-    for fleet in fleets_of(scenario.network, inputs):
+    for fleet in fleets:
         findings += fleet.warnings(dispatch_in(dict(result), fleet), 0.0)
     found: dict[tuple[str, str], list[Finding]] = defaultdict(list)
     for finding in findings:

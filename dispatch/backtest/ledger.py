@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from dispatch.backtest.hindsight import restate
+from dispatch.assets.base.inputs import ELECTRICITY
+from dispatch.backtest.hindsight import look_back
 from dispatch.backtest.result import Simulation, SimulationWarning
 from dispatch.backtest.scenario import Scenario
 from dispatch.backtest.step_result import StepResult
@@ -44,6 +45,9 @@ class Ledger:
                     if name not in rows:
                         rows[name] = [0.0] * self._capacity
                     rows[name][result.steps] = value
+        for name, given in step.output.items():
+            for bus, value in given.items():
+                result.output.setdefault(name, {}).setdefault(bus, []).append(value)
         if step.losses is not None:
             result.losses.append(step.losses)
         result.step_cost.append(step.cost)
@@ -64,14 +68,19 @@ class Ledger:
         result, hours = self.result, self.result.step_minutes / 60
         for row in (*result.unserved.values(), *result.surplus.values()):
             del row[result.steps :]
-        unserved = {name: hours * sum(row) for name, row in result.unserved.items()}
-        shed = {name: energy for name, energy in unserved.items() if name in self._shed_price}
+        network = self._scenario.network
+        carriers, of_bus = network.carriers(), {bus.id: bus.carrier for bus in network.buses}
+        dropped = {name: hours * sum(row) for name, row in result.unserved.items()}
+        unserved = {name: energy for name, energy in dropped.items() if carriers[name] == ELECTRICITY}
+        shed = [energy for name, energy in unserved.items() if name in self._shed_price]
         result.cost = sum(result.step_cost, 0.0)
-        result.unserved_energy, result.shed_energy = sum(unserved.values(), 0.0), sum(shed.values(), 0.0)
-        result.shed_cost = sum((self._shed_price[name] * energy for name, energy in shed.items()), 0.0)
-        result.surplus_energy = hours * sum(map(sum, result.surplus.values()))
+        result.unserved_energy, result.shed_energy = sum(unserved.values(), 0.0), sum(shed, 0.0)
+        result.shed_cost = sum((self._shed_price.get(name, 0.0) * energy for name, energy in dropped.items()), 0.0)
+        result.surplus_energy = hours * sum(
+            sum(row) for bus, row in result.surplus.items() if of_bus[bus] == ELECTRICITY
+        )
         result.warnings = list(self._warnings.values())
-        restate(self._scenario, result)
+        look_back(self._scenario, result)
         if result.steps < self._capacity:
             result.status = "failed"
         elif any(status != "optimal" for status in result.step_status):

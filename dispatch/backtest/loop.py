@@ -71,7 +71,7 @@ class _Loop:
                 return self._stop(now, f"no dispatch keeps the limits on what happened: {error}")
 
         network = self.scenario.network
-        span = Span(now, now + self.scenario.step, network.timezone)
+        span = Span(now, now + self.scenario.step, network.timezone, step_minutes=network.step_minutes)
         self._states = follow(network, self._states, applied.values["power"], span)
         self.state = by_variable(self._states)
         self.ledger.add(applied, stale)

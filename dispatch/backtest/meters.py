@@ -4,7 +4,7 @@ import numpy as np
 
 from dispatch.assets.base.feedback import Feedback
 from dispatch.backtest.scenario import Scenario
-from dispatch.control.outlook import RECENT, Level, Outlook, forecast_assets
+from dispatch.control.outlook import RECENT, Level, Outlook, forecast_assets, values_of
 from dispatch.control.own_forecast import PAST
 from dispatch.forecast import Forecast
 
@@ -19,9 +19,9 @@ class Gateway:
         actuals = scenario.actuals.window(scenario.start - self._back * step, step, self._back + scenario.steps)
         self._actuals = {name: row for name, row in actuals.series.items() if name in network.needed_series()}
         self._uses = [(asset.id, use) for asset, use, _ in forecast_assets(network) if use.series in self._actuals]
-        self._unmetered = {
-            use.series for _, field, use, _ in network.series_uses() if field != "power" and use.series in self._actuals
-        }
+        metered = {id(use) for _, use in self._uses}
+        others = (use for _, _, use, required in network.series_uses() if required and id(use) not in metered)
+        self._unmetered = {use.series for use in others if use.series in self._actuals}
 
     def seen_at(self, at: int) -> tuple[Forecast | None, Feedback]:
         """Return the forecast and the feedback for the plan of a step."""
@@ -31,8 +31,10 @@ class Gateway:
         past, levels = Forecast(now - self._back * step, step, series), {}
         for asset, use in self._uses:
             if len(known := np.flatnonzero(~np.isnan(series[use.series]))):
-                power = use.scale * float(series[use.series][known[-1]])
-                levels[asset] = Level(past.start + int(known[-1]) * step, power)
+                time = past.start + int(known[-1]) * step
+                offset = values_of(use.offset, scenario.network, scenario.happened, time, 1)[0]
+                if not np.isnan(power := use.scale * series[use.series][known[-1]] + offset):
+                    levels[asset] = Level(time, float(power))
         outlook = Outlook(scenario.network, now, self._horizon, scenario.forecast, past, levels)
         forecast = outlook.forecast()
         if forecast and self._unmetered:  # a price or a limit is known for the present step alone

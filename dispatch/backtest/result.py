@@ -31,12 +31,27 @@ class SimulationWarning(PlanWarning):
     steps: int = 1
 
 
+class PeakBill(BaseModel):
+    """What one peak charge comes to in one of its periods, of which `start` to `end` was simulated."""
+
+    asset: str
+    start: datetime
+    end: datetime
+    price: float
+    peak: float
+    """The highest step's mean import, or the charge's `initial` if that is higher."""
+    amount: float
+    """The price times the larger of that and the charge's `floor`."""
+
+
 class Yardstick(BaseModel):
     """What the same steps cost when they are run another way."""
 
     status: Status
     cost: float | None = None
     """Money spent."""
+    bill: float | None = None
+    peak_bills: list[PeakBill] = Field(default_factory=list)
     shed_cost: float = 0.0
     """Flexible load that was dropped, at its `shed_price`."""
     energy_adjustment: float = 0.0
@@ -72,11 +87,15 @@ class Simulation(BaseModel):
     steps: int = 0
     cost: float = 0.0
     """Money over the applied steps, free of `shed_price` and `energy_value`."""
+    bill: float = 0.0
+    """The `cost`, which has only the rise of each peak, and the part of the peak charges that was due in any case."""
+    peak_bills: list[PeakBill] = Field(default_factory=list)
     planned_cost: float = 0.0
     """What the plans expected those steps to cost."""
     shed_cost: float = 0.0
     """Flexible load that was dropped, at its `shed_price`."""
     unserved_energy: float = 0.0
+    """Of electricity, like the other two energies."""
     shed_energy: float = 0.0
     """The part of `unserved_energy` that was flexible load."""
     surplus_energy: float = 0.0
@@ -100,6 +119,7 @@ class Simulation(BaseModel):
     set_points: dict[str, list[float]] = Field(default_factory=dict)
     """What the plans said, where `power` is what the assets did."""
     power: dict[str, list[float]] = Field(default_factory=dict)
+    output: dict[str, dict[str, list[float]]] = Field(default_factory=dict, exclude_if=lambda value: not value)
     load: dict[str, list[float]] = Field(default_factory=dict)
     unserved: dict[str, list[float]] = Field(default_factory=dict)
     surplus: dict[str, list[float]] = Field(default_factory=dict)
@@ -111,10 +131,12 @@ class Simulation(BaseModel):
     losses: list[float] = Field(default_factory=list, exclude_if=lambda value: not value)
     if TYPE_CHECKING:  # the state tables come from the kinds
         soc: dict[str, list[float]] = Field(default_factory=dict)
+        peak: dict[str, list[float]] = Field(default_factory=dict)
+        delivered: dict[str, list[float]] = Field(default_factory=dict)
 
     def as_yardstick(self, energy_adjustment: float = 0.0, note: str | None = None) -> Yardstick:
         """Return the totals by which runs are compared."""
-        shared = self.model_dump(include={"status", "cost", "shed_cost", "unserved_energy", "shed_energy", "step_cost"})
+        shared = self.model_dump(include=set(Yardstick.model_fields))
         total = self.cost + self.shed_cost + energy_adjustment
         return Yardstick(**shared, energy_adjustment=energy_adjustment, comparable_cost=total, note=note)
 

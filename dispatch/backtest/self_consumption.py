@@ -16,7 +16,7 @@ from dispatch.planning.request import Options, State
 
 
 def self_consumption(scenario: Scenario, bare: Simulation) -> Simulation:
-    """Run the rule, and settle each step. All other assets aim for what they did in `bare`, which has no stores."""
+    """Run the rule, and settle each step. All other assets aim for what they did in `bare`, which has no batteries."""
     network, ledger = scenario.network, Ledger(scenario, Options())
     states = by_asset(network, State())
     for at in range(bare.steps):
@@ -55,13 +55,15 @@ def _by_rule(scenario: Scenario, inputs: Inputs, bare: Simulation, at: int) -> S
             given = np.where(connected[island[fleet.bus]], given, fleet.low[:, 0])
         power |= dict(zip(fleet.ids, given.tolist(), strict=True))
         np.add.at(deficit, island[fleet.bus], -given)
+        if fleet.outlets:
+            np.add.at(deficit, island[fleet.outlets.bus], -fleet.outlets.given(given[:, None])[:, 0])
     for fleet in fleets.with_role("stored"):
         turn, where = fleet.turn(fleet.follow(np.zeros((len(fleet), 1)), 0.0)), island[fleet.bus]
         assert turn
-        reach = np.where(deficit[where] > 0, turn.high[:, 0], turn.low[:, 0])
+        reach = np.where(deficit[where] > 0, np.minimum(turn.high, turn.reserved_above)[:, 0], turn.low[:, 0])
         total = np.bincount(where, reach, len(deficit))
         share = np.divide(deficit, total, out=np.zeros(len(total)), where=total != 0).clip(0.0, 1.0)
-        power |= dict(zip(fleet.ids, (share[where] * reach).tolist(), strict=True))
+        values["power"] = power = dict(zip(fleet.ids, (share[where] * reach).tolist(), strict=True)) | power
         deficit -= share * total
     available = {name: power[name] for fleet in fleets.with_role("variable") for name in fleet.ids}
     return StepResult(values, 0.0, None, [], bare.time(at), False, available)

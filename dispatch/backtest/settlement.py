@@ -31,6 +31,8 @@ _DECIDED_ANEW = ("surplus", "inexact_relaxation", "dead_island")
 """The warnings of a plan that its settlement replaces, beside those that the kinds word themselves."""
 _TRIFLE = 1e-5
 """Shrinks the stand-in price of a free move, which then only keeps an asset still where nothing is gained."""
+_RESERVED = 4 * BASE_PRICE
+"""Added to the price of power that is kept for firm load, which puts it after every rank."""
 _MOVES = 2.0 ** np.arange(-6, 1)
 _KNOTS = np.concatenate([-_MOVES[::-1], [0.0], _MOVES])
 """Where real costs are sampled around a target, as shares of the whole error."""
@@ -81,7 +83,12 @@ def _follow_bands(
         elif turn:
             target = np.clip(turn.target, turn.low, turn.high)
             np.add.at(short, where, (plan.power - target)[:, 0])
+            if isinstance(fleet, Dispatchable) and (outlets := fleet.outlets):
+                np.add.at(short, island[outlets.bus], -outlets.given(target)[:, 0])
             np.add.at(spare, where, (turn.high - target)[:, 0] * (turn.up is Rank.FREE))
+    buses = next(iter(fleets)).inputs.site.bus_index
+    for bus, given in (pair for own in planned.output.values() for pair in own.items()):
+        short[island[buses[bus]]] += given
     short -= np.clip(short, 0.0, spare)
     for fleet in fleets:
         if (turn := turns[fleet.name]) and planned.follow.keys() & set(fleet.ids):
@@ -118,6 +125,7 @@ class _StandIn(Generators):
             shared: dict[str, Any] = {name: getattr(asset, name, None) for name in Source.model_fields}
             units.append(Generator.model_construct(**shared, min=turn.low[at, 0], max=turn.high[at, 0], cost=cost))
         super().__init__(replace(real.kind, role="firm", asset=Generator, fleet=_StandIn), units, real.inputs)
+        self.outlets = real.outlets
 
     def _costs(self, error: float) -> Iterator[GeneratorCost]:
         knots = self._turn.target + error * _KNOTS
@@ -125,9 +133,19 @@ class _StandIn(Generators):
         slopes = BASE_PRICE + np.repeat([-self._turn.down.value, self._turn.up.value], len(_MOVES)) + _merit_order(real)
         if self._turn.up is Rank.FREE:
             slopes[:, len(_MOVES) :] = BASE_PRICE + _TRIFLE * slopes[:, len(_MOVES) :]
-        costs = np.hstack([np.zeros((len(knots), 1)), np.cumsum(slopes * np.diff(knots), axis=1)])
-        for points in np.stack([knots, costs], axis=2).tolist():
-            yield GeneratorCost.model_construct(points=tuple(map(tuple, points)))
+        # What an asset feeds elsewhere has the base price too, and its rank counts for each unit on the larger side.
+        fed = self._real.outlets.total(len(knots)) if self._real.outlets else np.zeros((len(knots), 1))
+        slopes = BASE_PRICE * (1 - fed) + (slopes - BASE_PRICE) * np.maximum(fed, 1.0)
+        reserved = np.broadcast_to(self._turn.reserved_above, fed.shape)[:, 0]
+        for own, rising, beyond, size in zip(knots, slopes, reserved, np.maximum(fed[:, 0], 1.0), strict=True):
+            if np.isfinite(beyond):
+                nearest = own[np.abs(own - beyond).argmin()]
+                beyond = nearest if abs(nearest - beyond) < _TRIFLE * error else beyond
+                finer = np.unique([*own, beyond, min(own[0], beyond - error), max(own[-1], beyond + error)])
+                rising = rising[np.searchsorted(own, finer[:-1], side="right").clip(1, len(rising)) - 1]
+                own, rising = finer, rising + _RESERVED * size * (finer[:-1] >= beyond)
+            costs = np.append(0.0, np.cumsum(rising * np.diff(own)))
+            yield GeneratorCost.model_construct(points=tuple(zip(own.tolist(), costs.tolist(), strict=True)))
 
     def unavoidable(self) -> Floats:
         return np.maximum(super().unavoidable(), self._real.unavoidable())

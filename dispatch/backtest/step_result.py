@@ -30,6 +30,7 @@ class StepResult:
     """Whether its plan's horizon ends with it."""
     available: dict[str, float] = field(default_factory=dict)
     follow: dict[str, Band] = field(default_factory=dict)
+    output: dict[str, dict[str, float]] = field(default_factory=dict)
 
 
 def step_of(plan: Plan, at: int) -> StepResult:
@@ -40,14 +41,16 @@ def step_of(plan: Plan, at: int) -> StepResult:
     available = {name: row[at] for name, row in plan.available.items()}
     follow = {name: bands.at(at) for name, bands in plan.follow.items()}
     final = at + 1 == plan.steps
-    return StepResult(values, plan.step_cost[at], losses, warnings, plan.time(at), final, available, follow)
+    output = {name: {bus: row[at] for bus, row in own.items()} for name, own in plan.output.items()}
+    return StepResult(values, plan.step_cost[at], losses, warnings, plan.time(at), final, available, follow, output)
 
 
 def dispatch_in(tables: Mapping[str, Mapping[str, Any]], fleet: Fleet[Any]) -> Dispatch:
     """Read what a fleet does from the tables of one step, or from those of all its steps."""
 
     def rows(table: str) -> Floats:
-        return np.array([np.broadcast_to(tables[table].get(name, 0.0), fleet.steps.count) for name in fleet.ids])
+        names = fleet.entries(table) if table in STATE_TABLES else fleet.ids
+        return np.array([np.broadcast_to(tables[table].get(name, 0.0), fleet.steps.count) for name in names])
 
     if fleet.role == "demand":
         return Dispatch(rows("unserved"), demand=rows("load"))

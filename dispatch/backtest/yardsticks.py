@@ -7,6 +7,7 @@ import numpy as np
 
 from dispatch.arrays import Floats
 from dispatch.assets import STATE_TABLES
+from dispatch.assets.base.inputs import ELECTRICITY
 from dispatch.assets.storage import SOC, Storage
 from dispatch.backtest.ledger import Ledger
 from dispatch.backtest.loop import closed_loop
@@ -28,6 +29,7 @@ _SLACK = 1e-7
 _SAME = 1e-5
 """Amounts that differ by a smaller share of their size are equal."""
 _SHORTFALLS = ("unserved_load", "surplus", "soc_out_of_bounds", "ramp_exceeded")
+_MISSES = {"session_missed": "a session", "target_missed": "a target", "reserve_missed": "the reserve"}
 
 
 def measure_yardsticks(scenario: Scenario, simulation: Simulation) -> Yardsticks:
@@ -35,7 +37,9 @@ def measure_yardsticks(scenario: Scenario, simulation: Simulation) -> Yardsticks
     network, central = scenario.network, Options(method="central", horizon=simulation.horizon, explain=False)
     foresight, caveats = _perfect_foresight(scenario, simulation)
     caveats += _other_states(foresight, simulation)
-    bare = closed_loop(replace(scenario, network=network.model_copy(update={"storage": ()})), central)
+    carriers = network.carriers()
+    tanks = tuple(unit for unit in network.storage if carriers[unit.id] != ELECTRICITY)
+    bare = closed_loop(replace(scenario, network=network.model_copy(update={"storage": tanks})), central)
     prices = {unit.id: _mean_price(unit.bus, foresight, simulation, bare) for unit in network.storage}
 
     def measure(run: Simulation, note: str | None = None) -> Yardstick:
@@ -53,9 +57,22 @@ def measure_yardsticks(scenario: Scenario, simulation: Simulation) -> Yardsticks
                 "costs more than the simulation, by the methods' tolerance or the worth put on stored energy"
             )
         best.note = "; ".join(caveats)
-    simpler = {"no_batteries": bare, "self_consumption": self_consumption(scenario, bare) if network.storage else bare}
-    others = {name: measure(run, "; ".join(_other_states(run, simulation)) or None) for name, run in simpler.items()}
+    simpler = {
+        "no_batteries": bare,
+        "self_consumption": self_consumption(scenario, bare) if tanks != network.storage else bare,
+    }
+    notes = {name: [*_missed(run, simulation), *_other_states(run, simulation)] for name, run in simpler.items()}
+    others = {name: measure(run, "; ".join(notes[name]) or None) for name, run in simpler.items()}
     return Yardsticks(perfect_foresight=best, **others)
+
+
+def _missed(run: Simulation, other: Simulation) -> Iterator[str]:
+    """Say which sessions, targets and reserves a run misses in more steps than another, which may save money."""
+    steps = {(warning.code, warning.subject): warning.steps for warning in other.warnings}
+    for code, what in _MISSES.items():
+        more = (own for own in run.warnings if own.code == code and own.steps > steps.get((code, own.subject), 0))
+        if names := [warning.subject for warning in more]:
+            yield f"missed {what} of {names[0]}" + (f" and {len(names) - 1} more" if len(names) > 1 else "")
 
 
 def _other_states(run: Simulation, simulation: Simulation) -> Iterator[str]:
@@ -102,6 +119,7 @@ def _liberties(network: Network, simulation: Simulation, foresight: Simulation) 
     for code, amount, text in zip(_SHORTFALLS, more, texts, strict=True):
         if code in codes and amount > noise:
             yield text
+    yield from _missed(simulation, foresight)
 
 
 def _perfect_foresight(scenario: Scenario, simulation: Simulation) -> tuple[Simulation, list[str]]:

@@ -10,7 +10,7 @@ from dispatch.assets.base.settlement import WHOLE
 from dispatch.control.orders import Orders
 from dispatch.control.outlook import Level
 from dispatch.control.readings import HAIR, Plant, Reading
-from dispatch.fields import Series
+from dispatch.quantities import Series
 
 TOGETHER = timedelta(seconds=10)
 """Readings this close in time are taken to show the same moment."""
@@ -135,7 +135,9 @@ class Meters(BaseModel):
         if not (demands and slack) or any(role[name] != "demand" for name in unknown):
             return {}  # a renewable that is neither measured nor forecast could explain anything
         power = measured | {name: own or 0.0 for name, own in assumed.items()}
-        residual = _residual(plant, power, measured, orders)
+        if (fed := self._fed_beyond_plan(plant, island, time, orders)) is None:
+            return {}
+        residual = _residual(plant, power, measured, orders) + fed
         # Meters are read one after another. A later one may explain what the grid showed, but cannot contradict it.
         if reading.power.keys().isdisjoint(slack) and abs(residual) > abs(self.residuals.get(island[0], 0.0)):
             return {}
@@ -155,6 +157,16 @@ class Meters(BaseModel):
         drawn |= {name: max(drawn[name], min(measured[name], 0.0)) for name in demands if name in measured}
         levels = {name: _wanted(name, own, orders) for name, own in drawn.items()}
         return levels | {name: _available(name, own, orders) for name, own in outputs.items() if beyond or not takers}
+
+    def _fed_beyond_plan(self, plant: Plant, island: list[str], time: datetime, orders: Orders) -> float | None:
+        """Return what measured converters give an island beyond their plan, or None if an efficiency is not known."""
+        total = 0.0
+        for name, quantity in plant.feeders.get(island[0], ()):
+            if (power := self.power_at(name, time, orders)) is not None:
+                if (efficiency := orders.value(quantity)) is None:
+                    return None
+                total += efficiency * (orders.power.get(name, 0.0) - power)
+        return total
 
 
 def _assumed(plant: Plant, name: str, orders: Orders) -> float | None:

@@ -1,12 +1,15 @@
 """What a reading is compared with: the set points in force at its time, and what their plan expected."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from dispatch.assets.base.asset import Asset
-from dispatch.fields import NO_LIMIT, Series
+from dispatch.fields import NO_LIMIT
 from dispatch.planning.plan import Band
+from dispatch.quantities import Schedule, Series, evaluate
+from dispatch.steps import Steps
 
 SETTLING = timedelta(seconds=15)
 """For this long after a set point has changed, the plant may still be at the one before."""
@@ -20,6 +23,7 @@ class Orders:
     due: datetime
     """The step's end, by which a ramping asset is to reach its set point."""
     step: timedelta
+    zone: str
     uploaded: Callable[[str], float | None]
     """Gives the uploaded value of a series in this step, if there is one."""
     power: Mapping[str, float] = field(default_factory=dict)
@@ -51,9 +55,12 @@ class Orders:
 
     def value(self, quantity: object) -> float | None:
         """Return a quantity in this step, or None if it is not known."""
-        if isinstance(quantity, Series):
-            value = self.uploaded(quantity.series)
-            return None if value is None else quantity.scale * value
+        if isinstance(quantity, Series | Schedule):
+            steps = Steps(self.due - self.step, self.step // timedelta(minutes=1), 1, self.zone)
+            value = float(
+                evaluate(quantity, steps, lambda name: math.nan if (own := self.uploaded(name)) is None else own)[0]
+            )
+            return None if math.isnan(value) else value
         return quantity if isinstance(quantity, float) else None
 
     def limits(self, asset: Asset) -> tuple[float | None, float | None]:

@@ -16,10 +16,11 @@ from dispatch.assets import KINDS
 from dispatch.assets.base.asset import Asset
 from dispatch.assets.base.feedback import Correction, Feedback, SeriesReport
 from dispatch.control.own_forecast import PAST, own_forecast
-from dispatch.fields import Series
 from dispatch.forecast import Forecast
 from dispatch.network.document import Network
 from dispatch.planning.forecasts import filled_series
+from dispatch.quantities import Quantity, Series, evaluate
+from dispatch.steps import Steps
 from dispatch.times import step_start
 
 RECENT = timedelta(days=1)
@@ -39,16 +40,24 @@ def forecast_assets(network: Network) -> Iterator[tuple[Asset, Series, bool]]:
     """Yield each asset whose power is forecast and not dispatched, its series, and whether it needs that series."""
     roles = {asset.id: KINDS[kind].role for kind, asset in network.assets()}
     for asset, field, use, required in network.series_uses():
-        if field == "power" and roles[asset.id] in ("demand", "variable"):
+        is_whole = field == "power" and (not required or use is vars(asset)[field])
+        if is_whole and isinstance(asset, Asset) and roles[asset.id] in ("demand", "variable"):
             yield asset, use, required
 
 
-def by_series(network: Network, measured: Forecast) -> Forecast:
+def values_of(quantity: Quantity, network: Network, known: Forecast | None, start: datetime, count: int) -> Floats:
+    """Return a quantity over some steps, with NaN where it needs a series that is not `known`."""
+    steps = Steps(start, network.step_minutes, count, network.timezone)
+    return evaluate(quantity, steps, lambda name: filled_series(known, network, name, start, count))
+
+
+def by_series(network: Network, measured: Forecast, uploaded: Forecast | None) -> Forecast:
     """Turn the measured powers of assets into values of the series that they follow, weighting each by its scale."""
     totals: dict[str, Floats] = {}
     for asset, use, _ in forecast_assets(network):
         if asset.id in measured.series and use.scale:
-            power, total = measured.series[asset.id], totals.setdefault(use.series, np.zeros((2, measured.steps)))
+            power = measured.series[asset.id] - values_of(use.offset, network, uploaded, measured.start, measured.steps)
+            total = totals.setdefault(use.series, np.zeros((2, measured.steps)))
             total += np.nan_to_num(power) * np.sign(use.scale), ~np.isnan(power) * abs(use.scale)
     series = {
         name: np.divide(power, scale, out=np.full(len(power), np.nan), where=scale > 0)
@@ -90,8 +99,11 @@ class Outlook:
             if level and self.start - _FADED <= level.time < self.start + self.past.step:
                 start = step_start(level.time, self.network.step_minutes)
                 expected = use.scale * expected_of(use.series, start, required)
-                expected = vars(asset)["power"] if np.isnan(expected) and not required else expected
-                if isinstance(expected, float) and not np.isnan(expected):
+                rest, expected = (
+                    (vars(asset)["power"], 0.0) if np.isnan(expected) and not required else (use.offset, expected)
+                )
+                expected += float(values_of(rest, self.network, self.uploaded, start, 1)[0])
+                if not np.isnan(expected):
                     corrections[asset.id] = Correction(time=level.time, measured=level.power, expected=expected)
         return Feedback(corrections=corrections, series=dict(self._reports()))
 

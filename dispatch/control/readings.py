@@ -10,8 +10,9 @@ from dispatch.assets.base.asset import POWER, Asset, convert
 from dispatch.assets.base.fleet import Role
 from dispatch.control.orders import Orders
 from dispatch.errors import Fault
-from dispatch.fields import NO_LIMIT, Series
+from dispatch.fields import NO_LIMIT
 from dispatch.network.document import Network
+from dispatch.quantities import Quantity
 
 HAIR = 0.02
 """How far a share, such as a state of charge, may be read outside 0 to 1, and a power past its limit."""
@@ -63,6 +64,17 @@ class Plant:
             members.setdefault(of_bus[asset.bus], []).append(name)
         return {name: members[of_bus[asset.bus]] for name, asset in self.assets.items()}
 
+    @cached_property
+    def feeders(self) -> dict[str, list[tuple[str, Quantity]]]:
+        """For each island, by its first asset: the assets that feed it from another bus, each with its efficiency."""
+        of_bus, feeders = self.network.islands(), dict[str, list[tuple[str, Quantity]]]()
+        first = {of_bus[asset.bus]: self.island[name][0] for name, asset in self.assets.items()}
+        for name, asset in self.assets.items():
+            for bus, efficiency in asset.outlets().items():
+                if of_bus[bus] in first:
+                    feeders.setdefault(first[of_bus[bus]], []).append((name, efficiency))
+        return feeders
+
     def is_off_grid(self, name: str, orders: Orders) -> bool:
         """Return whether no grid can take up an error on an asset's island, so that its own units must."""
         return orders.immovable >= self._connections[self.island[name][0]]
@@ -92,8 +104,9 @@ class Plant:
         site = self._site_bound(orders) if reading.power else 0.0
         for name, power in reading.power.items():
             asset = self.assets[name]
-            # A connection's limit is often a contract's, and one that follows a series may be far under the rating.
-            is_rated = self.role[name] != "external" and not isinstance(asset.power_limits()[1], Series)
+            # A connection's limit is often a contract's, and one that changes with time may be far under the rating.
+            is_fixed = all(limit is None or isinstance(limit, float) for limit in asset.power_limits())
+            is_rated = self.role[name] != "external" and is_fixed
             rating = (orders.rating(asset) if is_rated else None) or getattr(asset, "apparent_max", None)
             bound, whose = (_TIMES_RATING * rating, "its rating") if rating else (site, "the size of the site")
             if abs(power) > bound:

@@ -1,22 +1,23 @@
 """Carry the assets' state through time. The service, the back-test and library users all do it by `follow`."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 
-from dispatch.assets import KINDS, VARIABLES
+from dispatch.assets import KINDS, VARIABLES, variable_of
 from dispatch.assets.base.asset import Asset, AssetState, convert
 from dispatch.errors import InputError
 from dispatch.network.document import Network
-from dispatch.planning.inputs import check_request
+from dispatch.planning.inputs import check_request, with_sessions
 from dispatch.planning.plan import Plan
-from dispatch.planning.request import State
+from dispatch.planning.request import Session, State
 from dispatch.steps import Span
 from dispatch.times import format_time, to_utc
 
 
 def stateful(network: Network) -> Iterator[Asset]:
     """Yield the assets that carry a state."""
-    return (asset for name, kind in KINDS.items() if kind.asset.state for asset in getattr(network, name))
+    assets = (asset for name, kind in KINDS.items() if kind.asset.state for asset in getattr(network, name))
+    return (asset for asset in assets if asset.entries())
 
 
 def follow(
@@ -26,7 +27,7 @@ def follow(
     moved = dict(states)
     for asset in (asset for asset in stateful(network) if asset.id in states):
         values = asset.advance(states[asset.id], power.get(asset.id), span)
-        moved[asset.id] = {name: VARIABLES[name].possible(value) for name, value in values.items()}
+        moved[asset.id] = {key: variable_of(key).possible(value) for key, value in values.items()}
     return moved
 
 
@@ -36,7 +37,7 @@ def by_asset(network: Network, state: State) -> dict[str, AssetState]:
     return {
         asset.id: {
             **asset.initial_state(),
-            **{own.name: tables[own.name][asset.id] for own in asset.state if asset.id in tables[own.name]},
+            **{key: tables[own.name][at] for key, (own, at) in asset.entries().items() if at in tables[own.name]},
         }
         for asset in stateful(network)
     }
@@ -44,16 +45,28 @@ def by_asset(network: Network, state: State) -> dict[str, AssetState]:
 
 def by_variable(states: Mapping[str, AssetState]) -> State:
     """Return the states as a plan takes them."""
-    tables = {name: {asset: own[name] for asset, own in states.items() if name in own} for name in VARIABLES}
+    tables: dict[str, dict[str, float]] = {name: {} for name in VARIABLES}
+    for asset, own in states.items():
+        for key, value in own.items():
+            name = variable_of(key).name
+            tables[name][asset + key.removeprefix(name)] = value
     return State.model_validate(tables)
 
 
-def advance(network: Network, state: State | None, plan: Plan, until: datetime | str | None = None) -> State:
+def advance(
+    network: Network,
+    state: State | None,
+    plan: Plan,
+    until: datetime | str | None = None,
+    *,
+    sessions: Sequence[Session] = (),
+) -> State:
     """Return the state after following a plan from `state`, by default to the end of its first step.
 
-    `state` is the one that the plan was made from, and None stands for the document's. `until` may lie inside a step.
+    `state` and `sessions` are those that the plan was made from, and None stands for the document's state. `until` may
+    lie inside a step.
     """
-    state = state or State()
+    network, state = with_sessions(network, sessions), state or State()
     check_request(network, state, ())
     if plan.network != network.name:
         raise InputError(f"the plan is for the network {plan.network!r}, not {network.name!r}")
@@ -65,9 +78,8 @@ def advance(network: Network, state: State | None, plan: Plan, until: datetime |
         raise InputError(f"{format_time(until)} is outside the plan, from {format_time(begins)} to {format_time(ends)}")
     states = by_asset(network, state)
     for step in range(plan.steps):
-        span = Span(
-            max(plan.time(step), begins), min(plan.time(step + 1), until), network.timezone, plan.time(step + 1)
-        )
+        start, end = max(plan.time(step), begins), plan.time(step + 1)
+        span = Span(start, min(end, until), network.timezone, end, step_minutes=plan.step_minutes)
         if span.start < span.end:
             power = {name: convert(row[step], plan.unit, network.unit) for name, row in plan.power.items()}
             states = follow(network, states, power, span)

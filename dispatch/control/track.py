@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from dispatch.assets import VARIABLES
-from dispatch.assets.base.asset import POWER, Asset, AssetState, convert
+from dispatch.assets import variable_of
+from dispatch.assets.base.asset import DRAWN, POWER, Asset, AssetState, convert
 from dispatch.control.state import follow, stateful
 from dispatch.network.document import Network
 from dispatch.steps import Span
+from dispatch.times import step_start
 
 Stored = Mapping[str, Mapping[str, Any]]
 """States as JSON. By asset: its `values`, their `unit`, and any `power` that was `measured`, with that time."""
@@ -24,7 +25,7 @@ def stored(states: Mapping[str, AssetState], unit: str) -> dict[str, dict[str, A
 
 
 def _converted(values: AssetState, unit: str, wanted: str) -> AssetState:
-    return {name: VARIABLES[name].converted(value, unit, wanted) for name, value in values.items()}
+    return {name: variable_of(name).converted(value, unit, wanted) for name, value in values.items()}
 
 
 @dataclass
@@ -41,6 +42,7 @@ class Track:
     """The time and the value of each measured power that still counts."""
     in_force: tuple[Mapping[str, float], str, datetime] | None = None
     """The set points, their unit, and when they are due."""
+    _dispatched: datetime | None = None
 
     def restore(self, saved: Stored) -> None:
         """Take the states that `save` gave."""
@@ -65,38 +67,70 @@ class Track:
         seed = self.seeds.get(asset.id)
         first = _converted(seed["values"], seed["unit"], unit) if seed else asset.initial_state()
         values = {**first, **_converted(self.states.get(asset.id, {}), self.document.unit, unit)}
-        return {own.name: values[own.name] for own in asset.state if own.name in values}
+        return {key: values[key] for key in asset.entries() if key in values}
 
     def advance(self, time: datetime) -> None:
         """Follow the set points in force until `time`, but for what a measured power says against that."""
+        document, due = self.document, self.in_force and self.in_force[2]
         while self.time is not None and time > self.time:
-            ends = (taken + STANDS for taken, _ in self.measured.values())
-            until = min([time, *(end for end in ends if end > self.time)])
-            self._follow(Span(self.time, until, self.document.timezone, self.in_force and self.in_force[2]))
+            ends = {name: self._stands_until(name) for name in self.measured}
+            self.measured = {name: own for name, own in self.measured.items() if ends[name] > self.time}
+            until = min([time, *(end for end in ends.values() if end > self.time)])
+            self._follow(Span(self.time, until, document.timezone, due, step_minutes=document.step_minutes))
             self.time = until
         self.time = max(time, self.time or time)
 
     def dispatch(self, power: Mapping[str, float], unit: str, due: datetime) -> None:
         """Put new set points in force. An asset that keeps no output of its own is taken to go to its one at once."""
-        self.in_force = power, unit, due
-        self.measured = {key: own for key, own in self.measured.items() if POWER.name in self.states.get(key, ())}
+        self.in_force, self._dispatched = (power, unit, due), self.time
+        self.measured = {
+            key: own
+            for key, own in self.measured.items()
+            if POWER.name in self.states.get(key, ()) or self._is_billed(key)
+        }
 
     def measure(self, tables: Mapping[str, Mapping[str, float]], unit: str, time: datetime) -> None:
         """Replace what was measured. `tables` are by variable, and then by asset."""
         own_unit, assets = self.document.unit, self._assets
         for name, table in tables.items():
             for key, value in table.items():
+                holder, own = self._entries.get((name, key), (key, name))
                 # An id that the document lacks stays: a later version may have it.
-                if key not in assets or VARIABLES[name] in assets[key].state:
-                    self.states[key] = {**self.states.get(key, {}), **_converted({name: value}, unit, own_unit)}
-                if name == POWER.name and key in assets and assets[key].state:
-                    self.measured[key] = time, convert(value, unit, own_unit)
+                if key not in assets or (name, key) in self._entries:
+                    self.states[holder] = {**self.states.get(holder, {}), **_converted({own: value}, unit, own_unit)}
+                if name == POWER.name and key in self._stateful:
+                    self._measure_power(key, convert(value, unit, own_unit), time)
+
+    def _measure_power(self, name: str, power: float, time: datetime) -> None:
+        """Keep a power. A billed asset's first reading in a step counts from its start, if it comes soon after."""
+        start = step_start(time, self.document.step_minutes)
+        is_first = name not in self.measured or self.measured[name][0] < start
+        if self._is_billed(name) and is_first and time - start <= STANDS and name in self.states:
+            self.states[name] = {key: value for key, value in self.states[name].items() if key != DRAWN.name}
+        self.measured[name] = time, power
+
+    def _is_billed(self, name: str) -> bool:
+        """Return whether an asset is billed on its mean power in each step."""
+        return (DRAWN.name, name) in self._entries
+
+    def _stands_until(self, name: str) -> datetime:
+        """Return when an asset's measured power stops counting.
+
+        A billed asset's lasts for its step, since that meter is what the bill goes by. New set points end it sooner.
+        """
+        taken, minutes = self.measured[name][0], self.document.step_minutes
+        if not self._is_billed(name):
+            return taken + (timedelta(minutes=2 * minutes) if POWER.name in self.states.get(name, ()) else STANDS)
+        end = step_start(taken, minutes) + timedelta(minutes=minutes)
+        return min(end, max(taken + STANDS, self._dispatched)) if self._dispatched and self._dispatched > taken else end
 
     def switch(self, document: Network) -> None:
         """Take on a new version. An asset that has left is forgotten, so one that comes back is seeded anew."""
         gone, units = departed(self.document, document), (self.document.unit, document.unit)
         self.states = {asset: _converted(own, *units) for asset, own in self.states.items() if asset not in gone}
         self.measured = {key: (time, convert(power, *units)) for key, (time, power) in self.measured.items()}
+        for asset in (asset for asset in stateful(document) if asset.id in self._stateful and asset.id in self.states):
+            self.states[asset.id] = asset.carried(self._stateful[asset.id], self.states[asset.id])
         self.document = document
         self._keep_own_variables()
 
@@ -106,15 +140,11 @@ class Track:
     def _follow(self, span: Span) -> None:
         document, (power, unit, _) = self.document, self.in_force or ({}, self.document.unit, None)
         power = {asset: convert(value, unit, document.unit) for asset, value in power.items()}
-        touched = (
-            own for own in stateful(document) if own.id in self.states or own.id in power or own.id in self.measured
-        )
-        self.states |= {asset.id: self.state_of(asset, document.unit) for asset in touched}
-        for name, (taken, measured) in list(self.measured.items()):
+        for name in self._stateful.keys() & (self.states.keys() | power.keys() | self.measured.keys()):
+            self.states[name] = self.state_of(self._stateful[name], document.unit)
+        for name, (_, measured) in self.measured.items():
             output, ramp = self.states[name].get(POWER.name), self._assets[name].ramp_rate()
-            if span.start - taken >= (STANDS if output is None else timedelta(minutes=2 * document.step_minutes)):
-                del self.measured[name]
-            elif output is None:
+            if output is None:
                 power[name] = measured
             elif ramp is not None and name in power and span.due:  # from there, it gets only as far as it can ramp
                 reach = ramp * (span.due - span.start).total_seconds() / 60
@@ -124,13 +154,14 @@ class Track:
     def _keep_own_variables(self) -> None:
         """Drop what is no state of its asset under the present document."""
         self._assets = {asset.id: asset for _, asset in self.document.assets()}
+        self._stateful = {asset.id: asset for asset in stateful(self.document)}
+        entries = ((name, key, *own) for name, asset in self._stateful.items() for key, own in asset.entries().items())
+        self._entries = {(variable.name, entry): (name, key) for name, key, variable, entry in entries}
         for asset in self._assets.values():
             if values := self.states.pop(asset.id, None):
-                own = {variable.name: values[variable.name] for variable in asset.state if variable.name in values}
+                own = {key: values[key] for key in asset.entries() if key in values}
                 self.states |= {asset.id: own} if own else {}
-        self.measured = {
-            key: own for key, own in self.measured.items() if key in self._assets and self._assets[key].state
-        }
+        self.measured = {key: own for key, own in self.measured.items() if key in self._stateful}
 
 
 def departed(before: Network, after: Network) -> set[str]:

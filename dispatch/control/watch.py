@@ -187,7 +187,7 @@ def _state_agrees(plant: Plant, asset: Asset, name: str, value: float, reading: 
     planned = {variable: table[asset.id] for variable, table in orders.state.items() if asset.id in table}
     if name not in planned:
         return False
-    rest = Span(reading.time, orders.due, plant.network.timezone)
+    rest = Span(reading.time, orders.due, plant.network.timezone, step_minutes=plant.network.step_minutes)
     reached = asset.advance(planned | {name: value}, orders.power.get(asset.id), rest)[name]
     size = 1.0 if VARIABLES[name].measure == "share" else max(abs(planned[name]), abs(reached))
     return abs(reached - planned[name]) <= SAME_STATE * size + 1e-9

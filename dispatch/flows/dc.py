@@ -1,13 +1,17 @@
 """The DC flow model: `flow = (angle_from - angle_to - shift) / reactance`."""
 
+from copy import copy
+from typing import Self
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from dispatch.arrays import Floats, Indices, column
+from dispatch.arrays import Floats, Indices, alike_steps, column, first_steps
 from dispatch.errors import PlanningError
 from dispatch.network.topology import Topology
 from dispatch.program.builder import Builder
+from dispatch.program.expressions import zero_where
 
 
 class DcLines:
@@ -53,8 +57,23 @@ class DcLines:
         flows = (np.radians([least, most]) - shift)[:, chosen] / reactance[chosen] * self.topology.base_power
         self.low[chosen] = np.maximum(self.low[chosen], flows.min(axis=0))
         self.high[chosen] = np.minimum(self.high[chosen], flows.max(axis=0))
-        for at in np.flatnonzero(self.low > self.high)[:1]:
-            raise PlanningError("infeasible", lines[at].id, f"line {lines[at].id}: its angle limits exclude its limit")
+        self._check()
+
+    def _check(self) -> None:
+        for at, step in first_steps(self.low > self.high):
+            name = self.topology.lines[at]
+            raise PlanningError("infeasible", name, f"line {name}: its angle limits exclude its limit", step)
+
+    def over(self, topology: Topology) -> Self:
+        """Return the lines with the limits and outages of a horizon, which `Topology.over` gives."""
+        if topology is self.topology:
+            return self
+        timed = copy(self)
+        timed.topology = topology
+        timed.low = np.where(topology.is_open, 0.0, np.maximum(self.low, -topology.limit))
+        timed.high = np.where(topology.is_open, 0.0, np.minimum(self.high, topology.limit))
+        timed._check()
+        return timed
 
     def add_to(self, builder: Builder, flow: Indices) -> None:
         """Write the flow law. A tie line is cut in the middle, so that its areas share its flow and the angle there."""
@@ -63,27 +82,33 @@ class DcLines:
         angle = builder.variables("angle", len(self.buses))
         tie = self.topology.is_tie[self.lines]
         middle = builder.variables("tie_angle", int(tie.sum()))
+        rows = np.zeros((len(self.lines), builder.steps), np.intp)
         for chosen, share, sending, receiving, bus in (
             (~tie, 1.0, angle[self.from_angle[~tie]], angle[self.to_angle[~tie]], self.from_angle),
             (tie, 0.5, angle[self.from_angle[tie]], middle, self.from_angle),
             (tie, 0.5, middle, angle[self.to_angle[tie]], self.to_angle),
         ):
-            drop = (flow[self.lines[chosen]], -share * self.reactance[chosen])
-            builder.equations(self.buses[bus[chosen]], share * self.shift[chosen], (sending, 1), (receiving, -1), drop)
+            terms = (sending, 1), (receiving, -1), (flow[self.lines[chosen]], -share * self.reactance[chosen])
+            rows[chosen] = builder.equations(self.buses[bus[chosen]], share * self.shift[chosen], *terms)
+        is_open = self.topology.is_open[self.lines]
+        if len(switched := np.flatnonzero(is_open.any(axis=1))):  # an open line has any angle across it
+            builder.add(rows[switched], *zero_where(builder, "open_angle", ~is_open[switched]).terms)
 
     def circulation(self, flow: Floats) -> Floats:
         """Return what physics would add to these flows at the same injections, which is zero if they obey it."""
         correction = np.zeros_like(flow)
-        if len(self.lines):
-            count = len(self.lines)
-            places = np.concatenate([self.from_angle, self.to_angle]), np.tile(np.arange(count), 2)
-            incidence = sparse.csc_matrix((np.repeat([1.0, -1.0], count), places))
-            # The tiny diagonals settle the free reference angle and loops of closed switches.
-            blocks = [
-                [sparse.diags(self.reactance[:, 0] + 1e-9), -incidence.T],
-                [incidence, 1e-12 * sparse.identity(len(self.buses))],
-            ]
-            drop = self.reactance * flow[self.lines] + self.shift
-            rhs = np.vstack([-drop, np.zeros((len(self.buses), flow.shape[1]))])
-            correction[self.lines] = splu(sparse.bmat(blocks, format="csc")).solve(rhs)[:count]
+        for closed, steps in alike_steps(~self.topology.is_open[self.lines], flow.shape[1]):
+            if count := int(closed.sum()):
+                cells, reactance = np.ix_(self.lines[closed], steps), self.reactance[closed]
+                places = np.append(self.from_angle[closed], self.to_angle[closed]), np.tile(np.arange(count), 2)
+                incidence = sparse.csc_matrix((np.repeat([1.0, -1.0], count), places), shape=(len(self.buses), count))
+                # The tiny diagonals settle the free reference angle and loops of closed switches.
+                blocks = [
+                    [sparse.diags(reactance[:, 0] + 1e-9), -incidence.T],
+                    [incidence, 1e-12 * sparse.identity(len(self.buses))],
+                ]
+                rhs = np.vstack(
+                    [-reactance * flow[cells] - self.shift[closed], np.zeros((len(self.buses), len(steps)))]
+                )
+                correction[cells] = splu(sparse.bmat(blocks, format="csc")).solve(rhs)[:count]
         return correction

@@ -10,10 +10,12 @@ from dispatch.network.parts import Contents
 from dispatch.network.validation import checked
 
 if TYPE_CHECKING:
+    from dispatch.assets.converters import Converter
     from dispatch.assets.generators import Generator
     from dispatch.assets.grids import Grid
     from dispatch.assets.loads import Load
     from dispatch.assets.renewables import Renewable
+    from dispatch.assets.shiftable_loads import ShiftableLoad
     from dispatch.assets.storage import Storage
 
 
@@ -26,6 +28,8 @@ class Network(Contents):
         grids: tuple[Grid, ...] = ()
         renewables: tuple[Renewable, ...] = ()
         loads: tuple[Load, ...] = ()
+        shiftable_loads: tuple[ShiftableLoad, ...] = ()
+        converters: tuple[Converter, ...] = ()
 
     @model_validator(mode="wrap")
     @classmethod

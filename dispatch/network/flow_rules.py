@@ -16,8 +16,7 @@ _LINES_NAMED = 40
 
 def flow_faults(network: Contents, whole: bool) -> Iterator[Fault]:
     """Yield the lines that the flow models cannot use. Unless the network is `whole`, any field may be `UNKNOWN`."""
-    areas, area_models = network.bus_areas(), network.area_flow_models()
-    models = {bus: area_models[area] for bus, area in areas.items()}
+    models = network.bus_flow_models()
     lines = [line for line in network.lines if line.from_bus in models and line.to_bus in models]
     for line in lines:
         ends = {models[line.from_bus], models[line.to_bus]}
@@ -29,7 +28,7 @@ def flow_faults(network: Contents, whole: bool) -> Iterator[Fault]:
                 if value is None:
                     message = f"the {model} flow model needs a {name} (r and x are 0 for a closed switch)"
                     yield Fault(message, "lines", label(line), field)
-    if set(area_models.values()).isdisjoint(AC_MODELS):
+    if set(models.values()).isdisjoint(AC_MODELS):
         return
     yield from _loops([line for line in lines if line.from_bus != line.to_bus], models)
     if whole:

@@ -7,14 +7,17 @@ from pydantic import Field
 
 from dispatch.assets import KINDS
 from dispatch.assets.base.asset import Asset
-from dispatch.fields import Count, Name, NonNegative, Number, Part, Positive, Series, with_fields
+from dispatch.assets.base.inputs import ELECTRICITY
+from dispatch.fields import Count, Name, NonNegative, Number, Part, Positive, with_fields
 from dispatch.network.graphs import Forest
 from dispatch.network.solver import Solver
+from dispatch.quantities import Quantity, Schedule, Series, series_in
 
 FlowModel = Literal["transport", "dc", "lindistflow", "socp", "sdp"]
 AC_MODELS = ("lindistflow", "socp", "sdp")
 SINGLE_AREA = "main"
 """The name of the one area of a network whose buses name none."""
+_VARYING = Series, Schedule
 
 
 class Area(Part):
@@ -31,6 +34,8 @@ class Bus(Part):
 
     id: Name
     area: Name | None = None
+    carrier: Name = ELECTRICITY
+    """What the bus balances, such as heat or gas. Only electricity follows the flow model."""
     v_min: NonNegative | None = None
     v_max: Positive | None = None
     shunt_reactive: Number = 0.0
@@ -41,11 +46,12 @@ class Line(Part):
     """A line or transformer. Impedances are per unit on `base_mva`, angles in degrees."""
 
     ordered = (("angle_min", "angle_max"),)
+    not_negative = ("limit",)
 
     id: Name
     from_bus: Name = Field(alias="from")
     to_bus: Name = Field(alias="to")
-    limit: NonNegative | None = None
+    limit: Quantity | None = None
     r: Number | None = None
     x: Number | None = None
     b: Number = 0.0
@@ -107,6 +113,18 @@ class Contents(Part):
         own = {area.id: area.flow_model for area in self.areas}
         return {area: own.get(area) or self.flow_model for area in self.bus_areas().values()}
 
+    def bus_flow_models(self) -> dict[str, FlowModel]:
+        """Return the flow model of each bus: that of its area, or `transport` for a carrier other than electricity."""
+        models = self.area_flow_models()
+        return {
+            bus.id: models[bus.area or SINGLE_AREA] if bus.carrier == ELECTRICITY else "transport" for bus in self.buses
+        }
+
+    def carriers(self) -> dict[str, str]:
+        """Return the carrier at each asset's own bus."""
+        of_bus = {bus.id: bus.carrier for bus in self.buses}
+        return {asset.id: of_bus[asset.bus] for _, asset in self.assets()}
+
     def deadline_seconds(self) -> float:
         """Return the time after which the areas give up: the document's, else a third of a step and 300 at most."""
         return self.solver.deadline_seconds or min(self.step_minutes * 20.0, 300.0)
@@ -118,14 +136,17 @@ class Contents(Part):
             needed[use.series] = required or needed.get(use.series, False)
         return needed
 
-    def series_uses(self) -> Iterator[tuple[Asset, str, Series, bool]]:
-        """Yield each field that a forecast can feed: its asset, its name, its series, and whether it needs that.
+    def series_uses(self) -> Iterator[tuple[Asset | Line, str, Series, bool]]:
+        """Yield each use of a forecast series: its asset or line, its field, the series, and whether it needs that.
 
-        A fixed `power` takes a series named like the asset, but does not need one.
+        A `power` that follows no series takes one named like the asset, but does not need it.
         """
         for _, asset in self.assets():
-            for field, value in vars(asset).items():
-                if isinstance(value, Series):
-                    yield asset, field, value, True
-                elif field == "power":
+            for field, value in asset.quantities():
+                if type(value) in _VARYING:
+                    yield from ((asset, field, use, True) for use in series_in(value))
+                if field == "power" and type(value) is not Series:
                     yield asset, field, Series(series=asset.id), False
+        for line in self.lines:
+            if type(line.limit) in _VARYING:
+                yield from ((line, "limit", use, True) for use in series_in(line.limit))

@@ -64,11 +64,10 @@ def _ignored_fields(network: Contents) -> Iterator[Remark]:
 
 def _unread(network: Contents) -> Iterator[tuple[str, str, str, Part, tuple[str, ...]]]:
     """Yield each object outside the AC models: what governs it, its list, its id, itself, and the fields not read."""
-    area_models = network.area_flow_models()
-    models = {bus: area_models[area] for bus, area in network.bus_areas().items()}
-    who = {model: f"the {model} flow model" for model in area_models.values() if model not in AC_MODELS}
+    models = network.bus_flow_models()
+    who = {model: f"the {model} flow model" for model in set(models.values()) if model not in AC_MODELS}
     if "dc" not in who:
-        yield f"the {next(iter(area_models.values()))} flow model", "network", network.name, network, ("dc_model",)
+        yield f"the {next(iter(models.values()))} flow model", "network", network.name, network, ("dc_model",)
     for bus in network.buses:
         if models[bus.id] in who:
             yield who[models[bus.id]], "buses", bus.id, bus, _AC_ONLY

@@ -8,10 +8,13 @@ from typing import Any
 from dispatch.assets import KINDS
 from dispatch.assets.base.asset import Asset
 from dispatch.errors import Fault, InputError
-from dispatch.fields import UNKNOWN, Part
+from dispatch.fields import UNKNOWN, Part, exceeds
 from dispatch.network.parts import SINGLE_AREA, Contents
+from dispatch.quantities import numbers_in
 from dispatch.times import parse_zone
 
+MAX_PRIORITIES = 100
+"""In a shortage, each costs a solve."""
 _SUGGESTION_LIMIT = 20_000  # buses times unknown names; beyond it, finding the nearest is slow
 
 
@@ -23,17 +26,20 @@ def label(part: Any) -> str | None:
 def faults(network: Contents) -> Iterator[Fault]:
     """Yield everything that is wrong although each field is sound by itself."""
     yield from _settings(network)
-    assets = list(network.assets())
+    assets, zone = list(network.assets()), "UTC" if network.timezone is UNKNOWN else network.timezone
     others = [[(kind, part) for part in getattr(network, kind)] for kind in ("areas", "buses", "lines")]
     for group in (*others, assets):
         yield from _repeated_ids(group)
         for kind, part in group:
-            for field, message in (*_order(part), *(_asset(part) if isinstance(part, Asset) else ())):
+            for field, message in (*_bounds(part), *(_asset(part, zone) if isinstance(part, Asset) else ())):
                 yield Fault(message, kind, label(part), field)
     if network.buses:  # with none, each reference would only repeat that fault
         yield from _references(network)
         yield from _areas(network)
         yield from _named_assets(network)
+        yield from _state_entries(network)
+    if len(levels := {vars(asset).get("priority", 0) for _, asset in assets}) > MAX_PRIORITIES:
+        yield Fault(f"has {len(levels):,} different priorities; the limit is {MAX_PRIORITIES}", "network")
 
 
 def _settings(network: Contents) -> Iterator[Fault]:
@@ -55,27 +61,36 @@ def _repeated_ids(parts: Iterable[tuple[str, Any]]) -> Iterator[Fault]:
             seen[part.id] = kind
 
 
-def _order(part: Part) -> Iterator[tuple[str, str]]:
+def _bounds(part: Part) -> Iterator[tuple[str, str]]:
     values = vars(part)
     for low, high in part.ordered:
-        if isinstance(values[low], float) and isinstance(values[high], float) and values[low] > values[high]:
-            yield low, f"is {values[low]:g}, above {high} ({values[high]:g})"
+        if isinstance(values[low], float) and isinstance(values[high], float) and exceeds(values[low], values[high]):
+            yield low, f"is {values[low]:.12g}, above {high} ({values[high]:.12g})"
+    for field in part.not_negative:
+        if (least := min(numbers_in(values[field]), default=0.0)) < 0:
+            yield field, f"must not be negative (got {least:g})"
 
 
-def _asset(asset: Asset) -> Iterator[tuple[str, str]]:
+def _asset(asset: Asset, zone: str) -> Iterator[tuple[str, str]]:
     values = vars(asset)
-    for field in asset.not_negative:
-        if isinstance(values[field], float) and values[field] < 0:
-            yield field, f"must not be negative (got {values[field]:g})"
     # A kind's own rules end where one trips over a field that has been reported as faulty already.
     with suppress(*((AttributeError, TypeError) if any(value is UNKNOWN for value in values.values()) else ())):
         yield from asset.faults()
+        yield from asset.faults_in_zone(zone)
 
 
 def _references(network: Contents) -> Iterator[Fault]:
     buses = {bus.id for bus in network.buses if bus.id is not UNKNOWN}
+    carriers = {bus.id: bus.carrier for bus in network.buses}
     uses: list[tuple[str, Any, str, str]] = [(kind, asset, "bus", asset.bus) for kind, asset in network.assets()]
+    for kind, asset in network.assets():
+        if (outlets := asset.outlets()) is not UNKNOWN:
+            uses += [(kind, asset, "outputs", bus) for bus in outlets]
     for line in network.lines:
+        ends = carriers.get(line.from_bus, UNKNOWN), carriers.get(line.to_bus, UNKNOWN)
+        if UNKNOWN not in ends and ends[0] != ends[1]:
+            message = f"joins a bus of {ends[0]} to one of {ends[1]}; only a converter can"
+            yield Fault(message, "lines", label(line), "to")
         uses += [("lines", line, "from", line.from_bus), ("lines", line, "to", line.to_bus)]
         if line.from_bus == line.to_bus and line.from_bus is not UNKNOWN:
             yield Fault(f"joins bus '{line.to_bus}' to itself", "lines", label(line), "to")
@@ -104,6 +119,15 @@ def _named_assets(network: Contents) -> Iterator[Fault]:
             yield Fault(f"there is no {wanted} '{name}'", kind, label(asset), field)
         elif len({island[bus] for bus in (asset.bus, assets[name][1].bus) if bus in island}) > 1:
             yield Fault(f"no line leads to '{name}'", kind, label(asset), field)
+
+
+def _state_entries(network: Contents) -> Iterator[Fault]:
+    """Yield a fault for an id such as `grid#2`, if that is how a plan's tables name a second value of `grid`."""
+    assets = {asset.id: (kind, asset) for kind, asset in network.assets() if asset.id is not UNKNOWN}
+    for name, (kind, _) in assets.items():
+        other = assets[name.rpartition("#")[0]][1] if name.rpartition("#")[0] in assets else None
+        if other and UNKNOWN not in vars(other).values() and name in (own for _, own in other.entries().values()):
+            yield Fault(f"is how plans name a state of '{other.id}'; choose another", kind, name, "id")
 
 
 def _areas(network: Contents) -> Iterator[Fault]:

@@ -1,29 +1,31 @@
 """A network's buses, lines and areas as index arrays."""
 
 from collections.abc import Iterable, Mapping
+from copy import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from dispatch.arrays import Floats, Indices, Mask, added_up, column
-from dispatch.assets.base.inputs import Site
+from dispatch.assets.base.holds import Holds
+from dispatch.assets.base.inputs import Inputs, Site
 from dispatch.network.document import Network
 from dispatch.network.parts import AC_MODELS
 
 
 class Topology:
-    """What does not change from step to step. `bus_areas` regroups the buses, for a method that needs its own areas."""
+    """What does not change from plan to plan. `bus_areas` regroups the buses, for a method that needs its own areas."""
 
     def __init__(self, network: Network, bus_areas: Mapping[str, str] | None = None) -> None:
         self.network = network
         self.buses = [bus.id for bus in network.buses]
         self.bus_index = {bus: at for at, bus in enumerate(self.buses)}
-        own_areas, models = network.bus_areas(), network.area_flow_models()
-        self.bus_model = np.array([models[own_areas[bus]] for bus in self.buses])
+        self.bus_model = np.array(list(network.bus_flow_models().values()))
         self.is_ac: Mask = np.isin(self.bus_model, AC_MODELS)
         self.has_ac = bool(self.is_ac.any())
-        self.site = Site(network.unit, self.bus_index, self.is_ac)
-        areas = bus_areas or own_areas
+        self.site = Site(network.unit, self.bus_index, self.is_ac, np.array([bus.carrier for bus in network.buses]))
+        areas = bus_areas or network.bus_areas()
         self.areas = list(dict.fromkeys(areas[bus] for bus in self.buses))
         area_index = {area: at for at, area in enumerate(self.areas)}
         self.bus_area = np.array([area_index[areas[bus]] for bus in self.buses], dtype=np.intp)
@@ -31,8 +33,29 @@ class Topology:
         self.from_bus = self.locate(line.from_bus for line in network.lines)
         self.to_bus = self.locate(line.to_bus for line in network.lines)
         self.is_tie: Mask = self.bus_area[self.from_bus] != self.bus_area[self.to_bus]
-        self.limit = column((line.limit for line in network.lines), np.inf)
+        self.limit = column((line.limit if isinstance(line.limit, float) else None for line in network.lines), np.inf)
+        """With one column, or `over` a horizon in which any changes, one for each step."""
+        self.is_open: Mask = np.zeros(self.limit.shape, bool)
+        """Where a line is out of service. It is shaped like `limit`, which is 0 there."""
+        self.holds: Holds | None = None
+        self.varying = [at for at, line in enumerate(network.lines) if not isinstance(line.limit, float | None)]
+        """The lines whose limits change with time."""
         self.base_power = network.base_mva * (1000 if network.unit == "kW" else 1)
+
+    def over(self, inputs: Inputs) -> Self:
+        """Return the topology with the lines' limits and holds in each step of a horizon."""
+        if not (self.varying or inputs.line_orders):
+            return self
+        timed, steps = copy(self), inputs.steps.count
+        timed.holds, timed.limit = (
+            Holds("flow", self.lines, inputs.line_orders, steps),
+            self.limit.repeat(steps, axis=1),
+        )
+        timed.limit[self.varying] = np.maximum(inputs.table([self.network.lines[at].limit for at in self.varying]), 0.0)
+        timed.is_open = timed.holds.out_of_service
+        timed.limit[timed.is_open] = 0.0
+        timed.varying = sorted({*self.varying, *np.flatnonzero(timed.is_open.any(axis=1)).tolist()})
+        return timed
 
     def locate(self, buses: Iterable[str]) -> Indices:
         """Return the positions of buses."""

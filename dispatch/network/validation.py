@@ -1,6 +1,6 @@
 """Turn data into a network, or into the list of all its faults."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from itertools import islice
 from typing import Annotated, Any, TypeVar
@@ -20,7 +20,10 @@ MAX_OBJECTS = 500_000
 MAX_HORIZON = 3_000
 MAX_PROBLEM_SIZE = 5_000_000
 """Buses, lines and assets together, times the horizon."""
+MAX_WINDOWS = 100_000
+"""The windows, sessions, targets and peak charges of all assets and lines together."""
 MAX_FAULTS = 1_000
+_DEEPEST = 32
 
 _LISTS: dict[str, type[BaseModel]] = {"areas": Area, "buses": Bus, "lines": Line}
 _LISTS |= {name: kind.asset for name, kind in KINDS.items()}
@@ -49,6 +52,10 @@ def checked(network_type: type[_Checked], data: Any, build: Callable[[Any], _Che
         raise _too_large("buses", f"the network has {len(lists['buses']):,} buses; the limit is {MAX_BUSES:,}")
     if objects > MAX_OBJECTS:
         raise _too_large(None, f"the network has {objects:,} objects; the limit is {MAX_OBJECTS:,}")
+    if next(islice(_listed(lists), MAX_WINDOWS, None), None) is not None:
+        raise _too_large(
+            None, f"the network has over {MAX_WINDOWS:,} windows, sessions and targets, which is the limit"
+        )
     # In YAML, a heading with nothing under it is null.
     settings = {key: value for key, value in data.items() if value is not None or key not in (*_LISTS, "solver")}
     # Each object is checked by itself, so that a document full of faults is refused at the limit, not at its end.
@@ -69,6 +76,20 @@ def checked(network_type: type[_Checked], data: Any, build: Callable[[Any], _Che
     if faults:
         raise _refusal(faults)
     return network
+
+
+def _listed(lists: Mapping[str, Sequence[Any]]) -> Iterator[Any]:
+    """Yield the objects that stand in lists inside the document's objects, as far as the nesting of a file can go."""
+    pending = [(item, 0) for own in lists.values() for item in own if isinstance(item, dict)]
+    while pending:
+        item, depth = pending.pop()
+        for value in item.values() if depth < _DEEPEST else ():
+            if isinstance(value, dict):
+                pending.append((value, depth + 1))
+            elif isinstance(value, list | tuple):
+                for entry in (entry for entry in value if isinstance(entry, dict)):
+                    pending.append((entry, depth + 1))
+                    yield entry
 
 
 def _too_large(field: str | None, cause: str) -> LimitError:

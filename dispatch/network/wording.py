@@ -9,10 +9,14 @@ from pydantic_core import ErrorDetails
 
 from dispatch.assets import KINDS
 from dispatch.fields import MAX_NAME, QUANTITY_TAGS
+from dispatch.quantities import Schedule, Series
 
 _PLAIN = {
     "tuple_type": "must be a list",
     "model_type": "must be an object",
+    "dict_type": "must be an object",
+    "too_short": "must not be empty",
+    "recursion_loop": "is nested too deeply",
     "string_type": "must be text",
     "string_too_short": "must not be empty",
     "string_too_long": f"must have at most {MAX_NAME} characters",
@@ -21,6 +25,7 @@ _PLAIN = {
     **dict.fromkeys(("int_type", "int_parsing", "int_from_float"), "must be a whole number"),
     **dict.fromkeys(("bool_type", "bool_parsing"), "must be true or false"),
 }
+_FORMS: dict[str, type[BaseModel]] = {"<series>": Series, "<schedule>": Schedule}
 _OTHER_TOOLS = {
     "nodes": "buses",
     "node": "bus",
@@ -55,8 +60,10 @@ def message(details: ErrorDetails, model: type[BaseModel]) -> str:
     """Say what is wrong with a field of `model`."""
     if details["type"] == "missing":
         return "is required"
+    if details["type"] == "too_long":
+        return f"may list {details['ctx']['max_length']:,} at most, which is the limit"
     if details["type"] in ("extra_forbidden", "invalid_key"):
-        *parents, name = _path(details)
+        *parents, name = details["loc"]
         return _unknown(shown(name).strip().lower(), _fields(model, parents))
     text = _PLAIN.get(details["type"]) or details["msg"].removeprefix("Value error, ").replace("Input should", "must")
     given = details["input"]
@@ -78,7 +85,9 @@ def _unknown(name: str, known: list[str]) -> str:
 
 def _fields(model: type[BaseModel], parents: list[str | int]) -> list[str]:
     for parent in parents:
-        if field := model.model_fields.get(str(parent)):
+        if parent in _FORMS:
+            model = _FORMS[str(parent)]
+        elif field := model.model_fields.get(str(parent)):
             model = next(_models(field.annotation), model)
     return [field.alias or name for name, field in model.model_fields.items()]
 

@@ -19,6 +19,7 @@ from dispatch.planning.prices import prices_of
 from dispatch.planning.priorities import Result
 from dispatch.planning.reasons import reasons_of
 from dispatch.planning.restrictions import guessed
+from dispatch.planning.sacrifices import sacrificed
 from dispatch.planning.schedule import Schedule
 from dispatch.planning.shortfalls import Shortfalls
 
@@ -39,9 +40,10 @@ def plan_fields(result: Result, schedule: Schedule, explain: bool) -> tuple[dict
     }
     market = Market(prices, horizon.scale, horizon.steps, lambda *variable: listed(shortfalls.limits(*variable)))
     fields["follow"] = bands_of(horizon, schedule, market)
+    sacrifices = list(sacrificed(result, schedule, market))
     if explain:
-        fields["reasons"] = reasons_of(result.problem, schedule, market)
-    notes = [*shortfalls.notes(), *_stuck_notes(horizon)]
+        fields["reasons"] = reasons_of(result.problem, schedule, market, sacrifices)
+    notes = [*shortfalls.notes(), *(own.note for own in sacrifices), *_stuck_notes(horizon)]
     if not schedule.ac:
         return fields, notes
     return fields, [*notes, *dead_island_notes(horizon, schedule), *exactness_notes(result, schedule)]
@@ -55,8 +57,12 @@ def _stuck_notes(horizon: Horizon) -> Iterator[Note]:
 
 def _tables(horizon: Horizon, schedule: Schedule) -> dict[str, Any]:
     topology = horizon.topology
-    tables: dict[str, Any] = {name: {} for name in ("power", "load", "available", "unserved", *STATE_TABLES)}
+    tables: dict[str, Any] = {name: {} for name in ("power", "output", "load", "available", "unserved", *STATE_TABLES)}
     tables |= {"flow": _by_id(topology.lines, schedule.flow), "surplus": _where_any(topology.buses, schedule.surplus)}
+    limits = topology.limit[topology.varying]
+    tables["limit"] = _by_id(
+        [topology.lines[at] for at in topology.varying], np.where(np.isinf(limits), np.array(None), limits)
+    )
     for fleet in horizon.fleets:
         dispatch = schedule.dispatch[fleet.name]
         if fleet.role == "demand":
@@ -67,7 +73,14 @@ def _tables(horizon: Horizon, schedule: Schedule) -> dict[str, Any]:
         if fleet.role == "variable" and isinstance(fleet, Dispatchable):
             tables["available"] |= _by_id(fleet.ids, fleet.high)
         for name, values in dispatch.state.items():
-            tables[name] |= _by_id(fleet.ids, values)
+            tables[name] |= _by_id(fleet.entries(name), values)
+    for source, outlets in horizon.fleets.outlets():
+        given = outlets.given(schedule.dispatch[source.name].power).tolist()
+        for at, bus, values in zip(outlets.at.tolist(), outlets.bus.tolist(), given, strict=True):
+            tables["output"].setdefault(source.ids[at], {})[topology.buses[bus]] = values
+    peaks = (own.peak_cost(schedule.dispatch[own.name].power) for own in horizon.fleets.sources)
+    if charged := [cost for cost in peaks if cost is not None]:
+        tables["peak_cost"] = horizon.fleets.stacked(charged).sum(axis=0).tolist()
     if ac := schedule.ac:
         buses, reactive = (
             np.flatnonzero(topology.is_ac),

@@ -44,7 +44,10 @@ def _excess_at_buses(horizon: Horizon, schedule: Schedule) -> Floats:
     topology, arriving = horizon.topology, schedule.flow - schedule.ac.losses() if schedule.ac else schedule.flow
     buses = np.concatenate([buses_of(horizon.fleets), topology.to_bus, topology.from_bus])
     injections = [*(schedule.dispatch[fleet.name].injection for fleet in horizon.fleets), arriving, -schedule.flow]
-    return np.abs(topology.at_buses(buses, np.vstack(injections)) - schedule.surplus)
+    excess = topology.at_buses(buses, np.vstack(injections)) - schedule.surplus
+    for fleet, outlets in horizon.fleets.outlets():
+        excess += topology.at_buses(outlets.bus, outlets.given(schedule.dispatch[fleet.name].power))
+    return np.abs(excess)
 
 
 def _imbalance(horizon: Horizon, schedule: Schedule, excess: Floats) -> Note | None:

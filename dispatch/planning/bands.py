@@ -31,6 +31,7 @@ def bands_of(horizon: Horizon, schedule: Schedule, market: Market) -> dict[str, 
             low, high, least, most = _band(leeway, power, grid, at, exchange, market)
             down, up = _room_on_lines(horizon, schedule, fleet.bus[leeway.at], grid.bus[at])
             still = ~np.isnan(fleet.held[leeway.at]) | fleet.out_of_service[leeway.at] | grid.out_of_service[at]
+            least, most = np.maximum(least, fleet.holds.low[leeway.at]), np.minimum(most, fleet.holds.high[leeway.at])
             least = np.where(still, power, np.clip(least, power - down, power))
             most = np.where(still, power, np.clip(most, power, power + up))
             rows = ((row + 0.0).tolist() for row in (low, high, least, most))
@@ -45,9 +46,11 @@ def _band(
     """Return the grid's band and the store's range, by comparing the grid's prices with the store's own two.
 
     Where they are equal, the store is the one to charge from an export or to cover an import, as in a plan.
+    A cap, and the import that would raise a peak charge, count as limits of the grid.
     """
     near, planned = market.tolerance(grid.low[at], grid.high[at]), exchange[at]
-    lowest, highest = grid.low[at], grid.high[at]
+    lowest = np.maximum(grid.low[at], grid.holds.low[at])
+    highest = np.minimum(grid.ceilings(exchange)[at], grid.holds.high[at])
     held = ~np.isnan(grid.held[at])
     buying = grid.marginal_cost(np.maximum(exchange, 0.0))[at]
     selling = grid.marginal_cost(np.minimum(exchange, -1e-30))[at]
@@ -65,8 +68,10 @@ def _band(
     low = np.where(takes_at(selling, noise), np.minimum(planned, 0.0), lowest)
     low = np.where((planned > near) & takes_at(buying, -noise) | held, planned, low)
     # A store that only eases off at the band's edge turns round only if that pays too. A grid's limit always does.
-    turns_up = held | (high >= highest) | (np.where(high < -near, selling, buying) >= leeway.discharge_above - noise)
-    turns_down = held | (low <= lowest) | (np.where(low > near, buying, selling) <= leeway.charge_below + noise)
+    turns_up = (
+        held | (high >= highest - near) | (np.where(high < -near, selling, buying) >= leeway.discharge_above - noise)
+    )
+    turns_down = held | (low <= lowest + near) | (np.where(low > near, buying, selling) <= leeway.charge_below + noise)
     least, most = np.where(turns_down, leeway.least, 0.0), np.where(turns_up, leeway.most, 0.0)
     return np.minimum(low, planned), np.maximum(high, planned), least, most
 
@@ -79,7 +84,10 @@ def _room_on_lines(horizon: Horizon, schedule: Schedule, store: int, grid: int) 
         lines = list(zip(topology.from_bus.tolist(), topology.to_bus.tolist(), strict=True))
         bus = grid
         for line in Forest(len(topology.buses), [*lines, (store, grid)]).loop(len(lines))[1:]:
-            along, against = horizon.dc.high[line] - flow[line], flow[line] - horizon.dc.low[line]
+            low, high = horizon.dc.low[line], horizon.dc.high[line]
+            if holds := topology.holds:
+                low, high = np.maximum(low, holds.low[line]), np.minimum(high, holds.high[line])
+            along, against = high - flow[line], flow[line] - low
             from_grid = lines[line][0] == bus
             down, up = (
                 np.minimum(down, along if from_grid else against),

@@ -37,6 +37,8 @@ class Causes:
         bounds = Bounds(problem.program, problem.values(stage.x), stage)
         for fleet in problem.horizon.fleets:
             fleet.name_bounds(bounds, problem.injections[fleet.name], problem.choices.assets.get(fleet.name))
+        if (is_open := problem.horizon.topology.is_open).any():
+            bounds.rename(problem.columns["flow"][is_open], "out of service")
         self._binds, self._resting, self._names = bounds.binds, bounds.resting, bounds.names
         self._strong = np.abs(bounds.multiplier) > _STRONG
         # A variable that a graver priority keeps at the other end of its range has that priority's limits as its cause.

@@ -69,7 +69,7 @@ class DeadIslands(Rule):
 def sparing_stores(result: Result) -> Choices | None:
     """Guess that an island should be dead sooner, where keeping it live through a shortage would empty its stores."""
     model, horizon = result.problem.ac, result.problem.horizon
-    if not (model and result.problem.is_lossy and model.supply.weak.any() and Priority.DEMAND in result.stages):
+    if not (model and result.problem.is_lossy and model.supply.weak.any() and result.misses(Priority.DEMAND)):
         return None
     network, fleets, schedule = model.network, horizon.fleets, schedule_of(result)
     stores, dispatch = fleets.with_role("stored"), schedule.dispatch
@@ -85,8 +85,10 @@ def sparing_stores(result: Result) -> Choices | None:
 def serves_more(one: Result, other: Result) -> bool:
     """Return whether `one` drops clearly less firm demand, and follows the holds as well."""
     allowed = BALANCE * one.problem.horizon.typical_power / one.problem.horizon.scale.power
-    gains = [other.shortfall(priority) - one.shortfall(priority) for priority in (Priority.HOLD, Priority.DEMAND)]
-    return gains[0] > -allowed and gains[1] > allowed
+    holds, demand = (
+        np.subtract(other.shortfalls(own), one.shortfalls(own)) for own in (Priority.HOLD, Priority.DEMAND)
+    )
+    return bool(holds.sum() > -allowed and next((gain > 0 for gain in demand if abs(gain) > allowed), False))
 
 
 def _unserved(horizon: Horizon, schedule: Schedule) -> Floats:

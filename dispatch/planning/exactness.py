@@ -160,7 +160,7 @@ class _Pass:
 def _excess_cost(result: Result, relaxed: Result) -> float:
     """Return the scaled cost of a plan above the relaxation's, which is infinite if it has a larger shortfall."""
     allowed = BALANCE * relaxed.problem.horizon.typical_power / relaxed.problem.horizon.scale.power
-    if any(result.shortfall(priority) - relaxed.shortfall(priority) > allowed for priority in Priority):
+    if (np.subtract(result.shortfalls(*Priority), relaxed.shortfalls(*Priority)) > allowed).any():
         return np.inf
 
     def cost(one: Result) -> float:

@@ -79,13 +79,14 @@ def _fixed_powers(network: Network, series: Mapping[str, Floats]) -> Iterator[No
     """Warn of each asset whose series leaves steps to its fixed power, which is often a nameplate and no forecast."""
     for asset, field, use, required in network.series_uses():
         if not required and use.series in series and (gap := np.isnan(series[use.series])).any():
-            fixed = f"its fixed power of {figure(getattr(asset, field))} {network.unit}"
+            own = getattr(asset, field)
+            fixed = f"its fixed power of {figure(own)} {network.unit}" if isinstance(own, float) else "its schedule"
             message = f"the forecast of {asset.id} lacks {gap.sum()} of {len(gap)} steps, which take {fixed}"
             yield Note("fixed_power_used", asset.id, int(gap.argmax()), message)
 
 
 def _is_limit(field: str) -> bool:
-    return field.rpartition("_")[2] in ("min", "max")
+    return field.rpartition("_")[2] in ("min", "max", "limit")
 
 
 class _Filler:

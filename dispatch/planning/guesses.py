@@ -23,7 +23,7 @@ def cheaper_guesses(opening: Result) -> Iterator[Choices]:
     start, inverted = problem.choices.with_ac(penalty=None), grids is not None and grids.inverted.any()
     both = batteries.simultaneous(problem.values(opening.x)) if batteries else np.zeros(0, bool)
     paid_to_consume = (problem.program.linear[problem.program.money] < 0).any()
-    if inverted or (both.any() and Priority.SURPLUS not in opening.stages and paid_to_consume):
+    if inverted or (both.any() and not opening.misses(Priority.SURPLUS) and paid_to_consume):
         guess, (directions, discharging) = start, sketch(horizon)
         if grids:
             guess = guess.with_assets(grids.name, GridDirections(directions))

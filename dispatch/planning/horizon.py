@@ -1,5 +1,7 @@
 """The network over one horizon, as arrays, and the scale of its numbers."""
 
+from functools import cache, partial
+
 from dispatch.assets import KINDS
 from dispatch.assets.base.fleets import Fleets
 from dispatch.assets.base.inputs import Inputs
@@ -26,12 +28,14 @@ class Horizon:
 
     def __init__(self, topology: Topology, dc: DcLines, inputs: Inputs, fleets: Fleets | None = None) -> None:
         """`fleets` stand in for the network's own."""
-        self.topology, self.dc, self.inputs, self.steps = topology, dc, inputs, inputs.steps
+        self.topology = topology = topology.over(inputs)
+        self.dc, self.inputs, self.steps = dc.over(topology), inputs, inputs.steps
         self.fleets = fleets = fleets or fleets_of(topology.network, inputs)
+        usual = cache(partial(usual_price, fleets, topology.site.carrier))
         for fleet in fleets:
-            fleet.learn_usual_price(lambda: usual_price(fleets))
+            fleet.learn_usual_price(usual)
         self.peak_load = peak_demand(fleets)
-        self.typical_power = typical_power(fleets, topology.limit)
+        self.typical_power = typical_power(fleets, topology.limit.max(axis=1))
         area_power = self.typical_power / max(len(topology.areas), len(topology.buses) / _BUSES_PER_AREA)
         cheapest, typical, self.dearest_price = price_sizes(fleets, area_power, self.typical_power)
         self.scale = Scale(area_power, typical)

@@ -1,25 +1,30 @@
-"""A request's state and holds, checked and laid out over the steps."""
+"""A request's state, holds and sessions, checked and laid out over the steps."""
 
 from collections.abc import Iterator, Sequence
-from datetime import timedelta
+from datetime import datetime
 
 import numpy as np
 
 from dispatch.arrays import Floats
 from dispatch.assets import KINDS, VARIABLES
 from dispatch.assets.base.asset import POWER, StateVariable
-from dispatch.assets.base.inputs import OUT_OF_SERVICE
+from dispatch.assets.base.holds import OUT_OF_SERVICE, unordered
 from dispatch.errors import Fault, InputError
 from dispatch.network.document import Network
-from dispatch.planning.request import Hold, State
+from dispatch.planning.request import Hold, Session, State
 from dispatch.steps import Steps
+from dispatch.times import to_utc
 
 
 def holders(network: Network, variable: StateVariable) -> tuple[set[str], str]:
-    """Return the ids for which a variable may be given, and what to call such an asset. Every asset has a power."""
-    kinds = [kind for kind in KINDS.values() if variable is POWER or variable in kind.asset.state]
-    ids = {asset.id for kind in kinds for asset in getattr(network, kind.name)}
-    return ids, "asset" if variable is POWER else " or ".join(kind.one.lower() for kind in kinds)
+    """Return the keys for which a variable may be given, and what to call such an asset. Every asset has a power."""
+    if variable is POWER:
+        return {asset.id for _, asset in network.assets()}, "asset"
+    kinds = [kind for kind in KINDS.values() if variable in kind.asset.state]
+    assets = [asset for kind in kinds for asset in getattr(network, kind.name)]
+    keys = {entry for asset in assets for own, entry in asset.entries().values() if own == variable}
+    such = f" with a {variable.label}" if any(asset.id not in keys for asset in assets) else ""
+    return keys, " or ".join(kind.one.lower() for kind in kinds) + such
 
 
 def check_request(network: Network, state: State, holds: Sequence[Hold]) -> None:
@@ -29,22 +34,47 @@ def check_request(network: Network, state: State, holds: Sequence[Hold]) -> None
         for name, given in vars(state).items():
             known, noun = holders(network, VARIABLES[name]) if given else (set(), "")
             yield from (Fault(f"is no {noun} of the network", "state", key, name) for key in given if key not in known)
-        known = holders(network, POWER)[0] if holds else set()
-        yield from (
-            Fault("is no asset of the network", "holds", hold.asset) for hold in holds if hold.asset not in known
-        )
+        known = holders(network, POWER)[0] | {line.id for line in network.lines} if holds else set()
+        unknown = (hold.asset for hold in holds if hold.asset not in known)
+        yield from (Fault("is no asset or line of the network", "holds", name) for name in unknown)
 
     if found := list(faults()):
         raise InputError("the request names unknown assets", found)
 
 
-def orders_of(holds: Sequence[Hold], steps: Steps) -> dict[str, Floats]:
-    """Return the holds as `Inputs.orders`."""
+def with_sessions(network: Network, sessions: Sequence[Session]) -> Network:
+    """Return the network with these sessions added to its own. Each takes the place of any earlier that it overlaps."""
+    if not sessions:
+        return network
+    left: dict[str, list[tuple[datetime, datetime, float]]] = {}
+    for session in sessions:
+        left.setdefault(session.asset, []).append((to_utc(session.start), to_utc(session.end), session.energy))
+    lists = {name: list(getattr(network, name)) for name in KINDS}
+    for assets in lists.values():
+        for at, asset in enumerate(assets):
+            if asset.id in left and (extended := asset.with_sessions(left[asset.id])):
+                assets[at] = extended
+                del left[asset.id]
+    if left:
+        faults = [Fault("is no asset of the network that takes sessions", "sessions", name) for name in left]
+        raise InputError("the request names unknown assets", faults)
+    return network.model_copy(update={name: tuple(assets) for name, assets in lists.items() if assets})
+
+
+def orders_of(network: Network, holds: Sequence[Hold], steps: Steps) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """Return the holds as `Inputs.orders` and `Inputs.line_orders`."""
     orders: dict[str, Floats] = {}
-    step = timedelta(minutes=steps.minutes)
     for hold in (hold for hold in holds if hold.end is None or hold.end > steps.begins):
-        first = max((hold.start - steps.start) // step, 0)
-        last = steps.count if hold.end is None else -((steps.start - hold.end) // step)
-        own = orders.setdefault(hold.asset, np.full(steps.count, np.nan))
-        own[first:last] = OUT_OF_SERVICE if hold.power is None else hold.power
-    return orders
+        held = slice(max(steps.index(hold.start), 0), None if hold.end is None else steps.index_after(hold.end))
+        low, high = orders.setdefault(hold.asset, unordered(steps.count))[:, held]
+        if hold.min is None and hold.max is None:
+            low[:] = high[:] = OUT_OF_SERVICE if hold.power is None else hold.power
+            continue
+        in_service, was_capped = low != OUT_OF_SERVICE, low < high
+        least = np.where(was_capped, low, -np.inf) if hold.min is None else hold.min
+        most = np.where(was_capped, high, np.inf) if hold.max is None else hold.max
+        np.copyto(low, least if hold.max is None else np.minimum(least, most), where=in_service)
+        np.copyto(high, np.maximum(low, most), where=in_service)
+    assets = holders(network, POWER)[0] if orders else set()
+    on_lines = {name: own for name, own in orders.items() if name not in assets}
+    return {name: own for name, own in orders.items() if name in assets}, on_lines

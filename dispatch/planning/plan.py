@@ -108,8 +108,12 @@ class Plan(BaseModel):
     cost: float | None = None
     """Money over the horizon, free of `shed_price` and `energy_value`."""
     step_cost: list[float] = Field(default_factory=list)
+    peak_cost: list[float] = Field(default_factory=list, exclude_if=lambda value: not value)
+    """The part of `step_cost` that is the rise of peak charges, if the network has any."""
     residuals: Residuals = Field(default_factory=Residuals)
     power: dict[str, list[float]] = Field(default_factory=dict)
+    output: dict[str, dict[str, list[float]]] = Field(default_factory=dict, exclude_if=lambda value: not value)
+    """By converter and then by bus, what it gives there."""
     load: dict[str, list[float]] = Field(default_factory=dict)
     """What each load was expected to draw, before any of it is dropped."""
     available: dict[str, list[float]] = Field(default_factory=dict)
@@ -118,6 +122,8 @@ class Plan(BaseModel):
     forecasts: dict[str, SeriesReport] = Field(default_factory=dict)
     """For each series that is measured: whose forecast it is, and its recent error."""
     flow: dict[str, list[float]] = Field(default_factory=dict)
+    limit: dict[str, list[float | None]] = Field(default_factory=dict, exclude_if=lambda value: not value)
+    """By line, where that is not one fixed number: 0 while the line is out of service, and None for no limit."""
     price: dict[str, list[float | None]] = Field(default_factory=dict)
     unserved: dict[str, list[float]] = Field(default_factory=dict)
     surplus: dict[str, list[float]] = Field(default_factory=dict)
@@ -130,6 +136,8 @@ class Plan(BaseModel):
     convergence: Convergence = Field(default_factory=Convergence)
     if TYPE_CHECKING:  # the state tables come from the kinds
         soc: dict[str, list[float]] = Field(default_factory=dict)
+        peak: dict[str, list[float]] = Field(default_factory=dict)
+        delivered: dict[str, list[float]] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _with_hours(self) -> Self:

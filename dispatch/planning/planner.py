@@ -29,10 +29,10 @@ from dispatch.planning.assembly import plan_fields
 from dispatch.planning.attempt import Attempt, attempt, one_thread
 from dispatch.planning.causes import conflict
 from dispatch.planning.forecasts import forecast_window
-from dispatch.planning.horizon import Horizon
-from dispatch.planning.inputs import check_request, orders_of
+from dispatch.planning.horizon import Horizon, fleets_of
+from dispatch.planning.inputs import check_request, orders_of, with_sessions
 from dispatch.planning.plan import Convergence, Plan, PlanWarning, Residuals
-from dispatch.planning.request import Hold, Options, State
+from dispatch.planning.request import Hold, Options, Session, State
 from dispatch.planning.warm_start import WarmStart
 from dispatch.steps import Steps
 from dispatch.times import EPOCH, step_start, to_utc
@@ -76,15 +76,17 @@ class Planner:
         *,
         rest_of_step: bool = False,
         feedback: Feedback | None = None,
+        sessions: Sequence[Session] = (),
     ) -> Plan:
         """Return an audited plan from the step that holds `start`: by default the forecast's first, or the present one.
 
         With `rest_of_step`, the first step is what is left of that one, and `state` is as of `start` itself.
-        `feedback` is what `control/` has made of the meters.
+        `feedback` is what `control/` has made of the meters, and `sessions` are added to those of the document.
         Where no plan can be made, its status is `failed` and its warning says why. Bad input raises `InputError`.
         """
         network, state, feedback = self.network, state or State(), feedback or Feedback()
         check_request(network, state, holds)
+        plugged_in = with_sessions(network, sessions)
         instant = to_utc(start or (forecast.start if forecast else datetime.now(UTC)), network.timezone)
         start = step_start(instant, network.step_minutes)
         begins = instant.replace(microsecond=0) if rest_of_step else start
@@ -96,9 +98,9 @@ class Planner:
             window = forecast_window(forecast, network, start, self._steps)
             notes += window.notes
             steps = Steps(begins, network.step_minutes, window.steps, network.timezone)
-            orders = orders_of(holds, steps)
-            inputs = Inputs(self._topology.site, steps, window.series, vars(state), orders, feedback=feedback)
-            horizon = Horizon(self._topology, self._dc, inputs)
+            orders = orders_of(network, holds, steps)
+            inputs = Inputs(self._topology.site, steps, window.series, vars(state), *orders, feedback=feedback)
+            horizon = Horizon(self._topology, self._dc, inputs, fleets_of(plugged_in, inputs))
             with one_thread():
                 found, remarks = self._attempt(horizon, start, run)
             numbers, shortfalls = plan_fields(found.result, found.schedule, self.options.explain)

@@ -6,7 +6,7 @@ import numpy as np
 
 from dispatch.arrays import Floats, Indices, Mask
 from dispatch.assets.base.market import Prices
-from dispatch.assets.base.model import BINDS, Priority
+from dispatch.assets.base.model import BINDS, Stage
 from dispatch.planning.multipliers import Multipliers, with_tangents
 from dispatch.planning.priorities import BALANCE, GAP, PENALTY, Result, locked
 from dispatch.planning.problem import Problem
@@ -16,7 +16,7 @@ _LARGEST_SYSTEM = 10.0
 """In typical powers of an area. A share of a still larger total would be too coarse for any one asset."""
 
 
-def prices_of(result: Result) -> tuple[Prices, dict[Priority, Solution]]:
+def prices_of(result: Result) -> tuple[Prices, dict[Stage, Solution]]:
     """Return the prices, and `Result.stages` with the least multipliers that explain each shortfall."""
     assert result.solution
     problem, horizon, dual = result.problem, result.problem.horizon, result.solution.dual
@@ -53,22 +53,22 @@ def _multipliers(
     return Multipliers(flat, start, balance, energy, tolerance, released, problem.ac is not None), flat, start
 
 
-def _least_locked(result: Result) -> tuple[dict[Priority, Solution], Indices, Program]:
+def _least_locked(result: Result) -> tuple[dict[Stage, Solution], Indices, Program]:
     """Return the stages with their least multipliers, the variables that these release, and the program that is left.
 
     A priority is locked in by fixing each variable that has a multiplier. Where nothing flows, a multiplier is any
     number from a range, and so it fixes variables that one more unit of load could move at no harm to the shortfall.
     """
     problem, whole = result.problem, result.problem.program
-    stages: dict[Priority, Solution] = {}
+    stages: dict[Stage, Solution] = {}
     if not result.stages:
         return stages, np.empty(0, np.intp), result.program
     assert result.solution
     zeros = np.zeros(len(whole.low))
     program = replace(whole, linear=zeros, curvature=zeros, low=whole.low.copy(), high=whole.high.copy())
     fixed, was_fixed = np.zeros((2, len(zeros)), bool)
-    for priority in Priority:
-        shortfalls, stage = problem.shortfall_columns(priority), result.stages.get(priority)
+    for priority, shortfalls in problem.stages.items():
+        stage = result.stages.get(priority)
         if stage:
             released = np.flatnonzero(was_fixed & ~fixed)
             tolerance = _bound_tolerance(problem, stage)

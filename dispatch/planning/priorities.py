@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from dispatch.arrays import Floats, Mask
-from dispatch.assets.base.model import BINDS, NOISE, Priority
+from dispatch.assets.base.model import BINDS, NOISE, Priority, Stage
 from dispatch.methods.method import Agreement, Goal, Method, Run
 from dispatch.planning.problem import Problem
 from dispatch.planning.ties import break_ties
@@ -24,6 +24,8 @@ BALANCE = 1e-4
 """The imbalance allowed at a bus, as a share of the peak load or generation."""
 PENALTY = 10.0
 """The price of the lightest shortfall in the first solve, in dearest prices."""
+_WEIGHTS = dict(zip(Priority, (5.0, 4.0, 3.0, 2.0, 1.5, 1.0), strict=True))
+"""Multiples of `PENALTY`. They only make it likelier that the first solve has the priorities right."""
 GAP = 4e-4
 """The error allowed in cost, as a share of the money that changes hands."""
 _PRICE_AGREEMENT = 1e-3
@@ -44,7 +46,7 @@ class Result:
     program: Program
     solution: Solution | None
     agreed: bool
-    stages: dict[Priority, Solution] = field(default_factory=dict)
+    stages: dict[Stage, Solution] = field(default_factory=dict)
     """For each priority that is not met, the solution whose multipliers say why."""
     relaxed: "Result | None" = None
     """Where false losses had to be taken out, the result that had them."""
@@ -57,9 +59,14 @@ class Result:
         assert self.solution
         return self.solution.x if self.preferred is None else self.preferred
 
-    def shortfall(self, priority: Priority) -> float:
-        """Return the total by which a priority is not met, scaled."""
-        return float(self.problem.weights.of(self.x)[self.problem.shortfall_columns(priority)].sum())
+    def misses(self, priority: Priority) -> bool:
+        """Return whether a priority is not met."""
+        return any(stage.priority is priority for stage in self.stages)
+
+    def shortfalls(self, *priorities: Priority) -> list[float]:
+        """Return the total by which each stage of these priorities is not met, scaled and gravest first."""
+        x = self.problem.weights.of(self.x)
+        return [float(x[own].sum()) for stage, own in self.problem.stages.items() if stage.priority in priorities]
 
 
 def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float = 1.0, ties: bool = True) -> Result:
@@ -70,12 +77,12 @@ def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float
 
 def _optimum(order: "_Order") -> Result:
     first = order.solve_with_penalties()
-    if not (first.agreed and order.falls_short(*Priority)):
+    if not (first.agreed and order.falls_short(*first.problem.stages)):
         return first
-    for priority in Priority:
-        if order.falls_short(priority) and not order.minimise(priority):
+    for stage in first.problem.stages:
+        if order.falls_short(stage) and not order.minimise(stage):
             return replace(first, agreed=False)
-        order.lock_in(priority)
+        order.lock_in(stage)
     return order.first_if_it_will_do(first) or order.minimise_cost() or replace(first, agreed=False)
 
 
@@ -109,17 +116,20 @@ class _Order:
         self._program, self._strictness, self._goal = problem.program, strictness, _cost_goal(problem, strictness)
         self._has_cones = bool(problem.program.cones)
         self._noise = CONE_NOISE / 3 if self._has_cones else NOISE
-        self._columns = {priority: problem.shortfall_columns(priority) for priority in Priority}
+        self._columns = problem.stages
         self._last_solve: tuple[Program, Goal] | None = None
         """What the optimum solves, if solving that more closely keeps the priorities."""
-        self._stages: dict[Priority, Solution] = {}
+        self._stages: dict[Stage, Solution] = {}
         self._priced = problem.program.linear.copy()
-        for rank, columns in enumerate(reversed(self._columns.values()), 1):
-            self._priced[columns] += rank * PENALTY * self._horizon.dearest_price / self._horizon.scale.price
+        for priority, weight in _WEIGHTS.items():
+            own = [columns for stage, columns in reversed(self._columns.items()) if stage.priority is priority]
+            for at, columns in enumerate(own):
+                price = (weight + at / len(own)) * PENALTY * self._horizon.dearest_price
+                self._priced[columns] += price / self._horizon.scale.price
 
-    def falls_short(self, *priorities: Priority) -> bool:
-        """Return whether the latest answer fails to meet any of these priorities."""
-        return any(self._latest.x[self._columns[own]].max(initial=0.0) >= self._noise for own in priorities)
+    def falls_short(self, *stages: Stage) -> bool:
+        """Return whether the latest answer fails to meet any of these stages."""
+        return any(self._latest.x[self._columns[own]].max(initial=0.0) >= self._noise for own in stages)
 
     def solve_with_penalties(self) -> Result:
         """Minimise the cost plus a high price on each shortfall."""
@@ -133,26 +143,26 @@ class _Order:
         solution, agreed = self._solve(priced, self._goal)
         if agreed and solution:
             self._latest = solution
-            self._last_solve = None if self.falls_short(*Priority) else (priced, self._goal)
+            self._last_solve = None if self.falls_short(*self._columns) else (priced, self._goal)
         self._first_residuals, self._first_room = (self._run.mismatch, self._run.residuals), np.full(len(high), np.inf)
         return Result(self._problem, replace(self._program, high=high), solution, agreed)
 
-    def minimise(self, priority: Priority) -> bool:
-        """Minimise one priority's shortfall and nothing else. Returns whether the areas agreed."""
+    def minimise(self, stage: Stage) -> bool:
+        """Minimise one stage's shortfall and nothing else. Returns whether the areas agreed."""
         horizon, linear = self._horizon, np.zeros(len(self._priced))
-        for own in (own for own in self._problem.shortfalls if own.priority is priority):
-            linear[self._problem.columns[own.block]] = own.urgency
+        for own in (own for own in self._problem.shortfalls if own.priority is stage.priority):
+            linear[self._problem.columns[own.block][own.levels == stage.level]] = own.urgency
         if (excess := self._problem.columns.get("excess_loss")) is not None:  # or false losses would hide it
             linear[excess] = self._program.linear[excess] * horizon.scale.price / (PENALTY * horizon.dearest_price)
         alone = replace(self._program, linear=linear, curvature=np.zeros(len(linear)))
-        self._run.start_from_first(priority.value)
-        solution, agreed = self._solve(alone, Goal(priority.value, self._goal.balance / 10, BINDS / 10, np.inf, 1.0))
+        self._run.start_from_first(stage.name)
+        solution, agreed = self._solve(alone, Goal(stage.name, self._goal.balance / 10, BINDS / 10, np.inf, 1.0))
         self._latest = solution or self._latest
         return agreed
 
-    def lock_in(self, priority: Priority) -> None:
-        """Narrow the bounds to the points at which this priority is met as well as in the latest answer."""
-        program, latest, columns = self._program, self._latest, self._columns[priority]
+    def lock_in(self, stage: Stage) -> None:
+        """Narrow the bounds to the points at which this stage is met as well as in the latest answer."""
+        program, latest, columns = self._program, self._latest, self._columns[stage]
         low, high = program.low.copy(), program.high.copy()
         if self._has_cones:
             # Their best points are not marked out by bounds alone, and may be one point: leave some room, priced.
@@ -161,13 +171,13 @@ class _Order:
                 self._horizon.steps.count,
             )
             if short.any():
-                self._stages[priority] = latest
+                self._stages[stage] = latest
             room = _ROOM * self._goal.balance * self._strictness * steps / max(short.sum(), steps)
             high[columns] = np.minimum(high[columns], np.where(short, latest.x[columns] + room, 2 * self._noise))
             self._first_room[columns] = high[columns] + room * short
-        elif self.falls_short(priority):
+        elif self.falls_short(stage):
             # The best points of a linear program are those that keep each bound with a multiplier.
-            self._stages[priority], binds = latest, locked(program, latest)
+            self._stages[stage], binds = latest, locked(program, latest)
             at_low, at_high = binds & (latest.reduced > 0), binds & (latest.reduced < 0)
             high[at_low], low[at_high] = low[at_low], high[at_high]
         else:

@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from dispatch.arrays import Floats, Indices
-from dispatch.assets.base.model import Model, Priority, Shortfall, Values
+from dispatch.assets.base.model import Model, Priority, Shortfall, Stage, Values
 from dispatch.flows.ac import AcModel, AcVariables
 from dispatch.planning.choices import Choices
 from dispatch.planning.horizon import Horizon
-from dispatch.program.program import Program, Term
+from dispatch.program.program import Program, Term, terms_at
 from dispatch.program.weights import Weights
 
 
@@ -36,6 +37,7 @@ class Problem:
     valued: Sequence[str]
     spills: Sequence[Term]
     round_trip_losses: Sequence[Term]
+    urgent: Sequence[Indices]
 
     @property
     def is_lossy(self) -> bool:
@@ -69,6 +71,15 @@ class Problem:
         """Return the same variables in one row."""
         return np.concatenate([np.empty(0, np.intp), *self.shortfall_blocks(*priorities)], axis=None)
 
+    @cached_property
+    def stages(self) -> dict[Stage, Indices]:
+        """The variables of each stage of the priorities that has any, gravest first."""
+        found: dict[Stage, list[Indices]] = {}
+        for own in self.shortfalls:
+            for level in np.unique(own.levels).tolist():
+                found.setdefault(Stage(own.priority, level), []).append(self.columns[own.block][own.levels == level])
+        return {stage: np.concatenate(found[stage], axis=None) for stage in sorted(found, key=lambda own: own.place)}
+
 
 def formulate(horizon: Horizon, choices: Choices) -> Problem:
     """Write `sources + dropped + inflow - outflow - surplus = demand` for each bus and step, and all its parts."""
@@ -80,18 +91,29 @@ def formulate(horizon: Horizon, choices: Choices) -> Problem:
     injections = _add_assets(model, horizon, choices)
     for fleet in fleets:
         model.add(balance[fleet.bus], *injections[fleet.name])
+    for fleet, outlets in fleets.outlets():
+        # Each output is a variable of its own, since one that is shared may join two areas at most.
+        given = model.variables(f"{fleet.name}.outlets", len(outlets.at))
+        drawn = (
+            (columns, outlets.efficiency * np.asarray(sign))
+            for columns, sign in terms_at(injections[fleet.name], outlets.at)
+        )
+        model.equations(fleet.bus[outlets.at], 0.0, (given, 1), *drawn)
+        model.add(balance[outlets.bus], (given, 1))
     model.add(balance, (_add_surplus(model, horizon), -1))
 
     limit = topology.lines, "line limit"
     flow = model.variables("flow", len(topology.lines), horizon.dc.low, horizon.dc.high, limit=limit)
     model.add(balance[topology.from_bus], (flow, -1))
     model.add(balance[topology.to_bus], (flow, 1))
+    if topology.holds:
+        topology.holds.add_to(model, topology.from_bus, [(flow, 1.0)])
     horizon.dc.add_to(model, flow)
     ac = horizon.ac.under(choices.ac) if horizon.ac else None
     ac_variables = ac.add_to(model, flow, injections) if ac else None
 
     program, weights = model.build()
-    shared = "columns", "rows", "limits", "shortfalls", "energy_rows", "valued", "spills", "round_trip_losses"
+    shared = "columns", "rows", "limits", "shortfalls", "energy_rows", "valued", "spills", "round_trip_losses", "urgent"
     names = {name: getattr(model, name) for name in shared}
     return Problem(horizon, choices, program, weights, injections, ac, ac_variables, **names)
 
@@ -102,7 +124,7 @@ def _add_assets(model: Model, horizon: Horizon, choices: Choices) -> dict[str, l
     injections = {fleet.name: fleet.build(model, choices.assets.get(fleet.name)) for fleet in fleets.demands}
     for fleet in fleets.sources:
         injections[fleet.name] = power = fleet.build(model, choices.assets.get(fleet.name))
-        fleet.add_holds(model, power)
+        fleet.holds.add_to(model, fleet.bus, power)
         for columns, _ in power if fleet.role == "stored" else ():
             model.add_wear(columns, horizon.idle_preference)
     return injections
@@ -113,4 +135,6 @@ def _add_surplus(model: Model, horizon: Horizon) -> Indices:
     fleets = horizon.fleets
     most = fleets.at_buses(fleets.demands, lambda fleet: np.maximum(-fleet.demand, 0.0))
     most += fleets.at_buses(fleets.sources, lambda fleet: fleet.unavoidable())
+    for _, outlets in fleets.outlets():
+        most += horizon.topology.at_buses(outlets.bus, outlets.unavoidable)
     return model.shortfall(Priority.SURPLUS, "surplus", horizon.topology.buses, high=most)

@@ -1,7 +1,6 @@
 """A code and a sentence for each set point. Each kind gives its own, unless an order or a rating overrides them."""
 
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from dispatch.flows.ac_state import AcState
 from dispatch.notes import figure
 from dispatch.planning.plan import Reason
 from dispatch.planning.problem import Problem
+from dispatch.planning.sacrifices import Sacrifice
 from dispatch.planning.schedule import Schedule
 
 
@@ -24,34 +24,48 @@ class _Shared(dict[Why, Reason]):
         return reason
 
 
-def reasons_of(problem: Problem, schedule: Schedule, market: Market) -> dict[str, list[Reason]]:
+def reasons_of(
+    problem: Problem, schedule: Schedule, market: Market, sacrifices: Sequence[Sacrifice]
+) -> dict[str, list[Reason]]:
     """Return the reasons of each source, and of each demand of which some is dropped."""
     fleets, fixed, shared, reasons = problem.horizon.fleets, problem.choices.assets, _Shared().__getitem__, {}
     for fleet in fleets.sources:
         dispatch = schedule.dispatch[fleet.name]
-        ordered = (fleet.out_of_service | ~np.isnan(fleet.held)).any(axis=1)
+        ordered = np.asarray((fleet.out_of_service | fleet.holds.ordered).any(axis=1))
         for at, name in enumerate(fleet.ids):
             own = fleet.explain(at, dispatch, market, fixed.get(fleet.name))
             if schedule.ac:
                 own = _within_rating(own, fleet, at, dispatch.power[at], schedule.ac, market)
             if at in fleet.stuck:
                 own = _while_stuck(own, fleet, at, dispatch.power[at], market)
-            reasons[name] = list(map(shared, _under_orders(own, fleet, at) if ordered[at] else own))
+            if ordered[at]:
+                own = _under_orders(own, fleet, at, dispatch.power[at], market)
+            reasons[name] = list(map(shared, own))
     for demand in fleets.demands:
         dispatch = schedule.dispatch[demand.name]
         for at in np.flatnonzero(dispatch.power.any(axis=1)).tolist():
             reasons[demand.ids[at]] = list(map(shared, demand.explain(at, dispatch, market, fixed.get(demand.name))))
+    for sacrifice in sacrifices:
+        for step in sacrifice.steps:
+            reasons[sacrifice.note.subject][step] = shared(sacrifice.why)
     if uneven := [name for name, own in reasons.items() if len(own) != problem.horizon.steps.count]:
         raise ValueError(f"the kind of {uneven[0]!r} does not explain each step once")
     return reasons
 
 
-def _under_orders(reasons: Iterable[Why], fleet: Dispatchable[Any], at: int) -> Iterator[Why]:
-    for why, out, held in zip(reasons, fleet.out_of_service[at].tolist(), fleet.held[at].tolist(), strict=True):
+def _under_orders(
+    reasons: Iterable[Why], fleet: Dispatchable[Any], at: int, power: Floats, market: Market
+) -> Iterator[Why]:
+    holds, near = fleet.holds, max(market.tolerance(fleet.low[at], fleet.high[at]), market.prices.bound_tolerance)
+    rows = (row.tolist() for row in (power, holds.out_of_service[at], holds.low[at], holds.high[at]))
+    for why, own, out, low, high in zip(reasons, *rows, strict=True):
         if out:
             yield "out_of_service", "out of service, by an operator's order"
-        elif not math.isnan(held):
-            yield "held", f"held by an operator's order for {figure(held)} {fleet.unit}"
+        elif low == high:
+            yield "held", f"held by an operator's order for {figure(low)} {fleet.unit}"
+        elif own <= low + near or own >= high - near:
+            cap = f"{figure(low)} {fleet.unit} or more" if own <= low + near else f"{figure(high)} {fleet.unit} or less"
+            yield "capped", f"capped by an operator's order for {cap}"
         else:
             yield why
 

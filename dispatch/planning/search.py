@@ -75,7 +75,7 @@ def _falls_shorter(one: Result, other: Result) -> bool:
     """Return whether `one` has the larger shortfall in the first priority in which the two differ."""
     horizon = one.problem.horizon
     margin = _MARGIN * horizon.typical_power / horizon.scale.power
-    differences = (one.shortfall(priority) - other.shortfall(priority) for priority in Priority)
+    differences = np.subtract(one.shortfalls(*Priority), other.shortfalls(*Priority)).tolist()
     return next((difference > 0 for difference in differences if abs(difference) > margin), False)
 
 

@@ -3,26 +3,28 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from dispatch.arrays import Floats, first_steps
-from dispatch.assets.base.model import SLACK, Priority
+from dispatch.assets.base.model import SLACK, Priority, Stage
 from dispatch.assets.base.results import Finding
 from dispatch.notes import Note, amount_text, figure
 from dispatch.planning.causes import Causes, Limits, listed
-from dispatch.planning.priorities import Result
+from dispatch.planning.priorities import BALANCE, Result
 from dispatch.planning.schedule import Schedule
 from dispatch.program.program import Solution
 
 LIMITED_BY, NO_SOURCE = ": limited by ", ": no source has power for it"
 """How the cause at the end of a message begins."""
+_TIE = BALANCE / 10
+"""Of the power in play. A tie line's flow is the mean of its two ends, which agree only so closely."""
 _ORDER = [*Priority, None]
 
 
 class Shortfalls:
     """What a schedule falls short of. `stages` has, for each priority that is not met, the solution that says why."""
 
-    def __init__(self, result: Result, stages: Mapping[Priority, Solution], schedule: Schedule) -> None:
+    def __init__(self, result: Result, stages: Mapping[Stage, Solution], schedule: Schedule) -> None:
         self._result, self._problem, self._schedule = result, result.problem, schedule
         self._slack = SLACK * result.problem.horizon.scale.power
-        self._causes: dict[Priority, Causes] = {}
+        self._causes: dict[Stage, Causes] = {}
         for priority, stage in stages.items():
             self._causes[priority] = Causes(result.problem, stage, tuple(self._causes.values()))
 
@@ -33,17 +35,19 @@ class Shortfalls:
 
     def limits(self, block: str, row: int, column: int) -> Limits:
         """Return the limits behind one variable of a shortfall."""
-        priority = next((own.priority for own in self._problem.shortfalls if own.block == block), None)
-        causes = self._causes.get(priority) if priority else None
+        own = next((own for own in self._problem.shortfalls if own.block == block), None)
+        causes = self._causes.get(Stage(own.priority, int(own.levels[row]))) if own else None
         return causes.of(int(self._problem.columns[block][row, column])) if causes else {}
 
     def _from_schedule(self) -> Iterator[Finding]:
         horizon, dispatch = self._problem.horizon, self._schedule.dispatch
         for source in horizon.fleets.sources if horizon.inputs.orders else ():
-            yield from source.missed_holds(dispatch[source.name].power, self._slack)
+            yield from source.holds.missed(dispatch[source.name].power, self._slack, source.unit)
         for fleet in horizon.fleets:
             yield from fleet.warnings(dispatch[fleet.name], self._slack)
         unit = horizon.topology.network.unit
+        if holds := horizon.topology.holds:
+            yield from holds.missed(self._schedule.flow, max(self._slack, _TIE * horizon.typical_power), unit)
         yield from surplus_findings(horizon.topology.buses, self._schedule.surplus, horizon.steps.hours, unit)
 
     def _from_variables(self) -> Iterator[Finding]:

@@ -8,8 +8,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dispatch.arrays import Floats
+from dispatch.arrays import Floats, column
 from dispatch.assets.base.fleets import Fleets
 from dispatch.fields import NO_LIMIT
 
@@ -87,16 +88,25 @@ def price_sizes(fleets: Fleets, area_power: float, total_power: float) -> PriceS
     return PriceSizes(max(low, 1e-3 * typical), typical, float(dearest))
 
 
-def usual_price(fleets: Fleets) -> float:
+def usual_price(fleets: Fleets, carriers: NDArray[np.str_], carrier: str, converting: bool = True) -> float:
     """Return the mean over the steps of the cost at which the merit order covers the demand that the weather leaves.
 
-    Each step counts at no more than the ninth decile, so that one spike is not taken for the rule.
+    Each step counts at no more than the ninth decile, so that one spike is not taken for the rule. `carriers` are by
+    bus. An asset that feeds this carrier from another offers each output as if it bore the whole cost.
     """
-    suppliers = fleets.with_role("firm", "external")
-    demand = fleets.stacked(fleet.demand for fleet in fleets.demands).sum(axis=0)
-    left = np.maximum(demand - fleets.stacked(fleet.high for fleet in fleets.with_role("variable")).sum(axis=0), 0.0)
+    own, suppliers = carriers == carrier, fleets.with_role("firm", "external")
+    demand = fleets.stacked(fleet.demand[own[fleet.bus]] for fleet in fleets.demands).sum(axis=0)
+    free = fleets.stacked(fleet.high[own[fleet.bus]] for fleet in fleets.with_role("variable")).sum(axis=0)
+    left = np.maximum(demand - free, 0.0)
     costs = fleets.stacked(fleet.marginal_cost(np.clip(left, fleet.low, fleet.high) / 2) for fleet in suppliers)
-    amounts = fleets.stacked(np.maximum(fleet.high, 0.0) for fleet in suppliers)
+    amounts = fleets.stacked(np.maximum(fleet.high, 0.0) * own[fleet.bus, None] for fleet in suppliers)
+    for fleet, outlets in fleets.outlets() if converting else ():
+        sources = carriers[fleet.bus].tolist()
+        prices = {source: usual_price(fleets, carriers, source, False) for source in set(sources)}
+        paid = (column(prices[source] for source in sources) - fleet.marginal_cost(fleet.low / 2))[outlets.at]
+        feeds = own[outlets.bus, None] & ~own[fleet.bus[outlets.at], None] & (outlets.efficiency > 0)
+        costs = np.vstack([costs, np.divide(paid, outlets.efficiency, out=np.zeros(paid.shape), where=feeds)])
+        amounts = np.vstack([amounts, outlets.given(fleet.low) * feeds])
     order = np.argsort(costs, axis=0), np.arange(len(left))
     needed = (np.cumsum(amounts[order], axis=0) - amounts[order] <= left) & (amounts[order] > 0)
     prices = np.where(needed, costs[order], -np.inf).max(axis=0, initial=-np.inf)[needed.any(axis=0)]

@@ -1,7 +1,8 @@
 """Choose among equally cheap plans, by one more solve that may move only what costs nothing to move.
 
-The order is: store energy that would be spilled; keep the set points in force; charge from a surplus early; else rest.
-Each is a weight per unit of power, and no gain in timing alone pays for a store's round trip.
+The order is: store energy that would be spilled; keep the set points in force; charge from a surplus and serve
+sessions early; else rest. Each is a weight per unit of power, and no gain in timing alone pays for a store's round
+trip.
 """
 
 from collections.abc import Callable
@@ -31,7 +32,7 @@ def break_ties(problem: Problem, program: Program, optimum: Solution, same_price
     """
     x, free = optimum.x, (np.abs(optimum.reduced) <= same_price) & (program.low < program.high)
     free &= program.curvature == 0
-    stores_are_free = free[problem.store_columns()].any()
+    stores_are_free = any(free[columns].any() for columns in (problem.store_columns(), *problem.urgent))
     if not ((stores_are_free or problem.horizon.inputs.feedback.in_force) and np.isfinite(x).all()):
         return x
     free[problem.shortfall_columns(*Priority)] = False
@@ -82,6 +83,8 @@ def _weights(problem: Problem, x: Floats) -> Floats:
         for columns, sign in problem.injections[fleet.name]:
             exports = (np.asarray(sign) < 0) | (x[columns] < -NOISE)
             weights[columns] -= np.asarray(sign) * exports * _EARLY * soon
+    for columns in problem.urgent:
+        weights[columns] -= _TIMING * soon
     for columns, share in problem.spills:  # what is spilled now is lost for certain, and a later spill is only forecast
         weights[columns] += np.asarray(share) * (_SPILL * (1 + (steps == 0)) + _EARLY * soon)
     for columns, share in problem.round_trip_losses:

@@ -96,6 +96,8 @@ class Builder:
             if (low[columns] < 0).any():
                 raise ValueError("a power that is given a wear must be made of terms that cannot be negative")
             linear[columns] += extra
+        if (crossed := low > high).any():  # by rounding, as 0.1 + 0.2 is over 0.3
+            np.copyto(low, high, where=crossed & np.isclose(low, high, 1e-10, 1e-10 * self.scale.power))
         rhs, area = np.concatenate(self._rows, axis=1)
         entries = np.concatenate([np.empty((3, 0)), *self._entries], axis=1)
         rows, columns, values = entries[:, entries[2] != 0]

@@ -6,8 +6,8 @@ import pytest
 
 from app.cli import main
 from dispatch import InputError
-from dispatch.fields import Series
 from dispatch.formats.networks import import_network
+from dispatch.quantities import Series
 from tests.networks.samples import CASE, frame, imported, mentions, pandapower
 
 AUTUMN = [f"30.10.2016 {time}" for time in ("01:00", "02:00", "02:00", "03:00")]

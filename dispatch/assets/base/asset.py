@@ -1,10 +1,12 @@
 """One asset as the document describes it: its fields, their rules, and the state that it carries through time."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, get_args
+from datetime import datetime
+from typing import Any, ClassVar, Literal, Self, get_args
 
 from dispatch.fields import Fraction, Name, NonNegative, Number, Part
+from dispatch.quantities import Quantity
 from dispatch.steps import Span
 
 AssetState = Mapping[str, float]
@@ -33,6 +35,8 @@ class StateVariable:
     """For a share, the field of the asset that weights it in a mean over several."""
     abbreviation: str | None = None
     """A heading for narrow tables."""
+    has_table: bool = True
+    """Whether plans, set points and measurements have a table for it. If not, only a `State` has."""
 
     def __post_init__(self) -> None:
         if self.measure not in get_args(Measure):
@@ -52,8 +56,15 @@ class StateVariable:
         return convert(value, unit, wanted) if self.measure in ("power", "energy") else value
 
 
-POWER = StateVariable("power", "output", "power")
+POWER = StateVariable("power", "output", "power", has_table=False)
 """The state of an asset that must know its last power, such as one with a ramp."""
+DRAWN = StateVariable("drawn", "energy imported in the step under way", "energy", has_table=False)
+"""The state of an asset that is billed on its mean power in each step. It is absent where it is not known."""
+
+
+def numbered(name: str, at: int) -> str:
+    """Name one of several values of a state variable in one asset: `peak`, `peak#2`, or in a table `grid`, `grid#2`."""
+    return f"{name}#{at + 1}" if at else name
 
 
 class Cost(Part):
@@ -64,13 +75,19 @@ class Cost(Part):
     quadratic: NonNegative = 0.0
 
 
+class TimedCost(Part):
+    """A `Cost` whose `linear` part may change with time, as the price of a fuel does."""
+
+    constant: Number = 0.0
+    linear: Quantity = 0.0
+    quadratic: NonNegative = 0.0
+
+
 class Asset(Part):
     """Anything that gives or takes power at a bus. Power is positive into the network."""
 
     state: ClassVar[Mapping[StateVariable, str | None]] = {}
     """The state variables, each with the field that gives its first value. With no field, it starts at 0."""
-    not_negative: ClassVar[tuple[str, ...]] = ()
-    """The quantities that must not be negative where they are numbers."""
     references: ClassVar[Mapping[str, str]] = {}
     """The fields that name another asset on the same island, each with the role that it must have."""
     follows_weather: ClassVar[bool] = False
@@ -83,9 +100,25 @@ class Asset(Part):
         """Yield a field and a message for each broken rule that the field types, `ordered` and `not_negative` miss."""
         return iter(())
 
+    def faults_in_zone(self, zone: str) -> Iterator[tuple[str, str]]:
+        """Yield the `faults` that depend on the network's time zone."""
+        return iter(())
+
     def remarks(self) -> Iterator[tuple[str, str]]:
         """Yield a code and a sentence for each thing that is allowed, but is seldom what its author meant."""
         return iter(())
+
+    def quantities(self) -> Iterator[tuple[str, object]]:
+        """Yield each field that may follow a forecast, with its value. A kind adds those that lie inside another."""
+        return iter(vars(self).items())
+
+    def outlets(self) -> Mapping[str, Quantity]:
+        """Return the other buses that it feeds, each with what it gives there for a unit that it draws."""
+        return {}
+
+    def with_sessions(self, sessions: Sequence[tuple[datetime, datetime, float]]) -> Self | None:
+        """Return the asset with more sessions, each a start, an end and an energy; or None if it takes none."""
+        return None
 
     def power_limits(self) -> tuple[object, object]:
         """Return the least and the most power, each a quantity or None. Holds and readings are checked against them."""
@@ -98,6 +131,14 @@ class Asset(Part):
     def price_of_dropping(self) -> float | None:
         """Return what a unit-hour of dropped demand is worth, or None if it is firm or is no demand."""
         return None
+
+    def entries(self) -> Mapping[str, tuple[StateVariable, str]]:
+        """Return by its key in an `AssetState` each value that it carries: its variable, and its key in a table."""
+        return {variable.name: (variable, self.id) for variable in self.state}
+
+    def carried(self, before: Any, state: AssetState) -> AssetState:
+        """Return the state that it takes over from `before`, which is the same asset in the last version."""
+        return state
 
     def initial_state(self) -> AssetState:
         """Return the state that the document gives."""

@@ -7,16 +7,18 @@ from typing import Any, ClassVar, Generic, Literal, Self, TypeVar, get_args
 
 import numpy as np
 
-from dispatch.arrays import Floats, Mask, column, first_steps
-from dispatch.assets.base.asset import POWER, Asset, Cost, StateVariable
-from dispatch.assets.base.inputs import OUT_OF_SERVICE, Inputs
+from dispatch.arrays import Floats, Mask, column
+from dispatch.assets.base.asset import Asset, Cost, StateVariable, TimedCost
+from dispatch.assets.base.holds import Holds
+from dispatch.assets.base.inputs import Inputs
 from dispatch.assets.base.market import Market, Why
-from dispatch.assets.base.model import Bounds, Model, Priority, Values
-from dispatch.assets.base.results import Check, Dispatch, Envelope, Finding, Leeway
+from dispatch.assets.base.model import Bounds, Model, Values
+from dispatch.assets.base.peaks import Billed
+from dispatch.assets.base.results import Check, Dispatch, Envelope, Finding, Leeway, Outlets
 from dispatch.assets.base.settlement import Rank, Turn
 from dispatch.errors import PlanningError
-from dispatch.notes import figure
-from dispatch.program.program import Term, terms_at
+from dispatch.fields import ROUNDING
+from dispatch.program.program import Term
 
 Role = Literal["firm", "variable", "stored", "external", "consuming", "demand"]
 """What a kind is to the network, for the code that must not know the kinds themselves.
@@ -26,7 +28,6 @@ it took, and rests among equally cheap plans. An `external` one connects to the 
 voltage. A `consuming` one draws power on a set point, and `demand` draws what it wants unless it is dropped.
 """
 _Asset = TypeVar("_Asset", bound=Asset)
-_HASTE = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,13 +84,15 @@ class Fleet(ABC, Generic[_Asset]):
         self.inputs, self.steps, self.unit = inputs, inputs.steps, inputs.site.unit
         self.ids = [asset.id for asset in assets]
         self.bus = np.array([inputs.site.bus_index[asset.bus] for asset in assets], np.intp)
-        orders = inputs.orders_for(assets)
-        self.out_of_service = orders == OUT_OF_SERVICE
-        self.held = np.where(self.out_of_service, np.nan, orders)
-        """The power that an operator holds the asset at, or NaN."""
+        self.holds = Holds(kind.name, self.ids, inputs.orders, self.steps.count)
+        self.out_of_service, self.held = self.holds.out_of_service, self.holds.power
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    def entries(self, variable: str) -> Sequence[str]:
+        """Return the key in a plan's table of each row that `Dispatch.state` has for a variable."""
+        return self.ids
 
     def initial(self, variable: StateVariable) -> Floats:
         """Return a state variable as the first step begins, or NaN where it is not known."""
@@ -132,8 +135,8 @@ class Fleet(ABC, Generic[_Asset]):
         """Say which bounds stand for something other than the `limit` of their block."""
         return None
 
-    def learn_usual_price(self, usual_price: Callable[[], float]) -> None:
-        """Take note of what power usually costs over the horizon, before anything else is asked of the fleet."""
+    def learn_usual_price(self, usual_price: Callable[[str], float]) -> None:
+        """Take note of what each carrier usually costs over the horizon, before anything else is asked of the fleet."""
         return None
 
     def turn(self, planned: Dispatch) -> Turn | None:
@@ -157,6 +160,8 @@ class Dispatchable(Fleet[_Asset]):
 
     low: Floats
     high: Floats
+    outlets: Outlets | None = None
+    """The other buses that the assets feed."""
 
     def __init__(self, kind: Kind, assets: Sequence[_Asset], inputs: Inputs) -> None:
         super().__init__(kind, assets, inputs)
@@ -178,20 +183,22 @@ class Dispatchable(Fleet[_Asset]):
         self.high = np.where(self.out_of_service, 0.0, high)
         for at, stuck in self.stuck.items():
             free, limit = (
-                ~self.out_of_service[at] & np.isnan(self.held[at]),
+                ~self.out_of_service[at] & ~self.holds.ordered[at],
                 np.minimum if stuck.side == "under" else np.maximum,
             )
             for row in (self.low[at], self.high[at]):
                 limit(row, stuck.power, out=row, where=free)
+        np.minimum(self.low, self.high, out=self.low, where=self.low - self.high <= ROUNDING * np.abs(self.high))
         if (self.low > self.high).any():
             step, at = np.argwhere((self.low > self.high).T)[0]
             limits = f"at least {self.low[at, step] + 0.0:g}, but its upper limit is {self.high[at, step] + 0.0:g}"
             raise PlanningError("infeasible", self.ids[at], f"{self.ids[at]} must give {limits}", int(step))
 
-    def set_costs(self, costs: Sequence[Cost]) -> None:
+    def set_costs(self, costs: Sequence[Cost | TimedCost]) -> None:
         """Keep the coefficients of the hourly cost."""
         self.constant = column(cost.constant for cost in costs)
-        self.linear = column(cost.linear for cost in costs)
+        linear = [cost.linear for cost in costs]
+        self.linear = self.inputs.table(linear)[:, : 1 if all(isinstance(own, float) for own in linear) else None]
         self.quadratic = column(cost.quadratic for cost in costs)
 
     @abstractmethod
@@ -199,8 +206,21 @@ class Dispatchable(Fleet[_Asset]):
         """Return the money per hour at these set points."""
 
     def cost(self, power: Floats) -> Floats:
-        """Return the money in each step. It sees the whole horizon, for a cost that is not by the hour."""
-        return self.hourly_cost(power) * self.steps.hours
+        """Return the money in each step."""
+        hourly, peaks = self.hourly_cost(power) * self.steps.hours, self.peak_cost(power)
+        return hourly if peaks is None else hourly + peaks
+
+    def peak_cost(self, power: Floats) -> Floats | None:
+        """Return the money in each step that is not by the hour, or None if these assets never cost any."""
+        return None
+
+    def peak_bills(self, power: Floats) -> Iterable[Billed]:
+        """Yield what each of the assets' peak charges comes to in each period."""
+        return ()
+
+    def ceilings(self, power: Floats) -> Floats:
+        """Return the most power that costs no more than its hourly cost, beside these set points."""
+        return self.high
 
     def marginal_cost(self, power: Floats) -> Floats:
         """Return the slope of the hourly cost just above these set points."""
@@ -213,7 +233,7 @@ class Dispatchable(Fleet[_Asset]):
 
     def unavoidable(self) -> Floats:
         """Return the most power that may have to be reported as surplus."""
-        return np.maximum(np.fmax(self.low, np.minimum(self.held, self.high)), 0.0)
+        return np.maximum(np.maximum(self.low, np.minimum(self.holds.low, self.high)), 0.0)
 
     def can_discharge(self) -> Mask:
         """Return whether each `stored` asset has energy to give as the first step begins."""
@@ -226,7 +246,7 @@ class Dispatchable(Fleet[_Asset]):
     def follow(self, power: Floats, rounding: float) -> Dispatch:
         """Return what the set points lead to. They may be moved by up to `rounding`, to keep a state within bounds."""
         first = {variable: self.initial(variable)[:, 0].tolist() for variable in self.kind.asset.state}
-        tables = {variable.name: np.empty(power.shape) for variable in first if variable is not POWER}
+        tables = {variable.name: np.empty(power.shape) for variable in first if variable.has_table}
         spans = [self.steps.span(step) for step in range(self.steps.count)] if tables else []
         for at, asset in enumerate(self.assets if tables else ()):
             state: Any = {variable.name: values[at] for variable, values in first.items() if not np.isnan(values[at])}
@@ -235,30 +255,6 @@ class Dispatchable(Fleet[_Asset]):
                 for name, table in tables.items():
                     table[at, step] = state[name]
         return Dispatch(power, tables)
-
-    def add_holds(self, model: Model, power: list[Term]) -> None:
-        """Write `power + below - above = held`. Both are shortfalls, so limits and ramps still hold.
-
-        An earlier step counts for a little more. Otherwise a hold that cannot last could be put off in every plan.
-        """
-        held = ~np.isnan(self.held)
-        if held.any():
-            at, step = held.nonzero()
-            name, shape, weight = f"{self.name}.hold", (2, len(at)), model.lengths[step]
-            urgency = 1 + _HASTE * (1 - step / model.steps)
-            below, above = model.shortfall(
-                Priority.HOLD, "hold_missed", (), name=name, shape=shape, urgency=urgency, weight=weight
-            )
-            terms = terms_at(power, held)
-            model.equations(self.bus[at], self.held[held], *terms, (below, 1), (above, -1), weight=weight)
-
-    def missed_holds(self, power: Floats, slack: float) -> Iterator[Finding]:
-        """Yield a warning for each asset that is not where an operator holds it."""
-        position = np.cumsum(~np.isnan(self.held)).reshape(self.held.shape) - 1
-        for at, step in first_steps(np.abs(power - self.held) > 10 * slack):
-            amounts = f"{figure(self.held[at, step])} {self.unit}, but can only be at {figure(power[at, step])}"
-            text, variable = f"{self.ids[at]} is held at {amounts}", (f"{self.name}.hold", 0, int(position[at, step]))
-            yield Finding("hold_missed", self.ids[at], step, text, Priority.HOLD, variable)
 
     def name_bounds(self, bounds: Bounds, power: list[Term], fixed: Any) -> None:
         for columns, sign in power:

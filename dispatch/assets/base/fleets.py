@@ -8,6 +8,7 @@ import numpy as np
 from dispatch.arrays import Floats, Indices, Mask, added_up
 from dispatch.assets.base.fleet import Demand, Dispatchable, Fleet, Role
 from dispatch.assets.base.inputs import Inputs
+from dispatch.assets.base.results import Outlets
 
 _Fleet = TypeVar("_Fleet", bound=Fleet[Any])
 
@@ -31,6 +32,10 @@ class Fleets:
     def of_type(self, wanted: type[_Fleet]) -> _Fleet | None:
         """Return the fleet of one kind, if the network has any of it."""
         return next((fleet for fleet in self._fleets if type(fleet) is wanted), None)
+
+    def outlets(self) -> Iterator[tuple[Dispatchable[Any], Outlets]]:
+        """Yield the fleets that feed other buses than their own, each with its outlets."""
+        return ((fleet, fleet.outlets) for fleet in self.sources if fleet.outlets is not None)
 
     def stacked(self, rows: Iterable[Floats | Mask]) -> Floats:
         """Return arrays with a column per step, one below the other. There may be none."""

@@ -1,17 +1,20 @@
 """What a fleet is made from beside its assets: the steps, forecasts, state and operators' orders of one plan."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dispatch.arrays import Floats, Mask, column
 from dispatch.assets.base.asset import Asset
 from dispatch.assets.base.feedback import Feedback
-from dispatch.fields import Series
+from dispatch.quantities import Quantity, Schedule, Series, evaluate
 from dispatch.steps import Steps
 
-OUT_OF_SERVICE = np.inf
+ELECTRICITY = "electricity"
+MAX_AHEAD = 10_000
+"""The steps past a horizon that are looked at, to tell what cannot wait."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,8 @@ class Site:
     bus_index: Mapping[str, int]
     is_ac: Mask
     """Whether each bus follows an AC flow model."""
+    carrier: NDArray[np.str_]
+    """That of each bus."""
 
 
 @dataclass(frozen=True)
@@ -35,18 +40,27 @@ class Inputs:
     state: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     """By state variable, and then by asset. What is left out has the document's initial value."""
     orders: Mapping[str, Floats] = field(default_factory=dict)
-    """By asset: the power to hold, `OUT_OF_SERVICE`, or NaN for no order."""
+    """The operators' holds by asset, as `Holds` takes them."""
+    line_orders: Mapping[str, Floats] = field(default_factory=dict)
     period: str = "horizon"
     """What a warning calls these steps. A back-test also looks back on one `step`, or on a whole `simulation`."""
     ends_horizon: bool = True
     """Whether a target for the horizon's end falls due with the last of these steps."""
     feedback: Feedback = field(default_factory=Feedback)
 
+    def table(self, quantities: Sequence[Quantity | None]) -> Floats:
+        """Return quantities over the steps. An absent one is 0."""
+        table = np.empty((len(quantities), self.steps.count))
+        table[:] = column(0.0 if own is None or isinstance(own, Series | Schedule) else own for own in quantities)
+        for at, own in enumerate(quantities):
+            if isinstance(own, Series | Schedule):
+                table[at] = evaluate(own, self.steps, self.series.__getitem__)
+        return table
+
     def values(self, assets: Sequence[Asset], field: str) -> Floats:
-        """Return a quantity of each asset over the steps. An absent one is 0. A `power` is corrected by its meter."""
-        values, ones = [getattr(asset, field) for asset in assets], np.ones(self.steps.count)
-        table = np.array([self.series[value.series] if type(value) is Series else ones for value in values])
-        table = table * column(value.scale if type(value) is Series else value or 0.0 for value in values)
+        """Return a quantity of each asset over the steps. A `power` is corrected by its meter."""
+        values = [getattr(asset, field) for asset in assets]
+        table = self.table(values)
         for at, asset in enumerate(assets if field == "power" else ()):
             if asset.id in self.series and type(values[at]) is not Series:
                 np.copyto(table[at], self.series[asset.id], where=~np.isnan(self.series[asset.id]))
@@ -54,10 +68,7 @@ class Inputs:
                 table[at] = correction.applied(table[at], self.steps, asset.follows_weather)
         return table
 
-    def orders_for(self, assets: Sequence[Asset]) -> Floats:
-        """Return the orders of each asset over the steps."""
-        table = np.full((len(assets), self.steps.count), np.nan)
-        if self.orders:
-            for at, asset in enumerate(assets):
-                table[at] = self.orders.get(asset.id, np.nan)
-        return table
+    def after(self, limit: Quantity, count: int) -> Floats:
+        """Return a limit in the `count` steps after the horizon. A series is taken to keep its last value."""
+        later = replace(self.steps, begins=self.steps.time(self.steps.count), count=max(count, 0))
+        return np.maximum(evaluate(limit, later, lambda name: float(self.series[name][-1])), 0.0)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,7 +27,24 @@ class Priority(StrEnum):
     DEMAND = "unserved"
     SURPLUS = "surplus"
     BOUNDS = "soc"
+    RESERVE = "reserve"
     TARGET = "final"
+
+
+class Stage(NamedTuple):
+    """A priority, and a level within it. A higher level is the graver one."""
+
+    priority: Priority
+    level: int = 0
+
+    @property
+    def name(self) -> str:
+        return f"{self.priority.value} {self.level}" if self.level else self.priority.value
+
+    @property
+    def place(self) -> tuple[int, int]:
+        """Sorts stages gravest first."""
+        return list(Priority).index(self.priority), -self.level
 
 
 @dataclass(frozen=True)
@@ -43,6 +60,8 @@ class Shortfall:
     is_energy: bool
     urgency: ArrayLike
     """What each variable counts for when this priority is minimised."""
+    levels: Indices
+    """The level of each row within the priority."""
 
 
 class Model(Builder):
@@ -59,6 +78,8 @@ class Model(Builder):
         """The terms that add up to the free energy which is thrown away. Among equally cheap plans it is least."""
         self.round_trip_losses: list[Term] = []
         """The energy that stores lose by being cycled, which must not pass for a use of free energy."""
+        self.urgent: list[Indices] = []
+        """The draws that are made early among equally cheap plans."""
 
     def shortfall(
         self,
@@ -72,15 +93,17 @@ class Model(Builder):
         shape: tuple[int, ...] | None = None,
         name: str | None = None,
         urgency: ArrayLike = 1.0,
+        levels: Sequence[int] | None = None,
         **options: Any,
     ) -> Indices:
         """Add variables that the plan keeps at 0 if it can, ahead of every lesser priority.
 
         There is one for each id and step. With a `shape` of `(len(ids), 1)` there is one for the horizon's end.
         Where one is not 0, the plan gets the warning `code`, which names the id and puts the amount into `words`.
-        An energy is written as the power that would deliver it in a whole step.
+        An energy is written as the power that would deliver it in a whole step. Ids with higher `levels` come first.
         """
-        self.shortfalls.append(Shortfall(name or code, code, priority, ids, words, is_energy, urgency))
+        by_row = np.array(levels or [0] * (shape[0] if shape else len(ids)), np.intp)
+        self.shortfalls.append(Shortfall(name or code, code, priority, ids, words, is_energy, urgency, by_row))
         options.setdefault("weight", 1.0 if is_energy else None)
         return self.variables(name or code, shape or len(ids), 0.0, high, **options)
 

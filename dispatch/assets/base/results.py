@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispatch.arrays import Floats
+from dispatch.arrays import Floats, Indices, added_up
 from dispatch.assets.base.model import Priority
 
 _NONE: Floats = np.empty(0)
@@ -29,6 +29,25 @@ class Dispatch:
     def injection(self) -> Floats:
         """What the assets give the network."""
         return self.power - self.demand
+
+
+class Outlets(NamedTuple):
+    """Where a fleet gives a multiple of what it draws. Arrays have a row per outlet."""
+
+    at: Indices
+    """The row of the asset that feeds it."""
+    bus: Indices
+    efficiency: Floats
+    unavoidable: Floats
+    """The most that may have to be reported as surplus there."""
+
+    def given(self, power: Floats) -> Floats:
+        """Return what each outlet gives, at the fleet's set points."""
+        return -self.efficiency * power[self.at] + 0.0
+
+    def total(self, assets: int) -> Floats:
+        """Return the sum of each asset's efficiencies."""
+        return added_up(self.at, self.efficiency, assets)
 
 
 class Check(NamedTuple):

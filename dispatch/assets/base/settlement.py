@@ -45,6 +45,8 @@ class Turn(NamedTuple):
     low_limit: ArrayLike = "power limit"
     high_limit: ArrayLike = "power limit"
     """What a warning calls `low` and `high`."""
+    reserved_above: Floats | float = np.inf
+    """The power beyond which it moves only to serve firm load."""
 
 
 def merit_factor(prices: Floats) -> float:

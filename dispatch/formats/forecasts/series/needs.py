@@ -7,8 +7,9 @@ import numpy as np
 from dispatch.arrays import Floats
 from dispatch.assets import KINDS
 from dispatch.assets.base.asset import Asset
-from dispatch.fields import Series
 from dispatch.network.document import Network
+from dispatch.network.parts import Line
+from dispatch.quantities import Series, numbers_in
 
 WILD = 10
 """How many times a size a value must be to draw a warning."""
@@ -37,13 +38,13 @@ _DEMANDS = tuple(kind.asset for kind in KINDS.values() if kind.role == "demand")
 class Need:
     """The fields that one series feeds."""
 
-    uses: list[tuple[Asset, str, Series]] = field(default_factory=list)
+    uses: list[tuple[Asset | Line, str, Series]] = field(default_factory=list)
     required: bool = False
 
     @property
     def is_price(self) -> bool:
         """Whether it feeds prices only."""
-        return all(name.endswith("price") for _, name, _ in self.uses)
+        return all(name.endswith(("price", "cost.linear")) for _, name, _ in self.uses)
 
     @property
     def is_reactive(self) -> bool:
@@ -79,13 +80,15 @@ class Sizes:
         fields = ("max", "discharge_max", "import_max", "export_max", "power")
         limits = [getattr(asset, name, None) for _, asset in network.assets() for name in fields]
         self.capacity = sum(abs(limit) for limit in limits if isinstance(limit, float))
-        prices = [getattr(grid, name) for grid in network.grids for name in ("import_price", "export_price")]
+        tariffs = (getattr(grid, name) for grid in network.grids for name in ("import_price", "export_price"))
+        prices = [price for tariff in tariffs for price in numbers_in(tariff)]
         prices += [
-            unit.cost.linear + unit.cost.quadratic * unit.max
+            linear + unit.cost.quadratic * unit.max
             for unit in network.generators
             if isinstance(unit.max, float)
+            for linear in numbers_in(unit.cost.linear)
         ]
-        self.price = max((abs(price) for price in prices if isinstance(price, float)), default=0.0)
+        self.price = max(map(abs, prices), default=0.0)
 
     def doubt(self, need: Need, values: Floats, assumed: bool) -> tuple[int, str] | None:
         """Return the position of a value that is wildly out of scale, and why. `assumed` says that it had no unit."""
@@ -112,7 +115,7 @@ class Sizes:
         total = 0.0
         for asset, name, use in need.uses:
             power = peak * abs(use.scale)
-            fixed = getattr(asset, name)
+            fixed = getattr(asset, name, None)
             own = abs(fixed) if isinstance(fixed, float) else getattr(asset, "apparent_max", None)
             if (
                 own

@@ -1,0 +1,70 @@
+"""Operators' holds over the steps of a plan, for the assets of one kind or for the lines."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from dispatch.arrays import Floats, Indices, Mask, first_steps, outside
+from dispatch.assets.base.model import Model, Priority
+from dispatch.assets.base.results import Finding
+from dispatch.notes import figure
+from dispatch.program.program import Term, terms_at
+
+OUT_OF_SERVICE = np.inf
+_HASTE = 0.1
+
+
+def unordered(steps: int) -> Floats:
+    """Return the least and the most power in each step, where there is no hold."""
+    return np.repeat([[-np.inf], [np.inf]], steps, axis=1)
+
+
+class Holds:
+    """What some objects are ordered to do. Arrays have a row per object and a column per step.
+
+    `orders` has by id the least and the most power in each step. A least power of `OUT_OF_SERVICE` means just that.
+    """
+
+    def __init__(self, name: str, ids: Sequence[str], orders: Mapping[str, Floats], steps: int) -> None:
+        self._block, self._ids, shape = f"{name}.hold", ids, (len(ids), steps)
+        self.low, self.high = np.full(shape, -np.inf), np.full(shape, np.inf)
+        for at in (at for at, own in enumerate(ids) if own in orders) if orders else ():
+            self.low[at], self.high[at] = orders[ids[at]]
+        self.out_of_service: Mask = self.low == OUT_OF_SERVICE
+        self.low[self.out_of_service], self.high[self.out_of_service] = -np.inf, np.inf
+        self.power = np.where(self.low == self.high, self.low, np.nan)
+        """The one power that the object is held at, or NaN."""
+        self.ordered: Mask = np.isfinite(self.low) | np.isfinite(self.high)
+        """Where it is held at a power, or capped."""
+
+    def add_to(self, model: Model, bus: Indices, power: list[Term]) -> None:
+        """Write `low <= power + below - above <= high`. Both are shortfalls, so limits and ramps still hold.
+
+        An earlier step counts for a little more. Otherwise a hold that cannot last could be put off in every plan.
+        """
+        if not self.ordered.any():
+            return
+        at, step = self.ordered.nonzero()
+        weight, urgency, held = model.lengths[step], 1 + _HASTE * (1 - step / model.steps), self.power[self.ordered]
+        below, above = model.shortfall(
+            Priority.HOLD, "hold_missed", (), name=self._block, shape=(2, len(at)), urgency=urgency, weight=weight
+        )
+        terms = *terms_at(power, self.ordered), (below, 1), (above, -1)
+        rows = model.equations(bus[at], np.nan_to_num(held), *terms, weight=weight)
+        if (capped := np.isnan(held)).any():
+            cells, limit = (at[capped], step[capped]), ([self._ids[row] for row in at[capped]], "operator's cap")
+            bounds = self.low[cells], self.high[cells]
+            within = model.variables(f"{self._block}.cap", cells[0].shape, *bounds, limit=limit, weight=weight[capped])
+            model.add(rows[capped], (within, -1))
+
+    def missed(self, power: Floats, slack: float, unit: str) -> Iterator[Finding]:
+        """Yield a warning for each object that is not where an operator holds it."""
+        position = np.cumsum(self.ordered).reshape(self.ordered.shape) - 1
+        for at, step in first_steps(outside(power, self.low, self.high) > 10 * slack):
+            name, low, high, own = self._ids[at], self.low[at, step], self.high[at, step], power[at, step]
+            side = "" if low == high else " or more" if own < low else " or less"
+            text = (
+                f"{name} is held at {figure(low if own < low else high)} {unit}{side}, but can only be at {figure(own)}"
+            )
+            variable = self._block, int(low < high < own), int(position[at, step])
+            yield Finding("hold_missed", name, step, text, Priority.HOLD, variable)

@@ -1,0 +1,270 @@
+"""Shiftable loads, such as vehicle chargers and pumps, which must draw an energy within each of their sessions.
+
+    0 <= draw[t] <= max[t]                   and 0 in a step that does not lie wholly in a session
+    total[t] = total[t-1] + hours[t] draw[t] + short[t]
+    total[t] <= all that is due by the end of the session under way, and equal to it in that session's last step
+
+One total runs through all the sessions, so that the equations stay the same from plan to plan. The state is the energy
+delivered in the session under way.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from typing import ClassVar, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field
+
+from dispatch.arrays import Floats
+from dispatch.assets.base.asset import Asset, AssetState, StateVariable
+from dispatch.assets.base.fleet import Dispatchable, Kind
+from dispatch.assets.base.inputs import MAX_AHEAD, Inputs
+from dispatch.assets.base.market import Market, Why
+from dispatch.assets.base.model import Bounds, Model, Priority
+from dispatch.assets.base.results import Check, Dispatch, Finding
+from dispatch.fields import NonNegative
+from dispatch.notes import figure
+from dispatch.program.program import Term
+from dispatch.quantities import Quantity, negated
+from dispatch.steps import HOUR, Span
+from dispatch.windows import MAX_LISTED, Window, overlap
+
+DELIVERED = StateVariable("delivered", "energy delivered", "energy")
+
+
+class Session(Window):
+    """A window in which an `energy` is to be drawn."""
+
+    energy: NonNegative
+
+
+class Stay(NamedTuple):
+    """One occurrence of a session."""
+
+    start: datetime
+    end: datetime
+    energy: float
+
+
+class ShiftableLoad(Asset):
+    """Something that needs an energy by a deadline, and may draw it at any time before."""
+
+    not_negative = ("max",)
+    state: ClassVar[Mapping[StateVariable, str | None]] = {DELIVERED: None}
+
+    max: Quantity
+    min: NonNegative = 0.0
+    interruptible: bool = True
+    sessions: tuple[Session, ...] = Field((), max_length=MAX_LISTED)
+
+    def faults(self) -> Iterator[tuple[str, str]]:
+        if self.min > 0:
+            yield "min", "must be 0: a plan cannot keep to a least power yet"
+        if not self.interruptible:
+            yield "interruptible", "must be true: a plan cannot keep a session in one stretch yet"
+
+    def faults_in_zone(self, zone: str) -> Iterator[tuple[str, str]]:
+        if pair := overlap(self.sessions, zone):
+            yield f"sessions.{pair[1]}", f"overlaps sessions.{pair[0]}: give each a time, or an asset, of its own"
+
+    def remarks(self) -> Iterator[tuple[str, str]]:
+        if not isinstance(self.max, float):
+            return
+        for session in self.sessions:
+            opens, closes = session.clock_times
+            length = session.end - session.start if session.start and session.end else closes - opens
+            if session.energy > (most := self.max * (length / HOUR)) * (1 + 1e-9):
+                text = f"has a session of {figure(session.energy)}, but can draw only {figure(most)} in its time"
+                yield "session_too_short", f"{self.id} {text}"
+
+    def power_limits(self) -> tuple[object, object]:
+        return negated(self.max), 0.0
+
+    def with_sessions(self, sessions: Sequence[tuple[datetime, datetime, float]]) -> Self:
+        added = (Session(start=start, end=end, energy=energy) for start, end, energy in sessions)
+        return self.model_copy(update={"sessions": (*self.sessions, *added)})
+
+    def stays(self, start: datetime, end: datetime, zone: str) -> list[Stay]:
+        """Return the sessions that overlap a time, in order.
+
+        One that happens once takes the place of any that it overlaps, if that recurs or is listed before it.
+        """
+        ranked = [*(own for own in self.sessions if own.recurs), *(own for own in self.sessions if not own.recurs)]
+        stays = []
+        for at, session in enumerate(ranked):
+            for first, last in session.occurrences(start, end, zone):
+                rivals = (own for own in ranked[at + 1 :] if not own.recurs)
+                if not any(any(own.occurrences(first, last, zone)) for own in rivals):
+                    stays.append(Stay(first, last, session.energy))
+        return sorted(stays)
+
+    def advance(self, state: AssetState, power: float | None, span: Span) -> AssetState:
+        """Count what is drawn in the session under way. The count stands up to that session's end, and is then 0."""
+        delivered = state[DELIVERED.name]
+        if span.end <= span.start or not (power or delivered):
+            return state
+        stay = next((own for own in self.stays(span.start, span.end, span.zone) if own.end >= span.end), None)
+        if stay is None:
+            return {DELIVERED.name: 0.0}
+        drawn = max(-(power or 0.0), 0.0) * ((span.end - max(span.start, stay.start)) / HOUR)
+        return {DELIVERED.name: delivered * (stay.start < span.start) + drawn}
+
+
+class _Need(NamedTuple):
+    """What one session asks of a horizon."""
+
+    stay: Stay
+    steps: slice
+    """Those that lie wholly in it. There may be none."""
+    before: float
+    """The energy that it has had."""
+    most: float
+    least: float
+    """With `most`, the energy that it may take in the horizon, and that cannot wait until later."""
+    reach: float
+    """The energy that the asset's own limits allow in these steps."""
+    goes_on: bool
+    """Whether it has whole steps past the horizon."""
+
+
+class ShiftableLoads(Dispatchable[ShiftableLoad]):
+    own_warnings = ("session_missed",)
+
+    def __init__(self, kind: Kind, assets: Sequence[ShiftableLoad], inputs: Inputs) -> None:
+        super().__init__(kind, assets, inputs)
+        rate, delivered = np.maximum(inputs.values(assets, "max"), 0.0), self.initial(DELIVERED)[:, 0].tolist()
+        self.needs = [list(self._needs(at, rate[at], delivered[at])) for at in range(len(self))]
+        self.plugged_in = np.zeros(rate.shape, bool)
+        for at, need in self._each_need():
+            self.plugged_in[at, need.steps] = True
+        self.set_limits(-rate * self.plugged_in, 0.0)
+
+    def _needs(self, at: int, rate: Floats, delivered: float) -> Iterator[_Need]:
+        steps, asset = self.steps, self.assets[at]
+        for stay in asset.stays(steps.begins, steps.time(steps.count), steps.zone):
+            first, last = 0 if stay.start <= steps.begins else steps.index_after(stay.start), steps.index(stay.end)
+            own, before = (
+                slice(first, max(min(last, steps.count), first)),
+                max(delivered, 0.0) * (stay.start < steps.begins),
+            )
+            most = max(stay.energy - before, 0.0)
+            later = np.inf if last - steps.count > MAX_AHEAD else 0.0
+            if 0 < last - steps.count <= MAX_AHEAD:
+                later = float(self.inputs.after(asset.max, last - steps.count).sum()) * steps.whole_hours
+            reach = float((rate * ~self.out_of_service[at])[own] @ steps.hours[own])
+            yield _Need(stay, own, before, most, max(most - later, 0.0), reach, last > steps.count)
+
+    def _each_need(self) -> Iterator[tuple[int, _Need]]:
+        return ((at, need) for at, needs in enumerate(self.needs) for need in needs)
+
+    def build(self, model: Model, fixed: None) -> list[Term]:
+        """Write the equations. What an asset's own limits rule out is not asked for, which spares a solve."""
+        shape, hours = self.low.shape, self.steps.whole_hours
+        least, most, lacking = np.full(shape, -np.inf), np.full(shape, np.inf), np.zeros(shape)
+        for at, needs in enumerate(self.needs):
+            total = 0.0
+            for need in (need for need in needs if need.steps.start < need.steps.stop):
+                last = at, need.steps.stop - 1
+                lacking[last] = min(need.least, need.reach)
+                least[last], most[last] = total + lacking[last], total + min(need.most, need.reach)
+                total = most[last]
+        draw = model.variables(f"{self.name}.draw", len(self), 0.0, -self.low, limit=(self.ids, "power limit"))
+        # An energy is written as the power that delivers it in a whole step.
+        totals = model.variables(f"{self.name}.total", len(self), least / hours, most / hours, weight=1.0)
+        short = model.shortfall(Priority.TARGET, "session_missed", self.ids, high=lacking / hours, is_energy=True)
+        rows = model.equations(self.bus, 0.0, (totals, 1), (draw, -self.steps.lengths), (short, -1), weight=1.0)
+        model.add(rows[:, 1:], (totals[:, :-1], -1))
+        model.energy_rows[self.name] = rows
+        model.urgent.append(draw)
+        return [(draw, -1.0)]
+
+    def hourly_cost(self, power: Floats) -> Floats:
+        return np.zeros_like(power)
+
+    def follow(self, power: Floats, rounding: float) -> Dispatch:
+        """Return the energy delivered at each step's end, after cutting off what rounding adds beyond a session's."""
+        power, delivered, hours = power.copy(), np.zeros(power.shape), self.steps.hours
+        for at, need in self._each_need():
+            own = need.steps
+            drawn = np.cumsum(-power[at, own] * hours[own])
+            if len(drawn) and 0 < drawn[-1] - need.most <= rounding * self.steps.whole_hours:
+                power[at, own] *= need.most / drawn[-1]
+                drawn *= need.most / drawn[-1]
+            delivered[at, own] = need.before + drawn
+        return Dispatch(power + 0.0, {DELIVERED.name: delivered})
+
+    def audit(self, dispatch: Dispatch) -> Iterator[Check]:
+        beyond, steps = np.zeros(dispatch.power.shape), self.steps
+        for at, need in self._each_need():
+            drawn = np.cumsum(-dispatch.power[at, need.steps] * steps.hours[need.steps])
+            beyond[at, need.steps] = drawn - max(need.stay.energy - need.before, 0.0)
+        yield Check("session's energy", beyond)
+
+    def warnings(self, dispatch: Dispatch, slack: float) -> Iterator[Finding]:
+        steps, noise, unit = self.steps, 10 * slack * self.steps.whole_hours, f"{self.unit}h"
+        for at, need in self._each_need():
+            drawn = float(-dispatch.power[at, need.steps] @ steps.hours[need.steps])
+            short = need.least - drawn
+            if short <= max(noise, 1e-6 * need.stay.energy) or (need.goes_on and not self.inputs.ends_horizon):
+                continue
+            name, step = self.ids[at], min(max(need.steps.stop - 1, 0), steps.count - 1)
+            end = steps.name(need.stay.end)
+            text = (
+                f"{name} is {figure(short)} {unit} short of the {figure(need.stay.energy)} {unit} that are due by {end}"
+            )
+            if drawn < need.reach - noise:
+                yield Finding("session_missed", name, step, text, Priority.TARGET, ("session_missed", at, step))
+            else:
+                limit = "out of service" if self.out_of_service[at, need.steps].any() else "power limit"
+                limit = limit if self.plugged_in[at, need.steps].any() else "no whole step is left in its session"
+                yield Finding("session_missed", name, step, text, Priority.TARGET, limits={name: limit})
+
+    def name_bounds(self, bounds: Bounds, power: list[Term], fixed: None) -> None:
+        super().name_bounds(bounds, power, fixed)
+        bounds.resting[power[0][0][~self.plugged_in]] = True
+
+    def explain(self, at: int, dispatch: Dispatch, market: Market, fixed: None) -> list[Why]:
+        reasons: list[Why] = [("no_session", "idle: the step does not lie wholly in a session")] * self.steps.count
+        near, prices = market.tolerance(self.low[at], self.high[at]), market.price[self.bus[at]].tolist()
+        power, low, delivered = (row[at].tolist() for row in (dispatch.power, self.low, dispatch.state[DELIVERED.name]))
+        for need in self.needs[at]:
+            goal = f"for the {figure(need.stay.energy)} {self.unit}h that are due by {self.steps.name(need.stay.end)}"
+            resumes = None
+            for step in reversed(range(need.steps.start, need.steps.stop)):
+                price = prices[step]
+                if power[step] < -near:
+                    state, resumes = "drawing at full power" if power[step] <= low[step] + near else "drawing", step
+                    cost = f", at the bus price {market.figure(price)}" if math.isfinite(price) else ""
+                    reasons[step] = "drawing", f"{state} {goal}{cost}"
+                elif delivered[step] >= need.stay.energy - near * self.steps.whole_hours:
+                    reasons[step] = "done", "idle: its session has had all its energy"
+                elif low[step] >= -near:
+                    reasons[step] = "fixed", "unavailable: its limit is zero"
+                elif price == math.inf:
+                    reasons[step] = "waiting", "waiting: power is short here"
+                else:
+                    reasons[step] = "waiting", f"waiting: {_why_wait(market, need, step, resumes, prices)}"
+        return reasons
+
+
+def _why_wait(market: Market, need: _Need, now: int, resumes: int | None, prices: list[float]) -> str:
+    if resumes is None:
+        return "the rest can wait until after the horizon" if need.goes_on else "no power is left for it"
+    when, then = market.when(resumes, now), prices[resumes]
+    if math.isfinite(then) and market.under(then, prices[now]):
+        return f"the bus price falls from {market.figure(prices[now])} to {market.figure(then)} at {when}"
+    return f"it draws again at {when}, and drawing now would gain nothing"
+
+
+KIND = Kind(
+    name="shiftable_loads",
+    singular="shiftable_load",
+    one="Shiftable load",
+    many="Shiftable loads",
+    role="consuming",
+    asset=ShiftableLoad,
+    fleet=ShiftableLoads,
+    order=60,
+    synonyms=("chargers", "vehicles", "deferrable_loads"),
+)
