@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from pydantic import Field
 
-from dispatch.arrays import first_steps
+from dispatch.arrays import Floats, first_steps
 from dispatch.assets.base.asset import Asset, TimedCost
 from dispatch.assets.base.fleet import Dispatchable, Kind
 from dispatch.assets.base.inputs import Inputs
@@ -94,7 +94,7 @@ class Converters(Dispatchable[Converter]):
         return np.where(self.out_of_service, 0.0, self.constant - power * (self.linear - self.quadratic * power))
 
     def audit(self, dispatch: Dispatch) -> tuple[Check, ...]:
-        """Check nothing: the power limits are checked for every kind, and the outputs in the balances of their buses."""
+        """Check nothing: power limits are checked for every kind, and outputs in the balances of their buses."""
         return ()
 
     def warnings(self, dispatch: Dispatch, slack: float) -> Iterator[Finding]:
