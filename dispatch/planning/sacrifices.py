@@ -78,8 +78,8 @@ def _on_offer(problem: Problem, schedule: Schedule, market: Market) -> Mask:
         power = schedule.dispatch[fleet.name].power
         has_room = power < np.minimum(fleet.high, fleet.holds.high) - BALANCE * horizon.typical_power
         np.maximum.at(dearest, carriers[fleet.bus], np.where(has_room, fleet.marginal_cost(power), -np.inf))
-    price = np.nan_to_num(market.price, nan=np.inf)
-    return price - np.where(market.price < np.inf, market.same_price(price), 0.0) <= dearest[carriers]
+    margin = market.same_price(np.where(np.isfinite(market.price), market.price, 0.0))
+    return np.asarray(market.price - margin <= dearest[carriers]) & np.isfinite(dearest[carriers])
 
 
 def _least_dropped(problem: Problem, weight: float) -> Floats:

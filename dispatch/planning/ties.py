@@ -70,15 +70,17 @@ def _weights(problem: Problem, x: Floats) -> Floats:
     """Return what each variable counts for, but for the set points in force.
 
     A surplus is taken early, since the sun may fail. A store is used early and filled from other sources late, since
-    the purchase may prove needless.
+    the purchase may prove needless. Under a peak charge it is the other way round, since a store that is full can still
+    shave a load that was not foreseen.
     """
     fleets, steps = problem.horizon.fleets, np.arange(problem.horizon.steps.count)
     # Half of the fall is over the first few steps, so that those are told apart most surely.
     soon = 1 - (steps / len(steps) + steps / (steps + 1)) / 2
     weights = np.zeros(len(x))
+    late = -1.0 if any(fleet.peak_cost(fleet.high) is not None for fleet in fleets.sources) else 1.0
     for fleet in fleets.with_role("stored"):
         for columns, sign in problem.injections[fleet.name]:
-            weights[columns] = _REST + _TIMING * np.where(np.asarray(sign) < 0, soon, 1 - soon)
+            weights[columns] = _REST + _TIMING * np.where(late * np.asarray(sign) < 0, soon, 1 - soon)
     for fleet in fleets.with_role("external"):
         for columns, sign in problem.injections[fleet.name]:
             exports = (np.asarray(sign) < 0) | (x[columns] < -NOISE)
