@@ -11,7 +11,7 @@ from dispatch.assets import KINDS
 
 ROOT = Path(__file__).parents[1]
 LAYERS = (
-    *("arrays", "errors", "times", "steps", "fields", "notes", "forecast", "examples"),
+    *("arrays", "errors", "times", "steps", "fields", "windows", "quantities", "notes", "forecast", "examples"),
     *("program", "solvers", "assets", "network", "flows", "engines", "methods", "planning", "control"),
     *("formats", "backtest", "reports", "studies"),
 )

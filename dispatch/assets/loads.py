@@ -66,7 +66,7 @@ class Loads(Demand[Load]):
         forecast = np.clip(inputs.values(assets, "power"), self.holds.low, self.holds.high)
         self.demand = np.where(self.out_of_service, 0.0, forecast)
         self.shed_price = column(load.shed_price for load in assets)
-        self.flexible = ~np.isnan(self.shed_price) & np.isinf(self.holds.low)
+        self.flexible = ~np.isnan(self.shed_price) & np.isnan(self.held)
         self.follows_voltage = inputs.site.is_ac[self.bus]
         if self.follows_voltage.any():
             self.follows_voltage &= np.array([load.constant_impedance for load in assets], bool)

@@ -16,6 +16,8 @@ class Choices:
     ac: AcChoices = field(default_factory=AcChoices)
     is_live: bool = False
     """Whether the islands that are not dead are known to have a supply under these choices of the assets."""
+    ties_surplus: bool = False
+    """Whether each bus's surplus is tied to what its own assets give."""
 
     def with_assets(self, kind: str, fixed: Any) -> Self:
         """Return the choices with those of one kind replaced."""

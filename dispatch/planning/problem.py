@@ -11,6 +11,7 @@ from dispatch.assets.base.model import Model, Priority, Shortfall, Stage, Values
 from dispatch.flows.ac import AcModel, AcVariables
 from dispatch.planning.choices import Choices
 from dispatch.planning.horizon import Horizon
+from dispatch.planning.surplus import add_surplus
 from dispatch.program.program import Program, Term, terms_at
 from dispatch.program.weights import Weights
 
@@ -100,7 +101,7 @@ def formulate(horizon: Horizon, choices: Choices) -> Problem:
         )
         model.equations(fleet.bus[outlets.at], 0.0, (given, 1), *drawn)
         model.add(balance[outlets.bus], (given, 1))
-    model.add(balance, (_add_surplus(model, horizon), -1))
+    model.add(balance, (add_surplus(model, horizon, injections, choices.ties_surplus), -1))
 
     limit = topology.lines, "line limit"
     flow = model.variables("flow", len(topology.lines), horizon.dc.low, horizon.dc.high, limit=limit)
@@ -128,13 +129,3 @@ def _add_assets(model: Model, horizon: Horizon, choices: Choices) -> dict[str, l
         for columns, _ in power if fleet.role == "stored" else ():
             model.add_wear(columns, horizon.idle_preference)
     return injections
-
-
-def _add_surplus(model: Model, horizon: Horizon) -> Indices:
-    """Add a surplus at each bus, of no more than the power that cannot be turned down there."""
-    fleets = horizon.fleets
-    most = fleets.at_buses(fleets.demands, lambda fleet: np.maximum(-fleet.demand, 0.0))
-    most += fleets.at_buses(fleets.sources, lambda fleet: fleet.unavoidable())
-    for _, outlets in fleets.outlets():
-        most += horizon.topology.at_buses(outlets.bus, outlets.unavoidable)
-    return model.shortfall(Priority.SURPLUS, "surplus", horizon.topology.buses, high=most)

@@ -5,12 +5,13 @@ something no equipment could follow narrows the choices for the next solve. The 
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from dispatch.planning.choices import Choices
 from dispatch.planning.horizon import Horizon
-from dispatch.planning.priorities import Result
+from dispatch.planning.priorities import BALANCE, Result
 from dispatch.planning.problem import Problem, formulate
+from dispatch.planning.surplus import is_from_elsewhere
 from dispatch.program.program import InfeasibleError
 from dispatch.solvers.interior import SolverError
 
@@ -55,6 +56,18 @@ class AssetChoices(Rule):
             if fleet.name in choices.assets and (fixed := fleet.recover(choices.assets[fleet.name])) is not None:
                 return choices.with_assets(fleet.name, fixed)
         return None
+
+
+class LocalSurplus(Rule):
+    """Keeps a surplus at the bus where it arises, since no equipment elsewhere would take it."""
+
+    def restrict(self, result: Result) -> Choices | None:
+        problem, noise = result.problem, BALANCE * self.horizon.typical_power
+        if problem.choices.ties_surplus or not is_from_elsewhere(
+            self.horizon, problem.injections, problem.values(result.x), noise
+        ):
+            return None
+        return replace(problem.choices, ties_surplus=True)
 
 
 def guessed(horizon: Horizon, choices: Choices) -> int:

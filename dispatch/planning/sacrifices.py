@@ -52,7 +52,7 @@ def sacrificed(result: Result, schedule: Schedule, market: Market) -> Iterator[S
     ):
         return
     with suppress(InfeasibleError, SolverError):
-        kept, waived = _least_dropped(problem, _STEP_UP), _least_dropped(problem, 0.1 / horizon.steps.count)
+        kept, waived = _least_dropped(result, _STEP_UP), _least_dropped(result, 0.1 / horizon.steps.count)
         noise = 10 * BALANCE * horizon.typical_power
         causes = dict(_given_up(problem, waived - kept, noise / 10))
         for fleet in horizon.fleets.demands if causes else ():
@@ -82,16 +82,25 @@ def _on_offer(problem: Problem, schedule: Schedule, market: Market) -> Mask:
     return np.asarray(market.price - margin <= dearest[carriers]) & np.isfinite(dearest[carriers])
 
 
-def _least_dropped(problem: Problem, weight: float) -> Floats:
-    """Return the variables that drop the least load, cheapest first, where the lesser priorities have this weight."""
+def _least_dropped(result: Result, weight: float) -> Floats:
+    """Return the variables that drop the least load, cheapest first, where the lesser priorities have this weight.
+
+    The graver ones stay as they are in the plan.
+    """
+    problem, high = result.problem, result.problem.program.high.copy()
+    graver, play = (
+        problem.shortfall_columns(*_GRAVER),
+        BALANCE * problem.horizon.typical_power / problem.horizon.scale.power,
+    )
+    high[graver] = np.minimum(high[graver], result.x[graver] + play)
     linear = np.zeros(len(problem.program.linear))
     for fleet in problem.horizon.fleets.demands:
         places = np.unique(np.nan_to_num(fleet.shed_price), return_inverse=True)[1].reshape(-1, 1)
         for columns, _ in problem.injections[fleet.name]:
             linear[columns] = 1 + (places + np.arange(len(fleet))[:, None] / len(fleet)) / (places.max() + 1)
-    linear[problem.shortfall_columns(*_GRAVER)] = _STEP_UP**2
+    linear[graver] = _STEP_UP**2
     linear[problem.shortfall_columns(*_LESSER)] = weight
-    program = replace(problem.program, linear=linear / _STEP_UP, curvature=np.zeros(len(linear)))
+    program = replace(problem.program, high=high, linear=linear / _STEP_UP, curvature=np.zeros(len(linear)))
     return solve_exactly(problem.weights.for_solver(program)).x
 
 

@@ -17,7 +17,7 @@ from dispatch.planning.exactness import FalseLosses, is_physical
 from dispatch.planning.guesses import best_of_each_step, cheaper_guesses, safer_guesses
 from dispatch.planning.horizon import Horizon
 from dispatch.planning.priorities import Result
-from dispatch.planning.restrictions import AssetChoices, Rule, Solve, Trial, guessed, solve_and_restrict
+from dispatch.planning.restrictions import AssetChoices, LocalSurplus, Rule, Solve, Trial, guessed, solve_and_restrict
 from dispatch.program.program import InfeasibleError
 from dispatch.solvers.interior import SolverError
 
@@ -57,7 +57,7 @@ class _Search:
 
     def _trial(self, start: Choices) -> Trial:
         horizon = self._horizon
-        rules: list[Rule] = [AssetChoices(horizon)]
+        rules: list[Rule] = [LocalSurplus(horizon), AssetChoices(horizon)]
         if horizon.ac:
             rules = [DeadIslands(horizon), *rules]
             rules += [FalseLosses(horizon, self._deadline)] if horizon.ac.network.lossy.any() else []

@@ -3,6 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 from dispatch import Forecast, parse_network
+from dispatch.assets import KINDS
 
 START = datetime(2026, 6, 1, tzinfo=UTC)
 HOUR = timedelta(hours=1)
@@ -13,7 +14,7 @@ def site(**parts):
     """A network of one bus, unless `parts` say otherwise. An asset that names no bus is at `a`."""
     document = {"name": "site", "unit": "kW", "step_minutes": 60, "horizon": 1, "buses": [{"id": "a"}]}
     document |= {"solver": {"method": "central"}, "loads": [DEMAND]} | parts
-    for kind in ("generators", "storage", "grids", "renewables", "loads"):
+    for kind in KINDS:
         document[kind] = [{"bus": "a", **asset} for asset in document.get(kind, [])]
     return parse_network(document)
 

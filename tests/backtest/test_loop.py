@@ -82,8 +82,8 @@ def test_a_shortage_further_ahead_is_reported_once_it_is_applied():
 
 
 def test_when_plans_fail_the_last_good_one_is_followed_until_it_runs_out():
-    network = site(horizon=3, grids=[grid()], generators=[generator(min=10, max={"series": "up"})])
-    result = simulate(network, hourly(demand=[20, 30, 40, 20, 20, 20], up=[50, 50, 50, 5, 50, 50]))
+    network = site(horizon=3, grids=[grid()], generators=[generator(min={"series": "least"})])
+    result = simulate(network, hourly(demand=[20, 30, 40, 20, 20, 20], least=[10, 10, 10, 60, 10, 10]))
     assert (result.status, result.steps, result.failures) == ("failed", 3, 3)
     assert result.step_status == ["optimal", "stale", "stale"]
     assert result.power["grid"] == approx([10, 20, 30], abs=1e-3)

@@ -192,10 +192,10 @@ def test_actuals_replace_a_fixed_power_that_had_no_forecast():
 
 
 def test_limits_that_cannot_be_met_on_the_actuals_stop_the_loop():
-    network = site(grids=[grid()], generators=[generator(min=10, max={"series": "up"})])
-    result = simulate(network, hourly(demand=[20, 20], up=[50, 50]), actuals=hourly(demand=[20, 20], up=[50, 5]))
+    network = site(grids=[grid()], generators=[generator(min={"series": "least"})])
+    result = simulate(network, hourly(demand=[20, 20], least=[5, 5]), actuals=hourly(demand=[20, 20], least=[5, 60]))
     assert (result.status, result.steps, result.yardsticks) == ("failed", 1, None)
-    assert "gen must give at least 10" in result.warnings[-1].message
+    assert "gen must give at least 60" in result.warnings[-1].message
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -182,7 +182,7 @@ def test_limits_that_conflict_fail_the_run_by_name(options):
 
 
 def test_a_minimum_above_the_maximum_fails_the_run_by_name():
-    result = plan(site(generators=[generator("unit", series("most"), 0, min=20)]), quarters(most=[10]))
+    result = plan(site(generators=[generator("unit", 10, 0, min=series("least"))]), quarters(least=[20]))
 
     assert (result.status, result.warnings[0].subject) == ("failed", "unit")
 

@@ -233,6 +233,10 @@ class Dispatchable(Fleet[_Asset]):
 
     def unavoidable(self) -> Floats:
         """Return the most power that may have to be reported as surplus."""
+        return self.forced()
+
+    def forced(self) -> Floats:
+        """Return the least output that the limits and the holds allow."""
         return np.maximum(np.maximum(self.low, np.minimum(self.holds.low, self.high)), 0.0)
 
     def can_discharge(self) -> Mask:
