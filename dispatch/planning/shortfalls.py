@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from dispatch.arrays import Floats, first_steps
+from dispatch.assets.base.holds import CAP
 from dispatch.assets.base.model import SLACK, Priority, Stage
 from dispatch.assets.base.results import Finding
 from dispatch.notes import Note, amount_text, figure
@@ -65,6 +66,8 @@ class Shortfalls:
 
     def _note(self, finding: Finding) -> Note:
         limits = dict(finding.limits) or (self.limits(*finding.variable) if finding.variable else {})
+        if finding.priority is Priority.HOLD and limits.get(finding.subject) == CAP:
+            limits = {name: words for name, words in limits.items() if name != finding.subject}
         no_source = finding.priority is Priority.DEMAND and bool(self._causes)
         cause = LIMITED_BY + listed(limits) if limits else NO_SOURCE * no_source
         return Note(finding.code, finding.subject, finding.step, finding.text + cause, tuple(limits))

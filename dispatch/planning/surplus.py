@@ -44,7 +44,7 @@ def _fed_in(horizon: Horizon) -> Floats:
 
 
 def _certain(horizon: Horizon) -> Floats:
-    """Return the part of each bus's limit that is no variable. A unit that can also draw counts from its least power."""
+    """Return the fixed part of each bus's limit. A unit that can also draw counts from its least power."""
     fleets = horizon.fleets
     return _fed_in(horizon) + fleets.at_buses(
         fleets.sources, lambda own: np.where(own.unavoidable() > own.forced(), np.maximum(-own.low, 0.0), own.forced())

@@ -32,8 +32,9 @@ def break_ties(problem: Problem, program: Program, optimum: Solution, same_price
     """
     x, free = optimum.x, (np.abs(optimum.reduced) <= same_price) & (program.low < program.high)
     free &= program.curvature == 0
-    stores_are_free = any(free[columns].any() for columns in (problem.store_columns(), *problem.urgent))
-    if not ((stores_are_free or problem.horizon.inputs.feedback.in_force) and np.isfinite(x).all()):
+    ranked = problem.store_columns(), *problem.urgent, *(columns for columns, _ in problem.round_trip_losses)
+    has_choice = any(free[columns].any() for columns in ranked)
+    if not ((has_choice or problem.horizon.inputs.feedback.in_force) and np.isfinite(x).all()):
         return x
     free[problem.shortfall_columns(*Priority)] = False
     weights = _weights(problem, x)
@@ -44,7 +45,7 @@ def break_ties(problem: Problem, program: Program, optimum: Solution, same_price
         face = replace(program, linear=weights + factor * program.linear, curvature=factor * program.curvature)
         gain *= weights < 0  # losses leave no ties but those of free energy
 
-    if stores_are_free and gain.max() > 10 * NOISE:
+    if has_choice and gain.max() > 10 * NOISE:
         if (found := solve("ties", face)) is None:
             return None
         x = found

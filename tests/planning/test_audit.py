@@ -1,6 +1,7 @@
 """Each check of the audit gets a spoiled plan that only it can catch."""
 
 from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 import pytest
@@ -105,6 +106,27 @@ def test_a_plan_past_a_hard_limit_is_withheld(spoil, change, subject, limit, ste
     spoil(change)
 
     assert_withheld(plan(everything(), None, START, CENTRAL), subject, limit, step)
+
+
+@pytest.mark.parametrize(
+    ("power", "limit", "step"), [([-8, -8.1, 0], "session's energy", 1), ([-8, -7, -1], "power limit", 2)]
+)
+def test_a_car_that_draws_too_much_or_while_it_is_away_is_withheld(spoil, power, limit, step):
+    session = {"start": START, "end": START + timedelta(minutes=30), "energy": 4}
+    network = site(3, grids=[grid()], shiftable_loads=[{"id": "car", "bus": "b", "max": 11, "sessions": [session]}])
+    spoil(of_kind("shiftable_loads", power=power))
+
+    assert_withheld(plan(network, None, START, CENTRAL), "car", limit, step)
+
+
+def test_a_converter_that_gives_less_than_its_bus_takes_is_out_of_balance(spoil):
+    link = {"id": "link", "bus": "a", "max": 50, "outputs": {"b": 0.5}}
+    network = site(limit=0, grids=[grid()], converters=[link], loads=[load(10)])
+    spoil(lambda schedule: of_kind("grids", power=[18])(of_kind("converters", power=[-18])(schedule)))
+
+    (warning,) = plan(network, None, START, CENTRAL).warnings
+
+    assert (warning.code, warning.subject) == ("imbalance", "b")
 
 
 def test_a_limit_may_force_a_change_past_the_ramp_but_no_larger_one_than_it_must(spoil):

@@ -1,11 +1,15 @@
 """Caps, and holds on lines."""
 
+from datetime import timedelta
+
 import pytest
 from pytest import approx
 
 from dispatch import Hold, Planner
-from tests.planning.generated import START, STEP
+from tests.planning.generated import START
 from tests.planning.sites import BOTH, battery, codes, generator, grid, load, near, site
+
+STEP = timedelta(minutes=15)
 
 
 def held(network, options, *orders):

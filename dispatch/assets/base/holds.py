@@ -11,6 +11,7 @@ from dispatch.notes import figure
 from dispatch.program.program import Term, terms_at
 
 OUT_OF_SERVICE = np.inf
+CAP = "operator's cap"
 _HASTE = 0.1
 
 
@@ -52,10 +53,11 @@ class Holds:
         terms = *terms_at(power, self.ordered), (below, 1), (above, -1)
         rows = model.equations(bus[at], np.nan_to_num(held), *terms, weight=weight)
         if (capped := np.isnan(held)).any():
-            cells, limit = (at[capped], step[capped]), ([self._ids[row] for row in at[capped]], "operator's cap")
+            cells, limit = (at[capped], step[capped]), ([self._ids[row] for row in at[capped]], CAP)
             bounds = self.low[cells], self.high[cells]
-            within = model.variables(f"{self._block}.cap", cells[0].shape, *bounds, limit=limit, weight=weight[capped])
+            within = model.variables(f"{self._block}.cap", cells[0].shape, *bounds, weight=weight[capped])
             model.add(rows[capped], (within, -1))
+            model.limits = {f"{self._block}.cap": limit} | model.limits  # so that an object's own limit is named first
 
     def missed(self, power: Floats, slack: float, unit: str) -> Iterator[Finding]:
         """Yield a warning for each object that is not where an operator holds it."""

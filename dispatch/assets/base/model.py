@@ -77,7 +77,7 @@ class Model(Builder):
         self.spills: list[Term] = []
         """The terms that add up to the free energy which is thrown away. Among equally cheap plans it is least."""
         self.round_trip_losses: list[Term] = []
-        """The energy that stores lose by being cycled, which must not pass for a use of free energy."""
+        """The energy that is lost by cycling or converting it, which must not pass for a use of free energy."""
         self.urgent: list[Indices] = []
         """The draws that are made early among equally cheap plans."""
 
