@@ -25,8 +25,8 @@ from dispatch.program.program import Term
 from dispatch.quantities import Quantity, negated, numbers_in
 
 MAX_OUTPUTS = 20
-_LEAST_LOSS = 0.01
-"""Among equally cheap plans, a converter counts as losing this share at least, so that it does not run for nothing."""
+_EXTRA_LOSS = 0.01
+"""Among equally cheap plans, a converter counts as losing this share more, so that it does not run for nothing."""
 
 
 class Converter(Asset):
@@ -89,7 +89,7 @@ class Converters(Dispatchable[Converter]):
             short = model.shortfall(Priority.DEMAND, "minimum_missed", self.ids, high=self.least)
             spare = model.variables(f"{self.name}.spare", len(self), np.where(self.least > 0, 0.0, -np.inf))
             model.equations(self.bus, self.least, (draw, 1), (short, 1), (spare, -1))
-        model.round_trip_losses.append((draw, np.maximum(1 - self.outlets.total(len(self)), _LEAST_LOSS)))
+        model.round_trip_losses.append((draw, np.maximum(1 - self.outlets.total(len(self)), 0.0) + _EXTRA_LOSS))
         return [(draw, -1.0)]
 
     def hourly_cost(self, power: Floats) -> Floats:

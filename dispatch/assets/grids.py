@@ -52,13 +52,14 @@ class Grid(Source):
     def initial_state(self) -> AssetState:
         return {numbered(PEAK.name, at): charge.initial for at, charge in enumerate(self.peak_charges)}
 
-    def carried(self, before: "Grid", state: AssetState) -> AssetState:
+    def carried(self, before: "Grid", state: AssetState, scale: float) -> AssetState:
         """Keep the peak of each charge whose period, windows and `initial` stay, wherever it is in the list."""
-        known = {
-            (charge.period, charge.windows, charge.initial): state.get(numbered(PEAK.name, at), charge.initial)
-            for at, charge in enumerate(before.peak_charges)
-        }
-        peaks = (known.get((own.period, own.windows, own.initial), own.initial) for own in self.peak_charges)
+
+        def key(charge: PeakCharge, factor: float) -> object:
+            return charge.period, charge.windows, f"{charge.initial * factor:.12g}"
+
+        known = {key(own, scale): state.get(numbered(PEAK.name, at)) for at, own in enumerate(before.peak_charges)}
+        peaks = (own.initial if (peak := known.get(key(own, 1.0))) is None else peak for own in self.peak_charges)
         return {**state, **{numbered(PEAK.name, at): peak for at, peak in enumerate(peaks)}}
 
     def advance(self, state: AssetState, power: float | None, span: Span) -> AssetState:

@@ -161,14 +161,15 @@ class ShiftableLoads(Dispatchable[ShiftableLoad]):
     def build(self, model: Model, fixed: None) -> list[Term]:
         """Write the equations. What an asset's own limits rule out is not asked for, which spares a solve."""
         shape, hours = self.low.shape, self.steps.whole_hours
-        least, most, lacking = np.full(shape, -np.inf), np.full(shape, np.inf), np.zeros(shape)
+        least, most, lacking = np.zeros((3, *shape))
         for at, needs in enumerate(self.needs):
             total = 0.0
             for need in (need for need in needs if need.steps.start < need.steps.stop):
-                last = at, need.steps.stop - 1
-                lacking[last] = min(need.least, need.reach)
-                least[last], most[last] = total + lacking[last], total + min(need.most, need.reach)
-                total = most[last]
+                last, due = need.steps.stop - 1, min(need.least, need.reach)
+                least[at, need.steps], most[at, need.steps], lacking[at, last] = -np.inf, np.inf, due
+                # Between sessions the total is fixed, so that a solver can leave those steps out.
+                least[at, last:], most[at, last:] = total + due, total + min(need.most, need.reach)
+                total = most[at, last]
         draw = model.variables(f"{self.name}.draw", len(self), 0.0, -self.low, limit=(self.ids, "power limit"))
         # An energy is written as the power that delivers it in a whole step.
         totals = model.variables(f"{self.name}.total", len(self), least / hours, most / hours, weight=1.0)

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from dispatch.arrays import Floats
 from dispatch.program.program import InfeasibleError, Program, Solution
+from dispatch.solvers.chains import Shortened, shortened
 from dispatch.solvers.interior import NO_LIMIT, Clarabel, Piqp, SolverError
 
 _ROUNDING = 1e-6
@@ -49,7 +50,10 @@ class ExactSolver:
         return Solution(x, dual, reduced)
 
     def _optimum(self, linear: Floats, curvature: Floats) -> Solution:
-        solution = None if self._program.cones else self._piqp.solve(linear, curvature)
+        solution = None
+        if not self._program.cones:
+            solution = self._shortened and self._shortened.solve(linear, curvature)
+            solution = solution or self._piqp.solve(linear, curvature)
         try:
             solution = solution or self._clarabel.solve(linear, curvature)
             if np.abs(solution.x).max() < NO_LIMIT:
@@ -61,6 +65,10 @@ class ExactSolver:
     @cached_property
     def _transposed(self) -> sparse.csr_matrix:
         return self._whole.matrix.T
+
+    @cached_property
+    def _shortened(self) -> Shortened | None:
+        return shortened(self._program)
 
     @cached_property
     def _piqp(self) -> Piqp:

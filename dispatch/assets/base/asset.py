@@ -136,8 +136,11 @@ class Asset(Part):
         """Return by its key in an `AssetState` each value that it carries: its variable, and its key in a table."""
         return {variable.name: (variable, self.id) for variable in self.state}
 
-    def carried(self, before: Any, state: AssetState) -> AssetState:
-        """Return the state that it takes over from `before`, which is the same asset in the last version."""
+    def carried(self, before: Any, state: AssetState, scale: float) -> AssetState:
+        """Return the state that it takes over from `before`, which is the same asset in the last version.
+
+        `scale` turns a power of `before` into the new unit, which `state` has already.
+        """
         return state
 
     def initial_state(self) -> AssetState:
