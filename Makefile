@@ -6,7 +6,7 @@ PYTHON ?= python3
 .PRECIOUS: .venv-%/ready
 
 help:
-	@echo "make demo          serve the 69-bus example (ARGS='--port 8080')"
+	@echo "make demo          serve the 69-bus example and the campus (ARGS='--port 8080')"
 	@echo "make test          run the tests (ARGS='-k storage')"
 	@echo "make bench         run the benchmarks (ARGS='day loss', or ARGS=--help for the list)"
 	@echo "make constraints   pin the newest versions of the dependencies in constraints.txt"
