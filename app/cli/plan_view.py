@@ -1,8 +1,9 @@
 """A plan, for people. Long tables keep the rows that matter most, so that a large network fits a few screens."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
+from itertools import product
 from typing import TypeVar
 
 import numpy as np
@@ -13,6 +14,7 @@ from dispatch.assets import STATE_TABLES
 from dispatch.assets.base.asset import Asset, StateVariable
 from dispatch.planning.plan import PlanWarning
 from dispatch.reports import summary
+from dispatch.reports.carriers import Carrier, carriers_of, state_keys
 from dispatch.reports.figures import decimals, fixed
 from dispatch.reports.summary import clock, counted
 
@@ -68,11 +70,13 @@ class PlanView:
         say(f"{plan.network}: {summary.span(plan)}", "bold")
         if plan.begins > plan.start:
             say(f"The first step is what is left from {plan.begins:%H:%M:%S} to {plan.time(1):%H:%M:%S} UTC.")
-        if plan.steps > 1:
-            self._horizon()
+        carriers = carriers_of(self.network, plan)
+        for carrier in carriers if plan.steps > 1 else ():
+            self._horizon(carrier, with_cost=carrier is carriers[0])
         self._set_points()
-        self._prices()
-        self._full_lines()
+        for carrier in carriers:
+            self._prices(carrier)
+        self._lines()
         by_id = {asset.id: asset for _, asset in self.network.assets()}
         for name in assets:
             self._asset(by_id[name])
@@ -82,19 +86,22 @@ class PlanView:
     def _most(self, rows: int) -> int | None:
         return None if self.everything else rows
 
-    def _horizon(self) -> None:
+    def _horizon(self, carrier: Carrier, with_cost: bool) -> None:
+        """Print a carrier's balance in each step. The cost is that of the whole network, so one table has it."""
         plan = self.plan
-        totals = summary.power_by_kind(self.network, plan)
+        totals = {label: rows.sum(axis=0) for label, rows in carrier.balance().items()}
         places = decimals(np.abs(row).max() for row in totals.values())
         columns = {label: [fixed(value, places) for value in row] for label, row in totals.items()}
-        for variable in (variable for name, variable in STATE_TABLES.items() if getattr(plan, name)):
-            total = summary.state_total(self.network, variable, getattr(plan, variable.name))
-            columns[self._heading(variable)] = [self._state(variable, 0, value) for value in total]
-        columns["Top price"] = [fixed(price, self.price_places) for price in summary.extremes(plan.price.values())[1]]
-        columns["Cost"] = [fixed(cost, max(decimals(plan.step_cost, 3), 2)) for cost in plan.step_cost]
+        for name, variable in STATE_TABLES.items():
+            for key, total in carrier.state_totals(variable, getattr(plan, name)).items():
+                columns[self._heading(variable, key)] = [self._state(variable, 0, value) for value in total]
+        columns["Top price"] = [self._price(price) for price in summary.extremes(carrier.prices())[1]]
+        for label, costs in (("Cost", plan.step_cost), ("Of that, peak", plan.peak_cost)) if with_cost else ():
+            if costs:
+                columns[label] = [fixed(cost, max(decimals(plan.step_cost, 3), 2)) for cost in costs]
         shown, left_out = _foremost(range(plan.steps), lambda at: -at, self._most(MOST_STEPS))
         rows = ([self._time(at), *(column[at] for column in columns.values())] for at in shown)
-        table(f"Over the horizon, in {plan.unit}", ["UTC", *columns], rows, left_out)
+        table(f"{carrier.titled('Over the horizon')}, in {plan.unit}", ["UTC", *columns], rows, left_out)
 
     def _time(self, at: int) -> str:
         beyond_a_day = self.plan.steps * self.plan.step_minutes > 24 * 60
@@ -121,15 +128,17 @@ class PlanView:
         """Print a row for each label, asset and step. Columns that nothing fills are left out."""
         plan, places = self.plan, self.power_places
         reactive_unit = plan.unit.replace("W", "var")
+        assets = {asset.id: asset for _, asset, _ in entries}
+        carriers = self.network.carriers()
+        mixed = len({bus.carrier for bus in self.network.buses}) > 1
         columns: dict[str, tuple[dict[str, list], Callable]] = {
+            "Carrier": ({name: [carriers[name]] * plan.steps for name in assets if mixed}, str),
             plan.unit: (plan.power, lambda power: fixed(power, places)),
             reactive_unit: (plan.reactive or {}, lambda power: fixed(power, places)),
+            "Gives": ({name: self._outputs(name) for name in assets if name in plan.output}, str),
             "Load": (plan.load, lambda power: fixed(power, places)),
             "Unserved": (plan.unserved, lambda power: fixed(power, places)),
-            **{
-                self._heading(own): (getattr(plan, name), partial(self._state, own, 1))
-                for name, own in STATE_TABLES.items()
-            },
+            **self._state_columns(assets.values()),
             "Price": ({asset.id: plan.price[asset.bus] for _, asset, _ in entries}, self._price),
             "Reason": (plan.reasons, lambda reason: reason["text"]),
         }
@@ -141,8 +150,25 @@ class PlanView:
         if rows:
             table(title, [first, *used], rows, left_out)
 
-    def _heading(self, variable: StateVariable) -> str:
-        return summary.state_heading(variable, self.plan.unit, short=True)
+    def _outputs(self, name: str) -> list[str]:
+        """Say for each step what an asset gives to the other buses that it feeds."""
+        given = self.plan.output[name].items()
+        parts = ([f"{fixed(power, self.power_places)} to {bus}" for power in row] for bus, row in given)
+        return [", ".join(step) for step in zip(*parts, strict=True)]
+
+    def _state_columns(self, assets: Collection[Asset]) -> dict[str, tuple[dict[str, list], Callable]]:
+        """Return a column, by asset, for each value that the assets carry."""
+        columns: dict[str, tuple[dict[str, list], Callable]] = {}
+        for variable, asset in product(STATE_TABLES.values(), assets):
+            rows = getattr(self.plan, variable.name)
+            for key, name in state_keys(asset, variable).items():
+                if name in rows:
+                    column, _ = columns.setdefault(self._heading(variable, key), ({}, partial(self._state, variable, 1)))
+                    column[asset.id] = rows[name]
+        return columns
+
+    def _heading(self, variable: StateVariable, key: str) -> str:
+        return summary.state_heading(variable, self.plan.unit, short=True, key=key)
 
     def _state(self, variable: StateVariable, percent_places: int, value: float) -> str:
         return f"{value:.{percent_places}%}" if variable.measure == "share" else fixed(value, self.power_places)
@@ -150,13 +176,14 @@ class PlanView:
     def _price(self, price: float | None) -> str:
         return fixed(price, self.price_places)
 
-    def _prices(self) -> None:
-        """Print the prices: by bus if they are few, and else by area."""
+    def _prices(self, carrier: Carrier) -> None:
+        """Print a carrier's prices: by bus if they are few, and else by area."""
         plan = self.plan
-        by_bus = self.everything or len(plan.price) <= MOST_ROWS
+        by_bus = self.everything or len(carrier.buses) <= MOST_ROWS
         groups = defaultdict(list)
         for bus, area in self.network.bus_areas().items():
-            groups[bus if by_bus else area].append(bus)
+            if bus in carrier.buses:
+                groups[bus if by_bus else area].append(bus)
         names = list(groups) if by_bus else sorted(groups, key=lambda area: (len(area), area))
         prices = {name: summary.extremes(plan.price[bus][:1] for bus in buses) for name, buses in groups.items()}
         shown, left_out = _foremost(
@@ -165,29 +192,34 @@ class PlanView:
         ends = slice(1 if by_bus else 2)
         header = ["Bus", "Price"] if by_bus else ["Area", "Lowest", "Highest"]
         rows = [[name, *(self._price(end[0]) for end in prices[name][ends])] for name in shown]
-        if plan.voltage:
+        if plan.voltage and carrier.is_electric:
             header += ["Voltage"] if by_bus else ["Lowest voltage", "Highest voltage"]
             for name, row in zip(shown, rows, strict=True):
                 voltages = summary.extremes(plan.voltage.get(bus, [None])[:1] for bus in groups[name])
                 row += [fixed(end[0], 4) for end in voltages[ends]]
-        title = "The highest prices" if left_out else "Prices"
+        title = carrier.titled("The highest prices" if left_out else "Prices")
         table(f"{title} at {plan.start:%H:%M} UTC, {summary.price_unit(plan)}", header, rows, left_out)
 
-    def _full_lines(self) -> None:
-        plan, full = self.plan, []
+    def _lines(self) -> None:
+        """Print the lines that are at their limit in some step, and those that can carry nothing."""
+        plan, full, out = self.plan, {}, {}
         for line in self.network.lines:
             limits = plan.limit.get(line.id) or [line.limit if isinstance(line.limit, float) else None] * plan.steps
             pairs = enumerate(zip(plan.flow[line.id], limits, strict=True))
-            steps = [at for at, (flow, limit) in pairs if limit and abs(flow) >= _AT_LIMIT * limit]
-            if steps:
-                full.append((line, steps))
-        shown, left_out = _foremost(full, lambda entry: len(entry[1]), self._most(MOST_ROWS))
+            full[line.id] = [at for at, (flow, limit) in pairs if limit and abs(flow) >= _AT_LIMIT * limit]
+            out[line.id] = [at for at, limit in enumerate(limits) if limit == 0]
+        self._line_table("Lines at their limit", full)
+        self._line_table("Lines out of service", out)
+
+    def _line_table(self, title: str, steps: dict[str, list[int]]) -> None:
+        plan, found = self.plan, [(name, own) for name, own in steps.items() if own]
+        shown, left_out = _foremost(found, lambda entry: len(entry[1]), self._most(MOST_ROWS))
         rows = [
-            [line.id, fixed(plan.flow[line.id][steps[0]], self.power_places), self._time(steps[0]), len(steps)]
-            for line, steps in shown
+            [name, fixed(plan.flow[name][own[0]], self.power_places), self._time(own[0]), len(own)]
+            for name, own in shown
         ]
         if rows:
-            table("Lines at their limit", ["Line", plan.unit, "From UTC", "Steps"], rows, left_out)
+            table(title, ["Line", plan.unit, "From UTC", "Steps"], rows, left_out)
 
     def _verdict(self) -> None:
         plan = self.plan
@@ -199,4 +231,6 @@ class PlanView:
         how += f", with {counted(plan.lost_messages, 'message')} lost" if plan.lost_messages else ""
         how += f", on {plan.workers} workers" if plan.workers > 1 else ""
         say()
+        if any(plan.peak_cost):
+            say(f"Of the cost, {summary.priced(plan, sum(plan.peak_cost))} is the rise of peak charges.")
         say(f"{plan.status}: cost {summary.priced(plan, plan.cost)}, by {how}", STATUS_STYLES[plan.status])

@@ -16,6 +16,7 @@ from dispatch import InputError, Network, Options, ReadOptions, Simulation, simu
 from dispatch.backtest.result import Step
 from dispatch.formats.networks import network_bytes
 from dispatch.reports import summary
+from dispatch.reports.carriers import carriers_of
 
 
 @with_read_options
@@ -92,10 +93,14 @@ def _check_writable(folder: Path) -> None:
 
 def _show(network: Network, result: Simulation, everything: bool) -> None:
     say(f"{result.network}: {summary.span(result)}", "bold")
-    if result.steps:
-        table("Energy", *summary.energy_by_kind(network, result))
+    for carrier in carriers_of(network, result) if result.steps else ():
+        header, rows = summary.energy_by_kind(carrier)
+        if rows:
+            table(carrier.titled("Energy"), header, rows)
     show_warnings(result.warnings, everything)
-    table("Result", ["Figure", "Value"], summary.overview(result))
+    table("Result", ["Figure", "Value"], summary.overview(network, result))
+    if result.peak_bills:
+        table("Peak charges", *summary.peaks(result))
     if result.yardsticks:
         title = "Against the yardsticks" + (f", in {result.currency}" if result.currency else "")
         table(title, *summary.comparison(result), "\n".join(summary.comparison_notes(result)))

@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 
 from dispatch.forecast import Forecast
@@ -30,11 +30,18 @@ def plan_csv(plan: Plan) -> str:
     for table in TABLES:
         prefix = "" if table == "power" else f"{table}:"
         columns += [(prefix + name, values) for name, values in (getattr(plan, table) or {}).items()]
+    columns += output_columns(plan.output)
+    columns += [(f"limit:{name}", values) for name, values in plan.limit.items()]
     hours = plan.hours if plan.begins > plan.start else None
-    totals = (("total:losses", plan.losses), ("total:cost", plan.step_cost), ("plan:hours", hours))
-    columns += [(name, values) for name, values in totals if values]
+    totals = (("total:losses", plan.losses), ("total:cost", plan.step_cost), ("total:peak_cost", plan.peak_cost))
+    columns += [(name, values) for name, values in (*totals, ("plan:hours", hours)) if values]
     rows = zip(*(values for _, values in columns), strict=True)
     return csv_text(["time", *(name for name, _ in columns)], ([plan.time(at), *row] for at, row in enumerate(rows)))
+
+
+def output_columns(output: Mapping[str, Mapping[str, list[float]]]) -> list[tuple[str, list[float]]]:
+    """Return a column `output:id:bus` for each bus that an asset feeds."""
+    return [(f"output:{name}:{bus}", values) for name, given in output.items() for bus, values in given.items()]
 
 
 def forecast_csv(forecast: Forecast) -> str:

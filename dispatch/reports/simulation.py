@@ -1,6 +1,6 @@
 """A simulation as files: its steps and its totals in CSV, and a report with plots."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from itertools import count
 from pathlib import Path
@@ -15,7 +15,8 @@ from dispatch.formats.files import PathLike
 from dispatch.network.document import Network
 from dispatch.planning.plan import TABLES
 from dispatch.reports import summary
-from dispatch.reports.export import csv_text
+from dispatch.reports.carriers import SOURCES, Carrier, carriers_of
+from dispatch.reports.export import csv_text, output_columns
 from dispatch.reports.report import PALETTE, Report, line_chart, write_text
 
 _MOST_LINES = 8
@@ -36,6 +37,7 @@ def steps_csv(result: Simulation) -> str:
     columns: list[tuple[str, Sequence[object]]] = list(result.power.items())
     groups = {"set_point": result.set_points} | {group: getattr(result, group) for group in TABLES if group != "power"}
     columns += [(f"{kind}:{name}", row) for kind, group in groups.items() for name, row in group.items()]
+    columns += output_columns(result.output)
     columns += [("total:losses", result.losses)] if result.losses else []
     columns += [("total:cost", result.step_cost), ("plan:status", result.step_status), ("plan:rounds", result.rounds)]
     rows = zip(*(row for _, row in columns), strict=True)
@@ -44,6 +46,7 @@ def steps_csv(result: Simulation) -> str:
 
 def _summary_csv(result: Simulation) -> str:
     fields = ["status", "cost", "shed_cost", "energy_adjustment", "comparable_cost", "unserved_energy", "shed_energy"]
+    fields += ["bill"] if result.peak_bills else []
     rows = ([name, *(getattr(run, field) for field in fields)] for name, run in summary.runs(result).items())
     return csv_text(["run", *fields], rows)
 
@@ -51,11 +54,14 @@ def _summary_csv(result: Simulation) -> str:
 def _report(network: Network, result: Simulation) -> Report:
     report = Report(f"Simulation of {result.network}")
     report.paragraph(f"{summary.span(result)}. Each step was planned anew, and only the plan's first step applied.")
-    report.table(["Figure", "Value"], summary.overview(result))
+    report.table(["Figure", "Value"], summary.overview(network, result))
     if result.yardsticks:
         report.heading("Against the yardsticks")
         report.table(*summary.comparison(result), caption=f"In {result.currency}" if result.currency else "")
         report.bullets(summary.comparison_notes(result))
+    if result.peak_bills:
+        report.heading("Peak charges")
+        report.table(*summary.peaks(result), caption="The amount is the simulation's, for the whole period.")
     if result.warnings:
         report.heading("Warnings")
         shown = result.warnings[:_MOST_WARNINGS]
@@ -63,8 +69,10 @@ def _report(network: Network, result: Simulation) -> Report:
         caption = f"The first {len(shown)} of {len(result.warnings):,}" if len(shown) < len(result.warnings) else ""
         report.table(["Code", "Subject", "First, UTC", "Steps", "Message"], rows, caption)
     if result.steps:
-        _add_dispatch(report, network, result)
-        _add_money(report, result)
+        carriers = carriers_of(network, result)
+        for carrier in carriers:
+            _add_dispatch(report, carrier, result)
+        _add_money(report, carriers, result)
     if any(result.rounds):
         report.heading("Rounds")
         chart = _steps_chart(result, {"Rounds": result.rounds}, "Rounds").update_yaxes(rangemode="tozero")
@@ -72,39 +80,48 @@ def _report(network: Network, result: Simulation) -> Report:
     return report
 
 
-def _add_dispatch(report: Report, network: Network, result: Simulation) -> None:
-    report.heading("Dispatch")
-    totals = summary.power_by_kind(network, result)
-    chart = _steps_chart(result, {"Load": totals.pop("Load")} if "Load" in totals else {}, result.unit)
+def _add_dispatch(report: Report, carrier: Carrier, result: Simulation) -> None:
+    if not (balance := carrier.balance()):
+        return
+    report.heading(carrier.titled("Dispatch"))
+    chart = _steps_chart(result, {"Load": balance.pop("Load").sum(axis=0)} if "Load" in balance else {}, result.unit)
     chart.update_traces(line_color="black", zorder=1)
-    for label, power in totals.items():
-        power = -power if label == "Surplus" else power
-        sides = [(side, part) for side, part in (("in", power.clip(0)), ("out", power.clip(None, 0))) if part.any()]
-        for at, (side, part) in enumerate(sides):
+    for label, rows in balance.items():
+        power = -rows if label == "Surplus" else rows
+        parts = ("in", power.clip(0).sum(axis=0)), ("out", power.clip(None, 0).sum(axis=0))
+        for at, (side, part) in enumerate(pair for pair in parts if pair[1].any()):
             style = {"line": {"width": 0, "shape": "hv"}, "fillcolor": _colours()[label], "showlegend": at == 0}
             chart.add_scatter(x=_edges(result), y=_held(part), name=label, legendgroup=label, stackgroup=side, **style)
-    report.figure(chart, "Power by kind of asset. Charging and export are below zero.")
-    report.table(*summary.energy_by_kind(network, result))
+    report.figure(chart, "Power by kind of asset. What is drawn, charged or exported is below zero.")
+    report.table(*summary.energy_by_kind(carrier))
+    _add_moves(report, carrier, result)
+    for variable in STATE_TABLES.values():
+        _add_state(report, carrier, result, variable)
+    if result.voltage and carrier.is_electric:
+        report.figure(_steps_chart(result, _range(result.voltage.values()), "Per unit"), "Voltage, over all buses.")
 
-    planned = summary.power_by_kind(network, result.model_copy(update={"power": result.set_points}))
-    moves = {label: totals[label] - planned[label] for label in summary.SOURCES.values() if label in totals}
-    if result.power != result.set_points:
+
+def _add_moves(report: Report, carrier: Carrier, result: Simulation) -> None:
+    moves = {}
+    for kind, label in SOURCES.items():
+        names = [name for name, asset in carrier.assets.items() if type(asset) is KINDS[kind].asset]
+        if names:
+            moves[label] = sum(np.subtract(result.power[name], result.set_points[name]) for name in names)
+    if any(result.power.get(name) != result.set_points.get(name) for name in carrier.assets):
         chart = _steps_chart(result, moves, result.unit)
         chart.for_each_trace(lambda trace: trace.update(line_color=_colours()[trace.name]))
         report.figure(chart, "How far the assets left their set points, to take up the forecast's error.")
-    for name, variable in STATE_TABLES.items():
-        if getattr(result, name):
-            _add_state(report, network, result, variable)
-    if result.voltage:
-        report.figure(_steps_chart(result, _range(result.voltage), "Per unit"), "Voltage, over all buses.")
 
 
-def _add_state(report: Report, network: Network, result: Simulation, variable: StateVariable) -> None:
+def _add_state(report: Report, carrier: Carrier, result: Simulation, variable: StateVariable) -> None:
     values, heading = getattr(result, variable.name), summary.state_heading(variable, result.unit)
-    assets = (asset for _, asset in network.assets() if asset.id in values)
-    rows = {asset.id: [asset.initial_state()[variable.name], *values[asset.id]] for asset in assets}
+    rows = {name: [asset.initial_state()[key], *values[name]] for asset, key, name in carrier.entries(variable)}
+    if not rows:
+        return
     if len(rows) > _MOST_LINES:
-        rows = {"All together": summary.state_total(network, variable, rows).tolist()} | _range(rows)
+        totals = carrier.state_totals(variable, rows).items()
+        named = {f"All together {key.removeprefix(variable.name)}".rstrip(): row.tolist() for key, row in totals}
+        rows = named | _range(rows.values())
     chart = line_chart(rows, "UTC", heading, _edges(result))
     if variable.measure == "share":
         chart.update_yaxes(tickformat=".0%", range=[0, 1.02])
@@ -115,23 +132,25 @@ def _add_state(report: Report, network: Network, result: Simulation, variable: S
 def _colours() -> dict[str, str]:
     """Return the colour of each kind of source, and of what is surplus or unserved."""
     free, further = dict(_PLACES), count(len(_PLACES))
-    roles = {label: KINDS[name].role for name, label in summary.SOURCES.items()} | {
+    roles = {label: KINDS[name].role for name, label in SOURCES.items()} | {
         key: key for key in ("Surplus", "Unserved")
     }
     places = {label: free.pop(role) if role in free else next(further) for label, role in roles.items()}
     return {label: PALETTE[place % len(PALETTE)] for label, place in places.items()}
 
 
-def _add_money(report: Report, result: Simulation) -> None:
+def _add_money(report: Report, carriers: Sequence[Carrier], result: Simulation) -> None:
     report.heading("Money")
-    prices = _steps_chart(result, _range(result.price), summary.price_unit(result))
-    report.figure(prices, "The planned marginal price, over all buses.")
+    for carrier in carriers:
+        prices = _steps_chart(result, _range(carrier.prices()), summary.price_unit(result))
+        report.figure(prices, f"The planned marginal price of {carrier.name}, over all its buses.")
     costs = {summary.run_label(name): run.step_cost for name, run in summary.runs(result).items() if run.step_cost}
-    report.figure(_steps_chart(result, costs, result.currency or "Cost"), "The money spent in each step.")
+    rises = " A step that raises a peak bears the whole price of that rise." if result.peak_bills else ""
+    report.figure(_steps_chart(result, costs, result.currency or "Cost"), f"The money spent in each step.{rises}")
 
 
-def _range(rows: Mapping[str, Sequence[float | None]]) -> dict[str, list[float]]:
-    lowest, highest = summary.extremes(rows.values())
+def _range(rows: Iterable[Sequence[float | None]]) -> dict[str, list[float]]:
+    lowest, highest = summary.extremes(rows)
     return {"Highest": highest.tolist(), "Lowest": lowest.tolist()}
 
 

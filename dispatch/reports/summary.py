@@ -1,6 +1,6 @@
 """A plan or a simulation in a few figures, for the terminal and the report alike."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 
 import numpy as np
@@ -12,9 +12,9 @@ from dispatch.backtest.result import Simulation, Yardstick
 from dispatch.network.document import Network
 from dispatch.notes import figure
 from dispatch.planning.plan import Plan
+from dispatch.reports.carriers import Carrier, carriers_of
 from dispatch.reports.figures import decimals, fixed, money
 
-SOURCES = {name: kind.many for name, kind in KINDS.items() if kind.role != "demand"}
 Rows = list[list[str]]
 
 
@@ -43,38 +43,20 @@ def price_unit(result: Plan | Simulation) -> str:
     return f"{result.currency}/{result.unit}h" if result.currency else f"per {result.unit}h"
 
 
-def power_by_kind(network: Network, result: Plan | Simulation) -> dict[str, Floats]:
-    """Return by step the load, each kind of source, and what is unserved or surplus, of those that there are."""
-    groups = {"Load": list(result.load.values())}
-    groups |= {label: [result.power[asset.id] for asset in getattr(network, kind)] for kind, label in SOURCES.items()}
-    groups |= {"Unserved": list(result.unserved.values()), "Surplus": list(result.surplus.values())}
-    return {label: np.sum(rows, axis=0) for label, rows in groups.items() if rows}
-
-
 def extremes(rows: Iterable[Sequence[float | None]]) -> tuple[Floats, Floats]:
     """Return the lowest and the highest value in each step, or NaN where there is none."""
     table = np.array(list(rows), dtype=float)
     return np.fmin.reduce(table), np.fmax.reduce(table)
 
 
-def state_total(network: Network, variable: StateVariable, rows: Mapping[str, Sequence[float]]) -> Floats:
-    """Return a state variable of all assets together: the sum of energies or powers, and else the weighted mean."""
-    assets = [asset for _, asset in network.assets() if asset.id in rows]
-    values = [rows[asset.id] for asset in assets]
-    if variable.measure in ("energy", "power"):
-        return np.sum(values, axis=0)
-    return np.average(
-        values, axis=0, weights=[getattr(own, variable.weight) if variable.weight else 1 for own in assets]
-    )
-
-
-def state_heading(variable: StateVariable, unit: str, short: bool = False) -> str:
-    """Return what a table or an axis calls a state variable, with its unit."""
+def state_heading(variable: StateVariable, unit: str, short: bool = False, key: str = "") -> str:
+    """Return what a table or an axis calls a state variable, with its unit. A `key` such as `peak#2` numbers it."""
     label = (variable.abbreviation if short else None) or variable.label[:1].upper() + variable.label[1:]
+    label = f"{label} {key.removeprefix(variable.name)}".rstrip()
     return label + {"energy": f", {unit}h", "power": f", {unit}"}.get(variable.measure, "")
 
 
-def overview(result: Simulation) -> Iterator[list[str]]:
+def overview(network: Network, result: Simulation) -> Iterator[list[str]]:
     """Yield a simulation's totals, each after its name."""
 
     def energy(amount: float) -> str:
@@ -85,11 +67,17 @@ def overview(result: Simulation) -> Iterator[list[str]]:
     yield ["Cost", priced(result, result.cost)]
     if money(result.planned_cost) != money(result.cost):
         yield ["Cost that the plans expected", priced(result, result.planned_cost)]
+    if result.peak_bills:
+        yield ["Bill, with the whole peak charges", priced(result, result.bill)]
     yield ["Unserved energy", energy(result.unserved_energy)]
     if result.shed_energy:
         yield ["Of that, flexible load", f"{energy(result.shed_energy)}, worth {priced(result, result.shed_cost)}"]
     if result.surplus_energy:
         yield ["Surplus energy", energy(result.surplus_energy)]
+    for carrier in carriers_of(network, result) if result.steps else ():
+        for label, rows in carrier.balance().items():
+            if label in ("Unserved", "Surplus") and not carrier.is_electric:
+                yield [carrier.titled(f"{label} energy"), energy(rows.sum() * result.step_minutes / 60)]
     if any(result.rounds):
         yield ["Rounds a step", f"{np.mean(result.rounds):,.1f} on average, {max(result.rounds):,} at most"]
     if result.lost_messages:
@@ -106,18 +94,15 @@ def overview(result: Simulation) -> Iterator[list[str]]:
     yield ["Time", f"{result.seconds:,.1f} s"]
 
 
-def energy_by_kind(network: Network, result: Simulation) -> tuple[list[str], Rows]:
-    """Tabulate what each kind of asset gave to the network, and took from it."""
-    hours, energies = result.step_minutes / 60, {}
-    kinds = {kind.many: getattr(network, name) for name, kind in KINDS.items()}
-    for label, assets in kinds.items():
-        if assets:
-            rows = [
-                result.power.get(asset.id) or np.subtract(result.unserved.get(asset.id, 0.0), result.load[asset.id])
-                for asset in assets
-            ]
-            energy = hours * np.array(rows)
-            energies[label] = energy.clip(0).sum(), -energy.clip(None, 0).sum()
+def energy_by_kind(carrier: Carrier) -> tuple[list[str], Rows]:
+    """Tabulate what each kind of asset gave to a carrier's buses, and took from them."""
+    result, powers, energies = carrier.result, carrier.injections(), {}
+    for kind in KINDS.values():
+        demands = (name for name, asset in carrier.assets.items() if type(asset) is kind.asset and name in result.load)
+        served = [np.subtract(result.unserved.get(name, 0.0), result.load[name]) for name in demands]
+        energy = result.step_minutes / 60 * powers.get(kind.many, np.array(served))
+        if energy.size:
+            energies[kind.many] = energy.clip(0).sum(), -energy.clip(None, 0).sum()
     places = decimals((amount for pair in energies.values() for amount in pair), 5)
     header = ["Assets", f"Gave, {result.unit}h", f"Took, {result.unit}h"]
     return header, [[label, *(fixed(amount, places) for amount in pair)] for label, pair in energies.items()]
@@ -146,15 +131,41 @@ def comparison(result: Simulation) -> tuple[list[str], Rows]:
     }
     if not any(amounts["Shed load"]):
         del amounts["Shed load"]
+    if result.peak_bills:
+        amounts["Peak charges"] = [_peak_charges(run) for run in usable.values()]
+        amounts["Bill"] = [run.bill for run in usable.values()]
     columns = {name: [money(amount, max(map(abs, totals))) for amount in row] for name, row in amounts.items()}
     if any(unserved := [run.unserved_energy - run.shed_energy for run in usable.values()]):
         columns[f"Unserved, {result.unit}h"] = [fixed(energy, decimals(unserved)) for energy in unserved]
     return ["Run", *columns], [list(row) for row in zip(usable, *columns.values(), strict=True)]
 
 
+def _peak_charges(run: Yardstick) -> float:
+    return sum(bill.amount for bill in run.peak_bills)
+
+
+def peaks(result: Simulation) -> tuple[list[str], Rows]:
+    """Tabulate each peak charge in each of its periods: the simulation's peak and amount, and the yardsticks' peaks."""
+    bills = result.peak_bills
+    others = {
+        f"{run_label(name)}, {result.unit}": run.peak_bills
+        for name, run in result.yardsticks or ()
+        if run and run.comparable_cost is not None and len(run.peak_bills) == len(bills)
+    }
+    places = decimals(bill.peak for own in (bills, *others.values()) for bill in own)
+    rows = [
+        [bill.asset, clock(bill.start), clock(bill.end), money(bill.price), money(bill.amount)]
+        + [fixed(own.peak, places) for own in (bill, *beside)]
+        for bill, *beside in zip(bills, *others.values(), strict=True)
+    ]
+    return ["Asset", "From UTC", "To UTC", f"Per {result.unit}", "Amount", f"Peak, {result.unit}", *others], rows
+
+
 def comparison_notes(result: Simulation) -> Iterator[str]:
     """Say how to read `comparison`."""
     yield "Stored energy: what it would cost to end with as much in each battery as the simulation does."
+    if result.peak_bills:
+        yield "Cost has only the rise of each peak. Bill has the whole peak charges, for every period that is touched."
     for name, run in runs(result).items():
         if run.note:
             yield f"{run_label(name)}{' failed' if run.status == 'failed' else ''}: {run.note}."

@@ -125,7 +125,9 @@ def _mention_doubts(
     assumed = not (feed.unit and feed.unit.watts) and not options.unit
     if doubt := sizes.doubt(need, values, assumed):
         advice = "check the unit"
-        if assumed and need.is_price:
+        if need.is_price and need.scale_is_unit:
+            advice = f"check the unit, and the series' scale of {need.scale:g}"
+        elif assumed and need.is_price:
             other = "MW" if sizes.unit == "kW" else "kW"
             advice = f"if they are per {other}h, give {option('unit', other)}, or a unit in the header, such as ct/kWh"
         remarks.warn(f"{feed.place(doubt[0])}: {doubt[1]}; {advice}")

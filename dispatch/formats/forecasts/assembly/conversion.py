@@ -1,5 +1,6 @@
 """A column's values in the unit that its series needs."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -17,6 +18,8 @@ from dispatch.formats.forecasts.times.timeline import Timeline, duration
 from dispatch.network.document import Network
 
 _POWER_NAMES = {watts: name for name, watts in WATTS.items()}
+_SAME_OVER_SAME = re.compile(r"(?<![a-z])([km]?wh?)[ _]?(?:th|el?)? ?/ ?\1(?!h)", re.IGNORECASE)
+"""Finds a unit that cancels, such as `kW/kW` or `kWh_th/kWh_el`."""
 
 
 @dataclass
@@ -34,6 +37,8 @@ class Converter:
         """Convert the values to the unit that the series needs, and say what was done to them."""
         if unit and unit.kind == "clash":
             raise InputError(f"column {quoted(label)} gives both {unit.text} as its unit")
+        if need and need.is_efficiency:
+            return self._efficiency(label, series, unit, values)
         is_price = need.is_price if need else PRICE.found(label) or bool(unit and unit.kind == "price")
         if need and (mismatch := _other_quantity(label, series, unit, need)):
             use = "a price" if need.is_price else "a reactive power" if need.is_reactive else "an active power"
@@ -56,7 +61,9 @@ class Converter:
         elif is_price:
             factor = unit.money * (WATTS[target] / unit.watts if unit.watts else 1.0)
             to_unit = f"{unit.currency or 'currency'}/{target}h"
-            self._check_currency(label, unit)
+            is_foreign = self._check_currency(label, unit)
+            if need and need.scale_is_unit and not is_foreign and self._left_to_scale(label, unit, need, factor):
+                return values, None
         else:
             factor, to_unit = (
                 (unit.watts or 1.0) / WATTS[target],
@@ -70,6 +77,31 @@ class Converter:
         return values * factor, Conversion(
             column=label, series=series, from_unit=unit.text, to_unit=to_unit, factor=usual
         )
+
+    def _efficiency(
+        self, label: str, series: str, unit: Unit | None, values: Floats
+    ) -> tuple[Floats, Conversion | None]:
+        """Return values that have no unit: as they are written, unless that is in per cent."""
+        if unit and unit.kind == "percent":
+            done = Conversion(column=label, series=series, from_unit=unit.text, to_unit="a fraction", factor=0.01)
+            return values / 100, done
+        if unit and unit.kind != "plain" and not _SAME_OVER_SAME.search(label):
+            self.remarks.warn(
+                f"column {quoted(label)} is in {unit.text}, but the network uses {quoted(series)} as an efficiency; "
+                "it is not converted"
+            )
+        return values, None
+
+    def _left_to_scale(self, label: str, unit: Unit, need: Need, factor: float) -> bool:
+        """Return whether a price's scale does what `factor` would, as 0.001 or, with a tax, 0.00119 does for MWh."""
+        if all(factor / 2 < abs(use.scale) < 2 * factor for _, _, use in need.uses):
+            self.remarks.note(f"{quoted(label)} stays in {unit.text}, since its series' scale converts it")
+            return True
+        self.remarks.warn(
+            f"{quoted(label)} is in {unit.text}, which is brought to the network's unit, and its series' scale "
+            f"then multiplies it by {need.scale:g}; check that scale"
+        )
+        return False
 
     def _applicable(self, label: str, series: str, unit: Unit | None, need: Need | None, is_price: bool) -> Unit | None:
         """Return the unit to convert from, if any."""
@@ -128,13 +160,16 @@ class Converter:
             )
         return line.lengths / HOUR
 
-    def _check_currency(self, label: str, unit: Unit) -> None:
+    def _check_currency(self, label: str, unit: Unit) -> bool:
+        """Warn of a price in another currency than the network's, and return whether it is one."""
         own = (self.network.currency or "").upper() if self.network else ""
         is_dollar = own.endswith("D") or own in ("MXN", "CLP", "BRL")
-        if len(own) == 3 and unit.currency not in ("", own, "$" * is_dollar):
+        is_foreign = len(own) == 3 and unit.currency not in ("", own, "$" * is_dollar)
+        if is_foreign:
             self.remarks.warn(
                 f"{quoted(label)} is in {unit.text} and the network's currency is {own}; no rate is applied"
             )
+        return is_foreign
 
 
 def shared_unit(
@@ -144,6 +179,8 @@ def shared_unit(
 
     A title's `MW` does not describe the prices below it, and may be about another column that says `MW` too.
     """
+    if need and need.is_efficiency:
+        return None
     is_price = need.is_price if need else PRICE.found(label) or all(unit.kind == "price" for unit in stated)
     fitting, others = ([unit for unit in units if (unit.kind == "price") == is_price] for units in (stated, own))
     if len({(unit.kind, unit.watts, unit.money) for unit in fitting}) == 1:  # kW beside kvar

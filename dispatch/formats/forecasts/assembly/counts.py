@@ -27,7 +27,7 @@ def without_counts(
     """
     if options.energy == "interval":
         return feeds
-    powers = {feed for feed in feeds if not _is_price(feed, needs)}
+    powers = {feed for feed in feeds if _is_power(feed, needs)}
     counts = _counts([feed for feed in feeds if feed in powers], remarks) if options.energy else set()
     if options.energy and not counts:
         raise InputError(
@@ -43,9 +43,11 @@ def without_counts(
     return kept
 
 
-def _is_price(feed: Feed, needs: dict[str, Need]) -> bool:
+def _is_power(feed: Feed, needs: dict[str, Need]) -> bool:
     need = needs.get(feed.series or "")
-    return need.is_price if need else PRICE.found(feed.label) or bool(feed.unit and feed.unit.kind == "price")
+    if need:
+        return not (need.is_price or need.is_efficiency)
+    return not (PRICE.found(feed.label) or (feed.unit and feed.unit.kind == "price"))
 
 
 def _is_energy(feed: Feed) -> bool:

@@ -6,16 +6,18 @@ import numpy as np
 
 from dispatch.arrays import Floats
 from dispatch.assets import KINDS
-from dispatch.assets.base.asset import Asset
+from dispatch.assets.base.asset import Asset, convert
 from dispatch.network.document import Network
 from dispatch.network.parts import Line
-from dispatch.quantities import Series, numbers_in
+from dispatch.quantities import Series, numbers_in, series_in
 
 WILD = 10
 """How many times a size a value must be to draw a warning."""
 WILD_TOTAL = 5
 WILD_PRICE = 100
 TINY = 300
+UNIT_SCALE = 50
+"""No tax or share multiplies or divides a price by this much, while cents and MWh do."""
 DEAR = 5
 """A usual price per kWh above this, in euros or dollars, is probably per MWh or in cents."""
 CHEAP = 1
@@ -31,6 +33,9 @@ _PER_EURO = {
     for code in codes.split()
 }
 """Roughly how many of each currency make a euro, rounded down. It serves only to see a price that is far too high."""
+_PRICES = ("price", "cost.linear")
+"""How the names of the fields that hold a price end."""
+_EFFICIENCY = "outputs."
 _DEMANDS = tuple(kind.asset for kind in KINDS.values() if kind.role == "demand")
 
 
@@ -42,9 +47,14 @@ class Need:
     required: bool = False
 
     @property
+    def is_efficiency(self) -> bool:
+        """Whether it feeds efficiencies only, which have no unit."""
+        return all(name.startswith(_EFFICIENCY) for _, name, _ in self.uses)
+
+    @property
     def is_price(self) -> bool:
         """Whether it feeds prices only."""
-        return all(name.endswith(("price", "cost.linear")) for _, name, _ in self.uses)
+        return all(name.endswith(_PRICES) and not name.startswith(_EFFICIENCY) for _, name, _ in self.uses)
 
     @property
     def is_reactive(self) -> bool:
@@ -60,6 +70,16 @@ class Need:
     def scaled(self) -> bool:
         """Whether any use multiplies it."""
         return any(abs(use.scale) != 1 for _, _, use in self.uses)
+
+    @property
+    def scale(self) -> float:
+        """The largest size of its uses' scales."""
+        return max(abs(use.scale) for _, _, use in self.uses)
+
+    @property
+    def scale_is_unit(self) -> bool:
+        """Whether its scale is so far from 1 that, on a price, it is there to change the unit."""
+        return not 1 / UNIT_SCALE < self.scale < UNIT_SCALE and self.scale > 0
 
 
 def needs_of(network: Network) -> dict[str, Need]:
@@ -79,27 +99,28 @@ class Sizes:
         self.unit, self.currency = network.unit, (network.currency or "").upper()
         fields = ("max", "discharge_max", "import_max", "export_max", "power")
         limits = [getattr(asset, name, None) for _, asset in network.assets() for name in fields]
-        self.capacity = sum(abs(limit) for limit in limits if isinstance(limit, float))
+        self.capacity = sum(map(_largest, limits))
         tariffs = (getattr(grid, name) for grid in network.grids for name in ("import_price", "export_price"))
         prices = [price for tariff in tariffs for price in numbers_in(tariff)]
         prices += [
-            linear + unit.cost.quadratic * unit.max
+            linear + unit.cost.quadratic * _largest(unit.max)
             for unit in network.generators
-            if isinstance(unit.max, float)
+            if numbers_in(unit.max)
             for linear in numbers_in(unit.cost.linear)
         ]
         self.price = max(map(abs, prices), default=0.0)
 
     def doubt(self, need: Need, values: Floats, assumed: bool) -> tuple[int, str] | None:
         """Return the position of a value that is wildly out of scale, and why. `assumed` says that it had no unit."""
+        if need.is_efficiency:
+            return None
         sizes = np.abs(values)
         at = int(np.nanargmax(sizes))
         why = self._odd_price(need, sizes, assumed) if need.is_price else self._odd_power(need, sizes, sizes[at])
         return (at, why) if why else None
 
     def _odd_price(self, need: Need, sizes: Floats, assumed: bool) -> str | None:
-        scale = max(abs(use.scale) for _, _, use in need.uses)
-        usual = float(np.nanmedian(sizes)) * scale
+        usual = float(np.nanmedian(sizes)) * need.scale
         prices = f"prices near {usual:g} per {self.unit}h"
         if self.price and usual and not self.price / TINY < usual < self.price * WILD_PRICE:
             return f"{prices} are far from the network's other costs ({self.price:g})"
@@ -107,23 +128,27 @@ class Sizes:
             return None
         if self.unit == "kW" and usual > DEAR * _PER_EURO.get(self.currency or "EUR", np.inf):
             return f"the file names no unit, and {prices} are far above any usual tariff"
-        if self.unit == "MW" and self.currency and 0 < np.nanmax(sizes) * scale < CHEAP:
+        per_mwh = np.nanmax(sizes) * need.scale * convert(1.0, "MW", self.unit)
+        if (self.unit == "MW" or need.scale < 1) and self.currency and 0 < per_mwh < CHEAP:
             return f"the file names no unit, and {prices} are far below any usual tariff"
         return None
 
     def _odd_power(self, need: Need, sizes: Floats, peak: float) -> str | None:
-        total = 0.0
+        powers: dict[str, float] = {}
         for asset, name, use in need.uses:
             power = peak * abs(use.scale)
             fixed = getattr(asset, name, None)
-            own = abs(fixed) if isinstance(fixed, float) else getattr(asset, "apparent_max", None)
+            stands_in = numbers_in(fixed) and not any(series_in(fixed))
+            own = _largest(fixed) if stands_in else getattr(asset, "apparent_max", None)
             if (
                 own
                 and name in ("power", "max")
                 and (power > WILD * own or (isinstance(asset, _DEMANDS) and 0 < power < own / TINY))
             ):
                 return f"{power:g} {self.unit} is far from the size of {asset.id!r}, {own:g} {self.unit}"
-            total += power * (name == "power")
+            if name == "power":  # the windows of a schedule may each use the series, but only one at a time
+                powers[asset.id] = max(power, powers.get(asset.id, 0.0))
+        total = sum(powers.values())
         if self.capacity and total > WILD_TOTAL * self.capacity:
             return (
                 f"it makes {total:g} {self.unit}, far beyond the size of all the network's assets ({self.capacity:g})"
@@ -133,6 +158,11 @@ class Sizes:
                 f"{peak:g} is far beyond the size that the series' scale gives, since its other values are shares of 1"
             )
         return None
+
+
+def _largest(quantity: object) -> float:
+    """Return the largest size among the fixed values of a quantity, or 0 if it has none."""
+    return max(map(abs, numbers_in(quantity)), default=0.0)
 
 
 def looks_cumulative(values: Floats, is_energy: bool) -> bool:
