@@ -1,4 +1,4 @@
-"""`tieline demo`: the example, served."""
+"""`tieline demo`: the examples, served."""
 
 import signal
 import sys
@@ -15,7 +15,7 @@ def command(
     port: PortOption = None,
     history: Annotated[int, typer.Option(min=0, max=96, metavar="STEPS", help="Past steps to solve first.")] = 12,
 ) -> None:
-    """Serve the 69-bus example on today's clock, on loopback. Its database is deleted when it stops."""
+    """Serve a 69-bus feeder and a campus on today's clock, on loopback. The database is deleted when it stops."""
     from app import demo, server
     from app.cli.output import progress
     from app.logs import configure_logs
@@ -28,9 +28,13 @@ def command(
         settings = load_settings(host="127.0.0.1", port=port, database=database, workers=1, log_format="text")
         configure_logs(settings)
         with server.listening(settings) as bound:
-            with open_service(settings) as service, progress("Planning the last hours", history + 1) as bar:
-                demo.seed(service, history, bar.advance)
+            plans = (history + 1) * len(demo.EXAMPLES)
+            with open_service(settings) as service, progress("Planning the last hours", plans) as bar:
+                for name in demo.EXAMPLES:
+                    demo.seed(service, history, bar.advance, name)
             url = server.address(bound)
             typer.echo(f"Dashboard:  {url}\nAPI:        {url}/docs")
-            typer.echo(f"Set points: {url}/api/v1/networks/{demo.NAME}/setpoints\nStop with Ctrl-C.")
+            for name in demo.EXAMPLES:
+                typer.echo(f"Set points: {url}/api/v1/networks/{name}/setpoints")
+            typer.echo("Stop with Ctrl-C.")
             server.run(settings, bound, [(demo.REFRESH_SECONDS, demo.refresh)])

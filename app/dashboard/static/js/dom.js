@@ -42,6 +42,18 @@ export function setOptions(select, pairs, chosen = select.value) {
   fill(select, options);
 }
 
+/** Make an element a row of buttons for `[value, label]` pairs, one of which is pressed. Without pairs it is hidden. */
+export function choice(id, options, chosen, choose) {
+  byId(id).hidden = !options;
+  const button = ([value, label]) =>
+    html(
+      "button",
+      { "data-key": label, "aria-pressed": String(value === chosen), onclick: () => choose(value) },
+      label,
+    );
+  fill(byId(id), options && options.map(button));
+}
+
 /** A list of terms and their values. A pair without a value is left out. */
 export const facts = (pairs) =>
   html(

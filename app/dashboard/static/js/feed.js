@@ -1,8 +1,9 @@
 // Keeps the state up to date. It polls, with ETags: an event stream in each tab would use up the browser's six
 // connections to the service, and a poll that goes unanswered is the surest sign of a lost connection.
 
-import { ApiError, call, networkPath, storedKey, storeKey } from "./api.js";
+import { ApiError, allPages, call, networkPath, storedKey, storeKey } from "./api.js";
 import { MINUTE, Zone } from "./format.js";
+import { takesSessions } from "./kinds.js";
 import { NO_NETWORK, state, update } from "./store.js";
 import { Views } from "./views.js";
 
@@ -88,6 +89,7 @@ async function read(name, skew) {
   const before = name === state.name ? state : NO_NETWORK;
   const step = status.step_minutes * MINUTE;
   const live = await views.of(status, status.plan?.run, Math.floor((Date.now() + skew) / step) * step);
+  const sessions = live.site.kinds.some(takesSessions) ? await allPages(networkPath(name, "/sessions")) : [];
   const picked = runs.items.find((run) => run.id === before.picked && run.id !== live.run?.id);
   return {
     phase: "ready",
@@ -96,6 +98,7 @@ async function read(name, skew) {
     zone: before.status?.timezone === status.timezone ? before.zone : new Zone(status.timezone),
     runs: unlessSame(before.runs, runs.items),
     holds: unlessSame(before.holds, holds.items),
+    sessions: unlessSame(before.sessions, sessions),
     live,
     shown: picked ? await views.of(status, picked, Date.parse(picked.start)) : live,
     picked: picked?.id ?? null,

@@ -9,6 +9,12 @@ const SHADES = 4;
 /** A demand has no set point: its power is in the tables of load. */
 export const isDemand = (kind) => kind.role === "demand";
 
+/** An asset that counts the energy delivered to it is given that energy in sessions. */
+export const takesSessions = (kind) => kind.state.some(({ name }) => name === "delivered");
+
+/** The key of an asset's value in a state table, or a label for it. `at` counts its values from 0: `peak`, `peak#2`. */
+export const numbered = (name, at, gap = "") => (at ? `${name}${gap}#${at + 1}` : name);
+
 /** Sort the kinds by role. `rank` counts within a role, and gives each kind a `style` of its own. */
 export const readKinds = (described, unit) =>
   ROLES.flatMap((role) =>
@@ -30,6 +36,8 @@ function readVariable(variable, powerUnit) {
   // A state of charge has shorter words than its label.
   const isCharge = name === "soc" && measure === "share";
   const label = isCharge ? "Charge" : variable.label;
-  const phrase = (value) => (isCharge ? `${show(value)} full` : `${inSentence(label)} ${show(value)}`);
-  return { ...variable, label, unit, show, phrase, isCharge, additive: measure === "energy" || measure === "power" };
+  const showAll = (values) => values.map(show).join(" / ");
+  const phrase = (values) => (isCharge ? `${showAll(values)} full` : `${inSentence(label)} ${showAll(values)}`);
+  const additive = measure === "energy" || measure === "power";
+  return { ...variable, label, unit, show, showAll, phrase, isCharge, additive };
 }

@@ -1,10 +1,11 @@
 // Plans and the applied past, as frames: the totals of one step.
 
 import { MINUTE } from "./format.js";
-import { isDemand } from "./kinds.js";
+import { isDemand, numbered } from "./kinds.js";
 import { spread, sum } from "./numbers.js";
+import { ELECTRICITY } from "./site.js";
 
-const TABLES = ["power", "load", "flow", "price", "unserved", "surplus", "voltage", "reactive", "reasons"];
+const TABLES = "power output load flow limit price unserved surplus voltage reactive reasons".split(" ");
 const WATTS = { kW: 1e3, MW: 1e6 };
 const NOISE = 1e-5; // of the peak load or supply
 const AT_LIMIT = 0.999;
@@ -24,18 +25,19 @@ export class Plan {
     this.stepLength = run.step_minutes * MINUTE;
     this.frames = Array.from({ length: run.steps }, (_, step) => {
       const column = (name) => [...this.#tables[name]].map(([id, values]) => [id, values[step]]);
-      const columns = { power: column("power"), load: column("load"), shed: column("unserved") };
+      const columns = { power: column("power"), load: column("load"), shed: column("unserved"), price: column("price") };
       return {
-        ...totals(site, columns, ({ name }) => column(name)),
+        ...balances(site, columns, ({ name }) => column(name), (outlet) => this.flow(outlet, step)),
         start: this.timeOf(step),
         end: this.timeOf(step + 1),
         cost: run.step_cost[step],
-        price: spread(column("price").map(([, price]) => price)),
+        peakCost: run.peak_cost?.[step],
         voltage: spread(column("voltage").map(([, voltage]) => voltage || null)), // 0 marks a dead island
         losses: run.losses?.[step],
       };
     });
-    const sizes = this.frames.map((frame) => Math.max(Math.abs(frame.load), sum([...frame.given.values()])));
+    const parts = this.frames.flatMap((frame) => [...frame.carriers.values()]);
+    const sizes = parts.map(({ load, given }) => Math.max(Math.abs(load), sum([...given.values()])));
     this.noise = NOISE * spread(sizes).high;
   }
 
@@ -59,9 +61,31 @@ export class Plan {
     return this.series(table, id)?.[step];
   }
 
+  /** An asset's values of a state variable. It may have none, or several. */
+  states(table, id, step) {
+    const found = [];
+    while (this.series(table, numbered(id, found.length))) found.push(this.value(table, numbered(id, found.length), step));
+    return found;
+  }
+
+  /** What a line carries from its `from` end, or what an outlet gives at its `to` end. */
+  flow(line, step) {
+    return line.asset ? this.series("output", line.asset.id)?.[line.to.id]?.[step] : this.value("flow", line.id, step);
+  }
+
+  /** A line's limit: null if it has none, and 0 while it is out of service. */
+  limit(line, step) {
+    const changing = this.series("limit", line.id);
+    return changing ? changing[step] : typeof line.limit === "number" ? line.limit : null;
+  }
+
+  isOut(line, step) {
+    return this.limit(line, step) === 0;
+  }
+
   isCongested(line, step) {
-    const flow = Math.abs(this.value("flow", line.id, step));
-    return line.limit != null && flow >= AT_LIMIT * line.limit;
+    const limit = this.limit(line, step);
+    return limit > 0 && Math.abs(this.flow(line, step)) >= AT_LIMIT * limit;
   }
 }
 
@@ -69,20 +93,56 @@ export class Plan {
 export function pastFrame(item, site) {
   const factor = WATTS[item.unit] / WATTS[site.unit];
   const scaled = (table, by = factor) => Object.entries(table ?? {}).map(([id, value]) => [id, value * by]);
-  const columns = { power: scaled(item.power), load: scaled(item.load), shed: scaled(item.shed) };
+  const price = Object.entries(item.price).map(([bus, own]) => [bus, own === null ? null : own / factor]);
+  const columns = { power: scaled(item.power), load: scaled(item.load), shed: scaled(item.shed), price };
+  const stateOf = ({ name, additive }) => scaled(item[name], additive ? factor : 1);
+  const outputs = new Map(Object.entries(item.output ?? {}).map(([id, given]) => [id, new Map(scaled(given))]));
   return {
-    ...totals(site, columns, ({ name, additive }) => scaled(item[name], additive ? factor : 1)),
+    ...balances(site, columns, stateOf, ({ asset, to }) => outputs.get(asset.id)?.get(to.id)),
     start: Date.parse(item.time),
     end: Date.parse(item.valid_until),
     cost: item.cost,
-    price: spread(Object.values(item.price).map((price) => (price === null ? null : price / factor))),
     applied: true,
   };
 }
 
 const total = (pairs) => sum(pairs, ([, value]) => value);
 
-/** `given`, `taken` and `asked` are by kind, and `state` is by variable. A column holds pairs of an id and a value. */
+/** The asset that a key of a state table belongs to, and which of that asset's values it is, from 0. */
+function ownerOf({ assets }, key) {
+  const [, id, number] = assets.has(key) ? [] : (/^(.*)#(\d+)$/.exec(key) ?? []);
+  return id === undefined ? [key, 0] : [id, number - 1];
+}
+
+/**
+ * The totals of electricity, and under `carriers` those of each carrier. A column holds pairs of an id and a value.
+ * An asset counts in each carrier with what it gives there, less what it draws there.
+ */
+function balances(site, { power, load, shed, price }, columnOf, outputOf) {
+  const of = (carrier) => {
+    const has = (bus) => (bus?.carrier ?? ELECTRICITY) === carrier;
+    const isOwn = ([id]) => has(site.assets.get(id)?.bus);
+    const injected = power.map((pair) => {
+      const outlets = site.assets.get(pair[0])?.outlets.filter(({ to }) => has(to)) ?? [];
+      return [pair[0], (isOwn(pair) ? pair[1] : 0) + sum(outlets, outputOf)];
+    });
+    const statesOf = (variable) =>
+      columnOf(variable)
+        .map(([key, value]) => {
+          const [id, at] = ownerOf(site, key);
+          return [id, value, at];
+        })
+        .filter(isOwn);
+    return {
+      ...totals(site, { power: injected, load: load.filter(isOwn), shed: shed.filter(isOwn) }, statesOf),
+      price: spread(price.filter(([bus]) => has(site.buses.get(bus))).map(([, own]) => own)),
+    };
+  };
+  const carriers = new Map([...new Set([ELECTRICITY, ...site.carriers.keys()])].map((name) => [name, of(name)]));
+  return { ...carriers.get(ELECTRICITY), carriers };
+}
+
+/** `given`, `taken` and `asked` are by kind. `state` has by variable a list: the assets' first values, their second… */
 function totals(site, { power, load, shed }, columnOf) {
   const kindOf = ([id]) => site.assets.get(id)?.kind ?? REMOVED;
   // An id that once had a set point may now be that of a demand.
@@ -92,7 +152,8 @@ function totals(site, { power, load, shed }, columnOf) {
   const flexible = ([id]) => site.assets.get(id)?.shed_price != null;
   const stateOf = (kind) => (variable) => {
     const own = columnOf(variable).filter((pair) => kindOf(pair) === kind);
-    return [variable, overall(site, variable, own)];
+    const ranks = Object.values(Object.groupBy(own, ([, , at]) => at));
+    return [variable, ranks.map((pairs) => overall(site, variable, pairs)).filter(Boolean)];
   };
   return {
     given: by(sourceOf, out),
@@ -105,9 +166,9 @@ function totals(site, { power, load, shed }, columnOf) {
   };
 }
 
-/** The sum or mean of a variable over assets, as `value`, and the range behind a mean. It is null without assets. */
+/** The sum or mean of a variable over assets, as `value`, and the range behind a mean. It is null if none has weight. */
 function overall(site, { additive, weight }, pairs) {
-  if (additive) return pairs.length ? { value: total(pairs) } : null;
+  if (additive) return { value: total(pairs) };
   const weightOf = ([id]) => (weight ? site.assets.get(id)[weight] : 1);
   const counted = pairs.filter(weightOf);
   const value = sum(counted, (pair) => weightOf(pair) * pair[1]) / sum(counted, weightOf);

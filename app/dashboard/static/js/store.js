@@ -12,6 +12,7 @@ export const NO_NETWORK = {
   zone: new Zone("UTC"),
   runs: [],
   holds: [],
+  sessions: [],
   live: null, // { site, plan, past } of the plan in force; `plan` is null when there is none
   shown: null, // the same, or that of a run picked from the list
   picked: null, // the id of that run
@@ -57,6 +58,9 @@ export const now = () => Date.now() + state.skew;
 export const thisSecond = () => Math.floor(now() / 1000);
 
 export const may = (role) => ROLES.indexOf(state.me?.role) >= ROLES.indexOf(role);
+
+/** Orders are given on the plan in force, and not on a run that was picked from the list. */
+export const mayOrder = () => may("operator") && state.shown === state.live;
 
 /** The service has said that this plan is in force, even if the clock has just passed its start or end. */
 export const presentStep = (plan) => clamp(plan.stepAt(now()), 0, plan.steps - 1);

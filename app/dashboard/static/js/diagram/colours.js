@@ -2,6 +2,7 @@
 // of colour blindness, and it leaves orange to mean trouble. It spans the whole plan, so that steps can be compared.
 
 import { clamp, spread } from "../numbers.js";
+import { ELECTRICITY, isElectric } from "../site.js";
 import { spreadOver } from "./readings.js";
 
 const RAMP = [
@@ -21,7 +22,7 @@ export const GRADIENT = `linear-gradient(to right, ${RAMP.map((stop) => `rgb(${s
 function extentOf(graph, plan, measure) {
   const known = kept.get(graph);
   if (known?.plan === plan && known.measure === measure) return known.extent;
-  const nodes = graph.nodes.filter((node) => node.type !== "outside");
+  const nodes = graph.nodes.filter((node) => node.type !== "outside" && node.buses.some(isElectric));
   const values = plan.frames.flatMap((_, step) =>
     nodes.map((node) => spreadOver({ plan, step }, measure, node.buses)?.[SUMMARY[measure]]),
   );
@@ -29,7 +30,7 @@ function extentOf(graph, plan, measure) {
   return kept.get(graph).extent;
 }
 
-/** `measure` is `price` or `voltage`. Null if no node has such a value. */
+/** The scale of electric buses. `measure` is `price` or `voltage`. Null if no node has such a value. */
 export function colourScale(graph, plan, measure) {
   const extent = plan && extentOf(graph, plan, measure);
   if (!extent) return null;
@@ -41,7 +42,7 @@ export function colourScale(graph, plan, measure) {
     measure,
     low,
     high,
-    valueOf: (reading) => reading[measure]?.[SUMMARY[measure]],
+    valueOf: (reading) => (reading.carrier === ELECTRICITY ? reading[measure]?.[SUMMARY[measure]] : null),
     isDark: (value) => shareOf(value) < 0.12,
     colourOf(value) {
       const place = shareOf(value) * (RAMP.length - 1);

@@ -43,7 +43,7 @@ function drawLinks({ graph, layout, at, detail }) {
     { x, y: y + 22 },
   ]);
   const drawn = graph.links.map((link, place) => {
-    const { flow, congested } = readings[place];
+    const { flow, congested, out, converted, carrier } = readings[place];
     const route = layout.routes.get(link);
     const crowded = !layout.square && !graph.grouped && detail === 2;
     const { x, y, angle, upright } = { ...middle(route, layout.cell), ...(crowded && clearSpot(route, taken)) };
@@ -55,9 +55,10 @@ function drawLinks({ graph, layout, at, detail }) {
     const labelled = flowing && (graph.grouped ? room >= 96 && graph.links.length <= 24 : detail === 2);
     const beside = upright || Math.abs(Math.sin((angle * Math.PI) / 180)) > 0.8;
     const labelPlace = beside ? { x: x + half + 3, y: y + 3.5, class: "beside" } : { x, y: y + half + 10 };
-    const style = `link.${congested ? "congested" : ""}.${link.tie && !graph.grouped ? "tie" : ""}`;
+    const marks = { congested, out, converted, tie: link.tie && !graph.grouped };
+    const style = ["link", at.site.carriers.get(carrier).style, ...Object.keys(marks).filter((name) => marks[name])];
     return svg(
-      `g.${style}`,
+      `g.${style.join(".")}`,
       { "data-link": place },
       congested && svg("path.glow", { d, "stroke-width": width + 7 }),
       svg("path.wire", { d, "stroke-width": width.toFixed(1) }),
@@ -67,6 +68,7 @@ function drawLinks({ graph, layout, at, detail }) {
           d: `M${half} 0L${-half} ${0.85 * half}V${-0.85 * half}z`,
           transform: `translate(${x} ${y}) rotate(${angle + (flow < 0 ? 180 : 0)})`,
         }),
+      out && svg("path.cross", { d: "M-5-5L5 5M-5 5L5-5", transform: `translate(${x} ${flowing ? y - 3 * half : y})` }),
       labelled && svg("text.flow", labelPlace, amount(Math.abs(flow), at.site.unit)),
     );
   });

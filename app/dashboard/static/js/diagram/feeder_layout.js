@@ -1,6 +1,7 @@
 // A radial network, drawn the way feeders are: the longest run straight across, and laterals in rows above and below.
 
 import { least, spread } from "../numbers.js";
+import { isElectric } from "../site.js";
 
 const TIE_COLUMNS = 1.5;
 const ELBOW = 0.5; // how far along a lateral turns off, in columns
@@ -23,7 +24,8 @@ function forest({ nodes, links, neighbours }) {
   // Power is read from left to right: start at the grid connection, or else at the first end that the document lists.
   const rank = (at) => {
     const { type, buses } = nodes[at];
-    if (type === "bus" && buses[0].assets.some((asset) => asset.kind.role === "external")) return -2;
+    if (type === "bus" && buses[0].assets.some((asset) => asset.kind.role === "external"))
+      return isElectric(buses[0]) ? -3 : -2;
     return neighbours[at].length > 1 ? nodes.length : type === "outside" ? neighbours[at][0].node - 0.5 : at;
   };
   const trees = [];

@@ -26,7 +26,7 @@ function groupsOf(buses, byArea) {
 
 /**
  * `{ nodes, links, neighbours, grouped }`. A node's `type` is `bus`, `group`, or `outside` for the far end of lines that
- * leave the set. A link holds all the lines between two nodes, each with its `sign` along the link.
+ * leave the set. A link holds all lines and outlets between two nodes, each with its `sign` along the link.
  */
 export function graphOf(buses, byArea) {
   const groups = groupsOf(buses, byArea);
@@ -57,8 +57,10 @@ export function graphOf(buses, byArea) {
     const [from, to] = [end(line.from, line.to), end(line.to, line.from)];
     if (from === to) continue;
     const [a, b] = from < to ? [from, to] : [to, from];
-    if (!links.has(`${a} ${b}`)) links.set(`${a} ${b}`, { a, b, tie: line.from.area !== line.to.area, lines: [] });
-    links.get(`${a} ${b}`).lines.push({ line, sign: from === a ? 1 : -1 });
+    if (!links.has(`${a} ${b}`)) links.set(`${a} ${b}`, { a, b, tie: false, lines: [] });
+    const link = links.get(`${a} ${b}`);
+    link.lines.push({ line, sign: from === a ? 1 : -1 });
+    link.tie ||= !line.asset && line.from.area !== line.to.area;
   }
   const neighbours = nodes.map(() => []);
   for (const link of links.values()) {

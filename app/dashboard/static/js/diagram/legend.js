@@ -2,7 +2,7 @@
 
 import { legendItem } from "../charts/axes.js";
 import { html } from "../dom.js";
-import { figure } from "../format.js";
+import { capital, figure } from "../format.js";
 import { GRADIENT } from "./colours.js";
 import { glyphIcon } from "./glyphs.js";
 
@@ -20,6 +20,11 @@ export function diagramLegend({ graph, at: { site, plan }, scale }, drawing) {
     graph.grouped && html("span.key", "Click one to open it"),
     has(".arrow") && legendItem("arrow", "Flow"),
     has(".tie") && legendItem("stroke.tie", "Tie line"),
+    has(".converted") && legendItem("stroke.converted", "Converted"),
+    [...site.carriers.values()].map(
+      ({ name, style }) => style && has(`.${style}`) && legendItem(style, capital(name)),
+    ),
+    has(".link.out") && legendItem("cross", "Line out of service"),
     has(".congested") && legendItem("stroke.limit", "Line at its limit"),
     has(".inner-limit") && legendItem("diamond", "Congestion inside"),
     has(".body.short") && legendItem("short", "Shortage or surplus"),

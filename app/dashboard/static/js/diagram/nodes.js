@@ -4,6 +4,7 @@ import { svg } from "../dom.js";
 import { amount, count, shorten } from "../format.js";
 import { isDemand } from "../kinds.js";
 import { clamp } from "../numbers.js";
+import { ELECTRICITY } from "../site.js";
 import { glyph } from "./glyphs.js";
 import { isActive, powerOf, readBuses } from "./readings.js";
 
@@ -29,17 +30,20 @@ function paint({ scale }, reading) {
   return value == null || troubleOf(reading) === "short" ? {} : { fill: scale.colourOf(value) };
 }
 
-const measureText = ({ scale, at }, reading) =>
-  scale?.valueOf(reading) == null
-    ? null
-    : amount(scale.valueOf(reading), scale.measure === "price" ? at.site.priceUnit : "p.u.");
+/** The figure that a node is coloured by. Another carrier is off that scale, and gives its price. */
+function measureText({ scale, at }, reading) {
+  const electric = reading.carrier === ELECTRICITY;
+  const value = electric ? scale?.valueOf(reading) : reading.price?.mean;
+  return value == null ? null : amount(value, electric && scale.measure === "voltage" ? "p.u." : at.site.priceUnit);
+}
 
-const troubleText = ({ at }, { unserved, surplus }) =>
-  unserved > 0
-    ? `${amount(unserved, at.site.unit)} short`
-    : surplus > 0
-      ? `${amount(surplus, at.site.unit)} surplus`
-      : null;
+function troubleText({ at }, { unserved, surplus, troubled, carrier }) {
+  const of = troubled === carrier ? "" : ` of ${troubled}`;
+  if (unserved > 0) return `${amount(unserved, at.site.unit)}${of} short`;
+  return surplus > 0 ? `${amount(surplus, at.site.unit)}${of} surplus` : null;
+}
+
+const bodyStyle = ({ at }, reading) => `rect.body.${at.site.carriers.get(reading.carrier).style}.${troubleOf(reading)}`;
 
 const kindsOf = (assets) => [...new Set(assets.map((asset) => asset.kind))];
 
@@ -94,12 +98,12 @@ function bus(scene, node) {
     square && detail ? clamp(cell.height / 8, 3.5, 11) : clamp(Math.min(cell.width, cell.height) / 8, 3.5, 9);
   const width = square && detail ? clamp(cell.width / 5, 5, 9) : 2 * half;
   const trouble = troubleOf(reading);
-  const shape = svg(`rect.body.${trouble}`, {
+  const shape = svg(bodyStyle(scene, reading), {
     x: -width / 2,
     y: -half,
     width,
     height: 2 * half,
-    rx: square && detail ? 2 : half,
+    rx: reading.carrier !== ELECTRICITY ? 0 : square && detail ? 2 : half,
     style: paint(scene, reading),
   });
   if (!detail) return shape;
@@ -162,7 +166,7 @@ function group(scene, node) {
     return y >= 6 && label(small ? "name.small" : "name", 3.2, node.label, small ? 2.3 * x : 2 * x);
   };
   return [
-    svg(`rect.body.${trouble}`, { x: -x, y: -y, width: 2 * x, height: 2 * y, rx: Math.min(8, y), style }),
+    svg(bodyStyle(scene, reading), { x: -x, y: -y, width: 2 * x, height: 2 * y, rx: Math.min(8, y), style }),
     svg(`g.inside.${ink}`, texts()),
     trouble === "short"
       ? y >= 8 && badge(x, -y)

@@ -2,7 +2,9 @@
 
 import { byId, fill, html } from "../dom.js";
 import { HOUR, MINUTE, NONE, amount, capital, count, duration, figure, inSentence, percent } from "../format.js";
+import { sum } from "../numbers.js";
 import { net } from "../plan.js";
+import { ELECTRICITY } from "../site.js";
 import { now, presentStep, state, thisSecond, watchBoard } from "../store.js";
 
 const OVERDUE_MS = 30_000;
@@ -65,19 +67,50 @@ function nextRunTile() {
   return tile("next", "Next run in", parts, `to plan from ${state.zone.moment(step, now())}`);
 }
 
+const label = (style, text) => [html(`span.swatch.${style}`), text];
+
+const servedText = ({ unserved, dropped }, unit) =>
+  unserved > 0
+    ? `${amount(unserved, unit)} not served`
+    : dropped > 0
+      ? `${amount(dropped, unit)} dropped at its price`
+      : "served in full";
+
+/** The first state variable of each kind, in words. */
+const statesText = (part, kinds = []) =>
+  kinds.flatMap(({ state: [first] }) => {
+    const known = part?.state.get(first);
+    return known?.length ? first.phrase(known.map(({ value }) => value)) : [];
+  });
+
+/** What the assets of some kinds draw, or give: the `side` is `taken` or `given`. */
+const gross = (part, side, kinds = []) => Math.abs(sum(kinds, (kind) => part?.[side].get(kind)));
+
+/** One tile for a carrier other than electricity: what is used of it, and how its stores stand. */
+function carrierTile({ name, style, kinds }, frame) {
+  const { unit } = state.live.site;
+  const part = frame?.carriers.get(name);
+  const { consuming, stored, demand } = Object.groupBy(kinds, (kind) => kind.role);
+  const stores = statesText(part, stored);
+  const missing = part?.unserved > 0 || part?.dropped > 0;
+  const served = part && (demand && (missing || !stores.length) ? servedText(part, unit) : "in use");
+  return tile(
+    `carrier ${name}`,
+    label(style, capital(name)),
+    quantity(part && part.load + gross(part, "taken", consuming), unit),
+    part && [served, ...stores].join(" · "),
+    part?.unserved > 0 ? "alarm" : "",
+  );
+}
+
+/** The tiles of electricity. What is converted into it counts as generation. */
 function powerTiles(frame) {
-  const { site, plan, run } = state.live;
+  const { site, plan } = state.live;
   const { unit } = site;
-  const label = (style, text) => [html(`span.swatch.${style}`), text];
-  const kinds = Object.groupBy(site.kinds, (kind) => kind.role);
+  const kinds = Object.groupBy(site.carriers.get(ELECTRICITY).kinds, (kind) => kind.role);
   const powerOf = (role) => frame && net(frame, ...(kinds[role] ?? []));
   const [firm, variable, stored, external] = ["firm", "variable", "stored", "external"].map(powerOf);
-  const short = frame?.unserved > 0;
-  const served = short
-    ? `${amount(frame.unserved, unit)} not served`
-    : frame?.dropped > 0
-      ? `${amount(frame.dropped, unit)} dropped at its price`
-      : "served in full";
+  const converted = gross(frame, "given", kinds.consuming);
   const exporting = external < -plan?.noise;
   const share =
     frame?.load > 0 && external > 0
@@ -86,24 +119,23 @@ function powerTiles(frame) {
         ? "sold to the grid"
         : "nothing is bought";
   const note = (text) => (frame ? text : "");
-  const firmKinds = kinds.firm ?? [site.described.find((kind) => kind.role === "firm")];
+  const converting = kinds.consuming?.filter((kind) => frame?.given.get(kind) > plan?.noise) ?? [];
+  const sources = [...(kinds.firm ?? []), ...converting];
+  const firmKinds = sources.length ? sources : [site.described.find((kind) => kind.role === "firm")];
+  const peaks = statesText(frame, kinds.external);
   /** The tile of a role that a network may lack. Its note gives the first state variable of each kind. */
   const optional = (role, power, motion) => {
     if (!kinds[role]) return null;
-    const states = kinds[role].flatMap(({ state: [first] }) => {
-      const known = frame?.state.get(first);
-      return known ? first.phrase(known.value) : [];
-    });
-    const text = [Math.abs(power) <= plan?.noise ? "idle" : motion, ...states].join(" · ");
+    const text = [Math.abs(power) <= plan?.noise ? "idle" : motion, ...statesText(frame, kinds[role])].join(" · ");
     return tile(role, label(role, capital(named(kinds[role]))), quantity(power, unit), note(text));
   };
   return [
-    tile("load", label("load", "Load"), quantity(frame?.load, unit), note(served), short ? "alarm" : ""),
-    optional("consuming", frame && -powerOf("consuming"), "drawing"),
+    tile("load", label("load", "Load"), quantity(frame?.load, unit), frame && servedText(frame, unit), frame?.unserved > 0 ? "alarm" : ""),
+    optional("consuming", frame && gross(frame, "taken", kinds.consuming), "drawing"),
     tile(
       "generation",
       label("firm", "Generation"),
-      quantity(frame && firm + variable, unit),
+      quantity(frame && firm + variable + converted, unit),
       note(kinds.variable ? `${amount(variable, unit)} is renewable` : `from ${named(firmKinds)}`),
     ),
     optional("stored", stored, stored > 0 ? "discharging" : "charging"),
@@ -111,15 +143,24 @@ function powerTiles(frame) {
       "import",
       label("external", exporting ? "Export" : "Import"),
       quantity(exporting ? -external : external, unit),
-      note(kinds.external ? share : "no grid connection"),
-    ),
-    tile(
-      "cost",
-      `Cost of this ${duration(state.status.step_minutes * MINUTE)}`,
-      quantity(frame?.cost, site.moneyUnit),
-      frame ? `${amount(run.cost, site.moneyUnit)} over ${duration(plan.steps * plan.stepLength)}` : "",
+      note(kinds.external ? peaks.join(" · ") || share : "no grid connection"),
     ),
   ];
+}
+
+function costTile(frame) {
+  const { site, plan, run } = state.live;
+  const money = (value) => amount(value, site.moneyUnit);
+  const whole = frame && `${money(run.cost)} over ${duration(plan.steps * plan.stepLength)}`;
+  // The price of a higher peak falls on one step, which would otherwise look like a fault.
+  const note = frame?.peakCost >= 0.005 ? `${money(frame.peakCost)} is a higher peak · ${whole}` : whole;
+  const title = `Cost of this ${duration(state.status.step_minutes * MINUTE)}`;
+  return tile("cost", title, quantity(frame?.cost, site.moneyUnit), note);
+}
+
+function stepTiles(frame) {
+  const tilesOf = (carrier) => (carrier.name === ELECTRICITY ? powerTiles(frame) : carrierTile(carrier, frame));
+  return [[...state.live.site.carriers.values()].map(tilesOf), costTile(frame)];
 }
 
 const presentFrame = () => state.live.plan?.frames[presentStep(state.live.plan)];
@@ -133,5 +174,5 @@ watchBoard(
 );
 watchBoard(
   () => [state.live, presentFrame()],
-  () => fill(steady, powerTiles(presentFrame())),
+  () => fill(steady, stepTiles(presentFrame())),
 );

@@ -8,8 +8,9 @@ import { MAX_BUSES, graphOf } from "../diagram/graph.js";
 import { layoutOf } from "../diagram/layout.js";
 import { diagramLegend } from "../diagram/legend.js";
 import { followArrowKeys, panByDragging } from "../diagram/navigation.js";
-import { byId, byKey, fill, html, measure, onResize } from "../dom.js";
-import { shownStep, state, watchBoard } from "../store.js";
+import { openLineHold } from "../dialogs/hold.js";
+import { byId, byKey, choice, fill, html, measure, onResize } from "../dom.js";
+import { mayOrder, shownStep, state, watchBoard } from "../store.js";
 import { hideTooltip, showTooltip } from "../tooltip.js";
 
 const ZOOMS = [1, 1.7, 3, 5];
@@ -89,17 +90,6 @@ function open(element) {
   }
 }
 
-function choice(id, options, chosen, choose) {
-  byId(id).hidden = !options;
-  const button = ([value, label]) =>
-    html(
-      "button",
-      { "data-key": label, "aria-pressed": String(value === chosen), onclick: () => choose(value) },
-      label,
-    );
-  fill(byId(id), options && options.map(button));
-}
-
 function drawControls({ site, plan }) {
   const crumb = ({ title }, depth) =>
     depth === view.trail.length - 1
@@ -135,6 +125,7 @@ function drawControls({ site, plan }) {
       draw();
     },
   );
+  byId("hold-line").hidden = !(mayOrder() && site.lines.size);
   byId("zoom-out").disabled = view.zoom === 1;
   byId("zoom-in").disabled = view.zoom === ZOOMS.at(-1);
 }
@@ -191,6 +182,12 @@ holder.addEventListener("focusin", (event) => {
   if (event.target.matches(":focus-visible")) describe(event);
 });
 holder.addEventListener("click", ({ target }) => target.closest("[data-key]") && open(target.closest("[data-key]")));
+holder.addEventListener("dblclick", ({ target }) => {
+  const { lines = [] } = scene.graph.links[target.closest("[data-link]")?.dataset.link] ?? {};
+  const real = lines.filter(({ line }) => !line.asset);
+  if (real.length && mayOrder()) openLineHold(real.length === 1 ? real[0].line.id : "");
+});
+byId("hold-line").addEventListener("click", () => openLineHold());
 holder.addEventListener("keydown", (event) => {
   if ((event.key === "Enter" || event.key === " ") && event.target.dataset.key) {
     event.preventDefault();
@@ -208,4 +205,4 @@ byId("find").addEventListener("submit", (event) => {
 });
 
 onResize(holder, draw);
-watchBoard(() => [shownStep()], draw);
+watchBoard(() => [shownStep(), state.me?.role], draw);

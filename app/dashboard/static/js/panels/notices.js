@@ -6,15 +6,22 @@ import { byId, fill, html } from "../dom.js";
 import { pickRun } from "../feed.js";
 import { amount, capital, count, sentence } from "../format.js";
 import { spread, sum } from "../numbers.js";
+import { ELECTRICITY } from "../site.js";
 import { may, now, showStep, state, watch } from "../store.js";
 import { reveal } from "./network.js";
 
 const LISTED = 200;
+const SESSIONS_IN_SIGHT = 3;
 const MARKS = { alarm: "✕", warning: "!", info: "i" };
 const TITLES = new Map([
   ["surplus", "Too much power"],
   ["soc_out_of_bounds", "{kind} outside its bounds"],
   ["soc_final_missed", "{kind} misses its target"],
+  ["reserve_missed", "A reserve is not kept"],
+  ["target_missed", "{kind} misses a timed target"],
+  ["session_missed", "A session falls short"],
+  ["minimum_missed", "{kind} runs under its minimum"],
+  ["shed_for_priority", "Flexible load is dropped for a priority"],
   ["ramp_exceeded", "Ramp limit exceeded"],
   ["hold_missed", "A hold cannot be kept"],
   ["not_following", "{kind} does not follow its set points"],
@@ -40,6 +47,20 @@ function notice(style, name, title, text, ...more) {
   const attributes = { "data-notice": name, role: level === "alarm" && "alert" };
   return html(`div.notice.${style}`, attributes, mark, html("p", html("b", title), " ", text), more);
 }
+
+/** A list that opens on a click, and stays open under its `name` when the banners are drawn again. */
+const fold = (name, key, items, describe) =>
+  items.length > 0 &&
+  html(
+    "details",
+    { open: opened.has(name), ontoggle: ({ target }) => (target.open ? opened.add(name) : opened.delete(name)) },
+    html("summary", { "data-key": key }, `${items.length} more`),
+    html(
+      "ul",
+      items.slice(0, LISTED).map((item, at) => html("li", describe(item, at))),
+    ),
+    items.length > LISTED && html("p", `The API has the other ${items.length - LISTED}.`),
+  );
 
 function connection({ since, cause }) {
   const age = since && state.status ? ` Nothing here is newer than ${state.zone.clock(since, true)}.` : "";
@@ -80,7 +101,7 @@ function standing({ plan, last_run: last, paused, pending_runs: pending, replan_
         "warning",
         "outdated",
         "The plan is out of date",
-        "A forecast, measurement, hold or version has changed since it was made.",
+        "A forecast, measurement, hold, session or version has changed since it was made.",
       ),
   ];
 }
@@ -102,6 +123,15 @@ function pickedRun(run) {
   );
 }
 
+/** The most load that a step leaves unserved, in words, for each carrier that has any. */
+function mostUnserved(plan, { carriers, unit }) {
+  const parts = [...carriers.keys()].flatMap((name) => {
+    const { high } = spread(plan.frames.map((frame) => frame.carriers.get(name).unserved));
+    return high ? `${amount(high, unit)} of ${name === ELECTRICITY ? "load" : name}` : [];
+  });
+  return parts.join(" and ");
+}
+
 /** One banner for each kind of warning: the earliest and largest, with the rest behind a fold. */
 function warnings({ run, plan, site }, live) {
   const show = (warning, key) => {
@@ -117,41 +147,51 @@ function warnings({ run, plan, site }, live) {
     const [first, ...rest] = group.toSorted(
       (one, other) => Date.parse(one.time) - Date.parse(other.time) || unserved(other) - unserved(one),
     );
-    const worst = code === "unserved_load" && plan && spread(plan.frames.map((frame) => frame.unserved)).high;
+    const worst = code === "unserved_load" && plan && mostUnserved(plan, site);
     const kind = () => site.assets.get(first.subject)?.kind.one ?? "An asset";
     const title = worst
-      ? `Up to ${amount(worst, site.unit)} of load cannot be served`
+      ? `Up to ${worst} cannot be served`
       : (TITLES.get(code)?.replace("{kind}", kind) ?? capital(code.replaceAll("_", " ")));
-    const fold =
-      rest.length > 0 &&
-      html(
-        "details",
-        { open: opened.has(code), ontoggle: ({ target }) => (target.open ? opened.add(code) : opened.delete(code)) },
-        html("summary", { "data-key": `${run.id} more ${code}` }, `${rest.length} more`),
-        html(
-          "ul",
-          rest.slice(0, LISTED).map((warning, at) => html("li", text(warning), show(warning, `${code} ${at}`))),
-        ),
-        rest.length > LISTED && html("p", `The API has the other ${count(rest.length - LISTED, "warning")}.`),
-      );
+    const more = fold(code, `${run.id} more ${code}`, rest, (warning, at) => [text(warning), show(warning, `${code} ${at}`)]);
     const level = GRAVE.includes(code) || !plan ? "alarm" : "warning";
-    return notice(level, code, live ? title : `Run ${run.id}: ${title}`, text(first), show(first, code), fold);
+    return notice(level, code, live ? title : `Run ${run.id}: ${title}`, text(first), show(first, code), more);
   });
 }
 
-function holds(all) {
+const fromText = ({ start }) => (Date.parse(start) > now() + 5000 ? ` from ${when(start)}` : "");
+
+function holdText({ power, min, max, unit }) {
+  if (power != null) return `is held at ${amount(power, unit)}`;
+  if (min == null && max == null) return "is out of service";
+  const caps = [min != null && `at least ${amount(min, unit)}`, max != null && `at most ${amount(max, unit)}`];
+  return `is kept to ${caps.filter(Boolean).join(" and ")}`;
+}
+
+function holds(all, site) {
   const item = (hold) => {
-    const what = hold.power === null ? "is out of service" : `is held at ${amount(hold.power, hold.unit)}`;
-    const from = Date.parse(hold.start) > now() + 5000 ? ` from ${when(hold.start)}` : "";
+    const name = !site.assets.has(hold.asset) && site.lines.has(hold.asset) ? `Line ${hold.asset}` : hold.asset;
     const release = () => order("DELETE", `/holds/${hold.id}`, () => `the hold on “${hold.asset}” was released`);
-    const text = `${hold.asset} ${what}${from} until ${hold.end ? when(hold.end) : "released"}${hold.note ? ` (${hold.note})` : ""}`;
+    const text = `${name} ${holdText(hold)}${fromText(hold)} until ${hold.end ? when(hold.end) : "released"}${hold.note ? ` (${hold.note})` : ""}`;
     return html("span.hold", text, may("operator") && button(`hold ${hold.id}`, "Release", release));
   };
   return notice("info", "holds", count(all.length, "hold"), html("span.holds", all.slice(-LISTED).map(item)));
 }
 
+/** The sessions that were posted. A car park's many go behind a fold. */
+function sessions(all, site) {
+  const item = (session) => {
+    const { id, asset, energy, end, unit = site.unit } = session;
+    const stop = () => order("DELETE", `/sessions/${id}`, () => `the session of “${asset}” was ended`);
+    const text = `${asset} is due ${amount(energy, `${unit}h`)}${fromText(session)} by ${when(end)}`;
+    return [text, may("operator") && button(`session ${id}`, "End", stop)];
+  };
+  const rest = all.slice(SESSIONS_IN_SIGHT);
+  const inSight = all.slice(0, SESSIONS_IN_SIGHT).map((session) => html("span.hold", item(session)));
+  return notice("info", "sessions", count(all.length, "session"), inSight, fold("sessions", "sessions", rest, item));
+}
+
 watch(
-  () => [state.lost, state.status, state.live, state.shown, state.holds, state.me?.role],
+  () => [state.lost, state.status, state.live, state.shown, state.holds, state.sessions, state.me?.role],
   () => {
     const { lost, status, live, shown } = state;
     fill(
@@ -160,7 +200,8 @@ watch(
       status && [
         standing(status),
         live.run && warnings(live, true),
-        state.holds.length > 0 && holds(state.holds),
+        state.holds.length > 0 && holds(state.holds, live.site),
+        state.sessions.length > 0 && sessions(state.sessions, live.site),
         shown !== live && [pickedRun(shown.run), warnings(shown, false)],
       ],
     );

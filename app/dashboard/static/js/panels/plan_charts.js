@@ -1,19 +1,21 @@
-// The plan over time, after the applied past: supply against load, state variables, prices and voltages.
+// One carrier's plan over time, after the applied past: supply against load, state variables, prices and voltages.
 
 import { legendItem } from "../charts/axes.js";
 import { band, stack, stepLine, trend } from "../charts/marks.js";
 import { timeChart } from "../charts/time_chart.js";
-import { byId, facts, fill, html, measure, onResize } from "../dom.js";
-import { MINUTE, amount, inSentence, range } from "../format.js";
-import { isDemand } from "../kinds.js";
+import { byId, choice, facts, fill, html, measure, onResize } from "../dom.js";
+import { MINUTE, amount, capital, inSentence, range } from "../format.js";
+import { isDemand, numbered } from "../kinds.js";
 import { sum } from "../numbers.js";
 import { REMOVED, net } from "../plan.js";
+import { ELECTRICITY } from "../site.js";
 import { firstStep, now, showStep, shownSpan, shownStep, state, watchBoard } from "../store.js";
 
 const holder = byId("plan-charts");
 const GAPS = { dropped: "Dropped", unserved: "Not served" };
+let chosen = ELECTRICITY;
 
-function supplyChart(frames, { unit, kinds }) {
+function supplyChart(frames, { unit }, { kinds }) {
   const sources = kinds.filter((kind) => !isDemand(kind));
   if (frames.some((frame) => net(frame, REMOVED))) sources.push(REMOVED);
   const gaps = Object.keys(GAPS).filter((name) => frames.some((frame) => frame[name] > 0));
@@ -23,6 +25,12 @@ function supplyChart(frames, { unit, kinds }) {
   // A lone kind of demand is the whole load, and needs no line of its own.
   const demands = kinds.filter(isDemand).map(layer("asked"));
   const lines = [["load", (frame) => frame.load, "Load"], ...(demands.length > 1 ? demands : [])];
+  // Of a kind that feeds the carrier as well as drawing on it, the net power would hide both.
+  const exchange = (frame, kind) => {
+    const sides = [frame.given.get(kind), frame.taken.get(kind)];
+    const both = kind.role === "consuming" && sides.every(Boolean);
+    return (both ? sides : [net(frame, kind)]).map((power) => amount(power, unit)).join(" / ");
+  };
   const total = (layers, frame) => sum(layers, ([, valueOf]) => valueOf(frame));
   return {
     name: "supply",
@@ -36,7 +44,7 @@ function supplyChart(frames, { unit, kinds }) {
     ],
     readings: (frame) => [
       ...lines.map(([style, valueOf, label]) => [`stroke.${style}`, label, amount(valueOf(frame), unit)]),
-      ...sources.map((kind) => [kind.style, kind.many, amount(net(frame, kind), unit)]),
+      ...sources.map((kind) => [kind.style, kind.many, exchange(frame, kind)]),
       ...gaps.map((name) => [name, GAPS[name], amount(frame[name], unit)]),
     ],
   };
@@ -48,11 +56,13 @@ function stateChart(frames, { variables }, kind, variable) {
   const { name, label, measure, unit, show, isCharge } = variable;
   const title = `${kind.one} ${inSentence(label)}`;
   const scale = measure === "share" ? 100 : 1;
-  const drawn = (frame) => {
-    const { value, low = value, high = value } = frame.state.get(variable) ?? {};
+  const ranks = [...Array(Math.max(...frames.map((frame) => frame.state.get(variable).length))).keys()];
+  const styleOf = (at) => (at ? `${kind.role}.shade-${1 + ((kind.rank + at - 1) % 3)}` : kind.style);
+  const drawn = (at) => (frame) => {
+    const { value, low = value, high = value } = frame.state.get(variable)[at] ?? {};
     return value == null ? null : { low: scale * low, high: scale * high, mean: scale * value };
   };
-  const values = frames.map(drawn).flatMap((one) => (one ? [one.low, one.high] : []));
+  const values = ranks.flatMap((at) => frames.map(drawn(at))).flatMap((one) => (one ? [one.low, one.high] : []));
   if (!values.length) return null;
   // The tooltip lists the readings of all charts together, so a short name must be the only one of its sort.
   const onlyCharge = isCharge && variables.filter((other) => other.isCharge).length === 1;
@@ -61,18 +71,19 @@ function stateChart(frames, { variables }, kind, variable) {
     title,
     unit,
     values: measure === "share" ? [0, 100] : values,
-    marks: (plot) => trend(plot, kind.style, drawn),
-    readings: (frame) => {
-      const { value, low, high } = frame.state.get(variable) ?? {};
-      return [
-        [`stroke.${kind.style}`, onlyCharge ? "Stored" : title, show(value)],
-        high - low > 0.005 && [
-          `faint.${kind.style}`,
-          isCharge ? "Emptiest to fullest" : "Lowest to highest",
-          `${measure === "share" ? Math.round(100 * low) : show(low)} to ${show(high)}`,
-        ],
-      ];
-    },
+    marks: (plot) => ranks.map((at) => trend(plot, styleOf(at), drawn(at))),
+    readings: (frame) =>
+      ranks.flatMap((at) => {
+        const { value, low, high } = frame.state.get(variable)[at] ?? {};
+        return [
+          [`stroke.${styleOf(at)}`, numbered(onlyCharge ? "Stored" : title, at, " "), show(value)],
+          high - low > 0.005 && [
+            `faint.${styleOf(at)}`,
+            isCharge ? "Emptiest to fullest" : "Lowest to highest",
+            `${measure === "share" ? Math.round(100 * low) : show(low)} to ${show(high)}`,
+          ],
+        ];
+      }),
   };
 }
 
@@ -120,16 +131,23 @@ function draw() {
   if (!state.shown) return;
   const { site, plan, past } = state.shown;
   const ahead = plan?.frames.slice(firstStep()) ?? [];
-  const frames = [...past.filter((frame) => !ahead.length || frame.end <= ahead[0].start), ...ahead];
-  const current = plan?.frames[shownStep()];
+  const carrier = site.carriers.get(chosen) ?? [...site.carriers.values()][0];
+  const names = site.carriers.size > 1 && [...site.carriers.keys()].map((name) => [name, capital(name)]);
+  choice("carriers", names, carrier.name, (name) => {
+    chosen = name;
+    draw();
+  });
+  const whole = [...past.filter((frame) => !ahead.length || frame.end <= ahead[0].start), ...ahead];
+  const frames = whole.map((frame) => ({ ...frame, ...frame.carriers.get(carrier.name) }));
+  const current = frames[whole.indexOf(plan?.frames[shownStep()])];
   fill(byId("plan-caption"), plan && `figures for ${shownSpan()}`);
   if (!frames.length) return fill(holder, html("p.nothing", "There is no plan to draw."));
 
   const charts = [
-    supplyChart(frames, site),
+    supplyChart(frames, site, carrier),
     ...site.kinds.flatMap((kind) => kind.state.map((variable) => stateChart(frames, site, kind, variable))),
     priceChart(frames, site),
-    plan?.has("voltage") && voltageChart(frames, site),
+    plan?.has("voltage") && carrier.name === ELECTRICITY && voltageChart(frames, site),
   ].filter(Boolean);
   const readings = (chart, frame) => chart.readings(frame).filter(Boolean);
   const describe = (frame) => [
@@ -139,6 +157,7 @@ function draw() {
         .flatMap((chart) => readings(chart, frame))
         .map(([style, label, value]) => [legendItem(style, label), value]),
       [legendItem("none", "Cost"), amount(frame.cost, site.moneyUnit)],
+      frame.peakCost > 0 && [legendItem("none", "Of that, a higher peak"), amount(frame.peakCost, site.moneyUnit)],
     ]),
   ];
   const shared = {
@@ -151,12 +170,12 @@ function draw() {
   };
 
   // The parts stay while the set of charts does, so that a drag across one is not cut off.
-  const names = charts.map((chart) => chart.name).join();
-  if (holder.firstChild?.dataset.among !== names) {
+  const among = charts.map((chart) => chart.name).join();
+  if (holder.firstChild?.dataset.among !== among) {
     const part = ({ name }) =>
       html(
         "div.chart",
-        { "data-chart": name, "data-among": names },
+        { "data-chart": name, "data-among": among },
         html("div.legend"),
         html("div.frame", html("div")),
       );

@@ -4,10 +4,12 @@ import { toast } from "../actions.js";
 import { fetchBlob, networkPath } from "../api.js";
 import { glyphIcon } from "../diagram/glyphs.js";
 import { openHold } from "../dialogs/hold.js";
+import { openSession } from "../dialogs/session.js";
 import { byId, download, fill, html, setOptions } from "../dom.js";
-import { capital, count, figure } from "../format.js";
-import { isDemand } from "../kinds.js";
-import { may, shownSpan, shownStep, state, watchBoard } from "../store.js";
+import { amount, capital, count, figure } from "../format.js";
+import { isDemand, takesSessions } from "../kinds.js";
+import { isElectric } from "../site.js";
+import { mayOrder, shownSpan, shownStep, state, watchBoard } from "../store.js";
 import { reveal } from "./network.js";
 
 const PAGE = 150;
@@ -30,7 +32,8 @@ function rows() {
         load: value("load"),
         shed: value("unserved"),
         reactive: value("reactive"),
-        own: new Map(asset.kind.state.map((variable) => [variable.name, value(variable.name)])),
+        own: new Map(asset.kind.state.map((variable) => [variable.name, plan.states(variable.name, asset.id, step)])),
+        gives: asset.outlets.map((outlet) => [outlet.to.id, plan.flow(outlet, step)]),
       };
       return { asset, ...values, price: value("price", asset.bus.id), reason: value("reasons") };
     })
@@ -44,24 +47,33 @@ function columns() {
     html("button.link", { "data-key": `show ${asset.id}`, title: asset.id, onclick: () => reveal(asset.id) }, asset.id);
   const power = ({ power, load, shed }) =>
     shed > 0 ? `drop ${figure(shed)}` : power == null ? `draws ${figure(load)}` : figure(power);
-  const hold = ({ asset }) =>
-    html(
-      "button.link",
-      { "data-key": `hold ${asset.id}`, "aria-label": `Hold ${asset.id}`, onclick: () => openHold(asset) },
-      "Hold…",
-    );
+  const orderButton = (asset, text, label, open) =>
+    html("button.link", { "data-key": label, "aria-label": label, onclick: () => open(asset) }, text);
+  const orders = ({ asset }) => [
+    orderButton(asset, "Hold…", `Hold ${asset.id}`, openHold),
+    takesSessions(asset.kind) && [" ", orderButton(asset, "Session…", `Add a session to ${asset.id}`, openSession)],
+  ];
+  const place = ({ asset: { bus } }) => [
+    !isElectric(bus) && html(`span.swatch.${site.carriers.get(bus.carrier).style}`, { title: bus.carrier }),
+    bus.id,
+    !isElectric(bus) && bus.id !== bus.carrier && ` (${bus.carrier})`,
+  ];
   // Kinds that share a variable's name share its column, and each shows it in its own measure.
   const stateColumns = [...Map.groupBy(site.variables, (variable) => variable.name)].map(([table, [{ label }]]) => {
     const cell = ({ asset, own }) =>
-      own.get(table) != null && asset.kind.state.find((variable) => variable.name === table).show(own.get(table));
+      asset.kind.state.find((variable) => variable.name === table)?.showAll(own.get(table));
     return plan.has(table) && [`${table}.number`, label, cell];
   });
-  const why = ({ asset, reason }) => capital(reason?.text ?? (isDemand(asset.kind) ? "served in full" : ""));
+  const why = ({ asset, reason, gives }) => [
+    capital(reason?.text ?? (isDemand(asset.kind) ? "served in full" : "")),
+    gives.some(([, given]) => given > plan.noise) &&
+      html("b.gives", `Gives ${gives.map(([bus, given]) => `${amount(given, site.unit)} to ${bus}`).join(", ")}`),
+  ];
   return [
     ["asset", "Asset", name],
     ["kind", "Kind", ({ asset }) => [glyphIcon(asset.kind), asset.kind.one]],
     ["area", "Area", ({ asset }) => asset.bus.area],
-    ["bus", "Bus", ({ asset }) => asset.bus.id],
+    ["bus", "Bus", place],
     ["power.number", `Power, ${site.unit}`, power],
     plan.has("reactive") && [
       "reactive.number",
@@ -70,7 +82,7 @@ function columns() {
     ],
     ...stateColumns,
     ["reason", `Why (prices ${site.priceUnit})`, why],
-    may("operator") && state.shown === state.live && ["order", "Order", hold],
+    mayOrder() && ["order", "Order", orders],
   ].filter(Boolean);
 }
 
@@ -127,11 +139,11 @@ function downloadStep() {
   // The columns are the same for every network.
   const tables = [...new Set(site.described.flatMap((kind) => kind.state.map(({ name }) => name)))];
   const measured = ["power", "load", "shed", "reactive", "unit", ...tables, "price"].join(",");
-  const header = `time,asset,kind,area,bus,${measured},reason_code,reason,run_id`;
+  const header = `time,asset,kind,area,bus,${measured},reason_code,reason,run_id,carrier`;
   const lines = rows().map(({ asset, power, load, shed, reactive, own, price, reason }) => {
     const place = [asset.id, asset.kind.one.toLowerCase(), asset.bus.area, asset.bus.id];
-    const values = [power, load, shed, reactive, site.unit, ...tables.map((name) => own.get(name)), price];
-    return [time, ...place, ...values, reason?.code, reason?.text, plan.id].map(csvCell).join(",");
+    const values = [power, load, shed, reactive, site.unit, ...tables.map((name) => own.get(name)?.[0]), price];
+    return [time, ...place, ...values, reason?.code, reason?.text, plan.id, asset.bus.carrier].map(csvCell).join(",");
   });
   const text = [header, ...lines, ""].join("\r\n");
   const byteOrderMark = /\P{ASCII}/u.test(text) ? "\ufeff" : "";
