@@ -96,9 +96,9 @@ class PlanView:
             for key, total in carrier.state_totals(variable, getattr(plan, name)).items():
                 columns[self._heading(variable, key)] = [self._state(variable, 0, value) for value in total]
         columns["Top price"] = [self._price(price) for price in summary.extremes(carrier.prices())[1]]
-        for label, costs in (("Cost", plan.step_cost), ("Of that, peak", plan.peak_cost)) if with_cost else ():
-            if costs:
-                columns[label] = [fixed(cost, max(decimals(plan.step_cost, 3), 2)) for cost in costs]
+        costs = {"Cost": plan.step_cost} | ({"Of that, peak": plan.peak_cost} if any(plan.peak_cost) else {})
+        for label, row in costs.items() if with_cost else ():
+            columns[label] = [fixed(cost, max(decimals(plan.step_cost, 3), 2)) for cost in row]
         shown, left_out = _foremost(range(plan.steps), lambda at: -at, self._most(MOST_STEPS))
         rows = ([self._time(at), *(column[at] for column in columns.values())] for at in shown)
         table(f"{carrier.titled('Over the horizon')}, in {plan.unit}", ["UTC", *columns], rows, left_out)

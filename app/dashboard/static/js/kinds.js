@@ -36,8 +36,8 @@ function readVariable(variable, powerUnit) {
   // A state of charge has shorter words than its label.
   const isCharge = name === "soc" && measure === "share";
   const label = isCharge ? "Charge" : variable.label;
-  const showAll = (values) => values.map(show).join(" / ");
-  const phrase = (values) => (isCharge ? `${showAll(values)} full` : `${inSentence(label)} ${showAll(values)}`);
   const additive = measure === "energy" || measure === "power";
+  const showAll = (values) => values.map((value, at) => (additive && at < values.length - 1 ? figure : show)(value)).join(" / ");
+  const phrase = (values) => (isCharge ? `${showAll(values)} full` : `${inSentence(label)} ${showAll(values)}`);
   return { ...variable, label, unit, show, showAll, phrase, isCharge, additive };
 }

@@ -14,8 +14,10 @@ function randomNumbers() {
   return () => (seed = (seed * 48_271) % 2_147_483_647) / 2_147_483_647;
 }
 
-/** A tie between buses is longer, which draws each area together. */
-const lengthOf = (link, graph) => (link.tie && !graph.grouped ? 1.9 : 1);
+const isOutlet = (link) => link.lines.every(({ line }) => line.asset);
+
+/** A tie between buses is longer, which draws each area together. So is an outlet, whose ends list many assets. */
+const lengthOf = (link, graph) => ((link.tie || isOutlet(link)) && !graph.grouped ? 1.9 : 1);
 
 function distancesFrom(start, graph) {
   const found = new Float64Array(graph.nodes.length).fill(Infinity);

@@ -84,7 +84,7 @@ function sourceList({ at, layout: { cell } }, sources, bottom) {
       label(
         "figure",
         yOf(listed.length),
-        `${listed.length ? "+ " : ""}${count(sources.length - listed.length, "source")}`,
+        `${listed.length ? "+ " : ""}${count(sources.length - listed.length, "asset")}`,
         cell.width,
       ),
   ];

@@ -127,7 +127,8 @@ function powerTiles(frame) {
   const optional = (role, power, motion) => {
     if (!kinds[role]) return null;
     const text = [Math.abs(power) <= plan?.noise ? "idle" : motion, ...statesText(frame, kinds[role])].join(" · ");
-    return tile(role, label(role, capital(named(kinds[role]))), quantity(power, unit), note(text));
+    const title = role === "consuming" && kinds[role].length > 1 ? "Controlled load" : capital(named(kinds[role]));
+    return tile(role, label(role, title), quantity(power, unit), note(text));
   };
   return [
     tile("load", label("load", "Load"), quantity(frame?.load, unit), frame && servedText(frame, unit), frame?.unserved > 0 ? "alarm" : ""),
