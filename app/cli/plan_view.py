@@ -163,7 +163,9 @@ class PlanView:
             rows = getattr(self.plan, variable.name)
             for key, name in state_keys(asset, variable).items():
                 if name in rows:
-                    column, _ = columns.setdefault(self._heading(variable, key), ({}, partial(self._state, variable, 1)))
+                    column, _ = columns.setdefault(
+                        self._heading(variable, key), ({}, partial(self._state, variable, 1))
+                    )
                     column[asset.id] = rows[name]
         return columns
 

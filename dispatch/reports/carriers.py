@@ -47,7 +47,7 @@ class Carrier:
         return {label: np.array(rows) for label, rows in found.items()}
 
     def balance(self) -> dict[str, Floats]:
-        """Return the rows of the load, of each kind of source, and of what is unserved or surplus, where there are any."""
+        """Return the rows of the load, of each kind of source, and of what is unserved or surplus, if any."""
         result = self.result
         groups = {"Load": _of(result.load, self.assets), **self.injections()}
         groups |= {"Unserved": _of(result.unserved, self.assets), "Surplus": _of(result.surplus, self.buses)}

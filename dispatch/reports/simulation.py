@@ -132,9 +132,7 @@ def _add_state(report: Report, carrier: Carrier, result: Simulation, variable: S
 def _colours() -> dict[str, str]:
     """Return the colour of each kind of source, and of what is surplus or unserved."""
     free, further = dict(_PLACES), count(len(_PLACES))
-    roles = {label: KINDS[name].role for name, label in SOURCES.items()} | {
-        key: key for key in ("Surplus", "Unserved")
-    }
+    roles = {label: KINDS[name].role for name, label in SOURCES.items()} | {key: key for key in ("Surplus", "Unserved")}
     places = {label: free.pop(role) if role in free else next(further) for label, role in roles.items()}
     return {label: PALETTE[place % len(PALETTE)] for label, place in places.items()}
 

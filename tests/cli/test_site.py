@@ -23,7 +23,8 @@ lines:
   - {id: cable, from: a, to: b, limit: {schedule: [{from: 07:00, to: 08:00, days: [mon], value: 85}], otherwise: 200}}
   - {id: spare, from: a, to: b, limit: {schedule: [{from: 07:00, to: 24:00, value: 0}], otherwise: 200}}
 grids:
-  - {id: grid, bus: a, import_max: 500, import_price: 0.3, peak_charges: [{price: 2, initial: 80}, {price: 1, floor: 90}]}
+  - {id: grid, bus: a, import_max: 500, import_price: 0.3,
+     peak_charges: [{price: 2, initial: 80}, {price: 1, floor: 90}]}
   - {id: main, bus: 010, import_max: 500, import_price: 0.04}
 loads: [{id: hall, bus: b, power: 100}, {id: radiators, bus: 1.10, power: 80}]
 storage:
@@ -54,7 +55,9 @@ def test_a_plan_is_shown_one_carrier_at_a_time(tieline, works):
     shown = tables(out)
 
     header, first, _ = shown["Over the horizon, in kW"]
-    assert header.startswith("UTC Load Batteries Grid Shiftable loads Converters SoC Peak so far, kW Peak so far #2, kW")
+    assert header.startswith(
+        "UTC Load Batteries Grid Shiftable loads Converters SoC Peak so far, kW Peak so far #2, kW"
+    )
     assert first.startswith("07:00 100.0 5.0 85.0 -10.0 20.0 45% 85.0 85.0 10.0 ")
     assert first.endswith(" 39.50 10.00")
     assert shown["Over the horizon (heat), in kW"][1].startswith("07:00 80.00 0.00 80.00 100% ")

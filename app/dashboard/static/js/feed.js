@@ -1,7 +1,7 @@
 // Keeps the state up to date. It polls, with ETags: an event stream in each tab would use up the browser's six
 // connections to the service, and a poll that goes unanswered is the surest sign of a lost connection.
 
-import { ApiError, allPages, call, networkPath, storedKey, storeKey } from "./api.js";
+import { ApiError, call, networkPath, storedKey, storeKey } from "./api.js";
 import { MINUTE, Zone } from "./format.js";
 import { takesSessions } from "./kinds.js";
 import { NO_NETWORK, state, update } from "./store.js";
@@ -15,18 +15,24 @@ const RECENT_RUNS = 48;
 let wanted = new URLSearchParams(location.search).get("network");
 let source = null; // { name, stamp, views } of the network on show
 let listed = -Infinity;
+let sessionsRead = -Infinity;
 let heard = null;
 let turn = 0;
 let timer;
 
 /** Poll at once. A poll that is still under way is overtaken, and its result dropped. */
-export async function refresh() {
+export function refresh() {
+  sessionsRead = -Infinity;
+  return keepPolling();
+}
+
+async function keepPolling() {
   const mine = ++turn;
   clearTimeout(timer);
   const changes = await poll().catch((error) => mine === turn && trouble(error));
   if (mine !== turn) return;
   const busy = changes.status?.pending_runs || changes.status?.replan_due;
-  timer = setTimeout(refresh, busy ? BUSY_POLL_MS : POLL_MS);
+  timer = setTimeout(keepPolling, busy ? BUSY_POLL_MS : POLL_MS);
   update(changes);
 }
 
@@ -89,7 +95,7 @@ async function read(name, skew) {
   const before = name === state.name ? state : NO_NETWORK;
   const step = status.step_minutes * MINUTE;
   const live = await views.of(status, status.plan?.run, Math.floor((Date.now() + skew) / step) * step);
-  const sessions = live.site.kinds.some(takesSessions) ? await allPages(networkPath(name, "/sessions")) : [];
+  const sessions = live.site.kinds.some(takesSessions) ? await readSessions(name, status, before) : [];
   const picked = runs.items.find((run) => run.id === before.picked && run.id !== live.run?.id);
   return {
     phase: "ready",
@@ -104,6 +110,16 @@ async function read(name, skew) {
     picked: picked?.id ?? null,
     cursor: before.cursor,
   };
+}
+
+/** The service works out what each session has had so far, so it is asked less often while nothing else changes. */
+async function readSessions(name, status, before) {
+  const unchanged = unlessSame(before.status, status) === before.status;
+  if (unchanged && performance.now() - sessionsRead < LIST_MS) return before.sessions;
+  const mine = turn;
+  const { items } = await call(networkPath(name, "/sessions"));
+  if (mine === turn) sessionsRead = performance.now();
+  return items;
 }
 
 const unlessSame = (old, fresh) => (JSON.stringify(old) === JSON.stringify(fresh) ? old : fresh);

@@ -102,6 +102,7 @@ export function pastFrame(item, site) {
     start: Date.parse(item.time),
     end: Date.parse(item.valid_until),
     cost: item.cost,
+    peakCost: item.peak_cost,
     applied: true,
   };
 }

@@ -60,7 +60,7 @@ export const thisSecond = () => Math.floor(now() / 1000);
 export const may = (role) => ROLES.indexOf(state.me?.role) >= ROLES.indexOf(role);
 
 /** Orders are given on the plan in force, and not on a run that was picked from the list. */
-export const mayOrder = () => may("operator") && state.shown === state.live;
+export const mayOrder = (role = "operator") => may(role) && state.shown === state.live;
 
 /** The service has said that this plan is in force, even if the clock has just passed its start or end. */
 export const presentStep = (plan) => clamp(plan.stepAt(now()), 0, plan.steps - 1);

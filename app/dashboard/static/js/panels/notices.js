@@ -4,7 +4,7 @@ import { order } from "../actions.js";
 import { openUpload } from "../dialogs/upload.js";
 import { byId, fill, html } from "../dom.js";
 import { pickRun } from "../feed.js";
-import { amount, capital, count, sentence } from "../format.js";
+import { amount, capital, count, figure, sentence } from "../format.js";
 import { spread, sum } from "../numbers.js";
 import { ELECTRICITY } from "../site.js";
 import { may, now, showStep, state, watch } from "../store.js";
@@ -178,12 +178,13 @@ function holds(all, site) {
 }
 
 /** The sessions that were posted. A car park's many go behind a fold. */
-function sessions(all, site) {
+function sessions(all) {
   const item = (session) => {
-    const { id, asset, energy, end, unit = site.unit } = session;
+    const { id, asset, energy, delivered, end, unit } = session;
     const stop = () => order("DELETE", `/sessions/${id}`, () => `the session of “${asset}” was ended`);
-    const text = `${asset} is due ${amount(energy, `${unit}h`)}${fromText(session)} by ${when(end)}`;
-    return [text, may("operator") && button(`session ${id}`, "End", stop)];
+    const had = delivered > 0 ? `, and has had ${figure(delivered)}` : "";
+    const text = `${asset} is due ${amount(energy, `${unit}h`)}${fromText(session)} by ${when(end)}${had}`;
+    return [text, may("forecaster") && button(`session ${id}`, "End", stop)];
   };
   const rest = all.slice(SESSIONS_IN_SIGHT);
   const inSight = all.slice(0, SESSIONS_IN_SIGHT).map((session) => html("span.hold", item(session)));
@@ -201,7 +202,7 @@ watch(
         standing(status),
         live.run && warnings(live, true),
         state.holds.length > 0 && holds(state.holds, live.site),
-        state.sessions.length > 0 && sessions(state.sessions, live.site),
+        state.sessions.length > 0 && sessions(state.sessions),
         shown !== live && [pickedRun(shown.run), warnings(shown, false)],
       ],
     );

@@ -50,7 +50,7 @@ function columns() {
   const orderButton = (asset, text, label, open) =>
     html("button.link", { "data-key": label, "aria-label": label, onclick: () => open(asset) }, text);
   const orders = ({ asset }) => [
-    orderButton(asset, "Hold…", `Hold ${asset.id}`, openHold),
+    mayOrder() && orderButton(asset, "Hold…", `Hold ${asset.id}`, openHold),
     takesSessions(asset.kind) && [" ", orderButton(asset, "Session…", `Add a session to ${asset.id}`, openSession)],
   ];
   const place = ({ asset: { bus } }) => [
@@ -82,7 +82,7 @@ function columns() {
     ],
     ...stateColumns,
     ["reason", `Why (prices ${site.priceUnit})`, why],
-    mayOrder() && ["order", "Order", orders],
+    mayOrder(site.kinds.some(takesSessions) ? "forecaster" : "operator") && ["order", "Order", orders],
   ].filter(Boolean);
 }
 
