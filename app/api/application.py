@@ -9,7 +9,18 @@ from pydantic.json_schema import models_json_schema
 
 from app import dashboard
 from app.api.problems import Problem, handle_errors
-from app.api.routes import events, forecasts, holds, kinds, measurements, monitoring, networks, runs, set_points
+from app.api.routes import (
+    events,
+    forecasts,
+    holds,
+    kinds,
+    measurements,
+    monitoring,
+    networks,
+    runs,
+    sessions,
+    set_points,
+)
 from app.api.threads import ThreadsForWriters
 
 _ROUTERS = (
@@ -20,6 +31,7 @@ _ROUTERS = (
     forecasts.router,
     measurements.router,
     holds.router,
+    sessions.router,
     runs.router,
     events.router,
     kinds.router,

@@ -13,7 +13,7 @@ from app.errors import TooLargeError
 from dispatch import InputError
 
 MAX_JSON_MIB = 4
-"""For measurements, holds and requests for runs."""
+"""For measurements, holds, sessions and requests for runs."""
 
 
 async def as_json(request: Request) -> Request:

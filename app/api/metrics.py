@@ -21,7 +21,7 @@ _HELP = {
     "plan_status": "1 for the status of the plan in force: optimal, degraded or none.",
     "plan_stale": "1 when the plan in force was made for an earlier step.",
     "plan_remaining_seconds": "Time until the plan in force runs out.",
-    "plan_unserved_energy": "Load that the plan in force leaves unserved over its horizon, in unit-hours.",
+    "plan_unserved_energy": "Electric load that the plan in force leaves unserved over its horizon, in unit-hours.",
     "run_status": "1 for the status of the last run, what-ifs aside.",
     "run_rounds": "Rounds of the last run.",
     "run_residual": "Residuals of the last run.",

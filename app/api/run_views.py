@@ -35,7 +35,7 @@ class RunFacts(BaseModel):
     queue_seconds: float | None
     solve_seconds: float | None
     warning_count: int = 0
-    unserved_energy: float = Field(0.0, description="Over the horizon, in unit-hours.")
+    unserved_energy: float = Field(0.0, description="Of electric load over the horizon, in unit-hours.")
 
 
 class RunBrief(RunFacts):

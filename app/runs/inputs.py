@@ -16,7 +16,7 @@ from pydantic import (
     field_validator,
 )
 
-from dispatch import Fault, Forecast, Hold, InputError, Network, Options, Plan, Planner, State
+from dispatch import Fault, Forecast, Hold, InputError, Network, Options, Plan, Planner, Session, State
 from dispatch.assets.base.asset import POWER
 from dispatch.assets.base.feedback import Feedback
 from dispatch.control.state import by_asset
@@ -54,6 +54,7 @@ class Circumstances(Part):
     options: Options = Options()
     state: State = State()
     holds: tuple[Hold, ...] = ()
+    sessions: tuple[Session, ...] = Field((), exclude_if=lambda value: not value)
     forecast: ForecastData | None = None
     warm_start: str | None = Field(None, description="In base64.")
 
@@ -100,7 +101,9 @@ class RunInputs(Circumstances):
     def plan_with(self, planner: Planner) -> Plan:
         forecast, start = self.forecast.forecast() if self.forecast else None, self.begins or self.start
         rest = self.begins is not None
-        return planner.plan(forecast, start, self.state, self.holds, rest_of_step=rest, feedback=self.feedback)
+        return planner.plan(
+            forecast, start, self.state, self.holds, sessions=self.sessions, rest_of_step=rest, feedback=self.feedback
+        )
 
     def ramping(self) -> dict[str, float | None]:
         """Return the output before the plan of each asset with a ramp, where that is known."""

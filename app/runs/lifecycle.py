@@ -12,7 +12,7 @@ from app.runs.expectations import expectations
 from app.runs.inputs import Circumstances, ForecastData
 from app.runs.outcome import Failure, PackedRun
 from app.settings import Settings
-from app.store import codec, holds, networks, retention, runs, set_points, state, watch
+from app.store import codec, holds, networks, retention, runs, sessions, set_points, state, watch
 from app.store.change import Change
 from app.store.tables import NetworkRow, RunPartRow, RunRow
 from dispatch import Network, Options, Plan
@@ -106,6 +106,7 @@ def prepare(change: Change, settings: Settings, run: RunRow) -> Job:
         options=Options.model_validate({"method": run.method, "engine": settings.engine}),
         state=state.state_at(change, begins),
         holds=tuple(holds.order(row, network.unit) for row in orders),
+        sessions=sessions.for_plan(change, document, begins, end),
         forecast=ForecastData.of(forecast),
         warm_start=base64.b64encode(network.warm_start).decode() if network.warm_start else None,
     )

@@ -10,7 +10,8 @@ import numpy as np
 
 from app.store import codec
 from app.store.step import StoredStep
-from dispatch import Plan
+from dispatch import Network, Plan
+from dispatch.network.parts import ELECTRICITY
 from dispatch.times import format_time
 
 BRIEF_WARNINGS = 20
@@ -47,12 +48,16 @@ class PackedRun:
         warm_start: bytes | None = None,
         seconds: float | None = None,
         ramping: Mapping[str, float | None] = {},
+        network: Network | None = None,
     ) -> "PackedRun":
+        """Pack a plan. Its `network` tells which loads are electric, and so count in the unserved energy."""
         plan = _with_finite_residuals(plan)
         brief = plan.model_copy(update={"warnings": plan.warnings[:BRIEF_WARNINGS]})
         summary = json.loads(brief.model_dump_json(include=_BRIEF))
         summary["warning_count"] = len(plan.warnings)
-        summary["unserved_energy"] = sum((float(np.dot(row, plan.hours)) for row in plan.unserved.values()), 0.0)
+        others = _not_electric(network) if network else set()
+        unserved = (row for name, row in plan.unserved.items() if name not in others)
+        summary["unserved_energy"] = sum((float(np.dot(row, plan.hours)) for row in unserved), 0.0)
         summary["begins"] = format_time(plan.begins)
         parts = {"plan": plan.model_dump_json(), "convergence": plan.convergence.model_dump_json()}
         steps = (
@@ -71,6 +76,12 @@ class Failure:
     transient: bool = False
     """The same inputs may well succeed on another try."""
     traceback: str | None = None
+
+
+def _not_electric(network: Network) -> set[str]:
+    """Return the ids of the assets at the buses of other carriers."""
+    buses = {bus.id for bus in network.buses if bus.carrier != ELECTRICITY}
+    return {asset.id for _, asset in network.assets() if asset.bus in buses}
 
 
 def _with_finite_residuals(plan: Plan) -> Plan:

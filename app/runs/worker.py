@@ -25,7 +25,7 @@ def solve(inputs: bytes, engine: Engine | None = None) -> PackedRun | Failure:
         began = time.perf_counter()
         with run.planner(engine=engine) as planner:
             plan, warm_start = run.plan_with(planner), planner.warm_start()
-        return PackedRun.of(plan, warm_start, time.perf_counter() - began, run.ramping())
+        return PackedRun.of(plan, warm_start, time.perf_counter() - began, run.ramping(), run.network)
     except TielineError as error:
         return Failure("cannot_plan", str(error))
     except MemoryError:

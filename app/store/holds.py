@@ -1,6 +1,6 @@
-"""Operators' orders: an asset out of service, or held at a value, for a time."""
+"""Operators' orders: an asset or a line out of service, held at a value, or capped, for a time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import datetime
 
 from sqlalchemy import func, or_, select
@@ -9,29 +9,36 @@ from sqlalchemy.orm import Session
 from app.errors import NotFoundError
 from app.store import networks
 from app.store.change import Change
-from app.store.measurements import unknown_ids
+from app.store.ids import unknown_ids
 from app.store.tables import HoldRow, NetworkRow
-from dispatch import Fault, Hold, InputError, LimitError
-from dispatch.assets.base.asset import Asset, convert
+from dispatch import Fault, Hold, InputError, LimitError, Network
+from dispatch.assets.base.asset import convert
+from dispatch.fields import exceeds
 from dispatch.times import format_time, to_utc
 
 MAX_HOLDS = 10_000
+_POWERS = ("power", "min", "max")
 
 
 def place(
-    change: Change, asset: str, start: datetime | None, end: datetime | None, power: float | None, note: str | None
+    change: Change,
+    asset: str,
+    start: datetime | None,
+    end: datetime | None,
+    powers: Mapping[str, float],
+    note: str | None,
 ) -> HoldRow:
+    """Store a hold. `powers` has its `power`, its `min` or `max`, or nothing for a hold out of service."""
     session, network = change.session, change.network
     document = networks.document(session, network)
-    assets = {part.id: part for _, part in document.assets()}
+    known = {part.id for _, part in document.assets()} | {line.id for line in document.lines}
     start = to_utc(start, document.timezone) if start else change.now
     end = end and to_utc(end, document.timezone)
-    faults = list(unknown_ids("asset", [asset], assets, "asset"))
+    faults = list(unknown_ids("asset", [asset], known, "asset or line"))
     if end and end <= max(start, change.now):
         message = f"must lie after both the start and the present ({format_time(max(start, change.now))})"
         faults.append(Fault(message, field="end"))
-    if asset in assets and power is not None:
-        faults += [Fault(message, "asset", asset, "power") for message in _beyond_limits(assets[asset], power)]
+    faults += _power_faults(document, asset, powers)
     if faults:
         raise InputError("the hold was not placed", faults)
     if (session.scalar(select(func.count()).where(HoldRow.network_id == network.id)) or 0) >= MAX_HOLDS:
@@ -41,7 +48,7 @@ def place(
         asset=asset,
         start=start,
         end=end,
-        power=power,
+        **powers,
         unit=network.unit,
         note=note,
         created_at=change.now,
@@ -50,7 +57,7 @@ def place(
     session.add(row)
     session.flush()
     change.inputs_changed()
-    change.record("place_hold", hold=row.id, asset=asset, power=power, unit=network.unit)
+    change.record("place_hold", hold=row.id, asset=asset, **{"power": None, **powers}, unit=network.unit)
     return row
 
 
@@ -71,14 +78,26 @@ def lasting_past(session: Session, network: NetworkRow, time: datetime) -> list[
 
 def order(row: HoldRow, unit: str) -> Hold:
     """Return the hold as the planner takes it, in the network's present unit."""
-    power = None if row.power is None else convert(row.power, row.unit, unit)
-    return Hold(asset=row.asset, start=row.start, end=row.end, power=power)
+    powers = {name: convert(value, row.unit, unit) for name in _POWERS if (value := getattr(row, name)) is not None}
+    return Hold(asset=row.asset, start=row.start, end=row.end, **powers)
 
 
-def _beyond_limits(asset: Asset, power: float) -> Iterator[str]:
-    """Say which fixed limit a power is beyond. One that follows a forecast is left to the planner."""
-    low, high = asset.power_limits()
-    if isinstance(low, float) and power < low:
-        yield f"{power:g} is under the asset's lower limit of {low:g}; leave `power` out to take it out of service"
-    if isinstance(high, float) and power > high:
-        yield f"{power:g} is over the asset's upper limit of {high:g}"
+def _power_faults(document: Network, name: str, powers: Mapping[str, float]) -> Iterator[Fault]:
+    """Yield a fault for each power that no set point can meet. A limit that changes is left to the planner."""
+    if "power" in powers and len(powers) > 1:
+        yield Fault("cannot be given with `min` or `max`", field="power")
+    elif "min" in powers and "max" in powers and exceeds(powers["min"], powers["max"]):
+        yield Fault(f"{powers['min']:g} is above `max` ({powers['max']:g})", field="min")
+    low: object = None
+    high: object = None
+    if asset := next((asset for _, asset in document.assets() if asset.id == name), None):
+        whose, (low, high) = "asset", asset.power_limits()
+    else:
+        whose, high = "line", next((line.limit for line in document.lines if line.id == name), None)
+        low = -high if isinstance(high, float) else None
+    for field, power in powers.items():
+        if field != "min" and isinstance(low, float) and exceeds(low, power):
+            advice = f"leave `{field}` out to take it out of service"
+            yield Fault(f"{power:g} is under the {whose}'s lower limit of {low:g}; {advice}", "asset", name, field)
+        if field != "max" and isinstance(high, float) and exceeds(power, high):
+            yield Fault(f"{power:g} is over the {whose}'s upper limit of {high:g}", "asset", name, field)

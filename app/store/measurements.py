@@ -1,15 +1,15 @@
 """Measurements of the assets' state and power."""
 
-import difflib
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import islice
 
 from sqlalchemy import delete, exists, select
 
-from app.store import metered, networks, watch
+from app.store import metered, networks, sessions, thinning, watch
 from app.store.change import Change
+from app.store.ids import unknown_ids
 from app.store.orders import OrderBook
 from app.store.tables import CheckpointRow, MeasurementRow, RunRow
 from dispatch import Fault, InputError
@@ -24,7 +24,6 @@ CLOCK_SKEW = timedelta(minutes=1)
 MAX_READINGS = 10_000
 """In one post."""
 _MOST_FAULTS = 100
-_SUGGESTION_LIMIT = 20  # finding the nearest name is slow
 _LONGEST_PACE = 86_400.0
 
 Given = tuple[datetime | None, Mapping[str, Mapping[str, float]]]
@@ -39,7 +38,9 @@ def store(
     document = networks.document(session, network)
     posted = [Reading(to_utc(time, document.timezone) if time else change.now, tables) for time, tables in given]
     first, last = min(reading.time for reading in posted), max(reading.time for reading in posted)
-    plant, book = Plant(document), OrderBook(change, first, last)
+    with_state = {key for own in posted for name, table in own.tables.items() if name != POWER.name for key in table}
+    plant = Plant(sessions.merged(change, document, first, last + network.step, with_state))
+    book = OrderBook(change, first, last)
     if faults := list(islice(_faults(change, plant, book, posted, is_list), _MOST_FAULTS)):
         raise InputError("no measurement was stored" if is_list else "the measurement was not stored", faults)
 
@@ -58,16 +59,8 @@ def store(
         own.journaled_at = change.now
         change.record("store_measurement", measurement=rows[-1].id)
     watch.save(change, own)
-    metered.thin(change)
+    thinning.thin(change)
     return rows, list(_notes(change, plant, posted, last))
-
-
-def unknown_ids(place: str, given: Collection[str], known: Collection[str], kind: str) -> Iterator[Fault]:
-    """Yield a fault for each id that the network does not have."""
-    for count, name in enumerate(name for name in given if name not in known):
-        nearest = difflib.get_close_matches(name, known, n=1) if count < _SUGGESTION_LIMIT else []
-        hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
-        yield Fault(f"the network has no {kind} {name!r}{hint}", place, name)
 
 
 def _row(change: Change, reading: Reading) -> MeasurementRow:

@@ -1,26 +1,23 @@
 """What was measured in each step. It outlives the readings, and is what history and the own forecasts are made from."""
 
 from collections.abc import Callable, Iterable, Mapping
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Select, delete, select
+from sqlalchemy import Select, select
 from sqlalchemy.orm import Session
 
 from app.store import codec
 from app.store.change import Change
-from app.store.tables import MeasurementRow, MeteredRow, NetworkRow
+from app.store.tables import MeteredRow, NetworkRow
 from dispatch import Forecast
 from dispatch.assets import VARIABLES
 from dispatch.assets.base.asset import POWER, convert
 from dispatch.control.readings import Reading
 from dispatch.times import step_start
 
-DENSE = 60
-"""A step with more readings than this is thinned once it is over, to the last value of each asset in each minute."""
 _LEVEL = "level"
-_BATCH = 500
 
 Sums = dict[str, dict[str, Any]]
 """By variable and asset. A power or a level is its sum and its count, and a state its last time and value."""
@@ -68,25 +65,6 @@ def of_step(session: Session, network: NetworkRow, time: datetime, unit: str) ->
         for asset, (first, second) in table.items() if name != _LEVEL else ():
             measured.setdefault(asset, {})[name] = first / second if name == POWER.name else second
     return measured
-
-
-def thin(change: Change) -> None:
-    """Thin the readings of each dense step that is over."""
-    session, network = change.session, change.network
-    dense = MeteredRow.network_id == network.id, MeteredRow.readings > DENSE, MeteredRow.end <= change.now
-    for step in session.scalars(select(MeteredRow).where(*dense)).all():
-        own = MeasurementRow.network_id == network.id, MeasurementRow.time >= step.time, MeasurementRow.time < step.end
-        newest_first = MeasurementRow.time.desc(), MeasurementRow.id.desc()
-        seen: set[tuple[int, str, str]] = set()
-        needless = []
-        for row in session.scalars(select(MeasurementRow).where(*own).order_by(*newest_first)):
-            minute = (row.time - step.time) // timedelta(minutes=1)
-            values = {(minute, name, asset) for name, table in row.tables.items() for asset in table}
-            needless += [row.id] * (values <= seen)
-            seen |= values
-        for first in range(0, len(needless), _BATCH):
-            session.execute(delete(MeasurementRow).where(MeasurementRow.id.in_(needless[first : first + _BATCH])))
-        step.readings = 0
 
 
 def _between(network: NetworkRow, start: datetime, end: datetime) -> Select[MeteredRow]:

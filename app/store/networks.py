@@ -11,9 +11,10 @@ from app.errors import NotFoundError
 from app.store import codec
 from app.store.change import Change
 from app.store.database import upsert
-from app.store.tables import ForecastRow, HoldRow, NetworkRow, VersionRow
+from app.store.tables import ForecastRow, HoldRow, NetworkRow, SessionRow, VersionRow
 from dispatch import Fault, InputError, Network, parse_network
 from dispatch.assets import STATE_TABLES
+from dispatch.control.sessions import takes_sessions
 from dispatch.control.state import stateful
 from dispatch.control.track import departed
 from dispatch.times import step_start
@@ -127,7 +128,12 @@ def consequences(session: Session, row: NetworkRow, network: Network) -> list[st
         and own.name in STATE_TABLES
         and first[asset.id].get(own.name) != asset.initial_state().get(own.name)
     ]
-    return notes + [f"the hold on {hold.asset!r} ends with its asset" for hold in _orphans(session, row, network)]
+    for orphan in _orphans(session, row, network):
+        if isinstance(orphan, HoldRow):
+            notes.append(f"the hold on {orphan.asset!r} ends with its {_held(before).get(orphan.asset, 'asset')}")
+        else:
+            notes.append(f"the sessions that were posted for {orphan.asset!r} end with their asset")
+    return list(dict.fromkeys(notes))
 
 
 def store(change: Change, network: Network, packed: bytes) -> None:
@@ -135,8 +141,8 @@ def store(change: Change, network: Network, packed: bytes) -> None:
     session, row = change.session, change.network
     if row.version == 0:
         check_new_name(row.name)
-    for hold in _orphans(session, row, network):
-        session.delete(hold)
+    for orphan in _orphans(session, row, network):
+        session.delete(orphan)
     gone = departed(document(session, row), network) if row.seeds else set()
     row.seeds = {asset: seed for asset, seed in row.seeds.items() if asset not in gone}
     if network.step_minutes != row.step_minutes:
@@ -157,7 +163,18 @@ def remove(change: Change) -> None:
     change.session.execute(delete(NetworkRow).where(NetworkRow.id == change.network.id))
 
 
-def _orphans(session: Session, row: NetworkRow, network: Network) -> list[HoldRow]:
-    assets = {asset.id for _, asset in network.assets()}
+def _orphans(session: Session, row: NetworkRow, network: Network) -> list[HoldRow | SessionRow]:
+    """Return the holds and the sessions whose asset or line `network` no longer has."""
+    if row.version == 0:
+        return []
+    before, after = _held(document(session, row)), _held(network)
     holds = session.scalars(select(HoldRow).where(HoldRow.network_id == row.id))
-    return [hold for hold in holds if hold.asset not in assets]
+    posted = session.scalars(select(SessionRow).where(SessionRow.network_id == row.id))
+    takers = {asset.id for _, asset in network.assets() if takes_sessions(asset)}
+    lost = [hold for hold in holds if hold.asset not in after or after[hold.asset] != before.get(hold.asset)]
+    return [*lost, *(own for own in posted if own.asset not in takers)]
+
+
+def _held(network: Network) -> dict[str, str]:
+    """Return what a hold on each id is a hold on."""
+    return {line.id: "line" for line in network.lines} | {asset.id: "asset" for _, asset in network.assets()}

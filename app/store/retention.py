@@ -6,7 +6,7 @@ from sqlalchemy import ColumnElement, delete, func, select
 from sqlalchemy.orm import Session
 
 from app.settings import Settings
-from app.store import metered, set_points, state
+from app.store import sessions, set_points, state, thinning
 from app.store.change import Change
 from app.store.forecasts import DAY
 from app.store.tables import (
@@ -43,7 +43,7 @@ def prune(change: Change, settings: Settings) -> None:
     session.execute(delete(HoldRow).where(HoldRow.network_id == network.id, HoldRow.end < recent))
     unused = ForecastRow.day < min(recent, change.now - LOOKBACK) - DAY, ForecastRow.updated_at < recent
     session.execute(delete(ForecastRow).where(ForecastRow.network_id == network.id, *unused))
-    metered.thin(change)
+    thinning.thin(change)
     useless = MeteredRow.time < min(historic, change.now - PAST - 2 * DAY)
     session.execute(delete(MeteredRow).where(MeteredRow.network_id == network.id, useless))
 
@@ -73,6 +73,7 @@ def _prune_before(change: Change, base: datetime, historic: datetime) -> None:
     previous, network.pruned_before = network.pruned_before, base
     for table in (CheckpointRow, MeasurementRow):
         session.execute(delete(table).where(table.network_id == network.id, table.time < base))
+    sessions.prune(change, base)
 
     own = SetPointsRow.network_id == network.id
     unseen = SetPointsRow.until > (previous or EPOCH), SetPointsRow.until <= base

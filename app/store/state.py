@@ -3,21 +3,25 @@ measurements. Events count in the order of their times, whatever the order they 
 
 from collections.abc import Iterable, Iterator
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import func, select
 
-from app.store import codec, networks, set_points
+from app.store import codec, networks, sessions, set_points, thinning
 from app.store.change import Change
 from app.store.measurements import CLOCK_SKEW
 from app.store.set_points import INSTANT
 from app.store.step import StoredStep
 from app.store.tables import CheckpointRow, MeasurementRow, SetPointsRow, VersionRow
 from dispatch import Network, State
+from dispatch.assets.base.asset import POWER
 from dispatch.control.meters import SET_BACK
 from dispatch.control.state import by_variable, stateful
 from dispatch.control.track import Track, departed, stored
-from dispatch.times import step_start
+from dispatch.times import EPOCH, step_start
+
+_FOUNDED = object()
+"""The event of a network's first version."""
 
 
 def state_at(change: Change, time: datetime) -> State:
@@ -69,6 +73,23 @@ def _in_order(newest_first: Iterable[MeasurementRow], now: datetime) -> list[Mea
     return sorted(kept, key=lambda row: (row.time, row.id))
 
 
+class _Heard(NamedTuple):
+    """A measurement, as `Track.measure` takes it."""
+
+    tables: dict[str, dict[str, float]]
+    unit: str
+    time: datetime
+    arrived: datetime
+
+
+def _heard(rows: Iterable[MeasurementRow]) -> Iterator[_Heard]:
+    """Yield each measurement, after the powers that it has taken over from thinned ones."""
+    for row in rows:
+        for time, asset, power in thinning.earlier_powers(row):
+            yield _Heard({POWER.name: {asset: power}}, row.unit, time, time + (row.created_at - row.time))
+        yield _Heard(row.tables, row.unit, row.time, row.created_at)
+
+
 class _History:
     """A network's events from the last checkpoint at or before `checkpoint`, played into a `Track`."""
 
@@ -85,7 +106,10 @@ class _History:
         saved: dict[str, Any] = codec.unpack(self._base.state) if self._base else {}
         oldest = select(func.min(VersionRow.version)).where(VersionRow.network_id == network.id)
         self._version = saved.get("version") or session.scalar(oldest)
-        self._track = Track(networks.document(session, network, self._version), network.seeds, since)
+        self._span = since or EPOCH, until
+        self._track = Track(
+            self._with_sessions(networks.document(session, network, self._version)), network.seeds, since
+        )
         self._track.restore(saved.get("assets", {}))
 
         query = select(MeasurementRow).where(MeasurementRow.network_id == network.id, MeasurementRow.time <= until)
@@ -95,6 +119,9 @@ class _History:
         self._versions = list(session.scalars(later.order_by(VersionRow.version)))
         self._events = sorted(self._all_events(since, until, measurements), key=lambda event: event[:2], reverse=True)
 
+    def _with_sessions(self, document: Network) -> Network:
+        return sessions.merged(self._change, document, *self._span)
+
     def _all_events(
         self, since: datetime | None, until: datetime, measurements: list[MeasurementRow]
     ) -> Iterator[tuple[datetime, int, object]]:
@@ -103,7 +130,10 @@ class _History:
             yield row.since, 2, row
             yield row.until, 0, None
         yield from ((version.created_at, 1, version) for version in reversed(self._versions))
-        yield from ((measurement.time, 3, measurement) for measurement in reversed(measurements))
+        first = self._change.session.get(VersionRow, (self._change.network.id, 1)) if self._version == 1 else None
+        if first and first.created_at >= (since or EPOCH):
+            yield first.created_at, 1, _FOUNDED
+        yield from ((heard.time, 3, heard) for heard in reversed(list(_heard(measurements))))
 
     def run_to(self, time: datetime) -> Track:
         """Play every event before `time`."""
@@ -114,16 +144,18 @@ class _History:
             if isinstance(event, SetPointsRow):
                 in_force = codec.unpack(event.data)["power"], event.unit, event.step_end
                 if self._base and at < self._base.time:  # the checkpoint has its effect on the state already
-                    track.in_force = in_force
+                    track.resume(*in_force)
                 else:
                     track.dispatch(*in_force)
-            elif isinstance(event, MeasurementRow):
-                track.measure(event.tables, event.unit, event.time)
+            elif isinstance(event, _Heard):
+                track.measure(*event)
             elif isinstance(event, VersionRow):
-                track.switch(networks.parsed(event.document))
+                track.switch(self._with_sessions(networks.parsed(event.document)))
                 self._version = event.version
+            elif event is _FOUNDED:
+                track.found()
             else:
-                track.in_force = None
+                track.resume({}, track.document.unit, None)
         track.advance(time)
         return track
 
@@ -131,8 +163,10 @@ class _History:
         """Play the measurements that are left, and the versions before `end`, with no time passing."""
         track = self._track
         for at, _, event in reversed(self._events):
-            if isinstance(event, MeasurementRow):
-                track.measure(event.tables, event.unit, event.time)
+            if isinstance(event, _Heard):
+                track.measure(*event)
+            elif event is _FOUNDED:
+                track.found()
             elif isinstance(event, VersionRow) and at < end:
                 track.switch(networks.parsed(event.document))
         return track

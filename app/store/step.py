@@ -25,11 +25,17 @@ class Step(BaseModel):
     power: dict[str, float] = Field(description="By asset, positive into the network.")
     shed: dict[str, float] = Field({}, description="What each load must drop. A load that is absent drops nothing.")
     reactive: dict[str, float] | None = Field(None, exclude_if=lambda value: value is None)
+    output: dict[str, dict[str, float]] = Field(
+        {}, description="By converter and then by bus, what it gives there.", exclude_if=lambda value: not value
+    )
     load: dict[str, float] = Field({}, description="What each load was expected to draw, before any is dropped.")
     available: dict[str, float] = Field({}, description="What the weather was expected to allow, by plant.")
     follow: dict[str, Band] = Field({}, description="The band of each asset that follows a grid.")
     price: dict[str, float | None] = Field({}, description="By bus.")
     cost: float | None = Field(None, description="Money over the step, with all the set points that it has had.")
+    peak_cost: float = Field(
+        0.0, description="The part of `cost` that is a rise of peak charges.", exclude_if=lambda value: not value
+    )
     reasons: dict[str, Reason] = {}
     warnings: list[PlanWarning] = Field([], description=f"The plan's earliest {MAX_WARNINGS}.")
 
@@ -41,6 +47,7 @@ class StoredStep(Step):
     """The output from which each asset with a ramp starts."""
     immovable: list[str] = []
     hourly_cost: float | None = None
+    """Without `peak_cost`, which is a lump for the whole step."""
     energy: dict[str, float] | None = None
     """Over all the set points that the step has had, unless it has had just these, from its start."""
 
@@ -52,16 +59,19 @@ class StoredStep(Step):
         warnings = plan.warnings
         if len(warnings) > MAX_WARNINGS:
             warnings = sorted(warnings, key=lambda warning: warning.time)[:MAX_WARNINGS]
+        peak_cost = plan.peak_cost[at] if plan.peak_cost else 0.0
         step = StoredStep(
             power={name: values[at] for name, values in plan.power.items()},
             shed=shed,
+            output={name: {bus: row[at] for bus, row in own.items()} for name, own in plan.output.items()},
             reactive=None if plan.reactive is None else {name: values[at] for name, values in plan.reactive.items()},
             load={name: values[at] for name, values in plan.load.items()},
             available={name: values[at] for name, values in plan.available.items()},
             follow={name: bands.at(at) for name, bands in plan.follow.items()},
             before={name: power for name, power in before.items() if power is not None},
             immovable=[name for name, why in plan.reasons.items() if why[at]["code"] in ("out_of_service", "fixed")],
-            hourly_cost=plan.step_cost[at] / plan.hours[at],
+            hourly_cost=(plan.step_cost[at] - peak_cost) / plan.hours[at],
+            peak_cost=peak_cost,
             price={name: values[at] for name, values in plan.price.items()},
             cost=plan.step_cost[at],
             reasons={name: values[at] for name, values in plan.reasons.items() if name in plan.power or name in shed},
@@ -89,6 +99,7 @@ class StoredStep(Step):
             energy[name] = energy.get(name, 0.0) + convert(total - unused.get(name, 0.0), *units)
         rate = (earlier.cost or 0.0) / (length / HOUR) if earlier.hourly_cost is None else earlier.hourly_cost
         cost = (earlier.cost or 0.0) + ((self.hourly_cost or 0.0) - rate) * hours
+        cost += self.peak_cost - earlier.peak_cost  # each plan's rise is from the peak before the step
         return self.model_copy(update={"energy": energy, "cost": cost})
 
     def replaced(self) -> "StoredStep":

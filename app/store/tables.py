@@ -167,6 +167,8 @@ class MeasurementRow(Table):
     state: Mapped[dict[str, Any]]
     """By state variable, and then by asset."""
     power: Mapped[dict[str, Any]]
+    earlier: Mapped[bytes | None]
+    """By asset, the powers that stand for the readings which were thinned before this one, each after its age in s."""
 
     @property
     def tables(self) -> dict[str, dict[str, float]]:
@@ -196,11 +198,33 @@ class HoldRow(Table):
     id: Mapped[Id]
     network_id: Mapped[NetworkId]
     asset: Mapped[str]
+    """An asset's id, or else a line's."""
     start: Mapped[datetime]
     end: Mapped[datetime | None]
     power: Mapped[float | None]
+    min: Mapped[float | None]
+    max: Mapped[float | None]
     unit: Mapped[str]
     note: Mapped[str | None]
+    created_at: Mapped[datetime]
+    key_id: Mapped[KeyId]
+
+
+class SessionRow(Table):
+    """A posted session. It is kept after its end, for as long as state may be worked out again from its time."""
+
+    __tablename__ = "sessions"
+    __table_args__ = (Index(None, "network_id", "end"), _IDS_NEVER_REUSED)
+
+    id: Mapped[Id]
+    network_id: Mapped[NetworkId]
+    asset: Mapped[str]
+    start: Mapped[datetime]
+    end: Mapped[datetime]
+    energy: Mapped[float]
+    unit: Mapped[str]
+    cut_short: Mapped[bool]
+    """It was deleted while it was under way, and `end` is that time."""
     created_at: Mapped[datetime]
     key_id: Mapped[KeyId]
 

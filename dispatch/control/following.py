@@ -54,6 +54,8 @@ class Conduct(BaseModel):
     move: Move | None = None
     late: PlanWarning | None = None
     stall: Stall | None = None
+    changed: datetime | None = None
+    """When an asset with sessions last stopped following its set points, or began to again."""
 
     @property
     def alarm(self) -> PlanWarning | None:

@@ -9,10 +9,12 @@ from dispatch.assets import KINDS, VARIABLES
 from dispatch.assets.base.asset import POWER, Asset, convert
 from dispatch.assets.base.fleet import Role
 from dispatch.control.orders import Orders
+from dispatch.control.sessions import session_at
 from dispatch.errors import Fault
 from dispatch.fields import NO_LIMIT
 from dispatch.network.document import Network
 from dispatch.quantities import Quantity
+from dispatch.steps import HOUR
 
 HAIR = 0.02
 """How far a share, such as a state of charge, may be read outside 0 to 1, and a power past its limit."""
@@ -75,13 +77,31 @@ class Plant:
                     feeders.setdefault(first[of_bus[bus]], []).append((name, efficiency))
         return feeders
 
+    @cached_property
+    def entries(self) -> dict[tuple[str, str], tuple[Asset, str]]:
+        """By variable and key in its table: the asset that carries a value, and its key in that asset's state."""
+        own = ((asset, key, *entry) for asset in self.assets.values() for key, entry in asset.entries().items())
+        return {(variable.name, entry): (asset, key) for asset, key, variable, entry in own}
+
+    @cached_property
+    def carrier(self) -> dict[str, str]:
+        """For each asset, the carrier of its bus."""
+        of_bus = {bus.id: bus.carrier for bus in self.network.buses}
+        return {name: of_bus[asset.bus] for name, asset in self.assets.items()}
+
     def is_off_grid(self, name: str, orders: Orders) -> bool:
         """Return whether no grid can take up an error on an asset's island, so that its own units must."""
         return orders.immovable >= self._connections[self.island[name][0]]
 
-    def size(self, orders: Orders) -> float:
-        """Return the power that errors are weighed against: that in play, or at night a share of the ratings."""
-        return max(orders.in_play, self._own_power / 5) or 1e-9
+    def sizes(self, orders: Orders) -> dict[str, float]:
+        """Return by carrier what errors are weighed against: the power in play, or at night a share of the ratings."""
+        given, drawn = dict.fromkeys(self._own_power, 0.0), dict.fromkeys(self._own_power, 0.0)
+        for name in orders.power.keys() & self.carrier.keys():
+            given[self.carrier[name]] += max(orders.power[name], 0.0)
+        if len(given) > 1:  # what a converter feeds in is no set point, but shows in the load
+            for name in orders.load.keys() & self.carrier.keys():
+                drawn[self.carrier[name]] += orders.load[name] - orders.shed.get(name, 0.0)
+        return {name: max(given[name], drawn[name], rated / 5) or 1e-9 for name, rated in self._own_power.items()}
 
     @cached_property
     def _connections(self) -> dict[str, set[str]]:
@@ -90,10 +110,14 @@ class Plant:
         return {first: {name for name in own if self.role[name] == "external"} for first, own in islands.items()}
 
     @cached_property
-    def _own_power(self) -> float:
-        """The sum of the fixed ratings of all that the site dispatches itself."""
-        limits = (asset.power_limits()[1] for name, asset in self.assets.items() if self.role[name] != "external")
-        return sum(limit for limit in limits if isinstance(limit, float) and limit < NO_LIMIT)
+    def _own_power(self) -> dict[str, float]:
+        """By carrier, the sum of the fixed ratings of all that the site dispatches itself."""
+        total = dict.fromkeys(self.carrier.values(), 0.0)
+        for name, asset in self.assets.items():
+            limit = asset.power_limits()[self.role[name] != "consuming"]
+            if self.role[name] != "external" and isinstance(limit, float) and abs(limit) < NO_LIMIT:
+                total[self.carrier[name]] += abs(limit)
+        return total
 
     def faults(self, reading: Reading, orders: Orders) -> Iterator[Fault]:
         """Yield a fault for each value that its asset cannot have, such as a register's mark for "not available"."""
@@ -101,6 +125,10 @@ class Plant:
             for key, value in table.items() if name != POWER.name else ():
                 if abs(VARIABLES[name].possible(value) - value) > HAIR + 1e-9:
                     yield Fault(f"{value:g} is impossible: a {VARIABLES[name].label} lies from 0 to 1", name, key)
+                elif VARIABLES[name].measure in ("power", "energy") and (
+                    cause := self._against_amount(name, key, value, reading.time, orders)
+                ):
+                    yield Fault(f"{value:g} {cause}", name, key)
         site = self._site_bound(orders) if reading.power else 0.0
         for name, power in reading.power.items():
             asset = self.assets[name]
@@ -117,6 +145,23 @@ class Plant:
                 yield Fault(
                     f'{power:g} is a register\'s mark for "not available", and far from the plan', POWER.name, name
                 )
+
+    def _against_amount(self, name: str, key: str, value: float, time: datetime, orders: Orders) -> str | None:
+        """Return why a state that is a power or an energy cannot have a value, if it cannot."""
+        variable, (asset, _), unit = VARIABLES[name], self.entries[name, key], str(self.network.unit)
+        if value < 0:
+            return f"is impossible: the {variable.label} cannot be negative"
+        bound, usual, whose = float("inf"), _NO_PLAN, ""
+        if variable.measure == "power":
+            bound, whose = self._site_bound(orders), "the size of the site"
+            usual = _TIMES_RATING * max(orders.in_play or _NO_PLAN, orders.state.get(name, {}).get(key, 0.0))
+        elif session := session_at(asset, time, self.network.timezone):
+            usual, whose, unit = session.energy, "its session and its rating", f"{unit}h"
+            if rating := orders.rating(asset):
+                bound = _TIMES_RATING * max(session.energy, rating * ((session.end - session.start) / HOUR))
+        if round(value, 6) in _MARKS and value > usual:
+            return 'is a register\'s mark for "not available", and far from the plan'
+        return f"{unit} is impossible: going by {whose}, it cannot be over {bound:g} {unit}" if value > bound else None
 
     def _site_bound(self, orders: Orders) -> float:
         """Return a power that nothing at the site can reach, going by all its limits and by its plan."""

@@ -16,9 +16,10 @@ from dispatch.control.meters import TOGETHER, Meter, Meters
 from dispatch.control.orders import Orders
 from dispatch.control.outlook import Level
 from dispatch.control.readings import HAIR, Plant, Reading
+from dispatch.control.sessions import takes_sessions
 from dispatch.notes import figure
 from dispatch.planning.plan import PlanWarning
-from dispatch.steps import Span
+from dispatch.steps import HOUR, Span
 from dispatch.times import format_time
 
 ALARMS = ("not_following", "over_limit", "measurement_stale")
@@ -54,10 +55,11 @@ class Watch(Meters):
         """
         time = reading.time
         is_late = any(time + TOGETHER < meter.time <= newest for meter in self.latest.values())
+        repeated = self._repeated(reading, orders)
         fresh = self.note(reading, newest)
         levels = self.infer(plant, fresh, orders)
-        tolerance = SAME_POWER * plant.size(orders)
-        errors = dict(self._errors(plant, fresh, levels, orders, tolerance))
+        errors = dict(self._errors(plant, fresh, levels, orders))
+        errors |= dict.fromkeys((errors.keys() & repeated) - self.departing, 0.0)
         is_dense = any(self.latest[name].is_dense for name in fresh.power)
         self.departing -= errors.keys()
         self.departing |= {
@@ -96,6 +98,17 @@ class Watch(Meters):
         }
         return type(self)(unit=unit, latest=latest, levels=levels)
 
+    def _repeated(self, reading: Reading, orders: Orders) -> set[str]:
+        """Return the registers, such as a peak or an energy delivered, that show again what they did a moment ago."""
+        return {
+            f"{name} {key}"
+            for name, table in reading.tables.items()
+            if name != POWER.name and VARIABLES[name].measure in ("power", "energy")
+            for key, value in table.items()
+            if key in self.latest and (last := self.latest[key].values.get(name))
+            if last[1] == value and reading.time - last[0] <= orders.step / 2
+        }
+
     def _counts(self, key: str, error: float, time: datetime, is_dense: bool, noise: float = _NOISE) -> bool:
         """Return whether an error, in tolerances, is more than the noise of a dense stream: by size, or by lasting."""
         if error <= 1:
@@ -104,33 +117,68 @@ class Watch(Meters):
         return abs(time - self.doubtful.setdefault(key, time)) >= TOGETHER or error > noise or not is_dense
 
     def _errors(
-        self, plant: Plant, reading: Reading, levels: Mapping[str, float], orders: Orders, tolerance: float
+        self, plant: Plant, reading: Reading, levels: Mapping[str, float], orders: Orders
     ) -> Iterator[tuple[str, float]]:
         """Yield how far each thing that a reading shows is from the plan, in tolerances. An alarm is infinitely far."""
+        sizes, carrier = plant.sizes(orders), plant.carrier
         for name, table in reading.tables.items():
-            for asset, value in table.items() if name != POWER.name else ():
-                agrees = _state_agrees(plant, plant.assets[asset], name, value, reading, orders)
-                yield f"{name} {asset}", 0.0 if agrees else math.inf
+            for key, value in table.items() if name != POWER.name else ():
+                yield (
+                    f"{name} {key}",
+                    0.0 if self._state_agrees(plant, name, key, value, reading.time, orders) else math.inf,
+                )
         for name, power in reading.power.items():
-            yield f"power {name}", self._power_error(plant, name, power, reading.time, orders) / tolerance
+            size = sizes[carrier[name]]
+            yield (
+                f"power {name}",
+                self._power_error(plant, name, power, reading.time, orders, size) / (SAME_POWER * size),
+            )
         errors = {
             name: (level - (orders.expected(plant.assets[name]) or 0.0)) * (1 if name in orders.load else -1)
             for name, level in levels.items()
             if self.levels[name].time == reading.time
         }
-        together = abs(sum(errors.values()))
-        yield from ((f"level {name}", max(abs(error), together) / tolerance) for name, error in errors.items())
+        together = {own: abs(sum(error for name, error in errors.items() if carrier[name] == own)) for own in sizes}
+        for name, error in errors.items():
+            yield f"level {name}", max(abs(error), together[carrier[name]]) / (SAME_POWER * sizes[carrier[name]])
 
-    def _power_error(self, plant: Plant, name: str, power: float, time: datetime, orders: Orders) -> float:
+    def _state_agrees(self, plant: Plant, name: str, key: str, value: float, time: datetime, orders: Orders) -> bool:
+        """Return whether a measured state, carried along its set point, ends the step where the plan has it."""
+        (asset, own), measure, network = plant.entries[name, key], VARIABLES[name].measure, plant.network
+        planned = {
+            at: orders.state[variable.name][entry]
+            for at, (variable, entry) in asset.entries().items()
+            if entry in orders.state.get(variable.name, ())
+        }
+        if own not in planned:
+            return False
+        rest = Span(time, orders.due, network.timezone, step_minutes=network.step_minutes)
+        reached = asset.advance(planned | {own: value}, orders.power.get(asset.id), rest)[own]
+        tolerance = SAME_STATE * (1.0 if measure == "share" else max(abs(planned[own]), abs(reached)))
+        if measure == "energy":  # a count that starts from nothing needs some play from the start
+            is_off = asset.id in self.conduct and self.conduct[asset.id].alarm
+            whole_step = (orders.rating(asset) or 0.0) * (orders.step / HOUR)
+            tolerance = max(tolerance, whole_step * (1.0 if is_off else SAME_POWER))
+        return abs(reached - planned[own]) <= tolerance + 1e-9
+
+    def _power_error(self, plant: Plant, name: str, power: float, time: datetime, orders: Orders, size: float) -> float:
         """Raise or clear an asset's alarms, and return how far it is from where its set points put it."""
         asset, role = plant.assets[name], plant.role[name]
-        is_over = role not in ("demand", "variable") and self._check_limits(plant, asset, power, time, orders)
+        is_over = role not in ("demand", "variable") and self._check_limits(asset, power, time, orders, size)
         if role == "external" or name not in orders.power:  # what these show is weighed as load
             return math.inf if is_over else 0.0
         conduct = self.conduct.setdefault(name, Conduct())
         stall, grace = conduct.stall, timedelta(seconds=max(plant.network.replan_seconds, _LEAST_GRACE))
+        was_late = conduct.late is not None
         conduct.judge(asset, power, self._wanted(plant, name, power, time, orders), time, orders, grace, self.unit)
-        if role == "firm" or (role != "variable" and is_at_rest(asset, power, orders)):
+        if role == "consuming" and takes_sessions(asset):
+            # A car may come, or draw again, at any moment. So power stays on offer, and only a change earns a replan.
+            conduct.changed = time if was_late != (conduct.late is not None) else conduct.changed
+            if conduct.changed and orders.since < conduct.changed <= time:
+                return math.inf
+            if conduct.late:
+                return 0.0
+        elif role == "firm" or (role != "variable" and is_at_rest(asset, power, orders)):
             conduct.plan_around(asset, power, time, orders)
         if is_over or conduct.stall is not stall:
             return math.inf
@@ -142,7 +190,7 @@ class Watch(Meters):
         set_point = orders.power[name]
         if plant.role[name] == "variable":  # only a set point that curtails is an order, and only more disobeys it
             return min(power, set_point) if set_point < WHOLE * orders.available.get(name, 0.0) else power
-        if plant.is_off_grid(name, orders) and name not in orders.immovable:
+        if plant.role[name] != "consuming" and plant.is_off_grid(name, orders) and name not in orders.immovable:
             # Some unit has to follow the load. One has failed if it has stopped, or if others make up for it.
             others = (own for own in plant.island[name] if own != name and plant.role[own] in ("firm", "stored"))
             powers = ((self.power_at(own, time, orders), orders.power.get(own, 0.0)) for own in others)
@@ -154,11 +202,11 @@ class Watch(Meters):
             return power if exchange is None else band.response(set_point, exchange + power - set_point)
         return set_point
 
-    def _check_limits(self, plant: Plant, asset: Asset, power: float, time: datetime, orders: Orders) -> bool:
+    def _check_limits(self, asset: Asset, power: float, time: datetime, orders: Orders, size: float) -> bool:
         (low, high), unit = orders.limits(asset), self.unit
         # A unit that is off is under no limit. A limit of zero has the play that the site's size gives it.
         passed = high if power > 0 else low and min(low, 0.0)
-        excess = 0.0 if passed is None else (abs(power) - abs(passed)) / (HAIR * (abs(passed) or plant.size(orders)))
+        excess = 0.0 if passed is None else (abs(power) - abs(passed)) / (HAIR * (abs(passed) or size))
         is_dense = self.latest[asset.id].is_dense and asset.id not in self.over
         if not self._counts(f"limit {asset.id}", excess, time, is_dense, _NOISE * SAME_POWER / HAIR) or passed is None:
             self.over.pop(asset.id, None)
@@ -180,14 +228,3 @@ def _missed_at(meter: Meter, replan_seconds: float) -> datetime:
     habit = max(_SILENT_INTERVALS * meter.interval, _SILENT_PAUSES * meter.pause)
     patience = max(habit, 2 * min(max(replan_seconds, _LEAST_GRACE), 300))
     return meter.time + timedelta(seconds=min(patience, 1e8))
-
-
-def _state_agrees(plant: Plant, asset: Asset, name: str, value: float, reading: Reading, orders: Orders) -> bool:
-    """Return whether a measured state, carried along its set point, ends the step where the plan has it."""
-    planned = {variable: table[asset.id] for variable, table in orders.state.items() if asset.id in table}
-    if name not in planned:
-        return False
-    rest = Span(reading.time, orders.due, plant.network.timezone, step_minutes=plant.network.step_minutes)
-    reached = asset.advance(planned | {name: value}, orders.power.get(asset.id), rest)[name]
-    size = 1.0 if VARIABLES[name].measure == "share" else max(abs(planned[name]), abs(reached))
-    return abs(reached - planned[name]) <= SAME_STATE * size + 1e-9

@@ -1,4 +1,4 @@
-"""Operators' orders for the assets."""
+"""Operators' orders for the assets and the lines."""
 
 from datetime import datetime
 
@@ -18,10 +18,12 @@ router = network_router("assets")
 class NewHold(Part):
     model_config = ConfigDict(json_schema_extra={"examples": [{"asset": "dg1", "note": "oil change"}]})
 
-    asset: Name
+    asset: Name = Field(description="An asset's id, or else a line's.")
     start: Time | None = Field(None, description="Default: now. Every step that overlaps the window is held whole.")
     end: Time | None = Field(None, description="Default: until it is released.")
-    power: Number | None = Field(None, description="The set point, or a load's draw. Default: out of service.")
+    power: Number | None = Field(None, description="The set point, a load's draw, or a line's flow.")
+    min: Number | None = Field(None, description="The least such power, in place of `power`.")
+    max: Number | None = Field(None, description="The most. With none of the three, it is out of service.")
     note: Name | None = None
 
 
@@ -32,7 +34,9 @@ class PlacedHold(BaseModel):
     asset: str
     start: datetime
     end: datetime | None
-    power: float | None = Field(description="Null: out of service.")
+    power: float | None = Field(description="Null, with no `min` or `max`: out of service.")
+    min: float | None = Field(None, exclude_if=lambda value: value is None)
+    max: float | None = Field(None, exclude_if=lambda value: value is None)
     unit: str
     note: str | None
     created_at: datetime
@@ -49,9 +53,10 @@ class HoldList(BaseModel):
 
 @router.post("/holds", status_code=201)
 def place_hold(name: NetworkName, body: NewHold, service: TheService, key_id: KeyId) -> HoldStored:
-    """Take an asset out of service, or hold it at a value, for a time. Of several holds for one step, the last wins."""
+    """Take an asset or a line out of service, hold it at a value, or cap it. Of several holds, the last wins."""
     with service.change(name, key_id) as change:
-        row = holds.place(change, body.asset, body.start, body.end, body.power, body.note)
+        powers = body.model_dump(include={"power", "min", "max"}, exclude_none=True)
+        row = holds.place(change, body.asset, body.start, body.end, powers, body.note)
         return HoldStored.model_validate(row).model_copy(update={"notes": pause_notes(change.network)})
 
 

@@ -17,7 +17,7 @@ class StateDescription(BaseModel):
 
     name: str = Field(
         description="Its table, by asset id, in runs, set points and history. An old run may lack the table, and"
-        " several kinds may share it."
+        " several kinds may share it. An asset may have no value in it, or several, under `ID`, `ID#2` and so on."
     )
     label: str = Field(description="What a person calls it.")
     measure: Measure = Field(
@@ -39,8 +39,8 @@ class KindDescription(BaseModel):
     role: Role = Field(
         description="`firm` generation can be counted on, and `variable` generation follows the weather. `stored` gives"
         " back what it took. `external` is a connection to the outside. `consuming` draws power on a set point, which"
-        " is negative. `demand` has no set point: it is in the tables of load, and of what is unserved or shed. Several"
-        " kinds may share a role."
+        " is negative; an asset with `outputs` also feeds those buses. `demand` has no set point: it is in the"
+        " tables of load, and of what is unserved or shed. Several kinds may share a role."
     )
     state: list[StateDescription] = Field(description="Its state variables.")
 

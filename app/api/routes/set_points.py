@@ -46,7 +46,13 @@ class Origin(BaseModel):
     stale: bool = Field(description="The plan was made for an earlier step.")
 
 
-@with_fields(dict.fromkeys(STATE_TABLES, (float | None, None)))
+def _measured_field(name: str) -> tuple[Any, Any]:
+    """Return the field of a state variable. One that few assets have is left out where it is not measured."""
+    is_rare = name not in _FIXED_COLUMNS.split()
+    return float | None, Field(None, exclude_if=lambda value: is_rare and value is None)
+
+
+@with_fields({name: _measured_field(name) for name in STATE_TABLES})
 class Measured(BaseModel):
     """What an asset's meters read. A load's power is what it draws."""
 
@@ -114,7 +120,9 @@ def get_set_points(
     if document and (area or asset):
         points = _only(points, document, area or (), asset or ())
     if document and as_csv:
-        text = csv_text(_COLUMNS, _rows(points, document))
+        rows = list(_rows(points, document))
+        columns = list(dict.fromkeys([*_COLUMNS, *(column for row in rows for column in row)]))
+        text = csv_text(columns, ([row.get(column) for column in columns] for row in rows))
         return replies.csv_reply(text, name, "setpoints", f"{points.time:%Y%m%dT%H%MZ}")
     return replies.json_reply(points.model_dump_json())
 
@@ -169,7 +177,9 @@ def _only(points: SetPoints, document: Network, areas: Collection[str], assets: 
             raise NotFoundError(f"the plan in force has no {kind} {unknown[0]!r}")
     kept = {name for name in assets or bus_of if not areas or area_of[bus_of[name]] in areas}
     buses = {bus_of[name] for name in kept} if assets else {bus for bus in area_of if area_of[bus] in areas}
-    wanted = dict.fromkeys((*_BY_ASSET, "available", "follow", "measured"), kept) | {"price": buses}
+    keys = kept | {key for _, asset in document.assets() if asset.id in kept for _, key in asset.entries().values()}
+    wanted = dict.fromkeys((*_BY_ASSET, "output", "available", "follow"), kept) | {"price": buses}
+    wanted |= dict.fromkeys((*STATE_TABLES, "measured"), keys)
     tables = {field: table for field in wanted if (table := getattr(points, field))}
     narrowed = {
         field: {key: value for key, value in table.items() if key in wanted[field]} for field, table in tables.items()
@@ -177,7 +187,8 @@ def _only(points: SetPoints, document: Network, areas: Collection[str], assets: 
     return points.model_copy(update=narrowed)
 
 
-def _rows(points: SetPoints, document: Network) -> Iterator[list[object]]:
+def _rows(points: SetPoints, document: Network) -> Iterator[dict[str, object]]:
+    """Yield each asset's cells by column. Its further states, such as `peak#2`, and its outputs have their own."""
     areas = document.bus_areas()
     for kind, asset in document.assets():
         if asset.id in points.power or asset.id in points.shed:
@@ -189,4 +200,10 @@ def _rows(points: SetPoints, document: Network) -> Iterator[list[object]]:
                 "reason_code": reason.get("code"),
                 "reason": reason.get("text"),
             }
-            yield [row[column] for column in _COLUMNS]
+            states = {
+                column: getattr(points, variable.name).get(key)
+                for column, (variable, key) in asset.entries().items()
+                if variable.has_table
+            }
+            outputs = {f"output:{bus}": power for bus, power in points.output.get(asset.id, {}).items()}
+            yield {column: row[column] for column in _COLUMNS} | states | outputs
