@@ -12,6 +12,7 @@ from app.cli.output import say, table
 from dispatch import Network, Plan
 from dispatch.assets import STATE_TABLES
 from dispatch.assets.base.asset import Asset, StateVariable
+from dispatch.assets.base.inputs import ELECTRICITY
 from dispatch.planning.plan import PlanWarning
 from dispatch.reports import summary
 from dispatch.reports.carriers import Carrier, carriers_of, state_keys
@@ -130,7 +131,7 @@ class PlanView:
         reactive_unit = plan.unit.replace("W", "var")
         assets = {asset.id: asset for _, asset, _ in entries}
         carriers = self.network.carriers()
-        mixed = len({bus.carrier for bus in self.network.buses}) > 1
+        mixed = any(carriers[name] != ELECTRICITY for name in assets)
         columns: dict[str, tuple[dict[str, list], Callable]] = {
             "Carrier": ({name: [carriers[name]] * plan.steps for name in assets if mixed}, str),
             plan.unit: (plan.power, lambda power: fixed(power, places)),
