@@ -48,14 +48,18 @@ def test_each_carrier_has_its_own_figures_and_orders_reach_the_service(screen, s
     screen.find("#hold-dialog [name=max]").fill("150")
     screen.button("Place hold").click()
     expect(screen.notice("holds")).to_contain_text(re.compile(r"Line cable is kept to at most 150.0\skW"))
-    assert [(hold["asset"], hold["power"], hold["max"]) for hold in site.json("/holds")["items"]] == [("cable", None, 150)]
+    assert [(hold["asset"], hold["power"], hold["max"]) for hold in site.json("/holds")["items"]] == [
+        ("cable", None, 150)
+    ]
 
     screen.button("Add a session to car").click()
     screen.find("#session-dialog [name=energy]").fill("7")
     screen.find("#session-dialog [name=end]").fill("2026-06-01T15:00")
     screen.button("Add session").click()
     expect(screen.notice("sessions")).to_contain_text(re.compile(r"car is due 7.00\skWh by 15:00"))
-    assert [(own["asset"], own["end"], own["energy"]) for own in site.json("/sessions")["items"]] == [("car", at(12), 7)]
+    assert [(own["asset"], own["end"], own["energy"]) for own in site.json("/sessions")["items"]] == [
+        ("car", at(12), 7)
+    ]
     screen.button("End").click()
     expect(screen.notice("sessions")).to_be_hidden()
     assert site.json("/sessions")["items"] == []
