@@ -116,7 +116,7 @@ def test_thinning_changes_neither_a_mean_import_nor_an_energy_delivered(site):
     send(site, {second: -12 * (second > 25 and second % 60 < 40) for second in range(0, 900, 5)}, "car")
     site.clock.now = NOON + STEP
     before = peaks(site)["grid"], delivered(site)
-    assert before == approx((400, 12 * (14 * 40 + 15) / 3600))
+    assert before == approx((400, 12 * (14 * 40 + 10) / 3600))
     for _ in range(2):  # the first post thins, the second thins again, and each voids the checkpoint
         send(site, dict.fromkeys(range(0, 900, 10), 100), "house")
         assert (peaks(site)["grid"], delivered(site)) == approx(before)

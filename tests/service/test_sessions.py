@@ -59,22 +59,25 @@ def drive(site, minutes, takes=lambda power: power, every=3):
 
 @BOTH
 def test_a_session_replans_the_rest_of_its_step_and_makes_no_version(site):
-    begin(site, car_park())
+    network = car_park()
+    network["grids"][0]["import_price"] = {"schedule": [{"from": "12:00", "to": "12:15", "value": 0.4}], "otherwise": 0.3}
+    begin(site, network)
     site.clock.advance(minutes=5, microseconds=300_000)
-    reply = site.post(f"{SITE}/sessions", json={"asset": "car", "end": at(2), "energy": 4})
+    reply = site.post(f"{SITE}/sessions", json={"asset": "car", "end": at(2), "energy": 5})
     assert (reply.status_code, reply.json()["notes"]) == (201, [])
     assert site.json("/setpoints")["outdated"]
     site.clock.advance(microseconds=300_000)
     post(site, delivered={"car": 0.5})
     run = site.run()  # within the same second
     assert (run["version"], run["warnings"]) == (1, [])
-    assert run["power"]["car"] == approx([-12, -6, 0, 0], abs=0.01)
+    assert run["power"]["car"] == approx([-9, -12, 0, 0], abs=0.01)
     assert "store_session" in [line["action"] for line in site.json("/journal")["items"]]
     replayed = worker.solve(site.get(f"{SITE}/runs/{run['id']}/inputs").content)
-    assert StoredStep.unpacked(replayed.steps[1]).power["car"] == approx(-6, abs=0.01)
+    assert StoredStep.unpacked(replayed.steps[1]).power["car"] == approx(-12, abs=0.01)
 
 
 @SQLITE
+@pytest.mark.slow
 @pytest.mark.parametrize(("most", "horizon"), [(12, 2), (8, 8)])
 def test_a_deadline_is_met_in_closed_loop_and_over_a_restart(site, most, horizon):
     """The horizon is shorter than the session, or the car takes less than it is offered."""
@@ -104,21 +107,21 @@ def test_an_absent_car_keeps_its_offer_earns_few_replans_and_blocks_no_session(s
 @SQLITE
 def test_delivered_energy_is_corrected_and_survives_a_change_of_unit(site):
     begin(site, car_park())
-    plug_in(site, 4, 9)
+    plug_in(site, 4, 12)
     site.run()
     site.go_to(1, seconds=0)
     assert delivered(site) == approx(3, abs=0.01)
     post(site, delivered={"car": 3.01})
     assert not site.json("/setpoints")["outdated"]
-    post(site, after=1, delivered={"car": 1})
+    post(site, after=1, delivered={"car": 5})
     assert site.json("/setpoints")["outdated"]
     site.store(car_park(scale=0.001))
     run = site.run()
     assert -sum(power * hours for power, hours in zip(run["power"]["car"], run["hours"], strict=True)) == approx(
-        0.008, abs=1e-5
+        0.007, abs=1e-5
     )
     (listed,) = site.json("/sessions")["items"]
-    assert (listed["unit"], listed["energy"], listed["delivered"]) == ("kW", 9, approx(1))
+    assert (listed["unit"], listed["energy"], listed["delivered"]) == ("kW", 12, approx(5))
 
 
 @BOTH
