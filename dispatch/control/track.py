@@ -183,7 +183,7 @@ class Track:
         self._unmetered = {}
         for asset in stateful(document):
             if asset.id in self._stateful and asset.id in self._states:
-                state = asset.carried(self._stateful[asset.id], self._states[asset.id])
+                state = asset.carried(self._stateful[asset.id], self._states[asset.id], scale)
                 self._states[asset.id] = self._in_steps_of(document, state)
         self.document = document
         self._as_of = dict.fromkeys(self._states, self.time) if self.time else {}

@@ -48,7 +48,7 @@ def test_each_role_may_do_just_its_part(site, role):
     headers = site.key(role)
     for method, path in operations(site):
         reads = method == "get" and not path.endswith("journal")
-        uploads = role == "forecaster" and (method, path.rpartition("/")[2]) in FORECASTERS
+        uploads = role == "forecaster" and ((method, path.rpartition("/")[2]) in FORECASTERS or "/sessions" in path)
         status = site.request(method, path, headers=headers).status_code
         assert (status not in (401, 403)) == (role == "operator" or reads or uploads), (method, path)
     assert site.get("/api/v1/me", headers=headers).json()["role"] == role

@@ -23,7 +23,9 @@ def test_each_kind_is_described_with_its_role_and_state(site):
 
 
 def test_a_description_leads_to_its_assets_in_the_document_and_the_run(site):
-    site.store(with_battery())
+    network = with_battery()
+    network["grids"][0]["peak_charges"] = [{"price": 10}]
+    site.store(network)
     run, document = site.run(), site.json("")
     described = [(kind, asset) for kind in site.get(KINDS).json()["items"] for asset in document.get(kind["name"], [])]
     assert {asset["id"] for _, asset in described} == {"gen", "battery", "grid", "house"}

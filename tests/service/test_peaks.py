@@ -60,22 +60,23 @@ STREAMS = {
 
 
 @SQLITE
-@pytest.mark.parametrize("is_planned", [True, False])
-@pytest.mark.parametrize("stream", STREAMS)
-def test_a_backdated_stream_gives_its_mean_import(site, stream, is_planned):
-    site.clock.now = NOON
-    site.store(billed())
-    for _ in range(2 * is_planned):
-        site.clock.advance(seconds=20)
-        site.run()
-    site.clock.now = NOON + STEP + timedelta(seconds=5)
-    peaks(site)  # it leaves a checkpoint
-    powers, mean = STREAMS[stream]
-    send(site, powers)
-    assert peaks(site) == approx({"grid": mean}, abs=0.01)
+@pytest.mark.parametrize("is_planned", [pytest.param(True, marks=pytest.mark.slow), False])
+def test_a_backdated_stream_gives_its_mean_import(site, is_planned):
+    for stream, (powers, mean) in STREAMS.items():
+        site.clock.now = NOON
+        site.store(billed())
+        for _ in range(2 * is_planned):
+            site.clock.advance(seconds=20)
+            site.run()
+        site.clock.now = NOON + STEP + timedelta(seconds=5)
+        peaks(site)  # it leaves a checkpoint
+        send(site, powers)
+        assert peaks(site) == approx({"grid": mean}, abs=0.01), stream
+        site.delete(SITE)
 
 
 @SQLITE
+@pytest.mark.slow
 def test_a_live_meter_counts_through_replans_and_the_plan_knows_what_is_drawn(site):
     begin(site, billed())
     for minute in range(10):

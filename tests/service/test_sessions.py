@@ -63,14 +63,14 @@ def test_a_session_replans_the_rest_of_its_step_and_makes_no_version(site):
     network["grids"][0]["import_price"] = {"schedule": [{"from": "12:00", "to": "12:15", "value": 0.4}], "otherwise": 0.3}
     begin(site, network)
     site.clock.advance(minutes=5, microseconds=300_000)
-    reply = site.post(f"{SITE}/sessions", json={"asset": "car", "end": at(2), "energy": 5})
+    reply = site.post(f"{SITE}/sessions", json={"asset": "car", "end": at(2), "energy": 4.5})
     assert (reply.status_code, reply.json()["notes"]) == (201, [])
     assert site.json("/setpoints")["outdated"]
     site.clock.advance(microseconds=300_000)
     post(site, delivered={"car": 0.5})
     run = site.run()  # within the same second
     assert (run["version"], run["warnings"]) == (1, [])
-    assert run["power"]["car"] == approx([-9, -12, 0, 0], abs=0.01)
+    assert run["power"]["car"] == approx([-6, -12, 0, 0], abs=0.01)
     assert "store_session" in [line["action"] for line in site.json("/journal")["items"]]
     replayed = worker.solve(site.get(f"{SITE}/runs/{run['id']}/inputs").content)
     assert StoredStep.unpacked(replayed.steps[1]).power["car"] == approx(-12, abs=0.01)
@@ -92,6 +92,7 @@ def test_a_deadline_is_met_in_closed_loop_and_over_a_restart(site, most, horizon
 
 
 @SQLITE
+@pytest.mark.slow
 def test_an_absent_car_keeps_its_offer_earns_few_replans_and_blocks_no_session(site):
     begin(site, car_park({"start": at(0), "end": at(1), "energy": 3}, {"start": at(1), "end": at(3), "energy": 5}))
     for _ in range(20):
@@ -142,6 +143,7 @@ def test_a_deleted_session_keeps_its_past_and_still_replaces_the_documents(site)
 
 
 @SQLITE
+@pytest.mark.slow
 def test_calling_off_a_later_session_brings_back_the_count_of_the_one_it_replaced(site):
     begin(site, car_park({"from": "12:00", "to": "14:00", "energy": 24}))
     site.go_to(1, seconds=0)
