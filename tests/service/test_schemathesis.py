@@ -41,7 +41,8 @@ def test_schemathesis_finds_nothing(url, tmp_path, config, flags):
         served.client.headers["Authorization"] = f"Bearer {KEY}"
         served.client.store(with_battery() | {"solver": {}})
         served.client.forecast(house=[90, None, 80])
-        assert served.client.run()["id"] == 1
+        served.client.run()
+        assert served.client.json("/runs/1")["id"] == 1
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{served.url}/openapi.json", *flags]
         command += ["--header", f"Authorization: Bearer {KEY}", "--checks", CHECKS, "--seed", "1", "--no-color"]
         command += ["--max-examples", "15", "--phases", "examples,coverage,fuzzing", "--request-timeout", "60"]
