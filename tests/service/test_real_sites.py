@@ -53,7 +53,10 @@ def test_a_hold_is_refused_only_past_a_bound_by_more_than_rounding(site):
 @SQLITE
 def test_set_points_give_a_converters_output_and_electric_totals_leave_heat_out(site):
     network = steady(converters=[{"id": "pump", "bus": "b", "max": 10, "outputs": {"heat": 3}}])
-    network["buses"] += [{"id": "heat", "carrier": "heat", "area": "east"}, {"id": "gas", "carrier": "gas", "area": "east"}]
+    network["buses"] += [
+        {"id": "heat", "carrier": "heat", "area": "east"},
+        {"id": "gas", "carrier": "gas", "area": "east"},
+    ]
     network["grids"].append({"id": "main", "bus": "gas", "import_max": 5000, "import_price": 0.05})
     network["loads"] += [{"id": "rooms", "bus": "heat", "power": 50}, {"id": "kiln", "bus": "gas", "power": 2000}]
     run = begin(site, network)

@@ -60,7 +60,10 @@ def drive(site, minutes, takes=lambda power: power, every=3):
 @BOTH
 def test_a_session_replans_the_rest_of_its_step_and_makes_no_version(site):
     network = car_park()
-    network["grids"][0]["import_price"] = {"schedule": [{"from": "12:00", "to": "12:15", "value": 0.4}], "otherwise": 0.3}
+    network["grids"][0]["import_price"] = {
+        "schedule": [{"from": "12:00", "to": "12:15", "value": 0.4}],
+        "otherwise": 0.3,
+    }
     begin(site, network)
     site.clock.advance(minutes=5, microseconds=300_000)
     reply = site.post(f"{SITE}/sessions", json={"asset": "car", "end": at(2), "energy": 4.5})
