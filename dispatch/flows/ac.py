@@ -14,7 +14,7 @@ from dispatch.flows.ac_network import AcNetwork
 from dispatch.flows.branch_flow import BranchFlow, Sizes
 from dispatch.flows.outages import Supply, add_dead_steps
 from dispatch.flows.reactive import ReactiveDemand, ReactiveSources
-from dispatch.flows.sdp import Mesh
+from dispatch.flows.sdp import Mesh, mesh_edges, meshes_of
 from dispatch.network.flow_rules import sdp_excess
 from dispatch.network.topology import Topology
 from dispatch.program.builder import Builder
@@ -80,12 +80,14 @@ class AcModel:
         self.fleets, self.choices = fleets, AcChoices()
         self.sources = [ReactiveSources(topology, fleet) for fleet in fleets.sources]
         feeding = np.flatnonzero(fleets.at_buses(fleets.demands, lambda fleet: fleet.demand < 0).any(axis=1))
-        supplies = np.append(buses_of(fleet for fleet in fleets.sources if fleet.role != "consuming"), feeding)
+        outlets = [own.bus for _, own in fleets.outlets()]
+        supplies = np.concatenate(
+            [*outlets, buses_of(own for own in fleets.sources if own.role != "consuming"), feeding]
+        )
         bus, low = buses_of(self.sources), fleets.stacked(kind.low for kind in self.sources)
         high, external = fleets.stacked(kind.high for kind in self.sources), buses_of(fleets.with_role("external"))
         self.network = network = AcNetwork(topology, supplies, bus[(low < high).any(axis=1)], external, steps)
-        looped = network.from_bus[network.looped].tolist(), network.to_bus[network.looped].tolist()
-        if excess := sdp_excess(list(zip(*looped, strict=True)), steps):
+        if excess := sdp_excess(mesh_edges(network), steps):
             raise PlanningError("too_large", topology.network.name, excess)
         self.demands = [ReactiveDemand(fleet, network.live) for fleet in fleets.demands]
         drawn = fleets.stacked(kind.reactive for kind in self.demands)
@@ -93,7 +95,8 @@ class AcModel:
         giving = np.vstack([high, -drawn]) > 0
         network.stall_without(topology.at_buses(np.append(bus, buses_of(fleets.demands)), giving) > 0)
         flow = 4.0 ** np.round(np.log2(total * scale.power) / 4)  # in coarse steps, since it enters the matrix
-        reactive = np.abs(np.vstack([drawn, np.clip(0.0, low, high)])).sum(axis=0).max() + np.abs(network.shunt).sum()
+        reactive = np.abs(np.vstack([drawn, np.clip(0.0, low, high)])).sum(axis=0).max()
+        reactive += np.abs(network.shunt).sum(axis=0).max()
         prices = LOSS_PRICE * scale.price, REGULARISATION * scale.price / flow
         self.sizes = Sizes(flow, _REACH * (total + reactive), *prices)
         self.supply = Supply(network, fleets, self.sources)
@@ -111,7 +114,7 @@ class AcModel:
 
     def _switch_off(self, dead: Mask) -> None:
         self.network = network = copy(self.network)
-        network.dead = network.dead | (network.over_islands(network.buses, dead[network.buses]) > 0)
+        network.dead = network.dead | (network.islands.total(dead & network.live[:, None]) > 0)
         self.sources = [kind.without(network.dead) for kind in self.sources]
 
     def add_to(self, builder: Builder, flow: Indices, injections: Mapping[str, list[Term]]) -> AcVariables:
@@ -119,8 +122,9 @@ class AcModel:
         network, regularisation = self.network, self.sizes.regularisation
         reactive = {kind.kind: kind.add_to(builder, injections[kind.kind], regularisation) for kind in self.sources}
         flows = BranchFlow(builder, network, flow, self.sizes)
-        if (network.looped & network.lossy).any():
-            Mesh(flows).add()
+        for looped, applies in meshes_of(network):
+            if (looped & network.lossy).any():
+                Mesh(flows, looped, applies).add()
         if self.choices.penalty:
             self._add_penalty(flows, self.choices.penalty)
 
@@ -129,8 +133,8 @@ class AcModel:
         own = voltage * network.shunt[buses] - self._drawn[buses]
         rows[buses] = own.constrain_to_zero(builder, buses, unless=network.dead[buses])
         for kind in self.sources:
-            builder.add(rows[kind.bus], *reactive[kind.kind].terms)
-        supplied = zero_where(builder, "reactive_supplied", network.dead[network.heads])
+            builder.add(rows[kind.bus], *(reactive[kind.kind] * network.live[kind.bus, None].astype(float)).terms)
+        supplied = zero_where(builder, "reactive_supplied", (network.dead | ~network.is_head)[network.heads])
         builder.add(rows[network.heads], *supplied.terms)
         builder.add(rows[network.from_bus], *(flows.reactive * -1.0).terms)
         builder.add(rows[network.to_bus], *(flows.reactive - flows.current * (network.x * flows.base)).terms)

@@ -6,9 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from dispatch.arrays import Floats, outside
+from dispatch.arrays import Floats, Indices, alike_steps, outside
 from dispatch.assets.base.fleets import buses_of
 from dispatch.assets.base.results import Check, Dispatch
+from dispatch.flows.ac_network import AcNetwork
 from dispatch.flows.ac_state import AcState
 from dispatch.network.graphs import Forest
 
@@ -22,18 +23,22 @@ Law = tuple[Sequence[str], Floats, float, str, str]
 def ac_laws(state: AcState, dispatch: Mapping[str, Dispatch], all_flows: Floats, allowed: float) -> Iterator[Law]:
     """Yield the errors in the angles around loops, the voltage across each line and the reactive balances.
 
-    Last comes whether dead buses rest.
+    Last comes whether dead buses and open lines rest.
     """
     model, network, topology = state.model, state.model.network, state.model.network.topology
     unit, lines = topology.network.unit, [topology.lines[at] for at in network.lines]
-    flow, reactive, live = all_flows[network.lines], state.reactive_flow, ~network.dead[network.to_bus]
+    flow, reactive, live = all_flows[network.lines], state.reactive_flow, ~network.off
     in_phase_drop = (network.r * flow + network.x * reactive) / topology.base_power
     quadrature_drop = (network.x * flow - network.r * reactive) / topology.base_power
 
     # False losses leave the angles open as well, and have a warning of their own.
     if network.looped.any() and state.false_losses(all_flows).sum(axis=0).max() <= allowed:
         angle = (np.arctan2(quadrature_drop, state.sending - in_phase_drop) + network.shift) * live
-        yield lines, _circulation(state, angle), allowed, unit, "the flow on line {} is off its physical value"
+        errors = np.zeros(angle.shape)
+        for looped, steps in alike_steps(network.looped, angle.shape[1]):
+            if len(at := np.flatnonzero(looped)):
+                errors[np.ix_(at, steps)] = _circulation(network, at, angle[:, steps])
+        yield lines, errors, allowed, unit, "the flow on line {} is off its physical value"
 
     arriving = np.sqrt(np.maximum(state.sending - 2 * in_phase_drop + network.impedance**2 * state.current, 0.0))
     errors = np.abs(arriving - state.voltage[network.to_bus]) * live
@@ -43,7 +48,8 @@ def ac_laws(state: AcState, dispatch: Mapping[str, Dispatch], all_flows: Floats,
         kind.per_drop * dispatch[kind.fleet.name].power - state.drawn(kind, kind.reactive) for kind in model.demands
     ]
     places = [buses_of(model.sources), network.heads, buses_of(model.fleets.demands), network.from_bus, network.to_bus]
-    given = [*state.reactive.values(), state.supplied, *relief, -reactive, reactive - state.lost(network.x)]
+    supplied = state.supplied * network.is_head[network.heads]
+    given = [*state.reactive.values(), supplied, *relief, -reactive, reactive - state.lost(network.x)]
     excess = topology.at_buses(np.concatenate(places), np.vstack(given)) + network.shunt * state.voltage**2
     errors = np.abs(excess) * (network.live[:, None] & ~network.dead)
     yield topology.buses, errors, allowed, unit.replace("W", "var"), "bus {} is out of reactive balance"
@@ -53,6 +59,13 @@ def ac_laws(state: AcState, dispatch: Mapping[str, Dispatch], all_flows: Floats,
         taken = [*(-dispatch[fleet.name].injection for fleet in model.fleets), np.abs(all_flows), np.abs(all_flows)]
         errors = topology.at_buses(np.concatenate(places), np.maximum(np.vstack(taken), 0.0)) * network.dead
         yield topology.buses, errors, allowed, unit, "bus {} is dead, and so is short of what it is to use or pass on"
+        for fleet, outlets in model.fleets.outlets():
+            errors = outlets.given(dispatch[fleet.name].power - fleet.high) * network.dead[outlets.bus]
+            yield [topology.buses[at] for at in outlets.bus], errors, allowed, unit, "bus {} is dead, and yet is fed"
+
+    if network.is_open.any():
+        errors = (np.abs(reactive) + np.abs(state.lost(network.impedance))) * network.is_open
+        yield lines, errors, allowed, unit.replace("W", "VA"), "line {} is out of service, and yet is loaded"
 
 
 def ac_limits(
@@ -72,14 +85,12 @@ def ac_limits(
     yield lines, Check("limit at its far end", arriving - network.topology.limit[network.lines])
 
 
-def _circulation(state: AcState, angle: Floats) -> Floats:
-    """Return the power that would go round the loops, to bring the angles around each to a whole turn."""
-    network = state.model.network
-    looped = np.flatnonzero(network.looped)
+def _circulation(network: AcNetwork, looped: Indices, angle: Floats) -> Floats:
+    """Return the power that would go round the `looped` lines, to bring the angles around each loop to a whole turn."""
     forest = Forest(
         len(network.live), list(zip(network.from_bus[looped].tolist(), network.to_bus[looped].tolist(), strict=True))
     )
-    phase = np.zeros(state.voltage.shape)
+    phase = np.zeros((len(network.live), angle.shape[1]))
     for bus in forest.descent:
         line = looped[forest.edge_up[bus]]
         phase[bus] = phase[forest.parent[bus]] + (angle[line] if network.from_bus[line] == bus else -angle[line])
@@ -90,6 +101,5 @@ def _circulation(state: AcState, angle: Floats) -> Floats:
     # The tiny diagonals settle the free reference angle and loops of closed switches.
     impedance = sparse.diags(network.impedance[looped, 0] + 1e-12)
     system = sparse.bmat([[impedance, -incidence.T], [incidence, 1e-9 * sparse.identity(len(phase))]], format="csc")
-    errors = np.zeros(angle.shape)
-    errors[looped] = splu(system).solve(np.vstack([left_over, np.zeros(phase.shape)]))[:count]
+    errors = splu(system).solve(np.vstack([left_over, np.zeros(phase.shape)]))[:count]
     return np.abs(errors) * network.topology.base_power

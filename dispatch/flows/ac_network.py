@@ -2,18 +2,20 @@
 
 import numpy as np
 
-from dispatch.arrays import Floats, Indices, Mask, column
+from dispatch.arrays import Floats, Indices, Mask, alike_steps, column
+from dispatch.flows.islands import Islands
 from dispatch.network.graphs import Forest
 from dispatch.network.parts import AC_MODELS
 from dispatch.network.topology import Topology
 
 
 class AcNetwork:
-    """An *island* is a group of buses joined by AC lines. One that nothing can supply is dead, and is left out.
+    """An *island* is a group of buses joined by AC lines in service.
 
+    Buses that nothing could supply even with every line in service are dead, and are left out.
     `supplies` are the buses that can inject active power, and `regulates` those that can inject reactive power.
     `external` are those with a connection to the outside. Arrays over buses cover the whole network, and arrays
-    over lines cover `lines` only.
+    over lines cover `lines` only. What an open line changes has a column per step if any is open, and else one.
     """
 
     def __init__(
@@ -22,15 +24,17 @@ class AcNetwork:
         self.topology = topology
         network, count = topology.network, len(topology.buses)
         joined = np.flatnonzero(topology.lines_under(*AC_MODELS))
-        ends = zip(topology.from_bus[joined].tolist(), topology.to_bus[joined].tolist(), strict=True)
-        self.island: Indices = np.array(Forest(count, list(ends)).root)
-        outer, inner = self._ties_from_outside()
-        self.live: Mask = topology.is_ac & self._on_island(np.concatenate([supplies, inner]))
+        self.islands = Islands(topology, joined)
+        self._is_open = topology.is_open if topology.is_open.any() else topology.is_open[:, :1]
+        ties, outer, inner = self._ties_from_outside()
+        whole = self.islands.whole
+        self.live: Mask = topology.is_ac & np.isin(whole, whole[np.concatenate([supplies, inner])])
         self.buses = np.flatnonzero(self.live)
         self.dead: Mask = np.zeros((count, steps), bool)
         """The steps in which a bus that is not left out is dead all the same. The equations hold it at 1 per unit."""
         self.lines = joined[self.live[topology.from_bus[joined]]]
         self.from_bus, self.to_bus = topology.from_bus[self.lines], topology.to_bus[self.lines]
+        self.is_open: Mask = self._is_open[self.lines]
 
         lines = [network.lines[at] for at in self.lines]
         self.r, self.x = column(line.r for line in lines), column(line.x for line in lines)
@@ -39,20 +43,32 @@ class AcNetwork:
         self.angle_min = np.radians(column((line.angle_min for line in lines), -np.inf)) - self.shift
         self.angle_max = np.radians(column((line.angle_max for line in lines), np.inf)) - self.shift
         self.lossy: Mask = topology.lines_under("socp", "sdp")[self.lines] & (self.impedance[:, 0] > 0)
-        meshed = topology.lines_under("sdp")
-        self.looped: Mask = (topology.in_loops(meshed) if meshed.any() else meshed)[self.lines]
+        self.looped: Mask = self._in_loops()
+        """The steps in which each line lies on a loop of `sdp` lines in service."""
 
-        charging = column(line.b for line in lines) * topology.base_power / 2
-        self.shunt = column(bus.shunt_reactive for bus in network.buses) * self.live[:, None]
+        charging = column(line.b for line in lines) * topology.base_power / 2 * ~self.is_open
+        own = column(bus.shunt_reactive for bus in network.buses) * self.live[:, None]
+        self.shunt = own.repeat(charging.shape[1], axis=1)
         """The reactive power that a bus gets at 1 per unit, from its own shunt and its lines' charging."""
         np.add.at(self.shunt, self.from_bus, charging / self.tap**2)
         np.add.at(self.shunt, self.to_bus, charging)
 
         self.v_min = column((bus.v_min for bus in network.buses), 0.0)
         self.v_max = column((bus.v_max for bus in network.buses), np.inf)
-        self.heads = self._heads(outer, inner, external, regulates)
-        """The buses at which a tie from a `dc` or `transport` area stands for a feeder's grid connection."""
-        self.references = self._references(np.concatenate([external, self.heads]), [regulates, supplies, inner])
+        is_tied = ~self._is_open[ties]
+        self.is_head = self._heads(outer, inner, is_tied, external, regulates)
+        """Where a tie from a `dc` or `transport` area stands for a feeder's grid connection."""
+        self.heads = np.flatnonzero(self.is_head.any(axis=1))
+        self.heads = self.heads[np.argsort(whole[self.heads], kind="stable")]
+        connections = (external, None), (self.heads, self.is_head[self.heads])
+        self.is_reference = self.islands.first(*connections, (regulates, None), (supplies, None), (inner, is_tied))
+        """The bus that sets each island's voltage."""
+        self.is_reference &= self.live[:, None]
+        self._hold_references(self.is_head | np.isin(np.arange(count), external)[:, None])
+        apart = self.is_open & (self.islands.of[self.from_bus] != self.islands.of[self.to_bus])
+        ends = np.concatenate([self.from_bus, self.to_bus, inner])
+        self.is_cut: Mask = topology.at_buses(ends, np.vstack([apart, apart, ~is_tied])) > 0
+        """Where an open line parts a bus from another island, or from an area with no AC model."""
 
     def stall_without(self, reactive: Mask) -> None:
         """Stall the lines of an island where no bus can give reactive power, which their reactance would take.
@@ -60,56 +76,51 @@ class AcNetwork:
         The cones imply that, but only in the limit, which the areas would never reach. `reactive` marks the buses
         that can, in each step.
         """
-        always = np.concatenate([self.heads, np.flatnonzero(self.shunt > 0), self.to_bus[self.x[:, 0] < 0]])
-        giving = self._on_island(always)[:, None] | (self.by_island(reactive) > 0)
-        self.stalled: Mask = self.lossy[:, None] & (self.x > 0) & ~giving[self.to_bus]
-        used = ~self.stalled.all(axis=1)
-        self.lossy, self.looped = self.lossy & used, self.looped & used
+        giving = self.islands.total(reactive | self.is_head | (self.shunt > 0)) > 0
+        giving |= self.islands.having(self.to_bus, (self.x < 0) & ~self.is_open)
+        self.stalled: Mask = self.lossy[:, None] & (self.x > 0) & ~giving[self.to_bus] & ~self.is_open
+        used = ~np.asarray((self.stalled | self.is_open).all(axis=1))
+        self.lossy, self.looped = self.lossy & used, self.looped & used[:, None]
+
+    @property
+    def off(self) -> Mask:
+        """The steps in which each line is open or dead, and so ties no voltages."""
+        return self.is_open | self.dead[self.to_bus]
 
     @property
     def idle(self) -> Mask:
         """The steps in which each line carries no current."""
-        return self.stalled | self.dead[self.to_bus]
+        return self.stalled | self.off
 
-    def over_islands(self, bus: Indices, values: Floats | Mask) -> Floats:
-        """Return for each bus the sum of the rows of `values` whose `bus` is on its island."""
-        return self.topology.at_buses(self.island[bus], values)[self.island]
+    def _in_loops(self) -> Mask:
+        meshed, steps = self.topology.lines_under("sdp"), self._is_open.shape[1]
+        looped = np.zeros((len(meshed), steps), bool)
+        for closed, alike in alike_steps(meshed[:, None] & ~self._is_open, steps) if meshed.any() else ():
+            looped[:, alike] = self.topology.in_loops(closed)[:, None]
+        return looped[self.lines]
 
-    def by_island(self, values: Floats | Mask) -> Floats:
-        """Return for each bus the sum of `values`, which has a row per bus, over its island."""
-        return self.over_islands(np.arange(len(values)), values)
+    def _ties_from_outside(self) -> tuple[Indices, Indices, Indices]:
+        """Return the lines that have an AC model at one end only, their ends without one, and their other ends."""
+        topology, is_ac = self.topology, self.topology.is_ac
+        ties = np.flatnonzero(is_ac[topology.from_bus] != is_ac[topology.to_bus])
+        from_bus, to_bus = topology.from_bus[ties], topology.to_bus[ties]
+        return ties, np.where(is_ac[from_bus], to_bus, from_bus), np.where(is_ac[from_bus], from_bus, to_bus)
 
-    def _on_island(self, buses: Indices) -> Mask:
-        """Mark the buses that share an island with one of these."""
-        return np.isin(self.island, self.island[buses])
-
-    def _first_of_each_island(self, buses: Indices) -> Indices:
-        return buses[np.unique(self.island[buses], return_index=True)[1]]
-
-    def _ties_from_outside(self) -> tuple[Indices, Indices]:
-        """Return the two ends of each line that has an AC model at one end only: first the end without."""
-        from_bus, to_bus, is_ac = self.topology.from_bus, self.topology.to_bus, self.topology.is_ac
-        mixed = is_ac[from_bus] != is_ac[to_bus]
-        return np.where(is_ac[from_bus], to_bus, from_bus)[mixed], np.where(is_ac[from_bus], from_bus, to_bus)[mixed]
-
-    def _heads(self, outer: Indices, inner: Indices, external: Indices, regulates: Indices) -> Indices:
+    def _heads(self, outer: Indices, inner: Indices, is_tied: Mask, external: Indices, regulates: Indices) -> Mask:
         model, fixed = self.topology.bus_model, (self.v_min == self.v_max)[:, 0]
-        has_own = self._on_island(
+        has_own = self.islands.having(
             np.concatenate([external, regulates[fixed[regulates]], np.flatnonzero(model == "sdp")])
         )
-        ranked = inner[np.lexsort((model[outer] != "dc", ~fixed[inner]))]
-        return self._first_of_each_island(ranked[~has_own[ranked]])
+        ranked = np.lexsort((model[outer] != "dc", ~fixed[inner]))
+        return self.islands.first((inner[ranked], (is_tied & ~has_own[inner])[ranked]))
 
-    def _references(self, connections: Indices, others: list[Indices]) -> Indices:
-        """Return the bus that sets each island's voltage. It is held at 1 per unit if the document leaves that open."""
-        references = self._first_of_each_island(np.concatenate([connections, *others]))
-        references = references[self.live[references]]
-        capped, fixed = np.isfinite(self.v_max[:, 0]), (self.v_min == self.v_max)[:, 0]
-        unbounded = np.isin(references, connections) & ~capped[references] & (self.v_min[references, 0] == 0)
-        is_open = ~self._on_island(np.flatnonzero(capped))[references] | unbounded
-        held = references[is_open & ~self._on_island(np.flatnonzero(fixed))[references]]
-        self.v_min[held] = self.v_max[held] = np.maximum(self.v_min[held], 1.0)
-        return references
+    def _hold_references(self, is_connection: Mask) -> None:
+        """Hold each island's reference at 1 per unit, if the document leaves its voltage open."""
+        capped, fixed = np.isfinite(self.v_max), self.v_min == self.v_max
+        is_free = (self.islands.total(capped) == 0) | (is_connection & ~capped & (self.v_min == 0))
+        held = self.is_reference & is_free & (self.islands.total(fixed) == 0)
+        level = np.maximum(self.v_min, 1.0)
+        self.v_min, self.v_max = np.where(held, level, self.v_min), np.where(held, level, self.v_max)
 
     def stiffness(self) -> Floats:
         """For each bus, about the power that it takes to move its squared voltage by 1.

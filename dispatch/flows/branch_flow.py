@@ -44,8 +44,8 @@ class BranchFlow:
         self.builder, self.network, self.size, self.borders = builder, network, sizes.flow, Borders(builder)
         self.base = network.topology.base_power
         self.stiffness = np.minimum(network.stiffness(), _STIFFEST * self.size)
-        self._dead = dead = network.dead[network.to_bus]
-        self.flow, self.reactive = Linear.of(flow[network.lines]), zero_where(builder, "reactive_flow", dead)
+        self._off = off = network.off
+        self.flow, self.reactive = Linear.of(flow[network.lines]), zero_where(builder, "reactive_flow", off)
         self._flow, self._reactive = flow[network.lines], builder.columns["reactive_flow"]
         self._rise = self._add_voltages(sizes.regularisation)
         self.sending = self.voltage(network.from_bus, network.to_bus) * network.tap**-2
@@ -59,7 +59,7 @@ class BranchFlow:
             self.sending - self.voltage(network.to_bus) - self.in_phase_drop * 2.0 + self.current * network.impedance**2
         )
         builder.rows["drop"] = (drop * self.stiffness[network.to_bus]).constrain_to_zero(
-            builder, network.to_bus, unless=dead
+            builder, network.to_bus, unless=off
         )
         self._limit_far_ends()
         self._limit_angles()
@@ -77,10 +77,9 @@ class BranchFlow:
         network, builder = self.network, self.builder
         low, high = (network.v_min**2 - 1) * self.stiffness, (network.v_max**2 - 1) * self.stiffness
         # Losses settle the level of the voltage. Where there are none, it stays near 1.
-        losing = network.over_islands(network.to_bus, network.lossy[:, None] & ~network.idle) > 0
-        quadratic = np.zeros(losing.shape)
-        quadratic[network.references] = regularisation * ~losing[network.references]
-        rise, fixed = np.zeros(losing.shape, np.intp), (low == high)[:, 0]
+        losing = network.islands.having(network.to_bus, network.lossy[:, None] & ~network.idle)
+        quadratic = regularisation * (network.is_reference & ~losing)
+        rise, fixed = np.zeros(losing.shape, np.intp), (low == high).all(axis=1)
         low, high = np.where(network.dead, 0.0, low), np.where(network.dead, 0.0, high)
         for name, chosen, wording in (
             ("fixed_voltage", fixed, "fixed bus voltage"),
@@ -91,6 +90,11 @@ class BranchFlow:
             rise[at] = builder.variables(
                 name, len(at), low[at], high[at], quadratic=quadratic[at], money=False, limit=limit
             )
+        # A variable that is in no equation would belong to no area, and be left at 1 per unit.
+        alone = network.live & ((low > 0) | (high < 0)).any(axis=1)
+        alone[network.from_bus] = alone[network.to_bus] = False
+        if len(at := np.flatnonzero(alone)):
+            builder.equations(at, 0.0, (rise[at], 1.0), (builder.variables("lone_voltage", len(at)), -1.0))
         return rise
 
     def _add_currents(self, sizes: Sizes) -> Linear:
@@ -113,7 +117,7 @@ class BranchFlow:
         """Limit each line at its far end too, since power that runs backwards is greatest at `to`."""
         network, topology = self.network, self.network.topology
         limit = topology.limit[network.lines]
-        at = np.flatnonzero(network.lossy & (np.isfinite(limit) & (network.r != 0))[:, 0])
+        at = np.flatnonzero(network.lossy & (np.isfinite(limit) & ~network.is_open & (network.r != 0)).any(axis=1))
         arriving = self.flow - self.current * (network.r * self.base)
         high = np.where(network.r < 0, limit, np.inf)
         self._bound("arriving", at, arriving[at], -limit[at], high[at], "line limit")
@@ -134,4 +138,4 @@ class BranchFlow:
         network = self.network
         limit = [network.topology.lines[line] for line in network.lines[at]], wording
         bounded = self.builder.variables(name, len(at), low, high, limit=limit)
-        (value - Linear.of(bounded)).constrain_to_zero(self.builder, network.to_bus[at], unless=self._dead[at])
+        (value - Linear.of(bounded)).constrain_to_zero(self.builder, network.to_bus[at], unless=self._off[at])

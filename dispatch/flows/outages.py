@@ -13,13 +13,14 @@ from dispatch.arrays import Floats, Indices, Mask
 from dispatch.assets.base.fleet import Role
 from dispatch.assets.base.fleets import Fleets, buses_of
 from dispatch.flows.ac_network import AcNetwork
+from dispatch.flows.islands import Islands
 from dispatch.flows.reactive import ReactiveSources
 from dispatch.network.graphs import Forest
 from dispatch.program.builder import Builder
 from dispatch.program.expressions import Linear, zero_where
 from dispatch.program.program import Term, terms_at
 
-_CAUSE = "cannot keep its island live"
+_CAUSE, _DEAD = "cannot keep its island live", "on a dead island"
 
 
 class Supply:
@@ -27,42 +28,52 @@ class Supply:
 
     def __init__(self, network: AcNetwork, fleets: Fleets, reactive: Sequence[ReactiveSources]) -> None:
         topology, live = network.topology, network.live[:, None]
-        ends = list(zip(topology.from_bus.tolist(), topology.to_bus.tolist(), strict=True))
-        part = np.array(Forest(len(topology.buses), ends).root)
+        by_island, parts = network.islands.total, Islands(topology, np.arange(len(topology.lines)))
 
-        def in_reach(at_buses: Floats) -> Floats:
-            """Return the sum over all that is joined to each bus, by lines under any model."""
-            return topology.at_buses(part, at_buses)[part]
-
-        def most(*roles: Role) -> Floats:
-            return fleets.at_buses(fleets.with_role(*roles), lambda fleet: np.maximum(fleet.high, 0.0))
-
-        firm, stores = in_reach(most("firm", "external")), fleets.with_role("stored")
-        fresh = firm + in_reach(most("variable") + fleets.at_buses(fleets.demands, lambda own: own.demand < 0)) > 0
-        charged = in_reach(fleets.at_buses(stores, lambda own: own.can_discharge() & np.ones(own.high.shape, bool))) > 0
-        stored = (in_reach(most("stored")) > 0) & (charged | np.logical_or.accumulate(fresh, axis=1))
-        connected = in_reach(fleets.at_buses(fleets.with_role("external"), lambda fleet: fleet.low < 0)) > 0
-        self.absent: Mask = live & ~(fresh | stored | connected)
+        connected = parts.total(fleets.at_buses(fleets.with_role("external"), lambda fleet: fleet.low < 0)) > 0
+        self.absent: Mask = live & ~(_powered(fleets, parts) | connected)
         """No source has any power, and no connection may take any."""
 
-        lost = topology.at_buses(buses_of(reactive), fleets.stacked(kind.lost for kind in reactive))
-        self._lost: Mask = live & (lost > 0)
-        self.lacks_reactive: Mask = network.by_island(self._lost) > 0
-        """A source of reactive power is out."""
         # Lines lose far less than the reactive power that they carry, so this is more than the standing need.
-        need = network.by_island(np.abs(network.shunt))
-        self.weak: Mask = (need > 0) & (firm <= need)
+        need = by_island(np.abs(network.shunt))
+        self.weak: Mask = (need > 0) & (parts.total(_most(fleets, "firm", "external")) <= need)
         """Where there is a standing need, and no firm or external source that is sure to meet it."""
-        self._no_grid = network.by_island(most("external")) <= need
+        self._no_grid = by_island(_most(fleets, "external")) <= need
+
+        lost = topology.at_buses(buses_of(reactive), fleets.stacked(kind.lost for kind in reactive)) > 0
+        self._lost: Mask = live & lost | network.is_cut
+        # False losses can persist in a mesh for other reasons, and are no cause to switch off one that has its grid.
+        is_sound = ~self._no_grid & network.islands.having(network.to_bus, network.looped)
+        self.lacks_reactive: Mask = by_island(live & lost | network.is_cut & ~is_sound) > 0
+        """A source of reactive power is out, or an open line has cut the island off from another."""
 
     def add_backup(self, builder: Builder, network: AcNetwork, reactive_rows: Indices) -> None:
         """Add power from nowhere, in place of what an outage takes away. Limits that conflict otherwise still do."""
         buses, live = network.buses, ~network.dead[network.buses]
-        active = self._no_grid[buses] & np.isin(buses, network.references)[:, None]
+        active = (self._no_grid & network.is_reference | network.is_cut)[buses]
         allowed = np.array([active, self._lost[buses], self._lost[buses]]) & live
         backup = builder.variables("backup", allowed.shape, 0.0, np.where(allowed, np.inf, 0.0), money=False)
         builder.add(builder.rows["balance"][buses], (backup[0], 1.0))
         builder.add(reactive_rows[buses], (backup[1], 1.0), (backup[2], -1.0))
+
+
+def _most(fleets: Fleets, *roles: Role) -> Floats:
+    return fleets.at_buses(fleets.with_role(*roles), lambda fleet: np.maximum(fleet.high, 0.0))
+
+
+def _powered(fleets: Fleets, parts: Islands) -> Mask:
+    """Mark the buses that any power can reach: along lines, through outlets, and by way of stores to later steps."""
+    feeding = fleets.at_buses(fleets.demands, lambda own: own.demand < 0)
+    powered = parts.total(_most(fleets, "firm", "external", "variable") + feeding) > 0
+    stores, can_give = fleets.with_role("stored"), _most(fleets, "stored") > 0
+    charged = parts.total(fleets.at_buses(stores, lambda own: own.can_discharge() & np.ones(own.high.shape, bool))) > 0
+    while True:
+        more = powered | (parts.total(can_give & np.logical_or.accumulate(powered | charged, axis=1)) > 0)
+        for fleet, outlets in fleets.outlets():
+            more |= parts.having(outlets.bus, (outlets.given(fleet.low) > 0) & powered[fleet.bus[outlets.at]])
+        if (more == powered).all():
+            return powered
+        powered = more
 
 
 def beyond_stored(carried: Mask, stored: Floats, wanted: Floats) -> Mask:
@@ -89,11 +100,21 @@ def add_dead_steps(
         bus, can_run = fleet.bus[at], (fleet.low[at] != 0) | (fleet.high[at] != 0)
         most = np.where(dead[bus] & (fleet.role in ("firm", "variable")), fleet.unavoidable()[at], 0.0)
         spilt = builder.variables(f"spilt.{fleet.name}", len(at), 0.0, most)
-        given = zero_where(builder, f"given.{fleet.name}", dead[bus] & can_run, ([fleet.ids[i] for i in at], _CAUSE))
+        limit = [fleet.ids[i] for i in at], _DEAD if fleet.role == "consuming" else _CAUSE
+        given = zero_where(builder, f"given.{fleet.name}", dead[bus] & can_run, limit)
         power = terms_at(injections[fleet.name], at)
         builder.equations(bus, 0.0, (spilt, -1.0), *power, *(given * -1.0).terms)
         builder.add(rows[bus], (spilt, -1.0))
         forced = forced + topology.at_buses(fleet.bus, fleet.unavoidable())
+    for fleet, outlets in fleets.outlets():
+        at = np.flatnonzero(dead[outlets.bus].any(axis=1))
+        bus, name, can_run = outlets.bus[at], f"{fleet.name}.outlets", outlets.given(fleet.low)[at] > 0
+        spilt = builder.variables(f"spilt.{name}", len(at), 0.0, dead[bus] * outlets.given(fleet.high)[at])
+        limit = [fleet.ids[i] for i in outlets.at[at]], "feeds a dead island"
+        given = zero_where(builder, f"given.{name}", dead[bus] & can_run, limit)
+        builder.equations(bus, 0.0, (spilt, -1.0), (builder.columns[name][at], 1.0), *(given * -1.0).terms)
+        builder.add(rows[bus], (spilt, -1.0))
+        forced = forced + topology.at_buses(outlets.bus, outlets.unavoidable)
     builder.add(rows[buses], *zero_where(builder, "live_surplus", (dead & (forced > 0))[buses]).terms)
 
     # The balances stop all other flows: those along a tree of the island.
@@ -101,5 +122,6 @@ def add_dead_steps(
     ties = np.flatnonzero(topology.is_ac[topology.from_bus] != topology.is_ac[topology.to_bus])
     lines = np.concatenate([network.lines[closing], ties])
     inner = np.where(topology.is_ac[topology.to_bus], topology.to_bus, topology.from_bus)[lines]
-    stopped = zero_where(builder, "stopped", dead[inner], ([topology.lines[at] for at in lines], "on a dead island"))
+    is_stopped = dead[inner] & ~topology.is_open[lines]
+    stopped = zero_where(builder, "stopped", is_stopped, ([topology.lines[at] for at in lines], _DEAD))
     (Linear.of(flow[lines]) - stopped).constrain_to_zero(builder, inner)

@@ -4,16 +4,37 @@ It is enough that each clique of a chordal graph around the loops has such a mat
 voltage and the currents along a tree of the clique, in which its entries are of one size however short the lines are.
 """
 
+from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from dispatch.arrays import Floats, Indices
+from dispatch.arrays import Floats, Indices, Mask, alike_steps
+from dispatch.flows.ac_network import AcNetwork
 from dispatch.flows.branch_flow import BranchFlow
-from dispatch.network.graphs import Forest, cliques
+from dispatch.network.graphs import Edge, Forest, cliques
 from dispatch.program.expressions import Linear
+
+
+def meshes_of(network: AcNetwork) -> Iterator[tuple[Mask, Mask]]:
+    """Yield the lines of each mesh, and the steps in which it applies.
+
+    One mesh serves while lines open and close, since it only has to let go of an open one. But a switch makes one
+    node of two buses, so each way in which the switches on loops stand needs a mesh of its own.
+    """
+    count = network.looped.shape[1]
+    switches = network.looped.any(axis=1) & (network.impedance[:, 0] == 0)
+    for _, steps in alike_steps(network.is_open[switches], count):
+        yield np.asarray(network.looped[:, steps].any(axis=1)), np.isin(np.arange(count), steps)
+
+
+def mesh_edges(network: AcNetwork) -> list[Edge]:
+    """Return the lines of all meshes as one graph, in which each mesh has buses of its own."""
+    ends, count = np.column_stack([network.from_bus, network.to_bus]), len(network.live)
+    meshes = (ends[looped] + at * count for at, (looped, _) in enumerate(meshes_of(network)))
+    return [(start, end) for own in meshes for start, end in own.tolist()]
 
 
 class Mesh:
@@ -23,9 +44,10 @@ class Mesh:
     in a clique has two variables: `gap`, for `|V_a - V_b|^2`, and `sine`, for `Im(V_a conj(V_b))` with `a < b`.
     """
 
-    def __init__(self, flows: BranchFlow) -> None:
+    def __init__(self, flows: BranchFlow, lines: Mask, applies: Mask) -> None:
         self._flows, self._builder, network = flows, flows.builder, flows.network
-        looped = np.flatnonzero(network.looped)
+        self._waived = network.idle | ~network.looped | ~applies
+        looped = np.flatnonzero(lines)
         looped = looped[np.argsort(network.impedance[looped, 0], kind="stable")]
         self._turns = (network.tap * np.exp(1j * network.shift))[:, 0]
         self._node, self._ratio = self._nodes(looped)
@@ -76,8 +98,8 @@ class Mesh:
     def add(self) -> None:
         """Write the pairs' variables, tie them to the lines, and put each clique's in a cone."""
         apart = np.array([np.inf if first != second else 0.0 for first, second in self._pair])[:, None]
-        self._gap = self._builder.variables("gap", len(apart), -apart, apart)
-        self._sine = self._builder.variables("sine", len(apart), -apart, apart)
+        self._gap = self._builder.variables(f"gap.{len(self._builder.columns)}", len(apart), -apart, apart)
+        self._sine = self._builder.variables(f"sine.{len(self._builder.columns)}", len(apart), -apart, apart)
         self._add_lines()
         for clique in self._cliques:
             self._add_clique(clique)
@@ -114,7 +136,7 @@ class Mesh:
             apart * stretch - flows.current[lines] * impedance**2,
             quadrature * stretch - flows.quadrature_drop[lines],
         ):
-            (error * (flows.base / impedance)).constrain_to_zero(self._builder, user, unless=network.idle[lines])
+            (error * (flows.base / impedance)).constrain_to_zero(self._builder, user, unless=self._waived[lines])
 
     def _add_clique(self, clique: Indices) -> None:
         """Write `G[m, n] = e_m conj(e_n)` for the basis `e`, by a semidefinite matrix over `Re e` and `Im e[1:]`."""

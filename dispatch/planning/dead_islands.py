@@ -73,11 +73,11 @@ def sparing_stores(result: Result) -> Choices | None:
         return None
     network, fleets, schedule = model.network, horizon.fleets, schedule_of(result)
     stores, dispatch = fleets.with_role("stored"), schedule.dispatch
-    stored = network.by_island(fleets.at_buses(stores, lambda fleet: dispatch[fleet.name].power))
+    stored = network.islands.total(fleets.at_buses(stores, lambda fleet: dispatch[fleet.name].power))
     served = fleets.at_buses(fleets.demands, lambda own: np.maximum(-dispatch[own.name].injection, 0.0))
-    short = network.by_island(_unserved(horizon, schedule))
-    carried = model.supply.weak & ~network.dead & (short > 0) & (stored > network.by_island(served))
-    wanted = np.minimum(stored + short, network.by_island(fleets.at_buses(stores, lambda fleet: fleet.high)))
+    short = network.islands.total(_unserved(horizon, schedule))
+    carried = model.supply.weak & ~network.dead & (short > 0) & (stored > network.islands.total(served))
+    wanted = np.minimum(stored + short, network.islands.total(fleets.at_buses(stores, lambda fleet: fleet.high)))
     late = beyond_stored(carried, stored, wanted)
     return Choices().with_ac(dead=network.dead | late) if late.any() else None
 
@@ -101,9 +101,9 @@ def dead_island_notes(horizon: Horizon, schedule: Schedule) -> Iterator[Note]:
     """Warn of an island that is switched off although it has some power, unless its unserved demand says so."""
     assert schedule.ac
     network = schedule.ac.model.network
-    chosen = network.dead & ~schedule.ac.model.supply.absent
-    told = chosen & (network.by_island(_unserved(horizon, schedule)) > 0)
-    for bus in (at for at in network.references.tolist() if chosen[at].any() and not told[at].any()):
+    chosen = network.is_reference & network.dead & ~schedule.ac.model.supply.absent
+    told = chosen & (network.islands.total(_unserved(horizon, schedule)) > 0)
+    for bus in np.flatnonzero(chosen.any(axis=1) & ~told.any(axis=1)).tolist():
         name, count = horizon.topology.buses[bus], int(chosen[bus].sum())
         text = f"the island of bus {name} is dead for {count} step{'s' if count > 1 else ''}"
         yield Note("dead_island", name, int(chosen[bus].argmax()), f"{text}: its sources cannot keep its lines live")

@@ -145,9 +145,9 @@ class _Pass:
         return ConvexConcavePenalty(price, *((telling * flow / state.sending)[network.lossy] for flow in flows))
 
     def unabsorbed(self) -> Mask:
-        """Mark the buses and steps in which only false losses take up the reactive power of a source that is out."""
+        """Mark the buses and steps in which only false losses take up the reactive power of a source that is lost."""
         model = self.state.model
-        false = model.network.over_islands(model.network.to_bus, self.false)
+        false = model.network.islands.total(self.false, model.network.to_bus)
         return model.supply.lacks_reactive & ~model.network.dead & self.inexact & (2 * false > false.max(axis=0))
 
     def rests(self) -> bool:
