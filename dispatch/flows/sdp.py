@@ -15,17 +15,21 @@ from dispatch.arrays import Floats, Indices, Mask, alike_steps
 from dispatch.flows.ac_network import AcNetwork
 from dispatch.flows.branch_flow import BranchFlow
 from dispatch.network.graphs import Edge, Forest, cliques
-from dispatch.program.expressions import Linear
+from dispatch.program.expressions import Linear, zero_where
+
+_SHORT = 0.1
+"""Of the mean impedance of the lines on loops."""
 
 
 def meshes_of(network: AcNetwork) -> Iterator[tuple[Mask, Mask]]:
     """Yield the lines of each mesh, and the steps in which it applies.
 
-    One mesh serves while lines open and close, since it only has to let go of an open one. But a switch makes one
-    node of two buses, so each way in which the switches on loops stand needs a mesh of its own.
+    One mesh serves while lines open and close, since it only has to let go of an open one. But it is scaled for the
+    two ends of a switch or a short line to be close, so each way in which those stand needs a mesh of its own.
     """
-    count = network.looped.shape[1]
-    switches = network.looped.any(axis=1) & (network.impedance[:, 0] == 0)
+    count, ever = network.looped.shape[1], network.looped.any(axis=1)
+    impedance = network.impedance[:, 0]
+    switches = ever & (impedance * ever.sum() <= _SHORT * impedance[ever].sum())
     for _, steps in alike_steps(network.is_open[switches], count):
         yield np.asarray(network.looped[:, steps].any(axis=1)), np.isin(np.arange(count), steps)
 
@@ -46,7 +50,7 @@ class Mesh:
 
     def __init__(self, flows: BranchFlow, lines: Mask, applies: Mask) -> None:
         self._flows, self._builder, network = flows, flows.builder, flows.network
-        self._waived = network.idle | ~network.looped | ~applies
+        self._applies, self._waived = applies, network.idle | ~network.looped | ~applies
         looped = np.flatnonzero(lines)
         looped = looped[np.argsort(network.impedance[looped, 0], kind="stable")]
         self._turns = (network.tap * np.exp(1j * network.shift))[:, 0]
@@ -98,6 +102,7 @@ class Mesh:
     def add(self) -> None:
         """Write the pairs' variables, tie them to the lines, and put each clique's in a cone."""
         apart = np.array([np.inf if first != second else 0.0 for first, second in self._pair])[:, None]
+        apart = np.where(self._applies, apart, 0.0)
         self._gap = self._builder.variables(f"gap.{len(self._builder.columns)}", len(apart), -apart, apart)
         self._sine = self._builder.variables(f"sine.{len(self._builder.columns)}", len(apart), -apart, apart)
         self._add_lines()
@@ -146,7 +151,9 @@ class Mesh:
         gap, sine, spread = self._pairs(clique[first], clique[second], np.full(len(first), host))
         basis, weight = _basis(count, first, second, spread[:, 0])
         order = 2 * count - 1
-        entries = builder.variables(f"clique.{len(builder.columns)}", order * (order + 1) // 2)
+        # In the steps of another mesh, the matrix is cut loose and rests inside its cone.
+        resting, reach = size * np.identity(order)[np.tril_indices(order)][:, None], np.where(self._applies, np.inf, 0.0)
+        entries = builder.variables(f"clique.{len(builder.columns)}", len(resting), resting - reach, resting + reach)
         builder.cones("semidefinite", np.full(builder.steps, host), entries.T)
 
         m, n = np.triu_indices(count)
@@ -165,6 +172,9 @@ class Mesh:
             for factors, part in parts:
                 row, at = factors.nonzero()
                 builder.add(rows[row], *(part[at] * factors[row, at, None]).terms)
+            if not self._applies.all():
+                loose = zero_where(builder, f"loose.{len(builder.columns)}", np.broadcast_to(self._applies, rows.shape))
+                builder.add(rows, *loose.terms)
 
 
 def _basis(count: int, first: Indices, second: Indices, spread: Floats) -> tuple[Floats, Floats]:
