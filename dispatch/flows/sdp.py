@@ -152,7 +152,10 @@ class Mesh:
         basis, weight = _basis(count, first, second, spread[:, 0])
         order = 2 * count - 1
         # In the steps of another mesh, the matrix is cut loose and rests inside its cone.
-        resting, reach = size * np.identity(order)[np.tril_indices(order)][:, None], np.where(self._applies, np.inf, 0.0)
+        resting, reach = (
+            size * np.identity(order)[np.tril_indices(order)][:, None],
+            np.where(self._applies, np.inf, 0.0),
+        )
         entries = builder.variables(f"clique.{len(builder.columns)}", len(resting), resting - reach, resting + reach)
         builder.cones("semidefinite", np.full(builder.steps, host), entries.T)
 

@@ -1,6 +1,5 @@
 """Lines that are out of service, held, or limited differently from step to step."""
 
-from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -9,10 +8,20 @@ from pytest import approx
 
 from dispatch import Hold
 from dispatch.flows.ac_network import AcNetwork
-from tests.ac.networks import BY_AREAS, CENTRAL, START, both_ways, codes, engine, feeder, grid, line, load, mesh, planned
+from tests.ac.networks import (
+    START,
+    both_ways,
+    codes,
+    engine,
+    feeder,
+    grid,
+    line,
+    load,
+    mesh,
+    planned,
+)
 from tests.ac.power_flow import confirm
-from tests.ac.random_networks import random_network
-from tests.ac.test_outages import SUPPLY, all_models, battery, cable, dead_steps, lossy_models, over
+from tests.ac.test_outages import SUPPLY, all_models, battery, lossy_models, over
 
 
 def out(name, first=1, last=2, **fields):

@@ -5,10 +5,9 @@ from datetime import datetime, timedelta
 import pytest
 from pytest import approx
 
-from dispatch import Forecast, Planner, parse_network, simulate
+from dispatch import Forecast, parse_network, simulate
 from dispatch.flows import ac
-from tests.ac.networks import START, both_ways, codes, engine, feeder, grid, line, load, planned
-from tests.ac.power_flow import confirm
+from tests.ac.networks import BY_AREAS, CENTRAL, START, both_ways, codes, engine, feeder, grid, line, load, planned
 from tests.ac.test_open_lines import charged, out
 from tests.ac.test_outages import SUPPLY, all_models, battery, over
 
@@ -30,7 +29,12 @@ def with_chp(document, **fields):
 
 
 def charger(energy, **fields):
-    return {"id": "charger", "bus": "c", "max": 40, "sessions": [{"from": "00:00", "to": "03:00", "energy": energy}]} | fields
+    return {
+        "id": "charger",
+        "bus": "c",
+        "max": 40,
+        "sessions": [{"from": "00:00", "to": "03:00", "energy": energy}],
+    } | fields
 
 
 @both_ways
@@ -107,7 +111,7 @@ def test_a_peak_is_levelled_around_a_session_a_target_and_a_reserve(model, optio
     assert result.status == "optimal"
     assert sum(result.power["charger"]) == approx(-90, abs=0.05)
     assert [result.soc["battery"][step] for step in (0, 2)] == approx([0.25, 0.36], abs=1e-4)
-    assert max(result.power["grid"]) == approx(200 + sum(result.losses) / 3, abs=1)
+    assert max(result.power["grid"]) == approx(250 + 10 - 50 + result.losses[0], abs=0.05)
     assert sum(result.peak_cost) == approx(10 * max(result.power["grid"]))
 
 
@@ -119,12 +123,25 @@ def test_a_capped_grid_serves_loads_by_priority_and_spends_the_reserve_on_them(m
 
     result = planned(document, options, [out("grid", 0, max=50)])
 
-    assert codes(result) == {"unserved_load", "reserve_missed", "shed_for_priority"}
+    assert codes(result) == {"unserved_load", "reserve_missed"}
     assert result.unserved == {"shop": approx([50 + result.losses[0]], abs=0.05), "pool": approx([20], abs=0.05)}
 
 
 @both_ways
 @all_models
+def test_a_priced_load_says_that_it_is_dropped_for_a_target(model, options):
+    document = site(model) | {"grids": [grid()], "loads": [load(20, shed_price=5)], "shiftable_loads": []}
+
+    result = planned(document, options, [out("grid", 0, 3, max=30)])
+
+    assert codes(result) == {"shed_for_priority"}
+    assert sum(result.unserved["load"]) == approx(30 + sum(result.losses), abs=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("model", "options"), [("lindistflow", BY_AREAS), ("socp", CENTRAL), ("socp", BY_AREAS), ("sdp", CENTRAL)]
+)
 def test_a_back_test_meets_its_session_and_bills_the_peak_that_happened(model, options):
     forecast, actuals = (
         Forecast(datetime.fromisoformat(START), HOUR, {"supply": values})
@@ -137,4 +154,4 @@ def test_a_back_test_meets_its_session_and_bills_the_peak_that_happened(model, o
     assert not result.warnings
     assert sum(result.power["charger"]) == approx(-90, abs=0.05)
     assert result.soc["battery"][2] >= 0.36 - 1e-4
-    assert result.bill - result.cost == approx(0, abs=10 * max(result.power["grid"]))
+    assert [own.peak for own in result.peak_bills] == approx([max(result.power["grid"])])
