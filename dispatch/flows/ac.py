@@ -99,8 +99,8 @@ class AcModel:
         reactive += np.abs(network.shunt).sum(axis=0).max()
         prices = LOSS_PRICE * scale.price, REGULARISATION * scale.price / flow
         self.sizes = Sizes(flow, _REACH * (total + reactive), *prices)
-        self.supply = Supply(network, fleets, self.sources)
-        self._switch_off(self.supply.absent)
+        self.supply = Supply(network, fleets, self.sources, drawn)
+        self._switch_off(self.supply.absent | self.supply.overcharged)
 
     def under(self, choices: AcChoices) -> Self:
         """Return a copy with these choices made."""

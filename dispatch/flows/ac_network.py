@@ -67,8 +67,8 @@ class AcNetwork:
         self._hold_references(self.is_head | np.isin(np.arange(count), external)[:, None])
         apart = self.is_open & (self.islands.of[self.from_bus] != self.islands.of[self.to_bus])
         ends = np.concatenate([self.from_bus, self.to_bus, inner])
-        self.is_cut: Mask = topology.at_buses(ends, np.vstack([apart, apart, ~is_tied])) > 0
-        """Where an open line parts a bus from another island, or from an area with no AC model."""
+        self.is_cut = self.islands.having(ends, np.vstack([apart, apart, ~is_tied]))
+        """Where an open line parts an island from another, or from an area with no AC model."""
 
     def stall_without(self, reactive: Mask) -> None:
         """Stall the lines of an island where no bus can give reactive power, which their reactance would take.

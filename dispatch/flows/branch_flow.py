@@ -45,7 +45,9 @@ class BranchFlow:
         self.base = network.topology.base_power
         self.stiffness = np.minimum(network.stiffness(), _STIFFEST * self.size)
         self._off = off = network.off
-        self.flow, self.reactive = Linear.of(flow[network.lines]), zero_where(builder, "reactive_flow", off)
+        # The balances imply that a stalled line has no reactive power. In a part cut off, saying so helps areas agree.
+        still = off | network.stalled & network.is_cut[network.to_bus]
+        self.flow, self.reactive = Linear.of(flow[network.lines]), zero_where(builder, "reactive_flow", still)
         self._flow, self._reactive = flow[network.lines], builder.columns["reactive_flow"]
         self._rise = self._add_voltages(sizes.regularisation)
         self.sending = self.voltage(network.from_bus, network.to_bus) * network.tap**-2

@@ -21,12 +21,15 @@ from dispatch.program.expressions import Linear, zero_where
 from dispatch.program.program import Term, terms_at
 
 _CAUSE, _DEAD = "cannot keep its island live", "on a dead island"
+_SWING = 2.0
+"""The factor by which a squared voltage could at most be above or below 1 per unit."""
 
 
 class Supply:
     """What can keep each island live. Masks have a row for each bus, alike across an island, and a column per step."""
 
-    def __init__(self, network: AcNetwork, fleets: Fleets, reactive: Sequence[ReactiveSources]) -> None:
+    def __init__(self, network: AcNetwork, fleets: Fleets, reactive: Sequence[ReactiveSources], drawn: Floats) -> None:
+        """`drawn` is the reactive power of each demand."""
         topology, live = network.topology, network.live[:, None]
         by_island, parts = network.islands.total, Islands(topology, np.arange(len(topology.lines)))
 
@@ -44,8 +47,12 @@ class Supply:
         self._lost: Mask = live & lost | network.is_cut
         # False losses can persist in a mesh for other reasons, and are no cause to switch off one that has its grid.
         is_sound = ~self._no_grid & network.islands.having(network.to_bus, network.looped)
-        self.lacks_reactive: Mask = by_island(live & lost | network.is_cut & ~is_sound) > 0
+        self.lacks_reactive: Mask = (by_island(live & lost) > 0) | network.is_cut & ~is_sound
         """A source of reactive power is out, or an open line has cut the island off from another."""
+        self.overcharged = self.lacks_reactive
+        """Where that leaves far more charging than could be absorbed. It spares the passes that would show it."""
+        if self.lacks_reactive.any():
+            self.overcharged = self.lacks_reactive & _overcharged(network, fleets, reactive, drawn, parts)
 
     def add_backup(self, builder: Builder, network: AcNetwork, reactive_rows: Indices) -> None:
         """Add power from nowhere, in place of what an outage takes away. Limits that conflict otherwise still do."""
@@ -74,6 +81,25 @@ def _powered(fleets: Fleets, parts: Islands) -> Mask:
         if (more == powered).all():
             return powered
         powered = more
+
+
+def _overcharged(
+    network: AcNetwork, fleets: Fleets, reactive: Sequence[ReactiveSources], drawn: Floats, parts: Islands
+) -> Mask:
+    """Mark the radial islands that give more reactive power than they can take, at any voltage within `_SWING`."""
+    total, at_demands = network.islands.total, buses_of(fleets.demands)
+    given = total(network.shunt * np.where(network.shunt > 0, 1 / _SWING, _SWING))
+    taken = total(fleets.stacked(-kind.low for kind in reactive), buses_of(reactive))
+    taken = taken + _SWING * total(np.maximum(drawn, 0.0), at_demands)
+    active = _most(fleets, "firm", "external", "variable", "stored")
+    active += _SWING * fleets.at_buses(fleets.demands, lambda fleet: np.maximum(-fleet.demand, 0.0))
+    for fleet, outlets in fleets.outlets():
+        active += network.topology.at_buses(outlets.bus, outlets.given(fleet.low))
+    flow = parts.total(active) + _SWING * (total(np.abs(network.shunt)) + total(np.abs(drawn), at_demands))
+    reactance = total(np.maximum(network.x, 0.0) * network.tap**2 * ~network.is_open, network.to_bus)
+    lost = _SWING * reactance * np.where(reactance > 0, flow, 0.0) ** 2 / network.topology.base_power
+    is_radial = ~network.islands.having(network.to_bus, network.looped)
+    return (given > 0) & (given > taken + lost) & is_radial & (total(network.is_head) == 0)
 
 
 def beyond_stored(carried: Mask, stored: Floats, wanted: Floats) -> Mask:

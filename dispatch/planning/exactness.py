@@ -67,7 +67,7 @@ class FalseLosses(Rule):
         elif self._price[latest.inexact].max() < _LAST_PRICE * self.horizon.dearest_price:
             self._price = np.where(latest.inexact, self._price * _RISE, self._price)
         elif not self._physical and (dead := latest.unabsorbed()).any():
-            return self._restart(replace(self._start, ac=self._start.ac.with_dead(dead), is_live=False))
+            return self._switch_off(dead)
         elif self._physical or latest.state.model.network.looped.any():
             return self._check_currents()
         else:
@@ -81,6 +81,9 @@ class FalseLosses(Rule):
 
     def recover(self, choices: Choices, error: Exception) -> Choices | None:
         if self._relaxed:
+            assert self._latest
+            if not self._physical and (dead := _Pass(self._latest).unabsorbed()).any():
+                return self._switch_off(dead)  # the price outgrew the solver before it took the false losses out
             return self._check_currents()
         return self._lift_bound_on_currents() if isinstance(error, InfeasibleError) else None
 
@@ -99,6 +102,10 @@ class FalseLosses(Rule):
         return (
             None if self._start.ac.unbounded_currents else self._restart(self._start.with_ac(unbounded_currents=True))
         )
+
+    def _switch_off(self, dead: Mask) -> Choices:
+        assert self._start
+        return self._restart(replace(self._start, ac=self._start.ac.with_dead(dead), is_live=False))
 
     def _restart(self, choices: Choices) -> Choices:
         self._start_over()

@@ -82,7 +82,7 @@ def test_the_line_that_cuts_a_load_off_is_named_for_the_whole_horizon_too(model)
 
 
 @both_ways
-@pytest.mark.parametrize("names", [["a-b"], ["b-d"], ["b-c", "d-e"]], ids="+".join)
+@pytest.mark.parametrize("names", [["a-b"], ["b-d"], ["a-c", "e-c"]], ids="+".join)
 def test_a_mesh_with_lines_out_obeys_the_power_flow_without_them(names, options):
     result = planned(mesh(horizon=2), options, [out(name) for name in names])
 
@@ -124,6 +124,16 @@ def test_a_part_whose_charging_nothing_can_take_is_dead_while_it_is_cut_off(mode
     assert codes(result) == {"unserved_load"}
     assert result.unserved == {"load": approx([0, 100, 0], abs=0.05)}
     assert [result.voltage[bus][1] for bus in "abc"] == [1, 0, 0]
+
+
+@lossy_models
+def test_a_part_whose_reactor_nothing_can_feed_is_dead_while_it_is_cut_off(model):
+    document = feeder(model, horizon=2, generators=[engine()], loads=[load(100)])
+    document["buses"][2]["shunt_reactive"] = -30
+
+    result = planned(document, holds=[out("a-b")])
+
+    assert (result.unserved, result.voltage["c"][1]) == ({"load": approx([0, 100], abs=0.05)}, 0)
 
 
 @both_ways
