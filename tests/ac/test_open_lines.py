@@ -81,6 +81,7 @@ def test_the_line_that_cuts_a_load_off_is_named_for_the_whole_horizon_too(model)
     assert "a-b (out of service)" in result.warnings[0].message
 
 
+@pytest.mark.slow
 @both_ways
 @pytest.mark.parametrize("names", [["a-b"], ["b-d"], ["a-c", "e-c"]], ids="+".join)
 def test_a_mesh_with_lines_out_obeys_the_power_flow_without_them(names, options):

@@ -103,6 +103,7 @@ def site(model):
     return document | {"grids": [grid(peak_charges=[{"price": 10}])]}
 
 
+@pytest.mark.slow
 @both_ways
 @all_models
 def test_a_peak_is_levelled_around_a_session_a_target_and_a_reserve(model, options):
