@@ -71,9 +71,11 @@ def serving(command: Sequence[str], port: int, cwd: Path, environment: Mapping[s
 
 def check_demo(venv: Path, cwd: Path) -> None:
     port = free_port()
-    with serving([str(venv / "bin/tieline"), "demo", "--port", str(port)], port, cwd, ENVIRONMENT):
+    with serving([str(venv / "bin/tieline"), "demo", "--history", "1", "--port", str(port)], port, cwd, ENVIRONMENT):
         status, body = get(port, "/api/v1/networks/pge69/setpoints")
         expect(status == 200 and "battery1" in json.loads(body)["power"], "the demo has set points")
+        status, body = get(port, "/api/v1/networks/campus/setpoints")
+        expect(status == 200 and "heat-pump" in json.loads(body)["power"], "and so has its campus")
         latest = json.loads(get(port, "/api/v1/networks/pge69/runs/latest")[1])
         expect((latest["status"], latest["method"]) == ("optimal", "accelerated-dal"), "the areas agreed on its plan")
         for page in ("/", "/docs"):

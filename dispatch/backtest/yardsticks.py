@@ -1,5 +1,6 @@
 """What the same steps would have cost with perfect foresight, with no batteries, and by self-consumption."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import numpy as np
 from dispatch.arrays import Floats
 from dispatch.assets import STATE_TABLES
 from dispatch.assets.base.inputs import ELECTRICITY
+from dispatch.assets.base.peaks import PEAK
 from dispatch.assets.storage import SOC, Storage
 from dispatch.backtest.ledger import Ledger
 from dispatch.backtest.loop import closed_loop
@@ -61,9 +63,21 @@ def measure_yardsticks(scenario: Scenario, simulation: Simulation) -> Yardsticks
         "no_batteries": bare,
         "self_consumption": self_consumption(scenario, bare) if tanks != network.storage else bare,
     }
-    notes = {name: [*_missed(run, simulation), *_other_states(run, simulation)] for name, run in simpler.items()}
+    notes = {
+        name: [*_unserved_carriers(network, run), *_missed(run, simulation), *_other_states(run, simulation)]
+        for name, run in simpler.items()
+    }
     others = {name: measure(run, "; ".join(notes[name]) or None) for name, run in simpler.items()}
     return Yardsticks(perfect_foresight=best, **others)
+
+
+def _unserved_carriers(network: Network, run: Simulation) -> Iterator[str]:
+    """Say what a run leaves unserved of other carriers, since `unserved_energy` counts only electricity."""
+    carriers, totals = network.carriers(), defaultdict[str, float](float)
+    for name, row in run.unserved.items():
+        totals[carriers[name]] += sum(row) * network.step_minutes / 60
+    others = (pair for pair in totals.items() if pair[0] != ELECTRICITY)
+    return (f"left {figure(energy)} {network.unit}h of {carrier} unserved" for carrier, energy in others)
 
 
 def _missed(run: Simulation, other: Simulation) -> Iterator[str]:
@@ -76,9 +90,9 @@ def _missed(run: Simulation, other: Simulation) -> Iterator[str]:
 
 
 def _other_states(run: Simulation, simulation: Simulation) -> Iterator[str]:
-    """Say where a run ends in another state than the simulation. Only a battery's charge is made up for."""
+    """Say where a run ends in another state than the simulation. A battery's charge is made up for, and a peak paid."""
     for name, variable in STATE_TABLES.items():
-        for asset, row in getattr(run, name).items() if variable != SOC and run.steps else ():
+        for asset, row in getattr(run, name).items() if variable not in (SOC, PEAK) and run.steps else ():
             own, other = row[-1], getattr(simulation, name)[asset][-1]
             if abs(own - other) > 100 * _SAME * max(map(abs, row)):
                 ends = f"{figure(own)}, not {figure(other)}"

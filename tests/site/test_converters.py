@@ -90,9 +90,10 @@ def test_an_error_in_heat_goes_to_the_tank_and_then_to_the_pump(heat, tank, pump
 
 
 def test_heat_that_is_not_served_is_outside_the_electric_totals():
-    result = simulate(plant(PUMP), hourly(demand=[20], heat=[100], price=[0.3]))
+    result = simulate(plant(PUMP), hourly(demand=[20], heat=[100], price=[0.3]), yardsticks=True)
 
     assert (result.unserved, result.unserved_energy, codes(result)) == ({"rooms": [10]}, 0, {"unserved_load"})
+    assert result.yardsticks.no_batteries.note == "left 10 kWh of heat unserved"
 
 
 @pytest.mark.parametrize(
