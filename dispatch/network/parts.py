@@ -1,7 +1,8 @@
 """The parts of a network document. Power is in the network's unit, and positive into the network."""
 
-from collections.abc import Iterator
-from typing import Any, Literal
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, Literal, Self
 
 from pydantic import Field
 
@@ -62,6 +63,9 @@ class Line(Part):
     angle_min: Number | None = None
     """Bounds on the angle at `from` less the angle at `to`."""
     angle_max: Number | None = None
+
+
+SeriesUse = tuple[Asset | Line, str, Series, bool]
 
 
 @with_fields({name: (tuple[kind.asset, ...], ()) for name, kind in KINDS.items()})  # type: ignore[name-defined]
@@ -136,11 +140,24 @@ class Contents(Part):
             needed[use.series] = required or needed.get(use.series, False)
         return needed
 
-    def series_uses(self) -> Iterator[tuple[Asset | Line, str, Series, bool]]:
-        """Yield each use of a forecast series: its asset or line, its field, the series, and whether it needs that.
+    def series_uses(self) -> Sequence[SeriesUse]:
+        """Return each use of a forecast series: its asset or line, its field, the series, and whether it needs that.
 
         A `power` that follows no series takes one named like the asset, but does not need it.
         """
+        return self._series_uses
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Return a copy, which finds its own uses of series."""
+        copied = super().model_copy(update=update, deep=deep)
+        vars(copied).pop("_series_uses", None)
+        return copied
+
+    @cached_property
+    def _series_uses(self) -> Sequence[SeriesUse]:
+        return tuple(self._find_series_uses())
+
+    def _find_series_uses(self) -> Iterator[SeriesUse]:
         for _, asset in self.assets():
             for field, value in asset.quantities():
                 if type(value) in _VARYING:

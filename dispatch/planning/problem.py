@@ -77,7 +77,7 @@ class Problem:
         """The variables of each stage of the priorities that has any, gravest first."""
         found: dict[Stage, list[Indices]] = {}
         for own in self.shortfalls:
-            for level in np.unique(own.levels).tolist():
+            for level in set(own.levels.tolist()):
                 found.setdefault(Stage(own.priority, level), []).append(self.columns[own.block][own.levels == level])
         return {stage: np.concatenate(found[stage], axis=None) for stage in sorted(found, key=lambda own: own.place)}
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from dispatch.arrays import Floats, Mask, column
+from dispatch.arrays import Floats, Mask
 from dispatch.assets.base.asset import Asset
 from dispatch.assets.base.feedback import Feedback
-from dispatch.quantities import Quantity, Schedule, Series, evaluate
+from dispatch.quantities import Quantity, Series, evaluate
 from dispatch.steps import Steps
 
 ELECTRICITY = "electricity"
@@ -50,12 +50,17 @@ class Inputs:
 
     def table(self, quantities: Sequence[Quantity | None]) -> Floats:
         """Return quantities over the steps. An absent one is 0."""
-        table = np.empty((len(quantities), self.steps.count))
-        table[:] = column(0.0 if own is None or isinstance(own, Series | Schedule) else own for own in quantities)
-        for at, own in enumerate(quantities):
-            if isinstance(own, Series | Schedule):
-                table[at] = evaluate(own, self.steps, self.series.__getitem__)
-        return table
+        rows, factors, ones = [], [], np.ones(self.steps.count)
+        for own in quantities:
+            if own is None or isinstance(own, float):
+                row, factor = ones, own or 0.0
+            elif type(own) is Series and not own.offset:
+                row, factor = self.series[own.series], own.scale
+            else:
+                row, factor = evaluate(own, self.steps, self.series.__getitem__), 1.0
+            rows.append(row)
+            factors.append(factor)
+        return np.array(rows).reshape(-1, self.steps.count) * np.array(factors).reshape(-1, 1)
 
     def values(self, assets: Sequence[Asset], field: str) -> Floats:
         """Return a quantity of each asset over the steps. A `power` is corrected by its meter."""
