@@ -99,7 +99,7 @@ class Site:
         for opens, closes, energy in once:
             found = [other for other in found if other[1] <= opens or other[0] >= closes] + [(opens, closes, energy)]
         for opens, closes, energy in found:
-            if max(opens, self.begins) < min(closes, self.end):
+            if opens < self.end and closes > self.begins:
                 steps = [at for at in range((closes - self.start) // self.step) if max(self.time(at), self.begins) >= opens]
                 had = self.state.get("delivered", {}).get(load["id"], 0.0) if opens < self.begins else 0.0
                 yield steps, closes, energy, had

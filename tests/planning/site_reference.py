@@ -5,6 +5,7 @@ breaks and what it achieves.
 """
 
 from collections import defaultdict
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
@@ -13,6 +14,14 @@ from tests.planning.site_clock import HOUR
 
 HOLDS, DEMAND, SURPLUS, BOUNDS, RESERVE, TARGETS, COST = range(7)
 FAR = 1e4  # stands for no limit, and no ceiling on a goal
+
+
+def _highest(means, steps, before):
+    return max([before, *means.value[steps]])
+
+
+def _delivered(power, hours, before):
+    return before - hours @ power.value[: len(hours)]
 
 
 class Reference:
@@ -24,11 +33,11 @@ class Reference:
         self.size = max(site.values(load["power"]).max() for load in document["loads"])
         self.price = site.values(document["grids"][0]["import_price"]).max()
         self.net, self.forced = defaultdict(list), defaultdict(lambda: self.zero.copy())
-        self.rules, self.readers, self.directions = [], [], []
+        self.rules, self.readers, self.directions, self.floors = [], [], [], []
         self.shortfalls = []  # each with its rank, its warning's code and subject, and its size
         self.money, self.peak_money, self.steering, self.shed = [], [], [], []
-        self.tables = {"peak": {}, "delivered": {}}  # by key, and then by step
-        self.outputs = {}
+        self.tables = {"peak": {}, "delivered": {}}  # by key and step, a function of the variables' values
+        self.outputs, self.notes = {}, set()  # notes are the warnings that are due whatever the plan
         self.angle = {bus["id"]: cp.Variable(site.steps) for bus in document["buses"]}
         self.law = []
         for kind in ("generators", "storage", "grids", "renewables", "loads", "shiftable_loads", "converters", "lines"):
@@ -49,8 +58,7 @@ class Reference:
         return lambda plan: np.array(getattr(plan, table).get(name, self.zero)) / self.size
 
     def _variable(self, name, low, high, read):
-        variable = cp.Variable(self.site.steps, bounds=[-FAR, FAR])
-        self.rules += [(f"least {name}", variable >= low), (f"most {name}", variable <= high)]
+        variable = cp.Variable(self.site.steps, name=name, bounds=[self.zero + low, self.zero + high])
         self.readers.append((variable, read))
         return variable
 
@@ -58,7 +66,8 @@ class Reference:
         self.shortfalls.append(((rank, -priority), code, subject, size))
 
     def _pay(self, price, power):
-        self.money.append(cp.multiply(self.hours * self.site.values(price) / self.price, power))
+        if price:
+            self.money.append(cp.multiply(self.hours * self.site.values(price) / self.price, power))
 
     def _orders(self, part):
         serves, _, low, high = self.site.orders(part["id"])
@@ -102,6 +111,7 @@ class Reference:
         before = cp.hstack([np.array([unit["soc_initial"] * full]), energy[:-1]])
         gain = cp.multiply(self.hours, efficiency * charge - discharge / unit.get("discharge_efficiency", 1))
         floor, ceiling = unit["soc_min"] * full, unit["soc_max"] * full
+        self.floors.append((energy, self.readers[-1][1], floor))
         rules = [power == discharge - charge, energy == cp.multiply(kept**self.hours, before) + gain]
         rules += [charge <= cp.multiply(into, charging), discharge <= cp.multiply(out_of, discharging)]
         rules += [charging + discharging <= 1, energy >= floor * discharging, energy <= ceiling + full * (1 - charging)]
@@ -110,6 +120,8 @@ class Reference:
         self.steering.append(-unit.get("energy_value", 0) / self.price * energy[-1])
 
         self._falls_short(BOUNDS, "soc_out_of_bounds", name, cp.sum(cp.pos(floor - energy) + cp.pos(energy - ceiling)))
+        if not unit["soc_min"] <= unit["soc_initial"] <= unit["soc_max"]:
+            self.notes.add(("soc_out_of_bounds", name))
         if "soc_reserve" in unit:
             self._falls_short(RESERVE, "reserve_missed", name, cp.sum(cp.pos(unit["soc_reserve"] * full - energy)))
         if "soc_final" in unit:
@@ -123,7 +135,8 @@ class Reference:
                     step -= 1
                 if level > 0:
                     wanted[step] = max(wanted[step], level)
-        self._falls_short(TARGETS, "target_missed", name, cp.sum(cp.pos(wanted - energy)))
+        if wanted.any():
+            self._falls_short(TARGETS, "target_missed", name, cp.sum(cp.pos(wanted - energy)))
 
     def _add_grids(self, grid):
         name, site = grid["id"], self.site
@@ -131,21 +144,21 @@ class Reference:
         buying, selling = (self.hours * site.values(grid.get(key, 0)) / self.price for key in ("import_price", "export_price"))
         assert (buying >= selling).all()
         self.money.append(cp.maximum(cp.multiply(buying, power), cp.multiply(selling, power)))
-        means = [cp.pos(power[step]) for step in range(site.steps)]
+        drawn, share = self.zero.copy(), self.zero + 1
         if name in site.state["drawn"]:
-            means[0] = (site.state["drawn"][name] / self.size + self.hours[0] * means[0]) / (site.step / HOUR)
+            drawn[0], share[0] = np.array([site.state["drawn"][name] / self.size, self.hours[0]]) / (site.step / HOUR)
+        means = drawn + cp.multiply(share, cp.pos(power))
         for at, charge in enumerate(grid.get("peak_charges", ())):
-            key = f"{name}#{at + 1}" if at else name
-            seen = defaultdict(lambda: [cp.Constant(0)])
-            seen[site.period(charge, 0)].append(site.state["peak"].get(key, charge.get("initial", 0)) / self.size)
-            paid = {period: max(values[1:]) for period, values in seen.items()}
+            key, billed = f"{name}#{at + 1}" if at else name, defaultdict(list)
+            so_far = {site.period(charge, 0): site.state["peak"].get(key, charge.get("initial", 0)) / self.size}
             self.tables["peak"][key] = table = {}
             for step in range(site.steps):
-                seen[site.period(charge, step)] += [means[step]] * site.is_billed(charge, step)
-                table[step] = cp.max(cp.hstack(seen[site.period(charge, step + 1)]))
-            for period, values in seen.items():
-                free = max(paid.get(period, 0), charge.get("floor", 0) / self.size)
-                self.peak_money.append(charge["price"] / self.price * cp.pos(cp.max(cp.hstack(values)) - free))
+                billed[site.period(charge, step)] += [step] * site.is_billed(charge, step)
+                period = site.period(charge, step + 1)
+                table[step] = partial(_highest, means, [*billed[period]], so_far.get(period, 0))
+            for period, steps in ((period, steps) for period, steps in billed.items() if steps):
+                paid = max(so_far.get(period, 0), charge.get("floor", 0) / self.size)
+                self.peak_money.append(charge["price"] / self.price * cp.pos(cp.max(means[steps]) - paid))
 
     def _add_loads(self, load):
         name, is_held = load["id"], self.site.orders(load["id"])[1]
@@ -170,13 +183,14 @@ class Reference:
             self.rules.append((f"energy due to {name}", -hours @ power <= due))
             self._falls_short(TARGETS, "session_missed", name, cp.pos(due - later / self.size + hours @ power))
             for step in (step for step in steps if step < site.steps and site.time(step + 1) < closes):
-                table[step] = had / self.size - hours[: step + 1] @ power[: step + 1]
+                table[step] = partial(_delivered, power, hours[: step + 1], had / self.size)
 
     def _add_converters(self, unit):
         most, (serves, low, high) = self._power(unit["max"]), self._orders(unit)
         draw = -self._ordered(unit, -most, 0)
         least = serves * np.minimum(self._power(unit.get("min", 0)), np.clip(-low, 0, most))
-        self._falls_short(DEMAND, "minimum_missed", unit["id"], self.hours @ cp.pos(least - draw))
+        if least.any():
+            self._falls_short(DEMAND, "minimum_missed", unit["id"], self.hours @ cp.pos(least - draw))
         self._pay(unit.get("cost", {}).get("linear", 0), draw)
         forced = serves * (most if len(unit["outputs"]) > 1 else np.clip(-high, least, most))
         for bus, efficiency in unit["outputs"].items():
@@ -195,8 +209,10 @@ class Reference:
     def read(self, plan):
         """Put a plan's numbers into the variables, and return by how much it breaks each rule."""
         for variable, read in self.readers + self.directions:
-            variable.value = read(plan).astype(float)
+            variable.save_value(read(plan).astype(float))
         broken = {name: np.max(rule.violation()) for name, rule in self.rules}
+        for variable, _ in self.readers:
+            broken[variable.name()] = np.abs(variable.value - np.clip(variable.value, *variable.bounds)).max()
         for step in range(self.site.steps):
             if lines := [(line, flow.value[step]) for line, serves, flow in self.law if serves[step]]:
                 matrix = np.array([[((bus == line["from"]) - (bus == line["to"])) / line["x"] for bus in self.angle] for line, _ in lines])
@@ -205,7 +221,7 @@ class Reference:
         return broken
 
     def solver(self, directions_of=None):
-        """Return `least(goal, ceilings)`. With a plan, each battery may move only the way that it does there."""
+        """Return `least(goal, ceilings)`. Given a plan, batteries keep its directions, and their floors where it does."""
         goals = self.goals | {"shed": sum(self.shed, cp.Constant(0))}
         weights, ceilings, levels = cp.Parameter(len(goals)), cp.Parameter(len(goals)), cp.Variable(len(goals))
         rules = [rule for _, rule in self.rules] + [cp.hstack(goals.values()) <= levels, levels <= ceilings]
@@ -213,6 +229,7 @@ class Reference:
             rules.append(cp.multiply(serves, self.angle[line["from"]] - self.angle[line["to"]] - line["x"] * flow) == 0)
         if directions_of:
             rules += [variable == read(directions_of) for variable, read in self.directions]
+            rules += [energy >= floor * (read(directions_of) >= floor - 1e-6) - 1e-6 for energy, read, floor in self.floors]
         problem = cp.Problem(cp.Minimize(weights @ levels), rules)
 
         def least(goal, held):

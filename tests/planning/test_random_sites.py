@@ -54,15 +54,17 @@ def assert_state_is_carried(reference, plan, states):
         assert set(getattr(plan, table)) == set(rows)
         for key, row in rows.items():
             found = {step: getattr(plan, table)[key][step] / reference.size for step in row}
-            assert found == pytest.approx({step: float(own.value) for step, own in row.items()}, abs=1e-5), (table, key)
+            assert found == pytest.approx({step: own() for step, own in row.items()}, abs=1e-5), (table, key)
 
 
 def assert_warns_of_each_shortfall(reference, plan):
-    sizes = {}
+    sizes = dict.fromkeys(reference.notes, 1)
     for _, code, subject, size in reference.shortfalls:
         sizes[code, subject] = sizes.get((code, subject), 0) + size.value
     warned = {(warning.code, warning.subject) for warning in plan.warnings if warning.code != "shed_for_priority"}
-    assert {key for key, size in sizes.items() if size > 1e-3} <= warned <= {key for key, size in sizes.items() if size > 1e-7}
+    unwarned = {key for key, size in sizes.items() if size > 1e-3} - warned
+    groundless = {key for key in warned if sizes.get(key, 0) < 1e-7}
+    assert not unwarned | groundless, (unwarned, groundless)
     assert plan.status == ("degraded" if plan.warnings else "optimal")
 
 
