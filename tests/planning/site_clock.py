@@ -84,7 +84,9 @@ class Site:
 
     def period(self, charge, step):
         """The billing period in which a step starts."""
-        return self.clock(self.time(step)).timetuple()[: ("year", "month", "day").index(charge.get("period", "month")) + 1]
+        return self.clock(self.time(step)).timetuple()[
+            : ("year", "month", "day").index(charge.get("period", "month")) + 1
+        ]
 
     def is_billed(self, charge, step):
         return any(self.in_window(window, step) for window in charge.get("windows", [{}]))
@@ -94,13 +96,19 @@ class Site:
         found = []
         for session in (session for session in load["sessions"] if "start" not in session):
             found += [(*map(self.first_showing, span), session["energy"]) for span in self._clock_spans(session)]
-        once = [(self.instant(own["start"]), self.instant(own["end"]), own["energy"]) for own in load["sessions"] if "start" in own]
+        once = [
+            (self.instant(own["start"]), self.instant(own["end"]), own["energy"])
+            for own in load["sessions"]
+            if "start" in own
+        ]
         once += [(own["start"], own["end"], own["energy"]) for own in self.sessions if own["asset"] == load["id"]]
         for opens, closes, energy in once:
             found = [other for other in found if other[1] <= opens or other[0] >= closes] + [(opens, closes, energy)]
         for opens, closes, energy in found:
             if opens < self.end and closes > self.begins:
-                steps = [at for at in range((closes - self.start) // self.step) if max(self.time(at), self.begins) >= opens]
+                steps = [
+                    at for at in range((closes - self.start) // self.step) if max(self.time(at), self.begins) >= opens
+                ]
                 had = self.state.get("delivered", {}).get(load["id"], 0.0) if opens < self.begins else 0.0
                 yield steps, closes, energy, had
 
@@ -118,7 +126,9 @@ class Site:
         for step in range(self.steps):
             serves, is_held, low, high = True, False, -np.inf, np.inf
             for hold in (hold for hold in self.holds if hold["asset"] == name):
-                if hold["start"] >= self.time(step + 1) or hold.get("end", self.end) <= max(self.time(step), self.begins):
+                if hold["start"] >= self.time(step + 1) or hold.get("end", self.end) <= max(
+                    self.time(step), self.begins
+                ):
                     continue
                 if "power" in hold:
                     serves, is_held, low, high = True, True, hold["power"], hold["power"]

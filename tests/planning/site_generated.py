@@ -71,7 +71,9 @@ class _Draw:
     def written(self, *instants):
         """Local times, by chance with no offset if the clock shows each only once."""
         times = [instant.astimezone(self.zone) for instant in instants]
-        is_plain = self.chance(0.5) and all(own.replace(fold=0).utcoffset() == own.replace(fold=1).utcoffset() for own in times)
+        is_plain = self.chance(0.5) and all(
+            own.replace(fold=0).utcoffset() == own.replace(fold=1).utcoffset() for own in times
+        )
         return [(own.replace(tzinfo=None) if is_plain else own).isoformat() for own in times]
 
     def times(self, low=-0.3, longest=0.9):
@@ -86,7 +88,11 @@ class _Draw:
         days, months = self.days()
         window = {"from": self.clock(opens), "to": self.clock(closes)}
         window = self.pick(window, window, window, window, {"from": window["from"]}, {"to": window["to"]})
-        return window | self.some(f"{use} days", 0.3, {"days": days}) | self.some(f"{use} months", 0.25, {"months": months})
+        return (
+            window
+            | self.some(f"{use} days", 0.3, {"days": days})
+            | self.some(f"{use} months", 0.25, {"months": months})
+        )
 
     def once(self, opens, closes):
         return dict(zip(("start", "end"), self.written(opens, closes), strict=True))
@@ -131,15 +137,29 @@ class _Draw:
     def grid(self, name):
         price = self.forecast(0.05 * self.money, 0.3 * self.money)
         fee = self.pick(0.05 * self.money, self.schedule(0, 0.2 * self.money))
-        price = self.some("tariff", 0.4, self.schedule(0.05 * self.money, 0.4 * self.money), price | self.some("offset", 0.7, {"offset": fee}))
+        price = self.some(
+            "tariff",
+            0.4,
+            self.schedule(0.05 * self.money, 0.4 * self.money),
+            price | self.some("offset", 0.7, {"offset": fee}),
+        )
         most = self.forecast(0, 90 * self.power) if self.is_short else 600 * self.power
         charges = self.some("peak charge", 0.8, [self.peak_charge()])
         charges += self.some("several peak charges", 0.5, [self.peak_charge() for _ in range(self.pick(1, 2))])
-        grid = {"id": name, "bus": self.pick(*self.buses), "import_max": most, "import_price": price, "peak_charges": charges}
+        grid = {
+            "id": name,
+            "bus": self.pick(*self.buses),
+            "import_max": most,
+            "import_price": price,
+            "peak_charges": charges,
+        }
         return grid | self.pick({}, {"export_max": 60 * self.power, "export_price": self.between(0, 0.05) * self.money})
 
     def generator(self, name, bus):
-        size, cost = self.between(20, 80) * self.power, self.quantity("generator cost", 0.05 * self.money, 0.6 * self.money)
+        size, cost = (
+            self.between(20, 80) * self.power,
+            self.quantity("generator cost", 0.05 * self.money, 0.6 * self.money),
+        )
         derated = self.forecast(0, size)
         self.series[derated["series"]][self.rng.integers(self.steps)] = 0
         ramped = {"ramp": self.between(0.003, 0.02) * size, "initial": self.between(0, size)}
@@ -148,7 +168,13 @@ class _Draw:
 
     def battery(self, name, bus):
         rate = self.between(15, 60) * self.power
-        battery = {"id": name, "bus": bus, "capacity": self.between(0.3, 1.5) * rate * self.span, "soc_min": 0.1, "soc_max": 0.9}
+        battery = {
+            "id": name,
+            "bus": bus,
+            "capacity": self.between(0.3, 1.5) * rate * self.span,
+            "soc_min": 0.1,
+            "soc_max": 0.9,
+        }
         battery |= {limit: self.quantity(limit, 0.1 * rate, rate) for limit in ("charge_max", "discharge_max")}
         battery["soc_initial"] = self.between(*((0, 1) if self.is_short else (0.3, 0.9)))
         extras = {"charge_efficiency": self.between(0.8, 1), "discharge_efficiency": self.between(0.8, 1)}
@@ -183,7 +209,9 @@ class _Draw:
             daily = daily[0], self.instant(1.1, 1.5)
         window = self.recurring("session", *daily) | {"from": self.clock(daily[0]), "to": self.clock(daily[1])}
         sessions = self.some("recurring session", 0.8, [window | {"energy": self.session_energy(rate, *daily)}])
-        sessions += self.some("one-off session", 0.3, [self.once(*single) | {"energy": self.session_energy(rate, *single)}])
+        sessions += self.some(
+            "one-off session", 0.3, [self.once(*single) | {"energy": self.session_energy(rate, *single)}]
+        )
         car = {"asset": name, "start": plugged[0], "end": plugged[1], "energy": self.session_energy(rate, *plugged)}
         posted += self.some("posted session", 0.3, [car])
         most = self.quantity("charger max", 0.5 * rate, rate, 0.25)
@@ -191,19 +219,37 @@ class _Draw:
 
     def converter(self, name, bus, outputs):
         size = self.between(20, 60) * self.power
-        converter = {"id": name, "bus": bus, "max": self.quantity("converter max", 0.1 * size, size, 0.3), "outputs": outputs}
+        converter = {
+            "id": name,
+            "bus": bus,
+            "max": self.quantity("converter max", 0.1 * size, size, 0.3),
+            "outputs": outputs,
+        }
         cost = {"cost": {"linear": self.quantity("converter cost by step", 0, 0.08 * self.money)}}
-        return converter | self.some("converter min", 0.3, {"min": self.between(0.1, 0.5) * size}) | self.some("converter cost", 0.5, cost)
+        return (
+            converter
+            | self.some("converter min", 0.3, {"min": self.between(0.1, 0.5) * size})
+            | self.some("converter cost", 0.5, cost)
+        )
+
+    def maybe_running(self, feature, share, converter):
+        """The converter by chance. Where its feature is left out it stands still, so that holds can still name it."""
+        if not self.chance(share):
+            return []
+        self.features.add(feature)
+        return [converter | ({"min": 0, "max": 0} if feature == self.without else {})]
 
     def add_heat(self, document):
         document["buses"] += [{"id": "heat", "carrier": "heat"}, {"id": "gas", "carrier": "gas"}]
-        document["grids"].append({"id": "mains", "bus": "gas", "import_max": 300 * self.power, "import_price": 0.06 * self.money})
+        document["grids"].append(
+            {"id": "mains", "bus": "gas", "import_max": 300 * self.power, "import_price": 0.06 * self.money}
+        )
         document["loads"].append(self.load("radiators", "heat"))
         document["storage"] += self.pick([], [self.battery("tank", "heat")])
         both = {self.pick(*self.buses): self.between(0.3, 0.4)} | self.some("several outputs", 1, {"heat": 0.5})
         pump = self.converter("pump", self.pick(*self.buses), {"heat": self.quantity("efficiency", 1.5, 4, 0.6)})
-        document["converters"] += self.some("heat pump", 0.7, [pump])
-        document["converters"] += self.some("chp", 0.7, [self.converter("chp", "gas", both)])
+        document["converters"] += self.maybe_running("heat pump", 0.7, pump)
+        document["converters"] += self.maybe_running("chp", 0.7, self.converter("chp", "gas", both))
         document["converters"] += self.pick([], *[[self.converter("boiler", "gas", {"heat": 0.9})]] * 2)
 
     def holds(self, kind, part):
@@ -226,21 +272,43 @@ class _Draw:
         document |= {"step_minutes": self.step // MINUTE, "flow_model": self.some("dc", is_dc, "dc", "transport")}
         document |= {"buses": [{"id": bus} for bus in self.buses], "lines": self.lines(is_dc)}
         document["grids"] = [self.grid(name) for name in ("grid", "second")[: self.pick(1, 1, 1, 2)]]
-        for kind, make, counts in (("generators", self.generator, (0, 1, 2)), ("storage", self.battery, (0, 1, 1, 2)), ("loads", self.load, (1, 2, 3, 4))):
+        for kind, make, counts in (
+            ("generators", self.generator, (0, 1, 2)),
+            ("storage", self.battery, (0, 1, 1, 2)),
+            ("loads", self.load, (1, 2, 3, 4)),
+        ):
             document[kind] = [make(f"{kind}{at}", self.pick(*self.buses)) for at in range(self.pick(*counts))]
         document["shiftable_loads"] = [self.charger(f"charger{at}", posted) for at in range(self.pick(0, 1, 2))]
         sun = {"id": "pv", "bus": self.pick(*self.buses), "power": self.forecast(0, 60 * self.power)}
         document["renewables"] = self.pick([], [sun])
-        document["converters"] = self.some("link", 0.25, [self.converter("link", self.buses[0], {self.buses[-1]: 0.95})])
+        document["converters"] = self.maybe_running(
+            "link", 0.25, self.converter("link", self.buses[0], {self.buses[-1]: 0.95})
+        )
         if self.chance(0.5):
             self.add_heat(document)
         for at, bus in enumerate(document["buses"]):
             bus["area"] = f"area{at if at < 2 else self.rng.integers(3)}"
 
-        holds, kinds = [], ("lines", "lines", "lines", "grids", "generators", "storage", "loads", "renewables", "converters", "shiftable_loads")
+        holds, kinds = (
+            [],
+            (
+                "lines",
+                "lines",
+                "lines",
+                "grids",
+                "generators",
+                "storage",
+                "loads",
+                "renewables",
+                "converters",
+                "shiftable_loads",
+            ),
+        )
         for kind in (self.pick(*kinds) for _ in range(self.pick(0, 1, 2, 3))):
             holds += self.holds(kind, self.pick(*document[kind])) if document[kind] else []
-        late = self.some("short first step", 0.5, timedelta(seconds=round(self.between(0.05, 0.95) * self.step.seconds)))
+        late = self.some(
+            "short first step", 0.5, timedelta(seconds=round(self.between(0.05, 0.95) * self.step.seconds))
+        )
         state = {"peak": {}, "drawn": {}, "delivered": {}}
         for grid in (grid for grid in document["grids"] if grid.get("peak_charges")):
             keys = [grid["id"] + (f"#{at + 1}" if at else "") for at in range(len(grid["peak_charges"]))]

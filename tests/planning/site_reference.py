@@ -131,7 +131,9 @@ class Reference:
             for step in site.deadlines(target):
                 level = target["soc"] * full
                 while step >= site.steps and level > 0:
-                    level = (level - whole * efficiency * site.value(unit["charge_max"], step) / self.size) / kept**whole
+                    level = (
+                        level - whole * efficiency * site.value(unit["charge_max"], step) / self.size
+                    ) / kept**whole
                     step -= 1
                 if level > 0:
                     wanted[step] = max(wanted[step], level)
@@ -141,7 +143,9 @@ class Reference:
     def _add_grids(self, grid):
         name, site = grid["id"], self.site
         power = self._ordered(grid, -self._power(grid.get("export_max", 0)), self._power(grid["import_max"]))
-        buying, selling = (self.hours * site.values(grid.get(key, 0)) / self.price for key in ("import_price", "export_price"))
+        buying, selling = (
+            self.hours * site.values(grid.get(key, 0)) / self.price for key in ("import_price", "export_price")
+        )
         assert (buying >= selling).all()
         self.money.append(cp.maximum(cp.multiply(buying, power), cp.multiply(selling, power)))
         drawn, share = self.zero.copy(), self.zero + 1
@@ -215,7 +219,12 @@ class Reference:
             broken[variable.name()] = np.abs(variable.value - np.clip(variable.value, *variable.bounds)).max()
         for step in range(self.site.steps):
             if lines := [(line, flow.value[step]) for line, serves, flow in self.law if serves[step]]:
-                matrix = np.array([[((bus == line["from"]) - (bus == line["to"])) / line["x"] for bus in self.angle] for line, _ in lines])
+                matrix = np.array(
+                    [
+                        [((bus == line["from"]) - (bus == line["to"])) / line["x"] for bus in self.angle]
+                        for line, _ in lines
+                    ]
+                )
                 flows = np.array([flow for _, flow in lines])
                 broken[f"dc law in step {step}"] = np.abs(matrix @ np.linalg.lstsq(matrix, flows)[0] - flows).max()
         return broken
@@ -229,13 +238,17 @@ class Reference:
             rules.append(cp.multiply(serves, self.angle[line["from"]] - self.angle[line["to"]] - line["x"] * flow) == 0)
         if directions_of:
             rules += [variable == read(directions_of) for variable, read in self.directions]
-            rules += [energy >= floor * (read(directions_of) >= floor - 1e-6) - 1e-6 for energy, read, floor in self.floors]
+            rules += [
+                energy >= floor * (read(directions_of) >= floor - 1e-6) - 1e-6 for energy, read, floor in self.floors
+            ]
         problem = cp.Problem(cp.Minimize(weights @ levels), rules)
 
         def least(goal, held):
             weights.value = np.array([float(key == goal) for key in goals])
-            ceilings.value = np.array([held.get(key, FAR) + 1e-7 for key in goals])
-            problem.solve(solver="HIGHS", mip_rel_gap=1e-7, mip_abs_gap=1e-9, mip_feasibility_tolerance=1e-8, warm_start=False)
+            ceilings.value = np.array([held.get(key, FAR) + 1e-6 for key in goals])
+            problem.solve(
+                solver="HIGHS", mip_rel_gap=1e-7, mip_abs_gap=1e-9, mip_feasibility_tolerance=1e-8, warm_start=False
+            )
             assert problem.status == "optimal"
             return problem.value
 

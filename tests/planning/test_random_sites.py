@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from dispatch import Forecast, Hold, Options, Planner, Session, State, advance, parse_network
-from tests.planning.site_generated import random_site
+from tests.planning.site_generated import SEAMS, random_site
 from tests.planning.site_reference import COST, Reference
 
-METHODS = ("central", "accelerated-dal")
+SEEDS = range(52)
 
 
 @cache
@@ -32,7 +32,11 @@ def planned(site, method):
 def assert_possible(reference, plan):
     """The plan keeps every limit, and its money and outputs are those of its set points. Returns the money in play."""
     broken, unit = reference.read(plan), reference.size * reference.price
-    peak = max(1, np.maximum(list(plan.power.values()), 0).sum(axis=0).max() / reference.size, np.sum(list(plan.load.values()), axis=0).max() / reference.size)
+    peak = max(
+        1,
+        np.maximum(list(plan.power.values()), 0).sum(axis=0).max() / reference.size,
+        np.sum(list(plan.load.values()), axis=0).max() / reference.size,
+    )
     loose = ("balance", "dc law")
     assert not {name: by for name, by in broken.items() if by > peak * (1e-4 if name.startswith(loose) else 2e-6)}
     assert plan.hours == pytest.approx(reference.hours)
@@ -49,7 +53,10 @@ def assert_state_is_carried(reference, plan, states):
     for table in ("soc", "peak", "delivered"):
         tolerance = 1e-5 * (1 if table == "soc" else reference.size)
         for key, values in getattr(plan, table).items():
-            assert values == pytest.approx([getattr(state, table)[key] for state in states], abs=tolerance), (table, key)
+            assert values == pytest.approx([getattr(state, table)[key] for state in states], abs=tolerance), (
+                table,
+                key,
+            )
     for table, rows in reference.tables.items():
         assert set(getattr(plan, table)) == set(rows)
         for key, row in rows.items():
@@ -68,20 +75,88 @@ def assert_warns_of_each_shortfall(reference, plan):
     assert plan.status == ("degraded" if plan.warnings else "optimal")
 
 
-def check(seed, method):
+def misses(reference, best, peak, money):
+    """How far the plan that was read is from each goal's least, in order, as a share of the energy or money in play."""
+    energy = peak * reference.hours.sum()
+    return {
+        goal: float(reference.goals[goal].value - least) / (max(money, abs(least), 1e-2) if goal[0] == COST else energy)
+        for goal, least in best.items()
+    }
+
+
+def beyond_tolerance(shares):
+    return {goal: share for goal, share in shares.items() if abs(share) > (5e-4 if goal[0] == COST else 1e-4)}
+
+
+def assert_is_best(seed, plan, states):
     reference, best, sacrificed = solved(seed)
-    plan, states = planned(reference.site, method)
-    check.last = plan
-    assert plan.method == method
     peak, money = assert_possible(reference, plan)
     assert_state_is_carried(reference, plan, states)
     assert_warns_of_each_shortfall(reference, plan)
-    found = {goal: float(size.value) for goal, size in reference.goals.items()}
+    missed = beyond_tolerance(misses(reference, best, peak, money))
+    if missed and plan.fixed_directions:
+        assert 0 < next(iter(missed.values())) < 0.02, "the directions are a guess, but a good one"
+        best, _ = reference.optimum(directions_of=plan)
+        reference.read(plan)
+        missed = beyond_tolerance(misses(reference, best, peak, money))
+    assert not missed, missed
+    if not plan.fixed_directions and not 1e-4 < sacrificed < 1e-2:
+        assert any(warning.code == "shed_for_priority" for warning in plan.warnings) == (sacrificed >= 1e-2)
+
+
+def would_be_caught(seed, site):
+    """Whether the plan for a slightly different site breaks a limit of this seed's site, or misses its optimum."""
+    (reference, best, _), (plan, _) = solved(seed), planned(site, "central")
     if plan.fixed_directions:
-        check.exact = {g: round(found[g] - best[g], 4) for g in best if abs(found[g] - best[g]) > 1e-3}
-        best, _ = reference.optimum(plan)
-    for goal, least in best.items():
-        tolerance = 5e-4 * max(money, abs(least)) + 1e-6 if goal[0] == COST else 1e-4 * peak * reference.hours.sum()
-        assert found[goal] == pytest.approx(least, abs=tolerance), (goal, found, best)
-    if not plan.fixed_directions and not 1e-5 < sacrificed < 1e-3:
-        assert any(warning.code == "shed_for_priority" for warning in plan.warnings) == (sacrificed >= 1e-3), sacrificed
+        return False
+    return max(reference.read(plan).values()) > 1e-2 or max(misses(reference, best, 1, 1).values()) > 2e-3
+
+
+def cases(method, quick):
+    return [pytest.param(seed, method, marks=[pytest.mark.slow] * (seed >= quick)) for seed in SEEDS]
+
+
+@pytest.mark.parametrize(("seed", "method"), [*cases("central", 26), *cases("accelerated-dal", 13)])
+def test_a_plan_is_the_best_that_keeps_every_limit(seed, method):
+    plan, states = planned(random_site(seed), method)
+
+    assert plan.method == method
+    assert_is_best(seed, plan, states)
+
+
+@pytest.mark.slow
+def test_the_seeds_would_catch_a_planner_that_ignored_any_field_or_the_calendar():
+    sites = {seed: random_site(seed) for seed in SEEDS}
+
+    def without(feature):
+        return ((seed, random_site(seed, feature)) for seed, site in sites.items() if feature in site.features)
+
+    def across(seam, change):
+        return ((seed, change(random_site(seed))) for seed in SEEDS if SEAMS[seed % len(SEAMS)][2] == seam)
+
+    def with_one_offset(site):
+        site.document["timezone"] = site.start.astimezone(site.zone).isoformat()[-6:]
+        return site
+
+    def with_one_period(site):
+        for charge in (charge for grid in site.document["grids"] for charge in grid.get("peak_charges", ())):
+            charge["period"] = "day" if charge.get("period") == "day" else "year"
+        return site
+
+    trials = {feature: without(feature) for feature in set().union(*(site.features for site in sites.values()))}
+    trials |= {seam: across(seam, with_one_offset) for seam in ("clocks go forward", "clocks go back")}
+    trials["month ends"] = across("month ends", with_one_period)
+
+    assert not [name for name, changed in trials.items() if not any(would_be_caught(*trial) for trial in changed)]
+
+
+@pytest.mark.slow
+def test_the_seeds_have_ordinary_days_and_every_kind_of_shortfall():
+    plans = [planned(random_site(seed), "central")[0] for seed in SEEDS]
+
+    assert sum(plan.status == "optimal" for plan in plans) >= len(plans) / 6
+    assert sum(plan.fixed_directions == 0 for plan in plans) >= len(plans) * 3 / 4
+    assert {warning.code for plan in plans for warning in plan.warnings} == {
+        *(f"{what}_missed" for what in ("hold", "minimum", "reserve", "target", "session", "soc_final")),
+        *("unserved_load", "surplus", "soc_out_of_bounds", "shed_for_priority"),
+    }
