@@ -1,4 +1,4 @@
-"""What a site's document says of each step, worked out with nothing but `zoneinfo`. It shares no code with the product."""
+"""What a site's document says of each step, worked out with `zoneinfo` and none of the product's code."""
 
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, time, timedelta

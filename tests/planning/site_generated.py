@@ -82,7 +82,9 @@ class _Draw:
 
     def days(self):
         day = (self.seam + self.pick(-3, 3) * HOUR).astimezone(self.zone)
-        return [DAYS[day.weekday()], DAYS[(day.weekday() + 3) % 7]], [day.month]
+        return [DAYS[day.weekday()], DAYS[(day.weekday() + 3) % 7]], [
+            day.month if self.seed % 4 else day.month % 12 + 1
+        ]
 
     def recurring(self, use, opens, closes):
         days, months = self.days()

@@ -230,7 +230,7 @@ class Reference:
         return broken
 
     def solver(self, directions_of=None):
-        """Return `least(goal, ceilings)`. Given a plan, batteries keep its directions, and their floors where it does."""
+        """Return `least(goal, ceilings)`. Batteries keep the directions of a given plan, and the floors it keeps."""
         goals = self.goals | {"shed": sum(self.shed, cp.Constant(0))}
         weights, ceilings, levels = cp.Parameter(len(goals)), cp.Parameter(len(goals)), cp.Variable(len(goals))
         rules = [rule for _, rule in self.rules] + [cp.hstack(goals.values()) <= levels, levels <= ceilings]
@@ -255,7 +255,7 @@ class Reference:
         return least
 
     def optimum(self, directions_of=None):
-        """Each goal's least given those before it; and how much priced load is dropped only for the lower priorities."""
+        """Each goal's least given those before it, and the priced load that is dropped for lower priorities."""
         least, best = self.solver(directions_of), {}
         for goal in self.goals:
             best[goal] = least(goal, best)

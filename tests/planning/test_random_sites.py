@@ -105,11 +105,13 @@ def assert_is_best(seed, plan, states):
 
 
 def would_be_caught(seed, site):
-    """Whether the plan for a slightly different site breaks a limit of this seed's site, or misses its optimum."""
+    """Whether the plan for a slightly different site breaks a limit of this one, misstates its cost, or is not best."""
     (reference, best, _), (plan, _) = solved(seed), planned(site, "central")
-    if plan.fixed_directions:
-        return False
-    return max(reference.read(plan).values()) > 1e-2 or max(misses(reference, best, 1, 1).values()) > 2e-3
+    broken = max(reference.read(plan).values())
+    cost = sum(np.sum(term.value) for term in reference.money + reference.peak_money)
+    if broken > 1e-2 or abs(cost - plan.cost / reference.size / reference.price) > 1e-3:
+        return True
+    return not plan.fixed_directions and max(misses(reference, best, 1, 1).values()) > 2e-3
 
 
 def cases(method, quick):
