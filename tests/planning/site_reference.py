@@ -33,6 +33,7 @@ class Reference:
         self.size = max(site.values(load["power"]).max() for load in document["loads"])
         self.price = site.values(document["grids"][0]["import_price"]).max()
         self.net, self.forced = defaultdict(list), defaultdict(lambda: self.zero.copy())
+        self.given = defaultdict(list)  # what the assets at a bus give that may end as its surplus
         self.rules, self.readers, self.directions, self.floors = [], [], [], []
         self.shortfalls = []  # each with its rank, its warning's code and subject, and its size
         self.money, self.peak_money, self.steering, self.shed = [], [], [], []
@@ -46,6 +47,8 @@ class Reference:
         for bus in self.angle:
             surplus = self._variable(f"surplus at {bus}", 0, self.forced[bus], self._table("surplus", bus))
             self.rules.append((f"balance at {bus}", sum(self.net[bus]) == surplus))
+            if self.forced[bus].any():
+                self.rules.append((f"balance of surplus at {bus}", surplus <= sum(self.given[bus])))
             self._falls_short(SURPLUS, "surplus", bus, self.hours @ surplus)
         ranks = sorted({rank for rank, *_ in self.shortfalls})
         self.goals = {rank: sum(size for own, _, _, size in self.shortfalls if own == rank) for rank in ranks}
@@ -83,7 +86,9 @@ class Reference:
                 self._falls_short(HOLDS, "hold_missed", part["id"], weights[steps] @ cp.pos(excess[steps]))
         if "bus" in part:
             self.net[part["bus"]].append(power)
-            self.forced[part["bus"]] += serves * np.maximum(np.clip(least, low, high), 0)
+            forced = high if "ramp" in part else serves * np.maximum(np.clip(least, low, high), 0)
+            self.forced[part["bus"]] += forced
+            self.given[part["bus"]].append(power if "ramp" in part else forced)
         return power
 
     def _add_generators(self, unit):
@@ -93,7 +98,6 @@ class Reference:
         if "ramp" in unit:
             change = cp.diff(cp.hstack([np.array([unit["initial"] / self.size]), power]))
             self.rules.append((f"ramp of {unit['id']}", cp.abs(change) <= 60 * self.hours * unit["ramp"] / self.size))
-            self.forced[unit["bus"]] += most - np.clip(self._orders(unit)[1], 0, most)
 
     def _add_renewables(self, plant):
         self._ordered(plant, 0, self._power(plant["power"]))
@@ -201,6 +205,7 @@ class Reference:
             self.outputs[unit["id"], bus] = cp.multiply(self.site.values(efficiency), draw)
             self.net[bus].append(self.outputs[unit["id"], bus])
             self.forced[bus] += self.site.values(efficiency) * forced
+            self.given[bus].append(cp.multiply(forced > 0, self.outputs[unit["id"], bus]))
 
     def _add_lines(self, line):
         limit = self._power(line["limit"]) if "limit" in line else FAR

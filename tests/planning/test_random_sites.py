@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from dispatch import Forecast, Hold, Options, Planner, Session, State, advance, parse_network
-from tests.planning.site_generated import SEAMS, random_site
+from tests.planning.site_generated import random_site
 from tests.planning.site_reference import COST, Reference
 
 SEEDS = range(52)
+BINDING = {}
 
 
 @cache
@@ -18,15 +19,17 @@ def solved(seed):
     return reference, *reference.optimum()
 
 
-def planned(site, method):
-    """The plan, and the state that `advance` gives at each step's end."""
-    network, state = parse_network(site.document), State(**site.state)
-    holds, sessions = [Hold(**hold) for hold in site.holds], [Session(**session) for session in site.sessions]
+def request(site):
+    return parse_network(site.document), State(**site.state), [Session(**session) for session in site.sessions]
+
+
+def planned(site, method="central"):
+    (network, state, sessions), holds = request(site), [Hold(**hold) for hold in site.holds]
     with Planner(network, Options(method=method, fallback=False)) as planner:
         forecast = Forecast(site.start, site.step, site.series)
         plan = planner.plan(forecast, site.begins, state, holds, rest_of_step=True, sessions=sessions)
-    assert plan.status != "failed", plan.warnings
-    return plan, [advance(network, state, plan, site.time(step + 1), sessions=sessions) for step in range(site.steps)]
+    assert (plan.method, plan.status) in {(method, "optimal"), (method, "degraded")}, plan.warnings
+    return plan
 
 
 def assert_possible(reference, plan):
@@ -49,7 +52,10 @@ def assert_possible(reference, plan):
     return peak, sum(peaks) + np.abs(running).sum()
 
 
-def assert_state_is_carried(reference, plan, states):
+def assert_state_is_carried(reference, plan):
+    """The plan's state tables are what `advance` gives at each step's end, and what the reference works out."""
+    network, first, sessions = request(reference.site)
+    states = [advance(network, first, plan, plan.time(step + 1), sessions=sessions) for step in range(plan.steps)]
     for table in ("soc", "peak", "delivered"):
         tolerance = 1e-5 * (1 if table == "soc" else reference.size)
         for key, values in getattr(plan, table).items():
@@ -88,10 +94,10 @@ def beyond_tolerance(shares):
     return {goal: share for goal, share in shares.items() if abs(share) > (5e-4 if goal[0] == COST else 1e-4)}
 
 
-def assert_is_best(seed, plan, states):
+def assert_is_best(seed, plan):
     reference, best, sacrificed = solved(seed)
     peak, money = assert_possible(reference, plan)
-    assert_state_is_carried(reference, plan, states)
+    assert_state_is_carried(reference, plan)
     assert_warns_of_each_shortfall(reference, plan)
     missed = beyond_tolerance(misses(reference, best, peak, money))
     if missed and plan.fixed_directions:
@@ -104,9 +110,20 @@ def assert_is_best(seed, plan, states):
         assert any(warning.code == "shed_for_priority" for warning in plan.warnings) == (sacrificed >= 1e-2)
 
 
-def would_be_caught(seed, site):
-    """Whether the plan for a slightly different site breaks a limit of this one, misstates its cost, or is not best."""
-    (reference, best, _), (plan, _) = solved(seed), planned(site, "central")
+def ignoring(seed, feature):
+    """The site as a planner would see it that knew nothing of one feature, or of what happens to the calendar."""
+    site = random_site(seed, without=feature)
+    if feature.startswith("clocks go"):
+        site.document["timezone"] = site.start.astimezone(site.zone).isoformat()[-6:]
+    for charge in (charge for grid in site.document["grids"] for charge in grid.get("peak_charges", ())):
+        if feature == "month ends" and "period" not in charge:
+            charge["period"] = "year"
+    return site
+
+
+def is_caught(seed, plan):
+    """Whether a plan clearly breaks a limit of this seed's site, misstates its cost, or is not the best."""
+    reference, best, _ = solved(seed)
     broken = max(reference.read(plan).values())
     cost = sum(np.sum(term.value) for term in reference.money + reference.peak_money)
     if broken > 1e-2 or abs(cost - plan.cost / reference.size / reference.price) > 1e-3:
@@ -120,41 +137,22 @@ def cases(method, quick):
 
 @pytest.mark.parametrize(("seed", "method"), [*cases("central", 26), *cases("accelerated-dal", 13)])
 def test_a_plan_is_the_best_that_keeps_every_limit(seed, method):
-    plan, states = planned(random_site(seed), method)
-
-    assert plan.method == method
-    assert_is_best(seed, plan, states)
+    assert_is_best(seed, planned(random_site(seed), method))
 
 
 @pytest.mark.slow
 def test_the_seeds_would_catch_a_planner_that_ignored_any_field_or_the_calendar():
-    sites = {seed: random_site(seed) for seed in SEEDS}
+    drawn = set().union(*(random_site(seed).features for seed in SEEDS))
+    trials = [(seed, feature) for seed, features in BINDING.items() for feature in features.split(", ")]
 
-    def without(feature):
-        return ((seed, random_site(seed, feature)) for seed, site in sites.items() if feature in site.features)
-
-    def across(seam, change):
-        return ((seed, change(random_site(seed))) for seed in SEEDS if SEAMS[seed % len(SEAMS)][2] == seam)
-
-    def with_one_offset(site):
-        site.document["timezone"] = site.start.astimezone(site.zone).isoformat()[-6:]
-        return site
-
-    def with_one_period(site):
-        for charge in (charge for grid in site.document["grids"] for charge in grid.get("peak_charges", ())):
-            charge["period"] = "day" if charge.get("period") == "day" else "year"
-        return site
-
-    trials = {feature: without(feature) for feature in set().union(*(site.features for site in sites.values()))}
-    trials |= {seam: across(seam, with_one_offset) for seam in ("clocks go forward", "clocks go back")}
-    trials["month ends"] = across("month ends", with_one_period)
-
-    assert not [name for name, changed in trials.items() if not any(would_be_caught(*trial) for trial in changed)]
+    assert set(BINDING) <= set(SEEDS)
+    assert {feature for _, feature in trials} == drawn | {"clocks go forward", "clocks go back", "month ends"}
+    assert [(seed, feature) for seed, feature in trials if not is_caught(seed, planned(ignoring(seed, feature)))] == []
 
 
 @pytest.mark.slow
 def test_the_seeds_have_ordinary_days_and_every_kind_of_shortfall():
-    plans = [planned(random_site(seed), "central")[0] for seed in SEEDS]
+    plans = [planned(random_site(seed)) for seed in SEEDS]
 
     assert sum(plan.status == "optimal" for plan in plans) >= len(plans) / 6
     assert sum(plan.fixed_directions == 0 for plan in plans) >= len(plans) * 3 / 4
