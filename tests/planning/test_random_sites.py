@@ -9,8 +9,33 @@ from dispatch import Forecast, Hold, Options, Planner, Session, State, advance, 
 from tests.planning.site_generated import random_site
 from tests.planning.site_reference import COST, Reference
 
-SEEDS = range(52)
-BINDING = {}
+SEEDS = range(53)
+BINDING = {
+    0: "charge_max, chp, converter min, generator cost, max under min, several outputs, short first step, tariff",
+    1: "asset out, clocks go back, converter cost, dc, drawn, line limit, peak charge, peak initial",
+    2: "one-off session, priority, schedule days",
+    3: "line held, line out",
+    4: "first match, peak floor, posted session, several peak charges, shed_price, soc_reserve",
+    5: "converter max, discharge_max, offset, one-off window, peak windows, target by the clock, window past midnight",
+    6: "clocks go forward, delivered, recurring session, target past the horizon",
+    8: "heat pump, load held, schedule months",
+    11: "peak so far",
+    13: "target days",
+    14: "line capped",
+    15: "daily peak, efficiency",
+    16: "session months",
+    18: "target at an instant",
+    21: "converter cost by step",
+    24: "session days",
+    26: "asset held",
+    28: "charger max, yearly peak",
+    34: "load capped, month ends",
+    42: "peak days",
+    43: "link",
+    48: "asset capped, load out",
+    52: "peak months",
+}
+"""For each feature of the random sites, a seed whose plan depends on it."""
 
 
 @cache
