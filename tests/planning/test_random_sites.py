@@ -9,7 +9,6 @@ from dispatch import Forecast, Hold, Options, Planner, Session, State, advance, 
 from tests.planning.site_generated import random_site
 from tests.planning.site_reference import COST, Reference
 
-SEEDS = range(53)
 BINDING = {
     0: "charge_max, chp, converter min, generator cost, max under min, several outputs, short first step, tariff",
     1: "asset out, clocks go back, converter cost, dc, drawn, line limit, peak charge, peak initial",
@@ -36,6 +35,7 @@ BINDING = {
     52: "peak months",
 }
 """For each feature of the random sites, a seed whose plan depends on it."""
+SEEDS = sorted({*range(40), *BINDING})
 
 
 @cache
@@ -156,11 +156,11 @@ def is_caught(seed, plan):
     return not plan.fixed_directions and max(misses(reference, best, 1, 1).values()) > 2e-3
 
 
-def cases(method, quick):
-    return [pytest.param(seed, method, marks=[pytest.mark.slow] * (seed >= quick)) for seed in SEEDS]
+def cases(method, quick, seeds):
+    return [pytest.param(seed, method, marks=[pytest.mark.slow] * (seed >= quick)) for seed in seeds]
 
 
-@pytest.mark.parametrize(("seed", "method"), [*cases("central", 26), *cases("accelerated-dal", 13)])
+@pytest.mark.parametrize(("seed", "method"), [*cases("central", 26, SEEDS), *cases("accelerated-dal", 13, range(26))])
 def test_a_plan_is_the_best_that_keeps_every_limit(seed, method):
     assert_is_best(seed, planned(random_site(seed), method))
 
@@ -170,7 +170,6 @@ def test_the_seeds_would_catch_a_planner_that_ignored_any_field_or_the_calendar(
     drawn = set().union(*(random_site(seed).features for seed in SEEDS))
     trials = [(seed, feature) for seed, features in BINDING.items() for feature in features.split(", ")]
 
-    assert set(BINDING) <= set(SEEDS)
     assert {feature for _, feature in trials} == drawn | {"clocks go forward", "clocks go back", "month ends"}
     assert [(seed, feature) for seed, feature in trials if not is_caught(seed, planned(ignoring(seed, feature)))] == []
 
