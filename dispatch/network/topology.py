@@ -52,7 +52,9 @@ class Topology:
             self.limit.repeat(steps, axis=1),
         )
         timed.limit[self.varying] = np.maximum(inputs.table([self.network.lines[at].limit for at in self.varying]), 0.0)
-        timed.is_open = timed.holds.out_of_service
+        timed.is_open = timed.holds.out_of_service.copy()
+        # An AC line that stays connected must carry its far side's losses, so a limit that falls to 0 opens it.
+        timed.is_open[self.varying] |= ((timed.limit == 0) & self.lines_under(*AC_MODELS)[:, None])[self.varying]
         timed.limit[timed.is_open] = 0.0
         timed.varying = sorted({*self.varying, *np.flatnonzero(timed.is_open.any(axis=1)).tolist()})
         return timed

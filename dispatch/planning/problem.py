@@ -11,7 +11,7 @@ from dispatch.assets.base.model import Model, Priority, Shortfall, Stage, Values
 from dispatch.flows.ac import AcModel, AcVariables
 from dispatch.planning.choices import Choices
 from dispatch.planning.horizon import Horizon
-from dispatch.planning.surplus import add_surplus
+from dispatch.planning.surplus import add_surplus, tie_surplus
 from dispatch.program.program import Program, Term, terms_at
 from dispatch.program.weights import Weights
 
@@ -101,7 +101,7 @@ def formulate(horizon: Horizon, choices: Choices) -> Problem:
         )
         model.equations(fleet.bus[outlets.at], 0.0, (given, 1), *drawn)
         model.add(balance[outlets.bus], (given, 1))
-    model.add(balance, (add_surplus(model, horizon, injections, choices.ties_surplus), -1))
+    model.add(balance, (add_surplus(model, horizon), -1))
 
     limit = topology.lines, "line limit"
     flow = model.variables("flow", len(topology.lines), horizon.dc.low, horizon.dc.high, limit=limit)
@@ -112,6 +112,8 @@ def formulate(horizon: Horizon, choices: Choices) -> Problem:
     horizon.dc.add_to(model, flow)
     ac = horizon.ac.under(choices.ac) if horizon.ac else None
     ac_variables = ac.add_to(model, flow, injections) if ac else None
+    if choices.ties_surplus:  # last, so that the flows have the same columns under all choices
+        tie_surplus(model, horizon, injections)
 
     program, weights = model.build()
     shared = "columns", "rows", "limits", "shortfalls", "energy_rows", "valued", "spills", "round_trip_losses", "urgent"

@@ -14,19 +14,22 @@ from dispatch.planning.horizon import Horizon
 from dispatch.program.program import Term
 
 
-def add_surplus(model: Model, horizon: Horizon, injections: Mapping[str, list[Term]], is_tied: bool) -> Indices:
+def add_surplus(model: Model, horizon: Horizon) -> Indices:
     """Add a surplus at each bus, of no more than the power that cannot be turned down there."""
     fleets, topology = horizon.fleets, horizon.topology
     most = _fed_in(horizon) + fleets.at_buses(fleets.sources, lambda fleet: fleet.unavoidable())
     for _, outlets in fleets.outlets():
         most += topology.at_buses(outlets.bus, outlets.unavoidable)
-    surplus = model.shortfall(Priority.SURPLUS, "surplus", topology.buses, high=most)
-    if is_tied:
-        room = model.variables("surplus.room", len(most), np.where(most > 0, 0.0, -np.inf))
-        rows = model.equations(np.arange(len(most)), _certain(horizon), (surplus, 1), (room, 1))
-        for bus, (columns, share) in _running(horizon, injections, model.columns):
-            model.add(rows[bus], (columns, -np.asarray(share)))
-    return surplus
+    return model.shortfall(Priority.SURPLUS, "surplus", topology.buses, high=most)
+
+
+def tie_surplus(model: Model, horizon: Horizon, injections: Mapping[str, list[Term]]) -> None:
+    """Write `surplus <= what the bus's own assets give`."""
+    buses = np.arange(len(horizon.topology.buses))
+    room = model.variables("surplus.room", len(buses), 0.0)
+    rows = model.equations(buses, _certain(horizon), (model.columns["surplus"], 1), (room, 1))
+    for bus, (columns, share) in _running(horizon, injections, model.columns):
+        model.add(rows[bus], (columns, -np.asarray(share)))
 
 
 def is_from_elsewhere(horizon: Horizon, injections: Mapping[str, list[Term]], values: Values, noise: float) -> bool:

@@ -72,6 +72,17 @@ def test_a_step_with_a_line_out_is_that_of_the_feeder_without_it(model, name, so
     assert_same(result, 1, planned(without(document, name)))
 
 
+@lossy_models
+def test_a_limit_that_falls_to_zero_opens_the_line(model):
+    document = charged(model)
+    limited = document | {"lines": [document["lines"][0], document["lines"][1] | {"limit": {"series": "supply"}}]}
+
+    result = over([1e4, 0], limited)
+
+    assert_same(result, 1, planned(without(document, "b-c")))
+    assert "b-c (out of service)" in result.warnings[0].message
+
+
 @all_models
 def test_the_line_that_cuts_a_load_off_is_named_for_the_whole_horizon_too(model):
     result = planned(charged(model), holds=[out("a-b", 0)])
