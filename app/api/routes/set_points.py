@@ -29,11 +29,10 @@ history = network_router("set points")
 _Names = Annotated[list[str] | None, BLANK_IS_ABSENT]
 _BY_ASSET = ("power", "shed", "reactive", "load", "reasons", *STATE_TABLES)
 _FIXED_COLUMNS = (
-    "time valid_until asset kind area bus power shed reactive unit soc price reason_code reason run_id status stale"
-    " outdated"
+    *("time", "valid_until", "asset", "kind", "area", "bus", "power", "shed", "reactive", "unit", "soc", "price"),
+    *("reason_code", "reason", "run_id", "status", "stale", "outdated"),
 )
-_COLUMNS = list(dict.fromkeys([*_FIXED_COLUMNS.split(), *STATE_TABLES]))
-"""A further state variable comes last, so that no column ever moves."""
+"""Any other column comes after these, and only if some asset has it."""
 
 
 class Origin(BaseModel):
@@ -48,7 +47,7 @@ class Origin(BaseModel):
 
 def _measured_field(name: str) -> tuple[Any, Any]:
     """Return the field of a state variable. One that few assets have is left out where it is not measured."""
-    is_rare = name not in _FIXED_COLUMNS.split()
+    is_rare = name not in _FIXED_COLUMNS
     return float | None, Field(None, exclude_if=lambda value: is_rare and value is None)
 
 
@@ -121,7 +120,7 @@ def get_set_points(
         points = _only(points, document, area or (), asset or ())
     if document and as_csv:
         rows = list(_rows(points, document))
-        columns = list(dict.fromkeys([*_COLUMNS, *(column for row in rows for column in row)]))
+        columns = list(dict.fromkeys([*_FIXED_COLUMNS, *(column for row in rows for column in row)]))
         text = csv_text(columns, ([row.get(column) for column in columns] for row in rows))
         return replies.csv_reply(text, name, "setpoints", f"{points.time:%Y%m%dT%H%MZ}")
     return replies.json_reply(points.model_dump_json())
@@ -206,4 +205,4 @@ def _rows(points: SetPoints, document: Network) -> Iterator[dict[str, object]]:
                 if variable.has_table
             }
             outputs = {f"output:{bus}": power for bus, power in points.output.get(asset.id, {}).items()}
-            yield {column: row[column] for column in _COLUMNS} | states | outputs
+            yield {column: row[column] for column in _FIXED_COLUMNS} | states | outputs
