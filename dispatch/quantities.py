@@ -77,6 +77,16 @@ def series_in(quantity: object) -> Iterator[Series]:
             yield from series_in(own.offset)
 
 
+def windows_in(quantity: object) -> Iterator[Window]:
+    """Yield the windows of each schedule that a quantity is made of."""
+    if isinstance(quantity, Series):
+        yield from windows_in(quantity.offset)
+    elif isinstance(quantity, Schedule):
+        yield from quantity.schedule
+        for own in (*(period.value for period in quantity.schedule), quantity.otherwise):
+            yield from windows_in(own)
+
+
 def numbers_in(quantity: object) -> list[float]:
     """Return the fixed values that a quantity takes."""
     return [own for own in alternatives(quantity) if isinstance(own, float)]

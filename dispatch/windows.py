@@ -125,6 +125,15 @@ class Window(Part):
         """Return whether a recurring window begins on such a day. Monday is 0."""
         return DAYS[weekday] in (self.days or DAYS) and month in (self.months or (month,))
 
+    def in_steps(self, steps: Steps) -> tuple[float, float]:
+        """Return where it starts and ends, counted in whole steps. A recurring one is taken on the first step's day."""
+        if self.start and self.end:
+            first, last = (first_instant(time, steps.zone) - steps.start for time in (self.start, self.end))
+        else:
+            now = (steps.clock[0] - steps.clock[0].astype("datetime64[D]")).item()
+            first, last = (time - now for time in self.clock_times)
+        return first / timedelta(minutes=steps.minutes), last / timedelta(minutes=steps.minutes)
+
     def holds(self, steps: Steps) -> Mask:
         """Mark the steps that start in the window. A recurring one goes by what the local clock then shows."""
         if self.start and self.end:

@@ -25,6 +25,7 @@ from dispatch.program.program import Term
 from dispatch.quantities import Quantity, negated, numbers_in
 
 MAX_OUTPUTS = 20
+_LIKELY_PER_CENT = 20
 _EXTRA_LOSS = 0.01
 """Among equally cheap plans, a converter counts as losing this share more, so that it does not run for nothing."""
 
@@ -47,6 +48,14 @@ class Converter(Asset):
                 yield f"outputs.{bus}", "is the bus that it draws at; name another"
             if min(numbers_in(efficiency), default=0.0) < 0:
                 yield f"outputs.{bus}", "is an efficiency, and must not be negative"
+
+    def remarks(self) -> Iterator[tuple[str, str]]:
+        for bus, efficiency in self.outputs.items():
+            if (most := max(numbers_in(efficiency), default=0.0)) > _LIKELY_PER_CENT:
+                yield (
+                    "large_efficiency",
+                    f"{self.id} gives {most:g} at {bus} for each unit that it draws: write 92 % as 0.92",
+                )
 
     def quantities(self) -> Iterator[tuple[str, object]]:
         yield from super().quantities()
@@ -128,8 +137,16 @@ class Converters(Dispatchable[Converter]):
             yield code, f"{state}: {why}" if why else state
 
     def turn(self, planned: Dispatch) -> Turn:
-        """Keep the set point while the stores on either side can take the error."""
-        return Turn(planned.power, Rank.FOURTH, Rank.FOURTH, self.low, self.high, reserved_above=-self.least)
+        """Keep the set point while the stores on either side can take the error.
+
+        A link within one carrier passes an error on at once, as a line does, and eases off before another starts.
+        """
+        carrier = self.inputs.site.carrier
+        converts = np.bincount(self.outlets.at, carrier[self.outlets.bus] != carrier[self.bus[self.outlets.at]])[
+            :, None
+        ]
+        more, less = (np.where(converts, Rank.AFTER_STORES.value, own.value) for own in (Rank.FIRST, Rank.EASING))
+        return Turn(planned.power, more, less, self.low, self.high, reserved_above=-self.least)
 
 
 KIND = Kind(

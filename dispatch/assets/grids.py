@@ -22,7 +22,7 @@ from dispatch.assets.base.market import Market, Why
 from dispatch.assets.base.model import Bounds, Model, Values
 from dispatch.assets.base.peaks import MAX_CHARGES, PEAK, Billed, PeakCharge, Peaks, advance_peaks
 from dispatch.assets.base.results import Check, Dispatch, Envelope
-from dispatch.assets.base.settlement import BASE_PRICE
+from dispatch.assets.base.settlement import BASE_PRICE, MERIT
 from dispatch.notes import figure
 from dispatch.program.program import Term
 from dispatch.quantities import Quantity, negated
@@ -90,7 +90,8 @@ class Grids(Dispatchable[Grid]):
         self.open = GridDirections(np.zeros(self.low.shape, np.intp))
         charges = [grid.peak_charges for grid in assets]
         self.peaks = Peaks(self.ids, charges, inputs) if any(charges) else None
-        self._steers_peaks = True
+        self._planned_peak: Floats | None = None
+        """In a settlement, the import beyond which whatever else moves freely comes first."""
 
     def build(self, model: Model, fixed: GridDirections | None) -> list[Term]:
         """Write the exchange. With one price for the whole range, `bought` takes either sign and `sold` is 0."""
@@ -108,7 +109,12 @@ class Grids(Dispatchable[Grid]):
         sold = model.variables("sold", count, 0.0, most, linear=-self.export_price, quadratic=quadratic, limit=limit)
         for_nothing = np.abs(self.export_price) <= 1e-9 * np.abs(self.import_price)
         model.spills.append((sold, for_nothing * 1.0))
-        if self.peaks and self._steers_peaks:
+        if self._planned_peak is not None:
+            beyond = model.variables("peak.beyond", count, 0.0, linear=2 * MERIT)
+            binds = self._planned_peak < self.high
+            room = model.variables("peak.room", count, np.where(binds, 0.0, -np.inf))
+            model.equations(self.bus, self._planned_peak * binds, (bought, 1), (beyond, -1), (room, 1))
+        elif self.peaks:
             self.peaks.add_to(model, self.bus, bought)
         return [(bought, 1.0), (sold, -1.0)]
 
@@ -154,7 +160,7 @@ class Grids(Dispatchable[Grid]):
         return np.where(power >= 0, self.import_price, self.export_price) + 2 * self.quadratic * power
 
     def envelope(self, area_power: float, total_power: float) -> Envelope:
-        price, peaks = np.abs(self.import_price), self.peaks if self._steers_peaks else None
+        price, peaks = np.abs(self.import_price), self.peaks if self._planned_peak is None else None
         return Envelope(
             offers=(price + self.quadratic * np.minimum(self.high, area_power)) * (self.high > 0),
             amounts=self.high,
@@ -214,7 +220,8 @@ class Grids(Dispatchable[Grid]):
 
     def repriced(self, planned: Dispatch, factor: float) -> Self:
         grids = copy(self)
-        grids._steers_peaks = False  # between two plans, only follow bands defend a peak
+        if self.peaks:
+            grids._planned_peak = self.ceilings(planned.power)
         grids.import_price = BASE_PRICE + factor * self.import_price
         grids.export_price = BASE_PRICE + factor * self.export_price
         grids.set_costs([Cost(quadratic=factor * grid.cost.quadratic) for grid in self.assets])

@@ -16,7 +16,7 @@ from dispatch.assets.base.inputs import Inputs
 from dispatch.assets.base.market import Market, Why
 from dispatch.assets.base.model import Model, Priority
 from dispatch.assets.base.results import Check, Dispatch, Envelope, Finding
-from dispatch.assets.base.settlement import BASE_PRICE, WHOLE, Rank, merit_factor
+from dispatch.assets.base.settlement import BASE_PRICE, MERIT, WHOLE, Rank, merit_factor
 from dispatch.fields import Number, Whole
 from dispatch.notes import amount_text, figure
 from dispatch.program.program import Term
@@ -67,6 +67,8 @@ class Loads(Demand[Load]):
         self.demand = np.where(self.out_of_service, 0.0, forecast)
         self.shed_price = column(load.shed_price for load in assets)
         self.flexible = ~np.isnan(self.shed_price) & np.isnan(self.held)
+        self.stays_dropped: Floats | None = None
+        """In a settlement, the firm load that is not brought back at the expense of stored energy."""
         self.follows_voltage = inputs.site.is_ac[self.bus]
         if self.follows_voltage.any():
             self.follows_voltage &= np.array([load.constant_impedance for load in assets], bool)
@@ -83,12 +85,14 @@ class Loads(Demand[Load]):
         drawn = np.maximum(self.demand, 0.0)
         drawn[self.follows_voltage] *= 4  # as at twice the voltage; the AC model sets the true bound
         levels = [load.priority if load.shed_price is None else 0 for load in self.assets]
-        firm = drawn * ~self.flexible
+        firm = drawn * ~self.flexible - (0.0 if self.stays_dropped is None else self.stays_dropped)
         unserved = model.shortfall(Priority.DEMAND, "unserved_load", self.ids, high=firm, levels=levels)
-        if not self.flexible.any():
+        most, price = drawn * self.flexible, np.nan_to_num(self.shed_price)
+        if self.stays_dropped is not None:
+            most, price = most + self.stays_dropped, np.where(self.flexible, price, self._price_of_return())
+        elif not self.flexible.any():
             return [(unserved, 1.0)]
-        price = np.nan_to_num(self.shed_price)
-        shed = model.variables("shed", len(self), 0.0, drawn * self.flexible, linear=price, money=False)
+        shed = model.variables("shed", len(self), 0.0, most, linear=price, money=False)
         model.valued.append("shed")
         return [(unserved, 1.0), (shed, 1.0)]
 
@@ -146,7 +150,17 @@ class Loads(Demand[Load]):
         merit = self.shed_price * merit_factor(self.shed_price[self.flexible])
         ranked = np.where(served, 1.0, -1.0) * Rank.FOURTH.value + merit
         loads.shed_price = BASE_PRICE + np.where(in_part, factor * self.shed_price, ranked)
+        # The plan may have dropped a firm load to keep energy for one with a higher priority in a later step.
+        priority = column(load.priority for load in self.assets)
+        outranked = ~self.flexible & ~served & (priority < priority[~self.flexible].max(initial=-np.inf))
+        if outranked.any():
+            loads.stays_dropped = np.maximum(self.demand + planned.injection, 0.0) * outranked
         return loads
+
+    def _price_of_return(self) -> Floats:
+        """Return the stand-in price of a firm load that stays dropped. Those with a higher priority come back first."""
+        places = np.unique([load.priority for load in self.assets], return_inverse=True)[1][:, None]
+        return BASE_PRICE + Rank.BEFORE_STORES.value + MERIT * places / (places.max() + 1)
 
     def _as_planned(self, planned: Dispatch) -> tuple[Mask, Mask]:
         """Return which loads the plan served in full, and which flexible ones it dropped in part."""

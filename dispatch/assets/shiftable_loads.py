@@ -23,11 +23,11 @@ from dispatch.assets.base.inputs import MAX_AHEAD, Inputs
 from dispatch.assets.base.market import Market, Why
 from dispatch.assets.base.model import Bounds, Model, Priority
 from dispatch.assets.base.results import Check, Dispatch, Finding
-from dispatch.fields import NonNegative
+from dispatch.fields import NonNegative, exceeds
 from dispatch.notes import figure
 from dispatch.program.program import Term
 from dispatch.quantities import Quantity, negated
-from dispatch.steps import HOUR, Span
+from dispatch.steps import HOUR, Span, Steps
 from dispatch.windows import MAX_LISTED, Window, overlap
 
 DELIVERED = StateVariable("delivered", "energy delivered", "energy")
@@ -68,14 +68,14 @@ class ShiftableLoad(Asset):
         if pair := overlap(self.sessions, zone):
             yield f"sessions.{pair[1]}", f"overlaps sessions.{pair[0]}: give each a time, or an asset, of its own"
 
-    def remarks(self) -> Iterator[tuple[str, str]]:
+    def remarks_on_steps(self, steps: Steps) -> Iterator[tuple[str, str]]:
         if not isinstance(self.max, float):
             return
         for session in self.sessions:
-            opens, closes = session.clock_times
-            length = session.end - session.start if session.start and session.end else closes - opens
-            if session.energy > (most := self.max * (length / HOUR)) * (1 + 1e-9):
-                text = f"has a session of {figure(session.energy)}, but can draw only {figure(most)} in its time"
+            first, last = session.in_steps(steps)
+            most = self.max * max(math.floor(last) - math.ceil(first), 0) * steps.whole_hours
+            if exceeds(session.energy, most):
+                text = f"has a session of {figure(session.energy)}, but can draw only {figure(most)} in its whole steps"
                 yield "session_too_short", f"{self.id} {text}"
 
     def power_limits(self) -> tuple[object, object]:
@@ -214,7 +214,10 @@ class ShiftableLoads(Dispatchable[ShiftableLoad]):
             text = (
                 f"{name} is {figure(short)} {unit} short of the {figure(need.stay.energy)} {unit} that are due by {end}"
             )
-            if drawn < need.reach - noise:
+            if drawn < need.reach - noise and self.inputs.period == "simulation":
+                limits = {name: "given too little earlier in its session to make up for it"}
+                yield Finding("session_missed", name, step, text, Priority.TARGET, limits=limits)
+            elif drawn < need.reach - noise:
                 yield Finding("session_missed", name, step, text, Priority.TARGET, ("session_missed", at, step))
             else:
                 limit = "out of service" if self.out_of_service[at, need.steps].any() else "power limit"

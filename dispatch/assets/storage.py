@@ -394,11 +394,12 @@ class Batteries(Dispatchable[Storage]):
     def leeways(self, dispatch: Dispatch, market: Market) -> Iterator[Leeway]:
         if not any(unit.follows for unit in self.assets):
             return
+        worth, price = market.prices.stored[self.name], market.price[self.bus]
         # Energy that has no price is kept for a shortage.
-        gained = np.nan_to_num(market.prices.stored[self.name], nan=np.inf)
+        gained = np.where(np.isnan(worth), np.inf, worth)
         lost, soc = gained.copy(), dispatch.state[SOC.name]
         # A full battery's worth is any number of a range. To give a unit, it must do without it later or buy it back.
-        refill = (np.nan_to_num(market.price[self.bus], nan=np.inf) + self.linear) / self.charge_efficiency
+        refill = (np.where(np.isnan(price), np.inf, price) + self.linear) / self.charge_efficiency
         full = soc >= self.soc_max - _NEAR_BOUND
         for step in reversed(range(self.steps.count - 1)):
             later = np.minimum(lost[:, step + 1], np.where(full[:, step + 1], refill[:, step + 1], np.inf))

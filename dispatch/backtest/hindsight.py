@@ -6,22 +6,31 @@ import numpy as np
 
 from dispatch.assets.base.fleets import Fleets
 from dispatch.assets.base.inputs import Inputs
+from dispatch.assets.base.model import Priority
 from dispatch.assets.base.results import Finding
 from dispatch.backtest.result import PeakBill, Simulation
 from dispatch.backtest.scenario import Scenario
 from dispatch.backtest.step_result import dispatch_in
+from dispatch.planning.causes import listed
 from dispatch.planning.horizon import fleets_of
 from dispatch.planning.shortfalls import LIMITED_BY, NO_SOURCE, surplus_findings
 from dispatch.steps import Steps
+
+
+def whole_period(scenario: Scenario, count: int) -> Fleets:
+    """Return the fleets over the first steps, as they happened."""
+    steps, series = scenario.period(0, count, scenario.happened)
+    return fleets_of(
+        scenario.network, Inputs(scenario.topology.site, steps, series, period="simulation", ends_horizon=False)
+    )
 
 
 def look_back(scenario: Scenario, result: Simulation) -> None:
     """Fill in what only all the applied steps together can tell."""
     if not result.steps:
         return
-    steps, series = scenario.period(0, result.steps, scenario.happened)
-    inputs = Inputs(scenario.topology.site, steps, series, period="simulation", ends_horizon=False)
-    fleets = fleets_of(scenario.network, inputs)
+    fleets = whole_period(scenario, result.steps)
+    steps = fleets.inputs.steps
     result.bill = result.cost
     for fleet in fleets.sources:
         for at, charge, own, peak, paid in fleet.peak_bills(dispatch_in(dict(result), fleet).power):
@@ -48,3 +57,5 @@ def _restate(result: Simulation, fleets: Fleets, steps: Steps) -> None:
             cause = max(warning.message.rfind(start) for start in (LIMITED_BY, NO_SOURCE))
             text = "; ".join(finding.text for finding in own)
             warning.message = text + (warning.message[cause:] if cause >= 0 else "")
+            if own[0].priority is Priority.TARGET and own[0].limits and warning.binding == [warning.subject]:
+                warning.message = text + LIMITED_BY + listed(dict(own[0].limits))  # its last step alone does not tell

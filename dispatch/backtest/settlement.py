@@ -23,8 +23,10 @@ from dispatch.assets.generators import Generator, GeneratorCost, Generators
 from dispatch.backtest.scenario import Scenario
 from dispatch.backtest.step_result import StepResult, dispatch_in, step_of
 from dispatch.planning.horizon import Horizon, fleets_of
+from dispatch.planning.plan import PlanWarning
 from dispatch.planning.planner import central_plan
 from dispatch.planning.request import State
+from dispatch.planning.shortfalls import LIMITED_BY, NO_SOURCE
 from dispatch.program.program import Term
 
 _DECIDED_ANEW = ("surplus", "inexact_relaxation", "dead_island")
@@ -49,10 +51,20 @@ def settle(scenario: Scenario, at: int, state: State, planned: StepResult) -> St
 
     cost = sum(fleet.cost(dispatch_in(settled.values, fleet).power).sum() for fleet in fleets.sources)
     anew = {*_DECIDED_ANEW, *(code for fleet in fleets for code in fleet.own_warnings)}
-    warnings = [*(note for note in planned.warnings if note.code not in anew), *settled.warnings]
+    warnings = [*(note for note in planned.warnings if note.code not in anew), *_with_causes(settled, planned)]
     return replace(
         settled, values=settled.values | {"price": planned.values["price"]}, cost=float(cost), warnings=warnings
     )
+
+
+def _with_causes(settled: StepResult, planned: StepResult) -> Iterator[PlanWarning]:
+    """Yield a settlement's warnings. One that only keeps to its plan finds no cause, and takes that of the plan."""
+    foreseen = {(own.code, own.subject): own for own in planned.warnings if LIMITED_BY in own.message}
+    for warning in settled.warnings:
+        if not warning.binding and (known := foreseen.get((warning.code, warning.subject))):
+            message = warning.message.removesuffix(NO_SOURCE) + known.message[known.message.rfind(LIMITED_BY) :]
+            warning = warning.model_copy(update={"message": message, "binding": known.binding})
+        yield warning
 
 
 def _stand_ins(fleets: Fleets, planned: StepResult, island: Indices) -> list[Fleet[Any]]:
@@ -86,7 +98,7 @@ def _follow_bands(
             if isinstance(fleet, Dispatchable) and (outlets := fleet.outlets):
                 np.add.at(short, island[outlets.bus], -outlets.given(target)[:, 0])
             np.add.at(spare, where, (turn.high - target)[:, 0] * (turn.up is Rank.FREE))
-    buses = next(iter(fleets)).inputs.site.bus_index
+    buses = fleets.inputs.site.bus_index
     for bus, given in (pair for own in planned.output.values() for pair in own.items()):
         short[island[buses[bus]]] += given
     short -= np.clip(short, 0.0, spare)
@@ -130,7 +142,8 @@ class _StandIn(Generators):
     def _costs(self, error: float) -> Iterator[GeneratorCost]:
         knots = self._turn.target + error * _KNOTS
         real = np.diff(self._real.hourly_cost(knots)) / np.diff(knots)
-        slopes = BASE_PRICE + np.repeat([-self._turn.down.value, self._turn.up.value], len(_MOVES)) + _merit_order(real)
+        ranks = np.where(_KNOTS[1:] > 0, np.asarray(self._turn.up, float), -np.asarray(self._turn.down, float))
+        slopes = BASE_PRICE + ranks + _merit_order(real)
         if self._turn.up is Rank.FREE:
             slopes[:, len(_MOVES) :] = BASE_PRICE + _TRIFLE * slopes[:, len(_MOVES) :]
         # What an asset feeds elsewhere has the base price too, and its rank counts for each unit on the larger side.

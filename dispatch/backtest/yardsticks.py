@@ -11,6 +11,7 @@ from dispatch.assets import STATE_TABLES
 from dispatch.assets.base.inputs import ELECTRICITY
 from dispatch.assets.base.peaks import PEAK
 from dispatch.assets.storage import SOC, Storage
+from dispatch.backtest.hindsight import whole_period
 from dispatch.backtest.ledger import Ledger
 from dispatch.backtest.loop import closed_loop
 from dispatch.backtest.result import Simulation, Yardstick, Yardsticks
@@ -23,6 +24,7 @@ from dispatch.network.validation import MAX_HORIZON
 from dispatch.notes import figure
 from dispatch.planning.planner import Planner
 from dispatch.planning.request import Options, State
+from dispatch.planning.sizes import usual_price
 
 WINDOW_VALUES = 200_000
 """Steps times buses, lines and assets in one plan with perfect foresight: nine days of the 69-bus example."""
@@ -43,6 +45,9 @@ def measure_yardsticks(scenario: Scenario, simulation: Simulation) -> Yardsticks
     tanks = tuple(unit for unit in network.storage if carriers[unit.id] != ELECTRICITY)
     bare = closed_loop(replace(scenario, network=network.model_copy(update={"storage": tanks})), central)
     prices = {unit.id: _mean_price(unit.bus, foresight, simulation, bare) for unit in network.storage}
+    if simulation.peak_bills:  # the buses' prices then include the peak charges, which no leftover energy would save
+        fleets, of_bus = whole_period(scenario, simulation.steps), scenario.topology.site.carrier
+        prices = {unit.id: usual_price(fleets, of_bus, carriers[unit.id]) for unit in network.storage}
 
     def measure(run: Simulation, note: str | None = None) -> Yardstick:
         if run.status == "failed":

@@ -1,14 +1,21 @@
 """What a valid document allows, but its author may not have meant. Like remarks are joined, so there are only a few."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cache
 
+from dispatch.assets.base.asset import Asset
 from dispatch.fields import Part
 from dispatch.network.parts import AC_MODELS, Contents
+from dispatch.quantities import windows_in
+from dispatch.steps import Steps
 
 MAX_SUBJECTS = 100
 _NAMED = 3
+_ANY_DAY = datetime(2026, 1, 1, tzinfo=UTC)
 
 _AC_ONLY = (
     *("v_min", "v_max", "shunt_reactive"),
@@ -38,13 +45,35 @@ def remarks(network: Contents) -> list[Remark]:
 def _of_assets(network: Contents) -> Iterator[Remark]:
     """Yield a remark for each code, in the words of the first asset that has it."""
     found: dict[str, dict[str, str]] = defaultdict(dict)
+    steps, island = Steps(_ANY_DAY, network.step_minutes, 1, network.timezone), cache(network.islands)
+    links = {(island()[own.bus], island()[bus]): own.id for _, own in network.assets() for bus in own.outlets()}
     for _, asset in network.assets():
-        for code, sentence in asset.remarks():
+        opposed = filter(None, (links.get((island()[bus], island()[asset.bus])) for bus in asset.outlets()))
+        both_ways = (
+            (
+                "opposed_converters",
+                f"{asset.id} and {other} may both run where wasting power pays, as at a negative price",
+            )
+            for other in opposed
+            if other != asset.id
+        )
+        for code, sentence in (
+            *asset.remarks(),
+            *asset.remarks_on_steps(steps),
+            *_empty_windows(asset, steps),
+            *both_ways,
+        ):
             found[code].setdefault(asset.id, sentence)
     for code, sentences in found.items():
         first, *others = sentences
         likewise = f" (likewise {_some(others)})" if others else ""
         yield Remark(code, sentences[first] + likewise, tuple(sentences)[:MAX_SUBJECTS])
+
+
+def _empty_windows(asset: Asset, steps: Steps) -> Iterator[tuple[str, str]]:
+    for field, quantity in asset.quantities():
+        if any(len({math.ceil(edge) for edge in window.in_steps(steps)}) == 1 for window in windows_in(quantity)):
+            yield "empty_window", f"no step of {steps.minutes} minutes starts in a window of `{field}` of {asset.id}"
 
 
 def _ignored_fields(network: Contents) -> Iterator[Remark]:

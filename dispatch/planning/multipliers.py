@@ -213,6 +213,7 @@ class Multipliers:
 def _left_out(matrix: sparse.csc_matrix) -> Mask:
     """Mark the rows that some largest matching of rows to columns leaves out (Dulmage and Mendelsohn)."""
     rows, height = matrix.tocsr(), matrix.shape[0]
+    rows.sum_duplicates()  # with an entry given twice, SciPy's matching writes out of bounds
     row_of = maximum_bipartite_matching(rows, perm_type="row")
     left_out = np.setdiff1d(np.arange(height), row_of)
     # From a row that is left out, each of its columns could be taken from the row that has it.

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, Self, get_args
 
 from dispatch.fields import Fraction, Name, NonNegative, Number, Part
 from dispatch.quantities import Quantity
-from dispatch.steps import Span
+from dispatch.steps import Span, Steps
 
 AssetState = Mapping[str, float]
 """One asset's state variables by name. One that is not known yet is absent."""
@@ -106,6 +106,10 @@ class Asset(Part):
 
     def remarks(self) -> Iterator[tuple[str, str]]:
         """Yield a code and a sentence for each thing that is allowed, but is seldom what its author meant."""
+        return iter(())
+
+    def remarks_on_steps(self, steps: Steps) -> Iterator[tuple[str, str]]:
+        """Yield the `remarks` that depend on the length of the network's steps, and on its time zone."""
         return iter(())
 
     def quantities(self) -> Iterator[tuple[str, object]]:

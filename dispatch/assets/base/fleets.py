@@ -18,6 +18,7 @@ class Fleets:
 
     def __init__(self, fleets: Sequence[Fleet[Any]], inputs: Inputs) -> None:
         self._fleets, self._shape = fleets, (len(inputs.site.bus_index), inputs.steps.count)
+        self.inputs = inputs
         self.sources = [fleet for fleet in fleets if isinstance(fleet, Dispatchable)]
         """Those that get set points."""
         self.demands = [fleet for fleet in fleets if isinstance(fleet, Demand)]

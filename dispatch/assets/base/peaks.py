@@ -8,7 +8,7 @@ variable a period, which would join all its steps and make an area much slower t
 """
 
 from collections.abc import Iterator, Sequence
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
@@ -22,7 +22,7 @@ from dispatch.assets.base.model import Model
 from dispatch.fields import NonNegative, Part
 from dispatch.steps import HOUR, Span, Steps
 from dispatch.times import parse_zone, step_start
-from dispatch.windows import MAX_LISTED, Window
+from dispatch.windows import MAX_LISTED, Window, first_instant
 
 PEAK = StateVariable("peak", "peak so far", "power")
 MAX_CHARGES = 50
@@ -50,6 +50,16 @@ class PeakCharge(Part):
     def period_of(self, time: datetime, zone: str) -> tuple[int, ...]:
         """Return the local year, month and day, as far as they name the period."""
         return time.astimezone(parse_zone(zone)).timetuple()[: _DATE_PARTS[self.period]]
+
+    def applies(self, time: datetime, zone: str) -> bool:
+        """Return whether any of its windows lies in the period that holds a time, as a summer's do not in January."""
+        year, month, day = (*self.period_of(time, zone), 1, 1)[:3]
+        first = datetime(year, month, day, tzinfo=UTC).replace(tzinfo=None)
+        later = {"day": first + timedelta(days=1), "month": (first + timedelta(days=31)).replace(day=1)}
+        start, end = (
+            first_instant(own, zone) for own in (first, later.get(self.period) or first.replace(year=year + 1))
+        )
+        return not self.windows or any(any(own.occurrences(start, end, zone)) for own in self.windows)
 
 
 def advance_peaks(charges: Sequence[PeakCharge], state: AssetState, power: float | None, span: Span) -> AssetState:
@@ -149,11 +159,12 @@ class Peaks:
         return cost
 
     def billed(self, power: Floats) -> Iterator[Billed]:
-        """Yield each charge's peak in each period."""
+        """Yield each charge's peak in each period in which it applies."""
         reached = self.reached(power)
         for row, steps in self._periods():
             peak, paid = float(reached[row, steps][-1]), float(self._paid[row, steps.start])
-            yield Billed(int(self.owner[row]), self._charges[row], steps, peak, paid)
+            if self._charges[row].applies(self._steps.time(steps.start), self._steps.zone):
+                yield Billed(int(self.owner[row]), self._charges[row], steps, peak, paid)
 
     def ceilings(self, power: Floats) -> Floats:
         """Return for each charge the power above which a step would add to what these set points cost."""

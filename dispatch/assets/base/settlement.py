@@ -25,9 +25,12 @@ class Rank(float, Enum):
 
     FREE = 0
     """The move costs nothing, so it comes before any purchase and after any sale at a loss."""
+    EASING = 0.5
     FIRST = 1
     SECOND = 2
+    BEFORE_STORES = 2.5
     THIRD = 3
+    AFTER_STORES = 3.5
     FOURTH = 4
     LAST = 4.5
 
@@ -37,8 +40,9 @@ class Turn(NamedTuple):
 
     target: Floats
     """The power that it keeps while others can take the error."""
-    down: Rank
-    up: Rank
+    down: Rank | Floats
+    up: Rank | Floats
+    """With `down`, one rank for all, or each asset's own."""
     low: Floats
     high: Floats
     """With `low`, all that it can do in this step from its present state."""
