@@ -4,6 +4,8 @@ from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 
 Clock = Callable[[], datetime]
+CLOCK_SKEW = timedelta(minutes=1)
+"""How far a sender's clock may run ahead of the service's."""
 REPLICA_SKEW = timedelta(seconds=5)
 """How far another replica's clock may be ahead."""
 

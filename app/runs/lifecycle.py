@@ -104,7 +104,7 @@ def prepare(change: Change, settings: Settings, run: RunRow) -> Job:
         begins=begins,
         feedback=feedback,
         options=Options.model_validate({"method": run.method, "engine": settings.engine}),
-        state=state.state_at(change, begins),
+        state=state.for_plan(change, begins),
         holds=tuple(holds.order(row, network.unit) for row in orders),
         sessions=sessions.for_plan(change, document, begins, end),
         forecast=ForecastData.of(forecast),

@@ -12,6 +12,7 @@ from app.store.change import Change
 from app.store.ids import unknown_ids
 from app.store.tables import HoldRow, NetworkRow
 from dispatch import Fault, Hold, InputError, LimitError, Network
+from dispatch.assets import KINDS
 from dispatch.assets.base.asset import convert
 from dispatch.fields import exceeds
 from dispatch.times import format_time, to_utc
@@ -59,6 +60,13 @@ def place(
     change.inputs_changed()
     change.record("place_hold", hold=row.id, asset=asset, **{"power": None, **powers}, unit=network.unit)
     return row
+
+
+def notes(change: Change, row: HoldRow) -> Iterator[str]:
+    """Say if a cap has no effect because its sign is that of an output, on an asset that only draws."""
+    kinds = {asset.id: KINDS[kind] for kind, asset in networks.document(change.session, change.network).assets()}
+    if row.asset in kinds and kinds[row.asset].role == "consuming" and row.max is not None and row.max > 0:
+        yield f"`max` has no effect: what {row.asset!r} draws is negative, so to cap it give `min`: {-row.max:g}"
 
 
 def release(change: Change, hold_id: int) -> None:

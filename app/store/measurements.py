@@ -7,6 +7,7 @@ from itertools import islice
 
 from sqlalchemy import delete, exists, select
 
+from app.clock import CLOCK_SKEW
 from app.store import metered, networks, sessions, thinning, watch
 from app.store.change import Change
 from app.store.ids import unknown_ids
@@ -19,8 +20,6 @@ from dispatch.control.readings import Plant, Reading
 from dispatch.planning.inputs import holders
 from dispatch.times import format_time, step_start, to_utc
 
-CLOCK_SKEW = timedelta(minutes=1)
-"""How far a sender's clock may run ahead of the service's."""
 MAX_READINGS = 10_000
 """In one post."""
 _MOST_FAULTS = 100
@@ -115,6 +114,9 @@ def _notes(change: Change, plant: Plant, posted: Sequence[Reading], last: dateti
     feeding = (name for reading in posted for name, power in reading.power.items() if power < 0)
     for name in dict.fromkeys(name for name in feeding if plant.role[name] == "demand"):
         yield f"{name!r} is negative, and so is taken to feed in: a load's reading is what it draws"
+    giving = (name for reading in posted for name, power in reading.power.items() if power > 0)
+    for name in dict.fromkeys(name for name in giving if plant.role[name] == "consuming"):
+        yield f"{name!r} is positive, and so is taken to feed in: what it draws is negative, like its set point"
     if any(reading.in_range().tables != reading.tables for reading in posted):
         yield "a value that was a hair out of its range is stored as the end of that range"
     if last > change.now + CLOCK_SKEW:

@@ -7,6 +7,7 @@ from typing import Any
 
 from sqlalchemy import delete, func, select
 
+from app.clock import CLOCK_SKEW
 from app.errors import ConflictError, NotFoundError
 from app.store import networks
 from app.store.change import Change
@@ -35,6 +36,7 @@ def post(
     network, document = change.network, networks.document(change.session, change.network)
     zone, takers = document.timezone, _takers(document)
     start, end = to_utc(start, zone) if start else change.now, to_utc(end, zone)
+    start = change.now if change.now < start <= change.now + CLOCK_SKEW else start  # as from a clock that is ahead
     if faults := [*unknown_ids("asset", [name], takers, "asset with sessions"), *_time_faults(change, start, end)]:
         raise InputError("the session was not stored", faults)
     row = SessionRow(

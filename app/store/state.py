@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import func, select
 
+from app.clock import CLOCK_SKEW
 from app.store import codec, networks, sessions, set_points, thinning
 from app.store.change import Change
-from app.store.measurements import CLOCK_SKEW
 from app.store.set_points import INSTANT
 from app.store.step import StoredStep
 from app.store.tables import CheckpointRow, MeasurementRow, SetPointsRow, VersionRow
@@ -39,6 +39,13 @@ def state_at(change: Change, time: datetime) -> State:
     history.run_to(time)
     track = history.hear_early(end)
     return by_variable({asset.id: track.state_of(asset, network.unit) for asset in stateful(document)})
+
+
+def for_plan(change: Change, begins: datetime) -> State:
+    """Return the state as a plan takes it. That counts from a whole second, so the import since then is left out."""
+    state, start = state_at(change, begins), step_start(begins, change.network.step_minutes)
+    share = (begins.replace(microsecond=0) - start) / (begins - start) if begins > start else 0.0
+    return state.model_copy(update={"drawn": {name: share * energy for name, energy in state.drawn.items()}})
 
 
 def fix_seeds(change: Change, planned: Network) -> None:

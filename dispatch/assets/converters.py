@@ -81,6 +81,9 @@ class Converters(Dispatchable[Converter]):
             inputs.values(assets, "min"), -self.high, -np.maximum(self.low, self.holds.low).clip(None, 0)
         )
         """The least draw. A lower `max`, or an operator's order, lowers it."""
+        self.high = np.zeros(
+            self.high.shape
+        )  # what a stuck unit draws is in `least`, since there may be no power for it
         at = np.repeat(np.arange(len(self)), [len(unit.outputs) for unit in assets])
         buses = np.array([inputs.site.bus_index[bus] for unit in assets for bus in unit.outputs], np.intp)
         efficiency = np.maximum(inputs.table([own for unit in assets for own in unit.outputs.values()]), 0.0)

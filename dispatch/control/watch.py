@@ -178,7 +178,7 @@ class Watch(Meters):
                 return math.inf
             if conduct.late:
                 return 0.0
-        elif role == "firm" or (role != "variable" and is_at_rest(asset, power, orders)):
+        elif role == "firm" or asset.outlets() or (role != "variable" and is_at_rest(asset, power, orders)):
             conduct.plan_around(asset, power, time, orders)
         if is_over or conduct.stall is not stall:
             return math.inf

@@ -67,6 +67,7 @@ def _band(
     high = np.where((planned < -near) & gives_at(selling) | held, planned, high)
     low = np.where(takes_at(selling, noise), np.minimum(planned, 0.0), lowest)
     low = np.where((planned > near) & takes_at(buying, -noise) | held, planned, low)
+    low, high = np.maximum(low, lowest), np.minimum(high, highest)
     # A store that only eases off at the band's edge turns round only if that pays too. A grid's limit always does.
     turns_up = (
         held | (high >= highest - near) | (np.where(high < -near, selling, buying) >= leeway.discharge_above - noise)

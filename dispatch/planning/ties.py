@@ -104,6 +104,8 @@ def _keeping(problem: Problem, face: Program, x: Floats) -> Program | None:
     low, high, linear, movable = face.low.copy(), face.high.copy(), face.linear.copy(), False
     for fleet in horizon.fleets.with_role(*_STEADY_ROLES) if in_force else ():
         power = np.array([in_force.get(name, np.nan) for name in fleet.ids]) / horizon.scale.power
+        if any(block is urgent for block, _ in problem.injections[fleet.name] for urgent in problem.urgent):
+            power[power == 0] = np.nan  # a car that has just come is not kept waiting
         for block, factors in problem.injections[fleet.name]:
             columns, factor = (np.broadcast_to(own, block.shape)[~np.isnan(power), 0] for own in (block, factors))
             target = np.clip(power[~np.isnan(power)] / factor, low[columns], high[columns])

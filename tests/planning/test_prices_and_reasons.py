@@ -1,8 +1,10 @@
 """A price is what one more unit of load would cost, and a reason says what is so."""
 
 import pytest
+from scipy import sparse
 
 from dispatch import Options, parse_network, plan
+from dispatch.planning import multipliers
 from tests.planning.generated import random_case
 from tests.planning.reference import achieved, peak_power
 from tests.planning.sites import BOTH, battery, generator, grid, load, near, quarters, series, site
@@ -227,3 +229,15 @@ def test_an_asset_that_gives_reactive_power_is_not_unavailable(options):
 
     text = "giving 100 kvar only: it has no active power to give or take"
     assert plan(network, options=options).reasons["condenser"] == [{"code": "reactive_only", "text": text}]
+
+
+def test_the_matching_is_never_given_an_entry_twice(monkeypatch):
+    """SciPy would write out of bounds, which ends the process."""
+    given, match = [], multipliers.maximum_bipartite_matching
+    monkeypatch.setattr(
+        multipliers, "maximum_bipartite_matching", lambda own, **how: given.append(own.nnz) or match(own, **how)
+    )
+
+    left_out = multipliers._left_out(sparse.csc_matrix(([1.0, 1.0], [0, 0], [0, 2]), (2, 1)))
+
+    assert (given, left_out.tolist()) == ([1], [False, True])

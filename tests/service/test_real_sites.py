@@ -87,3 +87,18 @@ def test_a_schedule_that_is_too_deep_or_too_long_is_refused(site):
     assert [stored(price).status_code for price in (nested(40), nested(5000), long)] == [422] * 3
     assert stored(nested(3)).status_code == 201
     assert site.run()["status"] == "optimal"
+
+
+@SQLITE
+def test_a_converter_that_stays_off_its_set_point_is_planned_around(site):
+    network = steady(converters=[{"id": "pump", "bus": "b", "max": 20, "outputs": {"heat": 3}}])
+    network["buses"].append({"id": "heat", "carrier": "heat", "area": "east"})
+    network["generators"].append({"id": "boiler", "bus": "heat", "max": 100, "cost": {"linear": 0.5}})
+    network["grids"].append({"id": "district", "bus": "heat", "import_max": 100, "import_price": 0.9})
+    network["loads"].append({"id": "rooms", "bus": "heat", "power": 60})
+    begin(site, network)
+    for _ in range(3):
+        post(site, after=40, power={"pump": -10})
+        site.settle()
+    points = site.json("/setpoints")
+    assert (points["power"]["pump"], points["power"]["boiler"]) == approx((-10, 30), abs=0.01)

@@ -219,3 +219,37 @@ def test_sessions_end_with_their_asset_and_are_pruned_once_nothing_depends_on_th
     assert "end with their asset" in site.store(car_park(shiftable_loads=[]))["notes"][0]
     site.store(car_park())
     assert site.json("/sessions")["items"] == []
+
+
+@SQLITE
+def test_a_car_starts_at_once_at_a_flat_price_though_its_clock_is_ahead(site):
+    begin(site, car_park())
+    site.clock.advance(seconds=90)
+    plug_in(site, 3, 2, start=(site.clock() + timedelta(seconds=3)).isoformat())
+    site.clock.advance(seconds=2)
+    site.settle()
+    assert offered(site) == approx(2 / (13.5 / 60), rel=0.02)
+
+
+@SQLITE
+def test_a_cap_or_a_reading_with_the_sign_of_an_output_gets_a_note(site):
+    begin(site, car_park())
+    assert "give `min`: -5" in site.create("/holds", asset="car", max=5)["notes"][0]
+    assert site.create("/holds", asset="car", min=-5)["notes"] == []
+    assert "what it draws is negative" in site.create("/measurements", power={"car": 5})["notes"][0]
+
+
+@SQLITE
+def test_a_replan_within_a_second_does_not_count_its_import_twice(site):
+    grids = [
+        {
+            "id": "grid",
+            "bus": "b",
+            "import_max": 200,
+            "import_price": 0.3,
+            "peak_charges": [{"price": 9, "initial": 10}],
+        }
+    ]
+    begin(site, car_park(grids=grids))
+    site.clock.advance(seconds=100.9)
+    assert site.run()["peak"]["grid"][0] == approx(10, abs=1e-6)

@@ -3,7 +3,9 @@
 import pytest
 from pytest import approx
 
-from dispatch import InputError, Options, plan, simulate
+from dispatch import InputError, Options, Planner, plan, simulate
+from dispatch.assets.base.feedback import Feedback, Stuck
+from dispatch.network.remarks import remarks
 from tests.backtest.sites import battery, codes, grid, hourly, site
 from tests.new_kind.agreement import assert_parts_agree
 
@@ -119,3 +121,27 @@ def test_its_equations_and_cost_agree():
     chp = CHP | {"cost": {"linear": 0.01, "quadratic": 0.001, "constant": 1}}
 
     assert_parts_agree(plant(chp, BOILER, horizon=2), hourly(demand=[100, 100], heat=[68, 68], price=[0.3, 0.2]), "chp")
+
+
+def test_a_two_way_inverter_passes_the_suns_error_on_in_one_direction():
+    links = [{"id": one + other, "bus": one, "max": 200, "outputs": {other: 0.96}} for one, other in ("ab", "ba")]
+    sun, grids = {"id": "sun", "bus": "b", "power": {"series": "sun"}}, [grid(export_max=200, export_price=0.05)]
+    network = site(buses=[{"id": "a"}, {"id": "b"}], grids=grids, renewables=[sun], converters=links, loads=[])
+
+    result = simulate(network, hourly(sun=[20, 20]), actuals=hourly(sun=[0, 190]), yardsticks=False)
+
+    assert (result.power["ba"], result.power["ab"]) == (approx([0, -190], abs=1e-4), approx([0, 0], abs=1e-4))
+    assert [own.code for own in remarks(network)] == ["opposed_converters"]
+
+
+@pytest.mark.parametrize(("most", "drawn", "missed"), [(1000, 25, set()), (10, 10, {"minimum_missed"})])
+def test_a_converter_that_is_stuck_high_is_planned_there_as_far_as_there_is_power(most, drawn, missed):
+    feedback = Feedback(stuck={"pump": Stuck(power=-25, side="under")})
+
+    result = Planner(plant(PUMP, BOILER, most=most)).plan(hourly(demand=[0], heat=[90], price=[0.9]), feedback=feedback)
+
+    assert (result.power["pump"], codes(result)) == ([-drawn], {"not_following", *missed})
+
+
+def test_an_efficiency_in_per_cent_draws_a_remark():
+    assert [own.code for own in remarks(plant(BOILER | {"outputs": {"heat": 92}}))] == ["large_efficiency"]

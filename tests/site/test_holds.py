@@ -71,6 +71,16 @@ def test_a_band_keeps_to_the_caps_on_its_battery_and_its_grid():
     assert (band.high, band.max) == approx((60, 15))
 
 
+@pytest.mark.parametrize(("cap", "price"), [({"min": 10}, 0.5), ({"max": -5}, 0.5)])
+def test_a_band_lies_inside_a_cap_that_excludes_zero(cap, price):
+    store = battery(follows="grid", energy_value=0.2)
+    network = site(grids=[grid(price, export_max=50, export_price=0.01)], storage=[store], loads=[load(20)])
+
+    band = held(network, None, {"asset": "grid"} | cap).follow["battery"].at(0)
+
+    assert (band.low, band.high) == approx([*cap.values()] * 2)
+
+
 @BOTH
 @pytest.mark.parametrize(("order", "flow"), [({"power": 35}, 35), ({"min": 25}, 25), ({"max": 50}, 10)])
 def test_a_lines_flow_is_held_or_capped(options, order, flow):

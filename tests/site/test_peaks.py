@@ -84,3 +84,28 @@ def test_a_back_test_bills_each_period_once_on_what_was_really_drawn():
 def test_a_peak_is_refused_for_a_grid_that_has_no_charge():
     with pytest.raises(InputError, match="is no grid with a peak so far"):
         Planner(charged()).plan(hourly(demand=[1, 1]), None, State(peak={"grid": 5}))
+
+
+def test_a_seasons_charge_is_billed_only_in_its_season():
+    summer = {"price": 5, "floor": 100, "windows": [{"from": "16:00", "to": "19:00", "months": [6, 7, 8]}]}
+
+    result = simulate(charged(summer), hourly(START - HOUR, demand=[40] * 4), steps=2)
+
+    assert ([bill.start for bill in result.peak_bills], result.bill) == ([START], approx(8 + 500))
+
+
+def test_a_small_error_does_not_undo_what_the_plan_did_to_keep_its_peak():
+    grids = [grid(peak_charges=[{"price": 10, "initial": 50}]), grid(id="other", import_price=0.3)]
+
+    result = simulate(site(grids=grids), hourly(demand=[70, 70]), actuals=hourly(demand=[69, 75]), yardsticks=False)
+
+    assert result.power == {"grid": approx([50, 50]), "other": approx([19, 25])}
+
+
+def test_energy_that_is_left_over_is_not_valued_at_the_peak_charge():
+    network = charged({"price": 10}, store={"soc_initial": 0.2})
+
+    result = simulate(network, hourly(demand=[60] * 4), steps=2, yardsticks=True)
+
+    used = 20 - 100 * result.soc["battery"][-1]
+    assert (used > 10, result.yardsticks.no_batteries.energy_adjustment) == (True, approx(-0.1 * used))

@@ -146,3 +146,13 @@ def test_many_priorities_are_kept_in_order_by_areas_too():
     assert [result.unserved.get(own["id"], [0])[0] for own in loads] == approx([10] * 7 + [5] + [0] * 4, abs=0.05)
     with pytest.raises(InputError, match="101 different priorities"):
         site(loads=[DEMAND | {"id": str(rank), "priority": rank} for rank in range(101)])
+
+
+@pytest.mark.parametrize("office", [29, 35])
+def test_a_settlement_does_not_spend_on_a_dropped_load_what_the_plan_kept_for_a_graver_one(office):
+    network = site(horizon=4, loads=[fixed("clinic", 10, priority=2), DEMAND], storage=[battery(soc_initial=0.4)])
+
+    result = simulate(network, hourly(demand=[30] * 4), actuals=hourly(demand=[office] * 4), yardsticks=False)
+
+    assert result.unserved == {"site": approx([office] * 4)}
+    assert result.warnings[0].binding == ["battery"]

@@ -98,6 +98,7 @@ def test_a_back_test_reports_the_session_that_an_outage_spoiled():
 
     assert (result.power["car"], codes(result)) == (approx([0, -4, -10, 0], abs=1e-4), {"session_missed"})
     assert result.warnings[0].message.startswith("car is 6 kWh short of the 20 kWh")
+    assert "too little earlier" in result.warnings[0].message
 
 
 @pytest.mark.parametrize(
@@ -128,8 +129,11 @@ def test_a_session_is_refused_for_an_asset_that_takes_none():
         Planner(car_park()).plan(sessions=[Session(asset="grid", start=START, end=START + HOUR, energy=1)])
 
 
-def test_a_session_that_is_too_short_for_its_energy_draws_a_remark():
-    assert [own.code for own in remarks(car_park({"to": "02:00", "energy": 21}))] == ["session_too_short"]
+@pytest.mark.parametrize(("opens", "energy", "count"), [("00:00", 20, 0), ("00:00", 21, 1), ("00:15", 11, 1)])
+def test_a_session_whose_whole_steps_are_too_few_draws_a_remark(opens, energy, count):
+    network = car_park({"from": opens, "to": "02:00", "energy": energy})
+
+    assert [own.code for own in remarks(network)] == ["session_too_short"] * count
 
 
 def test_its_equations_cost_and_state_agree():

@@ -6,6 +6,7 @@ import pytest
 from pydantic import TypeAdapter
 
 from dispatch import InputError, LimitError, parse_network, plan, simulate
+from dispatch.network.remarks import remarks
 from dispatch.quantities import Quantity, evaluate, negated
 from dispatch.steps import Steps
 from dispatch.times import format_time, to_utc
@@ -162,3 +163,11 @@ def test_a_maximum_that_is_read_a_hair_under_zero_takes_a_unit_out():
     result = plan(network, hourly(demand=[40] * 3, most=[50, 20, -0.1]))
 
     assert (result.status, result.power["gen"]) == ("optimal", [30, 20, 0])
+
+
+@pytest.mark.parametrize(("zone", "count"), [("UTC", 1), ("Asia/Kolkata", 0)])
+def test_a_window_in_which_no_step_starts_draws_a_remark(zone, count):
+    fee = {"schedule": [{"from": "16:15", "to": "16:45", "value": 1}], "otherwise": 0}
+    network = site(timezone=zone, grids=[grid(import_price={"series": "spot", "offset": fee})])
+
+    assert [own.code for own in remarks(network)] == ["empty_window"] * count

@@ -57,7 +57,8 @@ def place_hold(name: NetworkName, body: NewHold, service: TheService, key_id: Ke
     with service.change(name, key_id) as change:
         powers = body.model_dump(include={"power", "min", "max"}, exclude_none=True)
         row = holds.place(change, body.asset, body.start, body.end, powers, body.note)
-        return HoldStored.model_validate(row).model_copy(update={"notes": pause_notes(change.network)})
+        notes = [*holds.notes(change, row), *pause_notes(change.network)]
+        return HoldStored.model_validate(row).model_copy(update={"notes": notes})
 
 
 @router.get("/holds")
