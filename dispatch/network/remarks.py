@@ -51,7 +51,7 @@ def _of_assets(network: Contents) -> Iterator[Remark]:
         opposed = filter(None, (links.get((island()[bus], island()[asset.bus])) for bus in asset.outlets()))
         both_ways = (
             (
-                "opposed_converters",
+                "two_way_link",
                 f"{asset.id} and {other} may both run where wasting power pays, as at a negative price",
             )
             for other in opposed

@@ -131,7 +131,7 @@ def test_a_two_way_inverter_passes_the_suns_error_on_in_one_direction():
     result = simulate(network, hourly(sun=[20, 20]), actuals=hourly(sun=[0, 190]), yardsticks=False)
 
     assert (result.power["ba"], result.power["ab"]) == (approx([0, -190], abs=1e-4), approx([0, 0], abs=1e-4))
-    assert [own.code for own in remarks(network)] == ["opposed_converters"]
+    assert [own.code for own in remarks(network)] == ["two_way_link"]
 
 
 @pytest.mark.parametrize(("most", "drawn", "missed"), [(1000, 25, set()), (10, 10, {"minimum_missed"})])
