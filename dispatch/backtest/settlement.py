@@ -46,8 +46,18 @@ def settle(scenario: Scenario, at: int, state: State, planned: StepResult) -> St
     period = scenario.period(at, 1, scenario.happened)
     actual = Inputs(topology.site, *period, vars(state), period="step", ends_horizon=planned.final)
     fleets = fleets_of(scenario.network, actual)
-    stand_ins = _stand_ins(fleets, planned, scenario.island)
-    settled = step_of(central_plan(Horizon(topology, scenario.dc, actual, Fleets(stand_ins, actual))), 0)
+
+    def solve(converted: Mapping[str, Floats]) -> StepResult:
+        stand_ins = _stand_ins(fleets, planned, scenario.island, converted)
+        return step_of(central_plan(Horizon(topology, scenario.dc, actual, Fleets(stand_ins, actual))), 0)
+
+    settled = solve({})
+    # A converter that takes up an error on one island makes one on another, which a follow band then sees too.
+    moved = {fleet.name: dispatch_in(settled.values, fleet).power for fleet, _ in fleets.outlets() if planned.follow}
+    if any(
+        not np.allclose(moved[own.name], dispatch_in(planned.values, own).power) for own in fleets if own.name in moved
+    ):
+        settled = solve(moved)
 
     cost = sum(fleet.cost(dispatch_in(settled.values, fleet).power).sum() for fleet in fleets.sources)
     anew = {*_DECIDED_ANEW, *(code for fleet in fleets for code in fleet.own_warnings)}
@@ -67,11 +77,18 @@ def _with_causes(settled: StepResult, planned: StepResult) -> Iterator[PlanWarni
         yield warning
 
 
-def _stand_ins(fleets: Fleets, planned: StepResult, island: Indices) -> list[Fleet[Any]]:
+def _stand_ins(
+    fleets: Fleets, planned: StepResult, island: Indices, converted: Mapping[str, Floats]
+) -> list[Fleet[Any]]:
+    """Return the fleets of a settlement. The bands take the kinds in `converted` to be at those powers."""
     plans = {fleet.name: dispatch_in(planned.values | {"available": planned.available}, fleet) for fleet in fleets}
     turns = {fleet.name: fleet.turn(plans[fleet.name]) for fleet in fleets}
     if planned.follow:
-        _follow_bands(fleets, planned, plans, turns, island)
+        known = {
+            name: turn._replace(target=converted[name]) for name, turn in turns.items() if turn and name in converted
+        }
+        _follow_bands(fleets, planned, plans, seen := turns | known, island)
+        turns |= {name: turn for name, turn in seen.items() if name not in known}
     error = _error(fleets, plans, turns)
     prices = [fleet.free_prices(plans[fleet.name], error) for fleet in fleets]
     factor = merit_factor(np.concatenate([np.empty(0), *prices], axis=None))

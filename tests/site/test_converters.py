@@ -145,3 +145,13 @@ def test_a_converter_that_is_stuck_high_is_planned_there_as_far_as_there_is_powe
 
 def test_an_efficiency_in_per_cent_draws_a_remark():
     assert [own.code for own in remarks(plant(BOILER | {"outputs": {"heat": 92}}))] == ["large_efficiency"]
+
+
+def test_a_band_defends_the_peak_against_a_heat_pump_that_follows_the_heat():
+    store = battery(follows="grid", energy_value=0.3, cost={"linear": 0.05})
+    grids = [grid(import_price=0.3, peak_charges=[{"price": 10, "initial": 30}])]
+    network = site(buses=BUSES, grids=grids, loads=LOADS, converters=[PUMP], storage=[store])
+
+    result = simulate(network, hourly(demand=[20], heat=[30]), actuals=hourly(demand=[20], heat=[54]), yardsticks=False)
+
+    assert result.power == {"battery": approx([8]), "grid": approx([30]), "pump": approx([-18])}
