@@ -81,9 +81,8 @@ class Converters(Dispatchable[Converter]):
             inputs.values(assets, "min"), -self.high, -np.maximum(self.low, self.holds.low).clip(None, 0)
         )
         """The least draw. A lower `max`, or an operator's order, lowers it."""
-        self.high = np.zeros(
-            self.high.shape
-        )  # what a stuck unit draws is in `least`, since there may be no power for it
+        # What a stuck unit draws is in `least`, and is no hard limit, since there may be no power for it.
+        self.high = np.zeros(self.high.shape)
         at = np.repeat(np.arange(len(self)), [len(unit.outputs) for unit in assets])
         buses = np.array([inputs.site.bus_index[bus] for unit in assets for bus in unit.outputs], np.intp)
         efficiency = np.maximum(inputs.table([own for unit in assets for own in unit.outputs.values()]), 0.0)
@@ -144,10 +143,8 @@ class Converters(Dispatchable[Converter]):
 
         A link within one carrier passes an error on at once, as a line does, and eases off before another starts.
         """
-        carrier = self.inputs.site.carrier
-        converts = np.bincount(self.outlets.at, carrier[self.outlets.bus] != carrier[self.bus[self.outlets.at]])[
-            :, None
-        ]
+        carrier, outlets = self.inputs.site.carrier, self.outlets
+        converts = np.bincount(outlets.at, carrier[outlets.bus] != carrier[self.bus[outlets.at]])[:, None]
         more, less = (np.where(converts, Rank.AFTER_STORES.value, own.value) for own in (Rank.FIRST, Rank.EASING))
         return Turn(planned.power, more, less, self.low, self.high, reserved_above=-self.least)
 

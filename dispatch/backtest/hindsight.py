@@ -27,11 +27,11 @@ def whole_period(scenario: Scenario, count: int) -> Fleets:
 
 def look_back(scenario: Scenario, result: Simulation) -> None:
     """Fill in what only all the applied steps together can tell."""
-    if not result.steps:
+    result.bill = result.cost
+    if not (result.steps and (result.warnings or result.peak)):
         return
     fleets = whole_period(scenario, result.steps)
     steps = fleets.inputs.steps
-    result.bill = result.cost
     for fleet in fleets.sources:
         for at, charge, own, peak, paid in fleet.peak_bills(dispatch_in(dict(result), fleet).power):
             amount, start, end = charge.price * max(peak, charge.floor), steps.time(own.start), steps.time(own.stop)

@@ -63,7 +63,8 @@ def _by_rule(scenario: Scenario, inputs: Inputs, bare: Simulation, at: int) -> S
         reach = np.where(deficit[where] > 0, np.minimum(turn.high, turn.reserved_above)[:, 0], turn.low[:, 0])
         total = np.bincount(where, reach, len(deficit))
         share = np.divide(deficit, total, out=np.zeros(len(total)), where=total != 0).clip(0.0, 1.0)
-        values["power"] = power = dict(zip(fleet.ids, (share[where] * reach).tolist(), strict=True)) | power
+        for name, own in zip(fleet.ids, (share[where] * reach).tolist(), strict=True):
+            power.setdefault(name, own)  # a store that `bare` has too, such as a tank, does as it did there
         deficit -= share * total
     available = {name: power[name] for fleet in fleets.with_role("variable") for name in fleet.ids}
     return StepResult(values, 0.0, None, [], bare.time(at), False, available)

@@ -86,8 +86,7 @@ class Plant:
     @cached_property
     def carrier(self) -> dict[str, str]:
         """For each asset, the carrier of its bus."""
-        of_bus = {bus.id: bus.carrier for bus in self.network.buses}
-        return {name: of_bus[asset.bus] for name, asset in self.assets.items()}
+        return self.network.carriers()
 
     def is_off_grid(self, name: str, orders: Orders) -> bool:
         """Return whether no grid can take up an error on an asset's island, so that its own units must."""

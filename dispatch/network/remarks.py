@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import cache
 
 from dispatch.assets.base.asset import Asset
 from dispatch.fields import Part
@@ -45,29 +44,30 @@ def remarks(network: Contents) -> list[Remark]:
 def _of_assets(network: Contents) -> Iterator[Remark]:
     """Yield a remark for each code, in the words of the first asset that has it."""
     found: dict[str, dict[str, str]] = defaultdict(dict)
-    steps, island = Steps(_ANY_DAY, network.step_minutes, 1, network.timezone), cache(network.islands)
-    links = {(island()[own.bus], island()[bus]): own.id for _, own in network.assets() for bus in own.outlets()}
+    steps, links = Steps(_ANY_DAY, network.step_minutes, 1, network.timezone), dict(_two_way_links(network))
     for _, asset in network.assets():
-        opposed = filter(None, (links.get((island()[bus], island()[asset.bus])) for bus in asset.outlets()))
-        both_ways = (
-            (
-                "two_way_link",
-                f"{asset.id} and {other} may both run where wasting power pays, as at a negative price",
-            )
-            for other in opposed
-            if other != asset.id
-        )
-        for code, sentence in (
-            *asset.remarks(),
-            *asset.remarks_on_steps(steps),
-            *_empty_windows(asset, steps),
-            *both_ways,
-        ):
+        own = [*asset.remarks(), *asset.remarks_on_steps(steps), *_empty_windows(asset, steps)]
+        if other := links.get(asset.id):
+            text = f"{asset.id} and {other} may both run where wasting power pays, as at a negative price"
+            own.append(("two_way_link", text))
+        for code, sentence in own:
             found[code].setdefault(asset.id, sentence)
     for code, sentences in found.items():
         first, *others = sentences
         likewise = f" (likewise {_some(others)})" if others else ""
         yield Remark(code, sentences[first] + likewise, tuple(sentences)[:MAX_SUBJECTS])
+
+
+def _two_way_links(network: Contents) -> Iterator[tuple[str, str]]:
+    """Yield each asset that feeds an island from which another feeds its own, with the first such other."""
+    if not (feeders := [asset for _, asset in network.assets() if asset.outlets()]):
+        return
+    island = network.islands()
+    links = {(island[asset.bus], island[bus]): asset.id for asset in feeders for bus in asset.outlets()}
+    for asset in feeders:
+        opposed = (links.get((island[bus], island[asset.bus])) for bus in asset.outlets())
+        if other := next((name for name in opposed if name and name != asset.id), None):
+            yield asset.id, other
 
 
 def _empty_windows(asset: Asset, steps: Steps) -> Iterator[tuple[str, str]]:
