@@ -2,17 +2,20 @@
 
     min[t] - short[t] <= draw[t] <= max[t]        output[bus, t] = efficiency[bus, t] draw[t]
 
-The least draw ranks with firm load, since there may be no power for it.
+The least draw ranks with firm load, since there may be no power for it. With a commitment it is a hard limit of a
+running unit, except while that unit cannot stop.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from dispatch.arrays import Floats, first_steps
-from dispatch.assets.base.asset import Asset, TimedCost
+from dispatch.assets.base.asset import StateVariable, TimedCost
+from dispatch.assets.base.commitment import COMMITMENT_STATE, Unit
 from dispatch.assets.base.fleet import Dispatchable, Kind
 from dispatch.assets.base.inputs import Inputs
 from dispatch.assets.base.market import Market, Why
@@ -30,11 +33,13 @@ _EXTRA_LOSS = 0.01
 """Among equally cheap plans, a converter counts as losing this share more, so that it does not run for nothing."""
 
 
-class Converter(Asset):
+class Converter(Unit):
     """A unit that turns what it draws at `bus` into `outputs`, each at its own efficiency."""
 
     ordered = (("min", "max"),)
     not_negative = ("min", "max")
+    state: ClassVar[Mapping[StateVariable, str | None]] = COMMITMENT_STATE
+    power_sign = -1
 
     min: Quantity = 0.0
     max: Quantity
@@ -48,6 +53,7 @@ class Converter(Asset):
                 yield f"outputs.{bus}", "is the bus that it draws at; name another"
             if min(numbers_in(efficiency), default=0.0) < 0:
                 yield f"outputs.{bus}", "is an efficiency, and must not be negative"
+        yield from super().faults()
 
     def remarks(self) -> Iterator[tuple[str, str]]:
         for bus, efficiency in self.outputs.items():
@@ -66,7 +72,7 @@ class Converter(Asset):
         return self.outputs
 
     def power_limits(self) -> tuple[object, object]:
-        return negated(self.max), negated(self.min)
+        return negated(self.max), 0.0 if self.commitment else negated(self.min)
 
 
 class Converters(Dispatchable[Converter]):
@@ -77,25 +83,32 @@ class Converters(Dispatchable[Converter]):
         super().__init__(kind, assets, inputs)
         self.set_limits(-np.maximum(inputs.values(assets, "max"), 0.0), 0.0)
         self.set_costs([unit.cost for unit in assets])
-        self.least = np.clip(
-            inputs.values(assets, "min"), -self.high, -np.maximum(self.low, self.holds.low).clip(None, 0)
-        )
-        """The least draw. A lower `max`, or an operator's order, lowers it."""
+        may_stop = np.array([[unit.commitment is not None] for unit in assets])
+        most = -np.where(may_stop, self.low, np.maximum(self.low, self.holds.low)).clip(None, 0)
+        least = np.clip(inputs.values(assets, "min"), -self.high, most)
         # What a stuck unit draws is in `least`, and is no hard limit, since there may be no power for it.
-        self.high = np.zeros(self.high.shape)
+        self.high = self.running_high = np.zeros(self.high.shape)
+        self.allow_off(assets)
+        if self.commitments:
+            may_stop, least = may_stop & ~self.commitments.must_run, least * ~self.commitments.must_rest
+            self.running_high = -least * may_stop
+        self.least = least * ~may_stop
+        """The least draw of a unit that cannot stop. A lower `max` lowers it; with no commitment, an order too."""
         at = np.repeat(np.arange(len(self)), [len(unit.outputs) for unit in assets])
         buses = np.array([inputs.site.bus_index[bus] for unit in assets for bus in unit.outputs], np.intp)
         efficiency = np.maximum(inputs.table([own for unit in assets for own in unit.outputs.values()]), 0.0)
         # One output can be needed while another has no use. A single one is forced only by the least draw.
-        forced = np.maximum(self.least, np.clip(-self.holds.high, -self.high, -self.low))
+        forced = np.maximum(least, np.clip(-self.holds.high, -self.high, -self.low))
         forced = np.where(np.bincount(at)[:, None] > 1, -self.low, forced)
         self.outlets = Outlets(at, buses, efficiency, efficiency * forced[at])
 
-    def build(self, model: Model, fixed: None) -> list[Term]:
+    def build(self, model: Model) -> list[Term]:
         name, limit = f"{self.name}.draw", (self.ids, "power limit")
         draw = model.variables(
             name, len(self), -self.high, -self.low, linear=self.linear, quadratic=self.quadratic, limit=limit
         )
+        if self.commitments:
+            self.add_commitments(model, draw, -1.0)
         if self.least.any():
             short = model.shortfall(Priority.DEMAND, "minimum_missed", self.ids, high=self.least)
             spare = model.variables(f"{self.name}.spare", len(self), np.where(self.least > 0, 0.0, -np.inf))
@@ -116,14 +129,14 @@ class Converters(Dispatchable[Converter]):
             text = amount_text(short[at], self.steps.hours, self.unit, f"is lacking from the `min` of {self.ids[at]}")
             yield Finding("minimum_missed", self.ids[at], step, text, Priority.DEMAND, ("minimum_missed", at, step))
 
-    def explain(self, at: int, dispatch: Dispatch, market: Market, fixed: None) -> Iterator[Why]:
+    def explain(self, at: int, dispatch: Dispatch, market: Market) -> Iterator[Why]:
         own, draw = self.outlets.at == at, -dispatch.power[at]
         efficiency, near = self.outlets.efficiency[own], market.tolerance(self.low[at], self.high[at])
         with np.errstate(invalid="ignore"):  # one output may be short while another is in surplus
             values = np.where(efficiency > 0, efficiency * market.price[self.outlets.bus[own]], 0.0)
             worth = values.sum(axis=0) - self.linear[at] - 2 * self.quadratic[at] * draw
         rows = zip(self.rows_with_prices(at, draw, market), worth.tolist(), self.least[at].tolist(), strict=True)
-        for (drawn, low, _, price), gain, least in rows:
+        for (drawn, low, high, price), gain, least in rows:
             if math.isfinite(gain):
                 why = market.against("its output's worth", gain, price)
             else:
@@ -134,7 +147,7 @@ class Converters(Dispatchable[Converter]):
             code, state = "converting", "converting"
             if drawn >= -low - near:
                 code, state = "at_maximum", "at maximum"
-            elif drawn <= least + near:
+            elif drawn <= max(least, -high) + near:
                 code, state = "at_minimum", "at minimum" if drawn > near else "off"
             yield code, f"{state}: {why}" if why else state
 
@@ -146,7 +159,7 @@ class Converters(Dispatchable[Converter]):
         carrier, outlets = self.inputs.site.carrier, self.outlets
         converts = np.bincount(outlets.at, carrier[outlets.bus] != carrier[self.bus[outlets.at]])[:, None]
         more, less = (np.where(converts, Rank.AFTER_STORES.value, own.value) for own in (Rank.FIRST, Rank.EASING))
-        return Turn(planned.power, more, less, self.low, self.high, reserved_above=-self.least)
+        return Turn(planned.power, more, less, self.running_low, self.running_high, reserved_above=-self.least)
 
 
 KIND = Kind(

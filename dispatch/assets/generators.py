@@ -3,7 +3,8 @@
     min[t] <= power[t] <= max[t]
     |power[t] - power[t-1]| <= ramp * minutes[t]        unless a power limit forces a larger change
 
-The state is the last output, from which the first step ramps.
+A unit with a commitment may also be off. It starts to, and stops from, the larger of its `min` and a step's ramp.
+The state is the last output, from which the first step ramps, and that of `base/commitment.py`.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -12,8 +13,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from dispatch.arrays import Floats, Indices, column, first_steps, outside
+from dispatch.arrays import Floats, Indices, Mask, column, first_steps, outside
 from dispatch.assets.base.asset import POWER, AssetState, Source, StateVariable, TimedCost
+from dispatch.assets.base.commitment import COMMITMENT_STATE, Unit
 from dispatch.assets.base.fleet import Dispatchable, Kind
 from dispatch.assets.base.inputs import Inputs
 from dispatch.assets.base.market import Market, Why
@@ -23,6 +25,7 @@ from dispatch.assets.base.settlement import Rank, Turn
 from dispatch.fields import NonNegative, Number
 from dispatch.notes import figure
 from dispatch.program.program import Term
+from dispatch.program.switches import ABSENT
 from dispatch.quantities import Quantity
 from dispatch.steps import Span
 
@@ -50,11 +53,11 @@ class GeneratorCost(TimedCost):
         return None
 
 
-class Generator(Source):
+class Generator(Source, Unit):
     """A unit that gives any power between its limits, at a cost."""
 
     ordered = (("min", "max"), *Source.ordered)
-    state: ClassVar[Mapping[StateVariable, str | None]] = {POWER: "initial"}
+    state: ClassVar[Mapping[StateVariable, str | None]] = {POWER: "initial", **COMMITMENT_STATE}
 
     min: Quantity = 0.0
     max: Quantity
@@ -66,6 +69,14 @@ class Generator(Source):
     def faults(self) -> Iterator[tuple[str, str]]:
         if message := self.cost.fault_of_points():
             yield "cost.points", message
+        yield from super().faults()
+        if (
+            self.initial
+            and (own := self.commitment)
+            and not own.initially_on
+            and "initially_on" in own.model_fields_set
+        ):
+            yield "initial", f"is {self.initial:g}, but `commitment.initially_on` is false"
 
     def quantities(self) -> Iterator[tuple[str, object]]:
         yield from super().quantities()
@@ -73,7 +84,8 @@ class Generator(Source):
 
     def power_limits(self) -> tuple[object, object]:
         is_derated = isinstance(self.min, float) and self.min > 0 and not isinstance(self.max, float)
-        return 0.0 if is_derated else self.min, self.max
+        may_be_off = self.commitment and not (isinstance(self.min, float) and self.min < 0)
+        return 0.0 if is_derated or may_be_off else self.min, self.max
 
     def ramp_rate(self) -> float | None:
         return self.ramp
@@ -84,7 +96,8 @@ class Generator(Source):
             change, minutes = power - state[POWER.name], (span.due - span.start).total_seconds() / 60
             if abs(change) <= self.ramp * minutes + 1e-4 * abs(power):
                 power -= change * (1 - 60 * span.hours / minutes)
-        return state if power is None else {POWER.name: power}
+        state = super().advance(state, power, span)
+        return state if power is None else {**state, POWER.name: power}
 
 
 class Generators(Dispatchable[Generator]):
@@ -100,6 +113,9 @@ class Generators(Dispatchable[Generator]):
         self.set_costs([unit.cost for unit in assets])
         self.points = {at: np.array(unit.cost.points) for at, unit in enumerate(assets) if unit.cost.points}
         self.before = self.initial(POWER)
+        self.allow_off(assets)
+        if self.commitments:
+            self.before = np.where(self.commitments.was_on, self.before, 0.0)
         self.ramp = column((unit.ramp for unit in assets), np.inf) * 60 * self.steps.hours
         """The change that each step has time for."""
         self.ramped = np.flatnonzero(np.isfinite(self.ramp[:, 0]))
@@ -112,14 +128,25 @@ class Generators(Dispatchable[Generator]):
             unknown = np.isnan(self.before[:, 0])
             fall[unknown, 0] = rise[unknown, 0] = np.inf
             lowest = highest = np.nan_to_num(self.before[:, 0])
-            for step, (low, high) in enumerate(zip(self.low.T, self.high.T, strict=True)):
+            for step, (low, high) in enumerate(zip(self.running_low.T, self.running_high.T, strict=True)):
                 fall[:, step] = np.maximum(fall[:, step], lowest - high)
                 rise[:, step] = np.maximum(rise[:, step], low - highest)
                 lowest = np.clip(lowest - fall[:, step], low, high)
                 highest = np.clip(highest + rise[:, step], low, high)
         return fall, rise
 
-    def build(self, model: Model, fixed: None) -> list[Term]:
+    def _at_switching(self, fall: Floats, rise: Floats, on: Mask | None = None) -> tuple[Floats, Floats]:
+        """Widen the changes where a unit stops or starts; with no `on`, wherever it could."""
+        if not (own := self.commitments):
+            return fall, rise
+        if on is None:
+            starts, stops = own.applies & (~own.was_on | (np.arange(self.steps.count) > 0)), own.applies
+        else:
+            starts, stops, _ = own.spells(on)
+        least_before = np.hstack([self.running_low[:, :1], self.running_low[:, :-1]])
+        return np.maximum(fall, least_before * stops), np.maximum(rise, self.running_low * starts)
+
+    def build(self, model: Model) -> list[Term]:
         power = model.variables(
             f"{self.name}.power",
             len(self),
@@ -129,23 +156,31 @@ class Generators(Dispatchable[Generator]):
             quadratic=self.quadratic,
             limit=(self.ids, "output limit"),
         )
+        on = self.add_commitments(model, power) if self.commitments else None
         if len(self.ramped):
-            self._add_ramps(model, power)
+            self._add_ramps(model, power, on)
         for at in self.points:
-            self._add_segments(model, at, power[at : at + 1])
+            segments = self._add_segments(model, at, power[at : at + 1])
+            if on is not None:  # it is implied, but the mixed-integer solve gets far better bounds by it
+                cells = np.where(self.low[at] == 0, on[at], ABSENT)
+                model.switches.gate(np.broadcast_to(cells, segments.shape), False, segments, high=0.0, words="off")
         return [(power, 1.0)]
 
-    def _add_ramps(self, model: Model, power: Indices) -> None:
+    def _add_ramps(self, model: Model, power: Indices, on: Indices | None) -> None:
         """Write `power[t] - power[t-1] = change[t]`, with `-fall <= change <= rise`."""
         ramped = self.ramped
         limit = [self.ids[at] for at in ramped], "ramp"
-        change = model.variables("ramp", len(ramped), -self.fall[ramped], self.rise[ramped], limit=limit)
+        fall, rise = self._at_switching(self.fall, self.rise)
+        change = model.variables("ramp", len(ramped), -fall[ramped], rise[ramped], limit=limit)
+        if on is not None:
+            model.switches.gate(on[ramped], True, change, low=-self.fall[ramped], words="ramp")
+            model.switches.gate(on[ramped, :-1], True, change[:, 1:], high=self.rise[ramped, 1:], words="ramp")
         before = np.zeros(change.shape)
         before[:, :1] = np.nan_to_num(self.before[ramped])
         rows = model.equations(self.bus[ramped], before, (power[ramped], 1), (change, -1))
         model.add(rows[:, 1:], (power[ramped, :-1], -1))
 
-    def _add_segments(self, model: Model, at: int, power: Indices) -> None:
+    def _add_segments(self, model: Model, at: int, power: Indices) -> Indices:
         """Write `power = low + sum(segments)`, each segment at its own slope. Convexity fills them in order."""
         knots, slopes = self._segments(at)
         widths = np.diff(np.clip(knots[:, None], self.low[at], self.high[at]), axis=0)
@@ -153,6 +188,7 @@ class Generators(Dispatchable[Generator]):
         segments = model.variables(name, len(slopes), 0.0, widths, linear=slopes[:, None], limit=limit)
         rows = model.equations(self.bus[at : at + 1], self.low[at], (power, 1))
         model.add(rows, (segments, -1))
+        return segments
 
     def _segments(self, at: int) -> tuple[Floats, Floats]:
         powers, costs = self.points[at].T
@@ -196,26 +232,30 @@ class Generators(Dispatchable[Generator]):
             change = np.diff(power, prepend=np.where(np.isnan(self.before), power[:, :1], self.before))
             # A change past the ramp must end on the limit that forces it, and be no larger than any path needs.
             unforced = np.minimum(np.abs(change) - self.ramp, np.where(change < 0, self.high - power, power - self.low))
-            yield Check("ramp", np.maximum(unforced, outside(change, -self.fall, self.rise)))
+            if self.commitments:  # a unit that may stop has other paths than the one that the limit forces
+                unforced *= ~self.commitments.applies
+            fall, rise = self._at_switching(self.fall, self.rise, dispatch.on)
+            yield Check("ramp", np.maximum(unforced, outside(change, -fall, rise)))
 
     def warnings(self, dispatch: Dispatch, slack: float) -> Iterable[Finding]:
         if len(self.ramped):
-            change = np.abs(np.diff(dispatch.power, prepend=self.before))
-            for at, step in first_steps(change > self.ramp + slack):
-                name, amount, ramp = self.ids[at], figure(change[at, step]), figure(self.ramp[at, step])
+            change = np.diff(dispatch.power, prepend=self.before)
+            fall, rise = self._at_switching(self.ramp, self.ramp, dispatch.on)
+            for at, step in first_steps(outside(change, -fall, rise) > slack):
+                name, amount, ramp = self.ids[at], figure(abs(change[at, step])), figure(self.ramp[at, step])
                 text = f"{name} must move {amount} {self.unit} in a step, past its ramp of {ramp}"
                 limit = "out of service" if self.out_of_service[at, step] else "output limit"
                 yield Finding("ramp_exceeded", name, step, text, limits={name: limit})
 
-    def name_bounds(self, bounds: Bounds, power: list[Term], fixed: None) -> None:
-        super().name_bounds(bounds, power, fixed)
+    def name_bounds(self, bounds: Bounds, power: list[Term]) -> None:
+        super().name_bounds(bounds, power)
         for at in self.points:  # the pieces of a cost curve end where the output does
             segments = bounds.columns[f"{self.name}.segments.{at}"]
             bounds.resting[segments] = (bounds.multiplier[segments] > 0) & (self.low[at] == 0)
             bounds.names[segments] = bounds.names[power[0][0][at]]
 
-    def explain(self, at: int, dispatch: Dispatch, market: Market, fixed: None) -> Iterator[Why]:
-        limits, output = (self.low[at], self.high[at]), dispatch.power[at]
+    def explain(self, at: int, dispatch: Dispatch, market: Market) -> Iterator[Why]:
+        limits, output = (self.running_low[at], self.running_high[at]), dispatch.power[at]
         near, corners = market.tolerance(*limits), self.points[at][:, 0] if at in self.points else ()
         output = market.pressed(output, self.bus[at], self._marginal_cost_of(at, output), limits, corners)
         below, above = (self._marginal_cost_of(at, output + shift).tolist() for shift in (-near, near))
@@ -230,10 +270,8 @@ class Generators(Dispatchable[Generator]):
             elif power >= high - near and not too_dear:
                 yield "at_maximum", f"at maximum: {market.against('its cost', below[step], price)}"
             elif power <= low + near and not too_cheap:
-                yield (
-                    "at_minimum",
-                    f"{'at minimum' if low else 'off'}: {market.against('its cost', above[step], price)}",
-                )
+                state = "at minimum" if low else "off"
+                yield ("at_minimum", f"{state}: {market.against('its cost', above[step], price)}")
             elif on_ramp and self.assets[at].ramp == 0:
                 yield "ramp_limited", "steady: its ramp is zero"
             elif on_ramp and (too_dear or too_cheap):
@@ -248,9 +286,10 @@ class Generators(Dispatchable[Generator]):
 
     def turn(self, planned: Dispatch) -> Turn:
         before = np.nan_to_num(self.before)
-        low, high = (np.clip(before + change, self.low, self.high) for change in (-self.fall, self.rise))
-        names = (np.where(ramp_binds, "ramp", "output limit") for ramp_binds in (low > self.low, high < self.high))
-        return Turn(planned.power, Rank.SECOND, Rank.SECOND, low, high, *names)
+        least, most, (fall, rise) = self.running_low, self.running_high, self._at_switching(self.fall, self.rise)
+        low, high = (np.clip(before + change, least, most) for change in (-self.fall, rise))
+        by_low, by_high = (np.where(ramp_binds, "ramp", "output limit") for ramp_binds in (low > least, high < most))
+        return Turn(planned.power, Rank.SECOND, Rank.SECOND, low, high, by_low, by_high, can_stop=before <= fall)
 
 
 KIND = Kind(

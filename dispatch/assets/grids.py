@@ -2,24 +2,23 @@
 
     power[t] = bought[t] - sold[t]        0 <= bought[t] <= import_max[t]        0 <= sold[t] <= export_max[t]
 
-Where selling pays more than buying costs, the cost is not convex, and a direction has to be chosen. The
+Where selling pays more than buying costs, the cost is not convex, and a switch chooses the direction. The
 equations of the peak charges, whose peaks so far are the state, are in `base/peaks.py`.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import Field
 
-from dispatch.arrays import Floats, Indices
+from dispatch.arrays import Floats
 from dispatch.assets.base.asset import DRAWN, AssetState, Cost, Source, StateVariable, numbered
 from dispatch.assets.base.fleet import Dispatchable, Kind
 from dispatch.assets.base.inputs import Inputs
 from dispatch.assets.base.market import Market, Why
-from dispatch.assets.base.model import Bounds, Model, Values
+from dispatch.assets.base.model import Model
 from dispatch.assets.base.peaks import MAX_CHARGES, PEAK, Billed, PeakCharge, Peaks, advance_peaks
 from dispatch.assets.base.results import Check, Dispatch, Envelope
 from dispatch.assets.base.settlement import BASE_PRICE, MERIT
@@ -66,18 +65,6 @@ class Grid(Source):
         return advance_peaks(self.peak_charges, state, power, span)
 
 
-@dataclass(frozen=True)
-class GridDirections:
-    """The discrete choices of the grid connections."""
-
-    direction: Indices
-    """1 allows only import, -1 only export, and 0 is open."""
-    proven: bool = False
-    """Whether the directions are those of the true optimum, and no guess."""
-    import_share: float | None = None
-    """The import price's share in the one price of an open direction. None is that of the cost's convex hull."""
-
-
 class Grids(Dispatchable[Grid]):
     def __init__(self, kind: Kind, assets: Sequence[Grid], inputs: Inputs) -> None:
         super().__init__(kind, assets, inputs)
@@ -87,26 +74,24 @@ class Grids(Dispatchable[Grid]):
         self.export_price = inputs.values(assets, "export_price") + self.linear
         self.inverted = (self.export_price > self.import_price) & (self.low < 0) & (self.high > 0)
         """Where selling pays more than buying costs."""
-        self.open = GridDirections(np.zeros(self.low.shape, np.intp))
         charges = [grid.peak_charges for grid in assets]
         self.peaks = Peaks(self.ids, charges, inputs) if any(charges) else None
         self._planned_peak: Floats | None = None
         """In a settlement, the import beyond which whatever else moves freely comes first."""
 
-    def build(self, model: Model, fixed: GridDirections | None) -> list[Term]:
+    def build(self, model: Model) -> list[Term]:
         """Write the exchange. With one price for the whole range, `bought` takes either sign and `sold` is 0."""
-        fixed = fixed or self.open
-        low = np.where(fixed.direction > 0, 0.0, self.low)
-        high = np.where(fixed.direction < 0, 0.0, self.high)
-        spread = (self.export_price < self.import_price) & (low < 0) & (high > 0)
-        buying = np.divide(high, high - low, out=(high > 0) * 1.0, where=(low < 0) & (high > 0) & ~spread)
-        if fixed.import_share is not None:
-            buying[self.inverted & (fixed.direction == 0)] = fixed.import_share
+        low, high = self.low, self.high
+        spread = (self.export_price != self.import_price) & (low < 0) & (high > 0)
         count, limit, quadratic = len(self), (self.ids, "grid limit"), self.quadratic
-        price = buying * self.import_price + (1 - buying) * self.export_price
+        price = np.where(high > 0, self.import_price, self.export_price)
         least, most = np.where(spread, 0.0, low), np.where(spread, -low, 0.0)
         bought = model.variables("bought", count, least, high, linear=price, quadratic=quadratic, limit=limit)
         sold = model.variables("sold", count, 0.0, most, linear=-self.export_price, quadratic=quadratic, limit=limit)
+        if self.inverted.any():
+            importing = model.switches.add(f"{self.name}.direction", self.inverted, essential=True, is_direction=True)
+            model.switches.gate(importing, True, sold, high=0.0, words="direction fixed")
+            model.switches.gate(importing, False, bought, high=0.0, words="direction fixed")
         for_nothing = np.abs(self.export_price) <= 1e-9 * np.abs(self.import_price)
         model.spills.append((sold, for_nothing * 1.0))
         if self._planned_peak is not None:
@@ -117,22 +102,6 @@ class Grids(Dispatchable[Grid]):
         elif self.peaks:
             self.peaks.add_to(model, self.bus, bought)
         return [(bought, 1.0), (sold, -1.0)]
-
-    def restrict(self, values: Values, fixed: GridDirections | None) -> GridDirections | None:
-        """Give each open direction that of the power in this solution."""
-        fixed = fixed or self.open
-        undecided = self.inverted & (fixed.direction == 0)
-        if not undecided.any():
-            return None
-        power, noise = values["bought"] - values["sold"], values.noise
-        # The convex hull meets the true cost at full import and at full export. Its slope is still no real price.
-        between = undecided & (power > self.low + noise) & (power < self.high - noise)
-        direction = np.where(np.abs(power) > 100 * noise, np.sign(power), -1 if fixed.import_share == 0 else 1)
-        proven = fixed.import_share is None and not between.any()
-        return replace(fixed, direction=np.where(undecided, direction, fixed.direction), proven=proven)
-
-    def guessed(self, fixed: GridDirections) -> int:
-        return 0 if fixed.proven else int(np.count_nonzero(fixed.direction))
 
     def hourly_cost(self, power: Floats) -> Floats:
         price = np.where(power > 0, self.import_price, self.export_price)
@@ -173,20 +142,7 @@ class Grids(Dispatchable[Grid]):
         """Check nothing: a connection has only its power limits, which are checked for every kind."""
         return ()
 
-    def name_bounds(self, bounds: Bounds, power: list[Term], fixed: GridDirections | None) -> None:
-        bought = bounds.columns["bought"]
-        cannot_sell, cannot_buy = (
-            (bounds.low[bought] == 0) & (self.low < 0),
-            (bounds.high[bought] == 0) & (self.high > 0),
-        )
-        closed = np.where(bounds.multiplier[bought] > 0, cannot_sell, cannot_buy) & (
-            (fixed or self.open).direction != 0
-        )
-        bounds.rename(bought[closed], "direction fixed")
-        super().name_bounds(bounds, power, fixed)
-        bounds.resting[bought[closed]] = False
-
-    def explain(self, at: int, dispatch: Dispatch, market: Market, fixed: GridDirections | None) -> Iterator[Why]:
+    def explain(self, at: int, dispatch: Dispatch, market: Market) -> Iterator[Why]:
         limits, exchange = (self.low[at], self.high[at]), dispatch.power[at]
         near, slope = market.tolerance(*limits), 2 * self.quadratic[at] * exchange
         buying, selling = (self.import_price[at] + slope).tolist(), (self.export_price[at] + slope).tolist()
@@ -203,7 +159,7 @@ class Grids(Dispatchable[Grid]):
             elif power < -near:
                 code, state = ("at_minimum", "exporting at its limit") if power <= low + near else ("exporting",) * 2
                 yield code, f"{state}: {market.against('its price', selling[step], price)}"
-            elif fixed and fixed.direction[at, step]:
+            elif self.inverted[at, step]:
                 yield "direction_fixed", "idle: it could gain only by importing and exporting at once"
             elif high > near:
                 yield "idle", f"idle: {market.against('its import price', buying[step], price)}"

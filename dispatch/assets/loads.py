@@ -81,7 +81,7 @@ class Loads(Demand[Load]):
         ratio = np.divide(reactive, forecast, out=np.zeros_like(reactive), where=forecast != 0).round(9)
         return np.where(forecast != 0, ratio * self.demand, reactive * ~self.out_of_service), ratio
 
-    def build(self, model: Model, fixed: None) -> list[Term]:
+    def build(self, model: Model) -> list[Term]:
         drawn = np.maximum(self.demand, 0.0)
         drawn[self.follows_voltage] *= 4  # as at twice the voltage; the AC model sets the true bound
         levels = [load.priority if load.shed_price is None else 0 for load in self.assets]
@@ -128,7 +128,7 @@ class Loads(Demand[Load]):
             )
             yield Finding("reactive_fixed", load.id, step, text)
 
-    def explain(self, at: int, dispatch: Dispatch, market: Market, fixed: None) -> Iterator[Why]:
+    def explain(self, at: int, dispatch: Dispatch, market: Market) -> Iterator[Why]:
         prices, bus = market.prices, self.bus[at]
         for step, dropped in enumerate(dispatch.power[at].tolist()):
             if not dropped:

@@ -44,7 +44,7 @@ class Renewables(Dispatchable[Renewable]):
             available = np.minimum(available, self.rating)
         self.set_limits(np.where(self.curtailable, 0.0, available), available)
 
-    def build(self, model: Model, fixed: None) -> list[Term]:
+    def build(self, model: Model) -> list[Term]:
         power = model.variables("renewable", len(self), self.low, self.high, limit=(self.ids, "available power"))
         model.spills.append((power, -1.0))
         return [(power, 1.0)]
@@ -59,7 +59,7 @@ class Renewables(Dispatchable[Renewable]):
         """Check nothing: a plant has only its power limits, which are checked for every kind."""
         return ()
 
-    def explain(self, at: int, dispatch: Dispatch, market: Market, fixed: None) -> Iterator[Why]:
+    def explain(self, at: int, dispatch: Dispatch, market: Market) -> Iterator[Why]:
         limits = self.low[at], self.high[at]
         near, output = market.tolerance(*limits), market.pressed(dispatch.power[at], self.bus[at], 0.0, limits, ())
         for power, _, high, price in self.rows_with_prices(at, output, market):

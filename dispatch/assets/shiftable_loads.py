@@ -3,6 +3,7 @@
     0 <= draw[t] <= max[t]                   and 0 in a step that does not lie wholly in a session
     total[t] = total[t-1] + hours[t] draw[t] + short[t]
     total[t] <= all that is due by the end of the session under way, and equal to it in that session's last step
+    draw[t] >= min, or 0                     by a switch, which starts once a session if the load is not interruptible
 
 One total runs through all the sessions, so that the equations stay the same from plan to plan. The state is the energy
 delivered in the session under way.
@@ -16,21 +17,27 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 from pydantic import Field
 
-from dispatch.arrays import Floats
+from dispatch.arrays import Floats, Indices, Mask, column
 from dispatch.assets.base.asset import Asset, AssetState, StateVariable
 from dispatch.assets.base.fleet import Dispatchable, Kind
 from dispatch.assets.base.inputs import MAX_AHEAD, Inputs
 from dispatch.assets.base.market import Market, Why
 from dispatch.assets.base.model import Bounds, Model, Priority
 from dispatch.assets.base.results import Check, Dispatch, Finding
-from dispatch.fields import NonNegative, exceeds
+from dispatch.assets.base.settlement import Turn
+from dispatch.fields import NO_LIMIT, ROUNDING, NonNegative, exceeds
 from dispatch.notes import figure
 from dispatch.program.program import Term
+from dispatch.program.switches import ABSENT
 from dispatch.quantities import Quantity, negated
 from dispatch.steps import HOUR, Span, Steps
 from dispatch.windows import MAX_LISTED, Window, overlap
 
 DELIVERED = StateVariable("delivered", "energy delivered", "energy")
+_TRICKLE = 1e-3
+"""Of its `max`: the least that a load draws within a stretch, if it has no `min`."""
+_METER_ERROR = 0.1
+"""Of a step's energy at `min`: how far the rest of a session under way is rounded, to what the load can draw."""
 
 
 class Session(Window):
@@ -50,6 +57,7 @@ class Stay(NamedTuple):
 class ShiftableLoad(Asset):
     """Something that needs an energy by a deadline, and may draw it at any time before."""
 
+    ordered = (("min", "max"),)
     not_negative = ("max",)
     state: ClassVar[Mapping[StateVariable, str | None]] = {DELIVERED: None}
 
@@ -58,11 +66,12 @@ class ShiftableLoad(Asset):
     interruptible: bool = True
     sessions: tuple[Session, ...] = Field((), max_length=MAX_LISTED)
 
-    def faults(self) -> Iterator[tuple[str, str]]:
-        if self.min > 0:
-            yield "min", "must be 0: a plan cannot keep to a least power yet"
-        if not self.interruptible:
-            yield "interruptible", "must be true: a plan cannot keep a session in one stretch yet"
+    def remarks(self) -> Iterator[tuple[str, str]]:
+        if not (self.interruptible or self.min):
+            yield (
+                "no_least_power",
+                f"{self.id} is not interruptible, but with no `min` it can all but pause: give it one",
+            )
 
     def faults_in_zone(self, zone: str) -> Iterator[tuple[str, str]]:
         if pair := overlap(self.sessions, zone):
@@ -134,6 +143,12 @@ class ShiftableLoads(Dispatchable[ShiftableLoad]):
     def __init__(self, kind: Kind, assets: Sequence[ShiftableLoad], inputs: Inputs) -> None:
         super().__init__(kind, assets, inputs)
         rate, delivered = np.maximum(inputs.values(assets, "max"), 0.0), self.initial(DELIVERED)[:, 0].tolist()
+        self.in_one_stretch = np.array([[not asset.interruptible] for asset in assets])
+        self.least = column(asset.min for asset in assets)
+        largest = column(max((own.energy for own in asset.sessions), default=0.0) for asset in assets)
+        trickle = _TRICKLE * np.where(rate < NO_LIMIT, rate, largest / self.steps.whole_hours).max(axis=1)
+        self.least = np.where(self.in_one_stretch & (self.least == 0), trickle[:, None], self.least)
+        """It draws at least this, or nothing."""
         self.needs = [list(self._needs(at, rate[at], delivered[at])) for at in range(len(self))]
         self.plugged_in = np.zeros(rate.shape, bool)
         for at, need in self._each_need():
@@ -149,16 +164,27 @@ class ShiftableLoads(Dispatchable[ShiftableLoad]):
                 max(delivered, 0.0) * (stay.start < steps.begins),
             )
             most = max(stay.energy - before, 0.0)
+            if before and most and asset.min:
+                most = self._drawable(most, asset.min, rate[own])
             later = np.inf if last - steps.count > MAX_AHEAD else 0.0
             if 0 < last - steps.count <= MAX_AHEAD:
                 later = float(self.inputs.after(asset.max, last - steps.count).sum()) * steps.whole_hours
             reach = float((rate * ~self.out_of_service[at])[own] @ steps.hours[own])
             yield _Need(stay, own, before, most, max(most - later, 0.0), reach, last > steps.count)
 
+    def _drawable(self, energy: float, least: float, rate: Floats) -> float:
+        """Return the nearest energy that some steps in a row can take, if only a meter's error lies between the two."""
+        hours, options = self.steps.hours[: len(rate)], [0.0]
+        for first in (0, 1):
+            lowest, highest = np.cumsum(least * hours[first:]), np.cumsum((rate * hours)[first:])
+            options += np.clip(energy, lowest, highest)[lowest <= highest * (1 + ROUNDING)].tolist()
+        nearest = min(options, key=lambda own: abs(own - energy))
+        return nearest if abs(nearest - energy) <= _METER_ERROR * least * self.steps.whole_hours else energy
+
     def _each_need(self) -> Iterator[tuple[int, _Need]]:
         return ((at, need) for at, needs in enumerate(self.needs) for need in needs)
 
-    def build(self, model: Model, fixed: None) -> list[Term]:
+    def build(self, model: Model) -> list[Term]:
         """Write the equations. What an asset's own limits rule out is not asked for, which spares a solve."""
         shape, hours = self.low.shape, self.steps.whole_hours
         least, most, lacking = np.zeros((3, *shape))
@@ -167,6 +193,8 @@ class ShiftableLoads(Dispatchable[ShiftableLoad]):
             for need in (need for need in needs if need.steps.start < need.steps.stop):
                 last, due = need.steps.stop - 1, min(need.least, need.reach)
                 least[at, need.steps], most[at, need.steps], lacking[at, last] = -np.inf, np.inf, due
+                if need.goes_on and self.in_one_stretch[at, 0]:  # a stretch may have to end before all is delivered
+                    lacking[at, last] = min(need.most, need.reach)
                 # Between sessions the total is fixed, so that a solver can leave those steps out.
                 least[at, last:], most[at, last:] = total + due, total + min(need.most, need.reach)
                 total = most[at, last]
@@ -178,7 +206,38 @@ class ShiftableLoads(Dispatchable[ShiftableLoad]):
         model.add(rows[:, 1:], (totals[:, :-1], -1))
         model.energy_rows[self.name] = rows
         model.urgent.append(draw)
+        if self.least.any():
+            self._add_switches(model, draw, totals[:, -1:], most[:, -1:] / hours)
         return [(draw, -1.0)]
+
+    def _add_switches(self, model: Model, draw: Indices, last_total: Indices, all_due: Floats) -> None:
+        """Write `least <= draw` or `draw = 0`, and for a session in one stretch that it starts once at most."""
+        switches, where = model.switches, self.plugged_in & (self.least > 0)
+        on = switches.add(f"{self.name}.drawing", where, essential=self.in_one_stretch)
+        switches.gate(on, True, draw, low=self.least, words="least power")
+        switches.gate(on, False, draw, high=0.0, words="least power, or one stretch")
+        starts = switches.derived(where & self.in_one_stretch)
+        ended = switches.add(f"{self.name}.ended", where & self.in_one_stretch & self._goes_on(), essential=True)
+        switches.gate(ended[:, -1:], True, last_total, low=all_due, words="one stretch")
+        for at, need in self._each_need():
+            if not (self.in_one_stretch[at, 0] and where[at, need.steps].any()):
+                continue
+            own, begun = on[at, need.steps], float(need.before > 0)
+            first = begun * (np.arange(len(own)) == 0)
+            switches.rule(-np.inf, first, (own, 1), (np.append(ABSENT, own[:-1]), -1), (starts[at, need.steps], -1))
+            switches.rule(-np.inf, 1 - begun, (starts[at, None, need.steps], 1))
+            if need.goes_on:  # once begun, it runs at the horizon's end or has had all its energy
+                terms = (
+                    (starts[at, None, need.steps], 1),
+                    (own[-1:], -1),
+                    (ended[at, -1:], -float(need.reach >= need.most or begun)),
+                )
+                switches.rule(-np.inf, -begun, *terms)
+
+    def _goes_on(self) -> Mask:
+        """Mark the last step of each asset whose session has whole steps past the horizon."""
+        goes_on = np.array([[any(need.goes_on for need in needs)] for needs in self.needs])
+        return goes_on & (np.arange(self.steps.count) == self.steps.count - 1)
 
     def hourly_cost(self, power: Floats) -> Floats:
         return np.zeros_like(power)
@@ -196,11 +255,22 @@ class ShiftableLoads(Dispatchable[ShiftableLoad]):
         return Dispatch(power + 0.0, {DELIVERED.name: delivered})
 
     def audit(self, dispatch: Dispatch) -> Iterator[Check]:
-        beyond, steps = np.zeros(dispatch.power.shape), self.steps
+        (beyond, resumed), steps = np.zeros((2, *dispatch.power.shape)), self.steps
         for at, need in self._each_need():
             drawn = np.cumsum(-dispatch.power[at, need.steps] * steps.hours[need.steps])
-            beyond[at, need.steps] = drawn - max(need.stay.energy - need.before, 0.0)
+            beyond[at, need.steps] = drawn - max(need.stay.energy - need.before, need.most)
+            if self.in_one_stretch[at, 0]:
+                runs = np.append(need.before > 0, dispatch.power[at, need.steps] < -self.least[at] / 2)
+                has_paused = np.logical_or.accumulate(runs[:-1] & ~runs[1:])
+                resumed[at, need.steps] = -dispatch.power[at, need.steps] * has_paused
         yield Check("session's energy", beyond)
+        if self.least.any():
+            yield Check("least power", np.minimum(-dispatch.power, self.least + dispatch.power))
+            yield Check("one stretch", resumed)
+
+    def turn(self, planned: Dispatch) -> Turn | None:
+        turn = super().turn(planned)
+        return turn and turn._replace(least_draw=self.least)
 
     def warnings(self, dispatch: Dispatch, slack: float) -> Iterator[Finding]:
         steps, noise, unit = self.steps, 10 * slack * self.steps.whole_hours, f"{self.unit}h"
@@ -224,11 +294,11 @@ class ShiftableLoads(Dispatchable[ShiftableLoad]):
                 limit = limit if self.plugged_in[at, need.steps].any() else "no whole step is left in its session"
                 yield Finding("session_missed", name, step, text, Priority.TARGET, limits={name: limit})
 
-    def name_bounds(self, bounds: Bounds, power: list[Term], fixed: None) -> None:
-        super().name_bounds(bounds, power, fixed)
+    def name_bounds(self, bounds: Bounds, power: list[Term]) -> None:
+        super().name_bounds(bounds, power)
         bounds.resting[power[0][0][~self.plugged_in]] = True
 
-    def explain(self, at: int, dispatch: Dispatch, market: Market, fixed: None) -> list[Why]:
+    def explain(self, at: int, dispatch: Dispatch, market: Market) -> list[Why]:
         reasons: list[Why] = [("no_session", "idle: the step does not lie wholly in a session")] * self.steps.count
         near, prices = market.tolerance(self.low[at], self.high[at]), market.price[self.bus[at]].tolist()
         power, low, delivered = (row[at].tolist() for row in (dispatch.power, self.low, dispatch.state[DELIVERED.name]))
@@ -239,6 +309,8 @@ class ShiftableLoads(Dispatchable[ShiftableLoad]):
                 price = prices[step]
                 if power[step] < -near:
                     state, resumes = "drawing at full power" if power[step] <= low[step] + near else "drawing", step
+                    if self.assets[at].min and low[step] + near < power[step] >= -self.assets[at].min - near:
+                        state = "drawing at its least power"
                     cost = f", at the bus price {market.figure(price)}" if math.isfinite(price) else ""
                     reasons[step] = "drawing", f"{state} {goal}{cost}"
                 elif delivered[step] >= need.stay.energy - near * self.steps.whole_hours:

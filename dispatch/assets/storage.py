@@ -4,13 +4,12 @@
     soc[t] = retention^hours[t] soc[t-1]
              + hours[t] (charge_efficiency charge[t] - discharge[t] / discharge_efficiency) / capacity
 
-A convex model may charge and discharge at once, or dispatch a battery that is out of bounds further out. No battery
-can follow that, so `restrict` closes a direction wherever a solution does it.
+A convex model may charge and discharge at once, charge at less than `charge_min`, or dispatch a battery that is out of
+bounds further out. No battery can follow that, so switches close one side wherever a solution does it.
 """
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -22,10 +21,10 @@ from dispatch.assets.base.fleet import Dispatchable, Kind
 from dispatch.assets.base.floors import Floor, Target
 from dispatch.assets.base.inputs import MAX_AHEAD, Inputs
 from dispatch.assets.base.market import Market, Why
-from dispatch.assets.base.model import SLACK, Bounds, Model, Priority, Values
+from dispatch.assets.base.model import SLACK, Bounds, Model, Priority
 from dispatch.assets.base.results import Check, Dispatch, Envelope, Finding, Leeway
 from dispatch.assets.base.settlement import Rank, Turn
-from dispatch.fields import ROUNDING, Fraction, Name, NumberOrAuto, Positive, Share, exceeds
+from dispatch.fields import ROUNDING, Fraction, Name, NonNegative, NumberOrAuto, Positive, Share, exceeds
 from dispatch.notes import figure
 from dispatch.program.program import Term
 from dispatch.quantities import Quantity, negated
@@ -34,8 +33,8 @@ from dispatch.windows import MAX_LISTED
 
 SOC = StateVariable("soc", "state of charge", "share", weight="capacity", abbreviation="SoC")
 
-_SOC_NOISE, _AT_BOUND, _NEAR_BOUND, _FULL = 1e-7, 1e-5, 1e-4, 1e-3
-"""Distances in state of charge: none at all; at a bound; at it as far as the areas agree; as good as at it."""
+_AT_BOUND, _NEAR_BOUND, _FULL = 1e-5, 1e-4, 1e-3
+"""Distances in state of charge: at a bound; at it as far as the areas agree; as good as at it."""
 _AUTO_SHARE = 0.98
 _NOWHERE_ELSE = "to take up power that has nowhere else to go"
 
@@ -43,7 +42,13 @@ _NOWHERE_ELSE = "to take up power that has nowhere else to go"
 class Storage(Source):
     """A battery. Its `capacity` is in the network's unit times hours, and its `cost` is wear."""
 
-    ordered = (("soc_min", "soc_max"), ("soc_final", "soc_max"), ("soc_reserve", "soc_max"), *Source.ordered)
+    ordered = (
+        ("soc_min", "soc_max"),
+        ("soc_final", "soc_max"),
+        ("soc_reserve", "soc_max"),
+        ("charge_min", "charge_max"),
+        *Source.ordered,
+    )
     not_negative = ("charge_max", "discharge_max")
     state: ClassVar[Mapping[StateVariable, str | None]] = {SOC: "soc_initial"}
     references: ClassVar[Mapping[str, str]] = {"follows": "external"}
@@ -51,6 +56,11 @@ class Storage(Source):
     capacity: Positive
     charge_max: Quantity
     discharge_max: Quantity
+    charge_min: NonNegative = 0.0
+    """It charges at this or more, or not at all."""
+    grid_charging: bool = True
+    grid_export: bool = True
+    """If false, it never charges while a grid of its carrier imports, or never discharges while one exports."""
     soc_min: Fraction = 0.0
     soc_max: Fraction = 1.0
     soc_initial: Fraction = 0.5
@@ -92,19 +102,6 @@ class Storage(Source):
         return {SOC.name: within if abs(within - soc) <= SLACK else soc}
 
 
-@dataclass(frozen=True)
-class BatteryDirections:
-    """The discrete choices of the batteries. The first four are by battery and step."""
-
-    no_charge: Mask
-    no_discharge: Mask
-    hard_floor: Mask
-    hard_ceiling: Mask
-    """With `hard_floor`, the steps that must end within that bound."""
-    returns: Mask
-    """By battery: when dispatched out of bounds, it must end that step within them. Any other must rest instead."""
-
-
 class Batteries(Dispatchable[Storage]):
     own_warnings = ("soc_out_of_bounds", "reserve_missed", "target_missed", "soc_final_missed")
 
@@ -132,8 +129,11 @@ class Batteries(Dispatchable[Storage]):
         self.targets = np.array([self._targets(unit) for unit in assets])
         """The state of charge that is due at the end of each step, or NaN."""
         self.floors = list(self._floors())
-        none, within = np.zeros(self.low.shape, bool), outside(self.soc_start, self.soc_min, self.soc_max) <= 0
-        self.open = BatteryDirections(none, none, none, none, within)
+        self.charge_min = column(unit.charge_min for unit in assets)
+        bans = {
+            name: np.array([not getattr(unit, name) for unit in assets]) for name in ("grid_charging", "grid_export")
+        }
+        self.barred = {name: barred for name, barred in bans.items() if barred.any()}
 
     def _targets(self, unit: Storage) -> Floats:
         """Return one battery's targets. Of one past the horizon, what cannot wait is due in the last step."""
@@ -182,35 +182,51 @@ class Batteries(Dispatchable[Storage]):
 
     # The equations
 
-    def build(self, model: Model, fixed: BatteryDirections | None) -> list[Term]:
-        fixed = fixed or self.open
+    def build(self, model: Model) -> list[Term]:
         options: dict[str, Any] = {
             "linear": self.linear,
             "quadratic": self.quadratic,
             "limit": (self.ids, "power limit"),
         }
-        charge = model.variables("charge", len(self), 0.0, np.where(fixed.no_charge, 0.0, -self.low), **options)
-        discharge = model.variables(
-            "discharge", len(self), 0.0, np.where(fixed.no_discharge, 0.0, self.high), **options
-        )
-        energy = self._add_energy(model, fixed)
+        # Twice what fills or empties it never binds, and gives a limit such as 1e9 a size that a switch can work with.
+        fill = 2 * self.full / self.steps.lengths / self.charge_efficiency
+        charge = model.variables("charge", len(self), 0.0, np.minimum(-self.low, fill), **options)
+        discharge = model.variables("discharge", len(self), 0.0, np.minimum(self.high, fill), **options)
+        depth, height = self._out_of_bounds()
+        energy = self._add_energy(model, depth, height)
+        self._add_switches(model, depth > 0, height > 0)
         self._add_storage_equation(model, energy, charge, discharge)
         for floor in self.floors:
             floor.add_to(model, self.ids, self.bus, energy, self.soc_start, self.full)
         model.round_trip_losses.append((discharge, 1 / (self.charge_efficiency * self.discharge_efficiency) - 1))
         return [(discharge, 1.0), (charge, -1.0)]
 
-    def _add_energy(self, model: Model, fixed: BatteryDirections) -> list[tuple[Indices, float]]:
-        """Write `energy = within + over - under`. The last two reach only as far as the start or self-discharge can.
-
-        Energy is counted from the start, so that a huge capacity costs no precision.
-        """
+    def _out_of_bounds(self) -> tuple[Floats, Floats]:
+        """Return how far under its floor and over its ceiling the start or self-discharge can leave each battery."""
         elapsed = np.cumsum(self.steps.hours)
         idle = self.soc_start * self.retention**elapsed
         leaked = self.soc_min * self.retention ** (elapsed - elapsed[0])
-        depth = np.where(fixed.hard_floor, 0.0, self.soc_min - np.minimum(idle, leaked)) * self.full
-        height = np.where(fixed.hard_ceiling, 0.0, np.maximum(idle - self.soc_max, 0.0)) * self.full
-        worth = self.energy_value * (elapsed == elapsed[-1])
+        return (self.soc_min - np.minimum(idle, leaked)) * self.full, np.maximum(idle - self.soc_max, 0.0) * self.full
+
+    def _add_switches(self, model: Model, can_be_under: Mask, can_be_over: Mask) -> None:
+        """Let a battery charge or not, and discharge or not. A lossless one may do both, since only the sum counts."""
+        switches, columns, closed = model.switches, model.columns, "direction fixed"
+        is_lossy = (self.charge_efficiency * self.discharge_efficiency < 1) & (self.high > 0)
+        where = (self.low < 0) & (is_lossy | (self.charge_min > 0) | can_be_over)
+        charging = switches.add(f"{self.name}.direction", where, is_direction=True)
+        switches.gate(charging, False, columns["charge"], high=0.0, words=closed)
+        switches.gate(charging, True, columns["discharge"], high=0.0, words=closed)
+        if self.charge_min.any():
+            switches.gate(charging, True, columns["charge"], low=self.charge_min, words="least charging power")
+        if can_be_over.any():
+            switches.gate(charging, True, columns["soc.over"], high=0.0, words=SOC.label)
+        giving = switches.add(f"{self.name}.giving", can_be_under & (self.high > 0), is_direction=True)
+        switches.gate(giving, False, columns["discharge"], high=0.0, words=closed)
+        switches.gate(giving, True, columns["soc.under"], high=0.0, words=SOC.label)
+
+    def _add_energy(self, model: Model, depth: Floats, height: Floats) -> list[tuple[Indices, float]]:
+        """Write `energy = within + over - under`. It counts from the start, so a huge capacity costs no digits."""
+        worth = self.energy_value * (np.arange(self.steps.count) == self.steps.count - 1)
         low, high = (self.soc_min - self.soc_start) * self.full, (self.soc_max - self.soc_start) * self.full
         limit = self.ids, SOC.label
         within = model.variables("energy", len(self), low, high, linear=-worth, money=False, limit=limit, weight=1.0)
@@ -273,64 +289,14 @@ class Batteries(Dispatchable[Storage]):
     def can_discharge(self) -> Mask:
         return self.soc_start > self.soc_min
 
-    # The directions
+    def energy_terms(self, model: Model, sign: float) -> tuple[list[Term], Floats]:
+        share = self.discharge_efficiency if sign > 0 else 1 / self.charge_efficiency
+        at_start = self.soc_start - self.soc_min if sign > 0 else self.soc_max - self.soc_start
+        return [(model.columns["energy"], sign * share)], at_start * self.full * share
 
-    def restrict(self, values: Values, fixed: BatteryDirections | None) -> BatteryDirections | None:
-        fixed = fixed or self.open
-        return self._one_direction(values, fixed) or self._within_bounds(values, fixed)
-
-    def simultaneous(self, values: Values) -> Mask:
-        """Return where a battery wastes energy by charging and discharging at once. A lossless one wastes none."""
-        loss = 1 / self.discharge_efficiency - self.charge_efficiency
-        return loss * np.minimum(values["charge"], values["discharge"]) > values.noise
-
-    def out_of_bounds(self, values: Values, fixed: BatteryDirections) -> tuple[Mask, Mask]:
-        """Mark where a battery is still free to discharge to under its floor, and does; and so for its ceiling."""
-        charge, discharge = values["charge"], values["discharge"]
-        soc = self._soc(charge, discharge)[:, 1:]
-        drained = (discharge > charge + values.noise) & (soc < self.soc_min - _SOC_NOISE)
-        overfilled = (charge > discharge + values.noise) & (soc > self.soc_max + _SOC_NOISE)
-        return drained & ~(fixed.hard_floor | fixed.no_discharge), overfilled & ~(fixed.hard_ceiling | fixed.no_charge)
-
-    def _one_direction(self, values: Values, fixed: BatteryDirections) -> BatteryDirections | None:
-        """Keep the direction of the net power, unless the battery is over its ceiling and cannot charge."""
-        if not (both := self.simultaneous(values)).any():
-            return None
-        charge, discharge = values["charge"], values["discharge"]
-        idle = self.kept * self._soc(charge, discharge)[:, :-1]
-        giving = (discharge > charge) | (idle > self.soc_max + 10 * _SOC_NOISE)
-        return replace(
-            fixed, no_charge=fixed.no_charge | both & giving, no_discharge=fixed.no_discharge | both & ~giving
-        )
-
-    def _within_bounds(self, values: Values, fixed: BatteryDirections) -> BatteryDirections | None:
-        """Have a battery that is dispatched out of bounds return within them in that step, or else rest."""
-        drained, overfilled = self.out_of_bounds(values, fixed)
-        if not (drained.any() or overfilled.any()):
-            return None
-        idle = self._idle(self.follow(values["discharge"] - values["charge"], np.inf))
-        at_floor, at_ceiling = idle < self.soc_min + _NEAR_BOUND, idle > self.soc_max - _NEAR_BOUND
-        # One that has leaked down to its floor has nothing to give, and must not be charged at the loads' expense.
-        lifted = fixed.returns & ~(at_floor & (self.soc_start >= self.soc_min))
-        emptied, filled = drained & ~lifted, overfilled & ~fixed.returns
-        # Closing all the steps that it spends at the bound spares a solve for each.
-        return replace(
-            fixed,
-            no_charge=fixed.no_charge | filled | at_ceiling & filled.any(axis=1, keepdims=True),
-            no_discharge=fixed.no_discharge | emptied | at_floor & emptied.any(axis=1, keepdims=True),
-            hard_floor=fixed.hard_floor | drained & lifted,
-            hard_ceiling=fixed.hard_ceiling | overfilled & fixed.returns,
-        )
-
-    def recover(self, fixed: BatteryDirections) -> BatteryDirections | None:
-        """Rest where a bound that was made hard has come out of reach, since resting is always possible."""
-        if not (fixed.hard_floor.any() or fixed.hard_ceiling.any()):
-            return None
-        closed = fixed.no_charge | fixed.hard_ceiling, fixed.no_discharge | fixed.hard_floor
-        return BatteryDirections(*closed, self.open.hard_floor, self.open.hard_ceiling, fixed.returns)
-
-    def guessed(self, fixed: BatteryDirections) -> int:
-        return int((fixed.no_charge | fixed.no_discharge | fixed.hard_floor | fixed.hard_ceiling).sum())
+    def energy_at_hand(self, dispatch: Dispatch, sign: float) -> Floats:
+        least, most = self._reach(np.clip(dispatch.state[SOC.name], self.soc_min, self.soc_max), np.ones(1))
+        return (most if sign > 0 else -least) * self.steps.whole_hours
 
     # Cost, audit and warnings
 
@@ -351,6 +317,8 @@ class Batteries(Dispatchable[Storage]):
         yield Check("storage equation", np.abs(idle - drawn / self.capacity - soc), is_share=True)
         lowest, highest = np.minimum(idle, self.soc_min), np.maximum(idle, self.soc_max)
         yield Check("bounds on the state of charge", outside(soc, lowest, highest), is_share=True)
+        if self.charge_min.any():
+            yield Check("least charging power", np.minimum(-dispatch.power, self.charge_min + dispatch.power))
 
     def warnings(self, dispatch: Dispatch, slack: float) -> Iterator[Finding]:
         soc = np.hstack([self.soc_start, dispatch.state[SOC.name]])
@@ -374,7 +342,7 @@ class Batteries(Dispatchable[Storage]):
             return f"{text}, and ends the {self.inputs.period} at {_percent(soc[-1])}"
         return f"{text}, and is back after {last + 1} step{'s' if last else ''}"
 
-    def name_bounds(self, bounds: Bounds, power: list[Term], fixed: BatteryDirections | None) -> None:
+    def name_bounds(self, bounds: Bounds, power: list[Term]) -> None:
         columns, soc = bounds.columns, self._soc(bounds.values["charge"], bounds.values["discharge"])[:, 1:]
         for own, limit, at_bound in (
             (columns["charge"], -self.low, soc >= self.soc_max - _NEAR_BOUND),
@@ -382,14 +350,13 @@ class Batteries(Dispatchable[Storage]):
         ):
             closed = (bounds.high[own] == 0) & (limit > 0)
             bounds.rename(own[closed & at_bound], SOC.label)
-            bounds.rename(own[closed], "direction fixed")
         # A bound that a battery is beyond, and free to be further beyond, holds nothing back.
         for block, beyond in ("soc.under", soc < self.soc_min), ("soc.over", soc > self.soc_max):
             bounds.resting[columns["energy"]] |= beyond & ~bounds.binds[columns[block]]
-        super().name_bounds(bounds, power, fixed)
+        super().name_bounds(bounds, power)
 
-    def explain(self, at: int, dispatch: Dispatch, market: Market, fixed: BatteryDirections | None) -> Iterator[Why]:
-        return _Reasons(self, at, dispatch, market, fixed or self.open).by_step()
+    def explain(self, at: int, dispatch: Dispatch, market: Market) -> Iterator[Why]:
+        return _Reasons(self, at, dispatch, market).by_step()
 
     def leeways(self, dispatch: Dispatch, market: Market) -> Iterator[Leeway]:
         if not any(unit.follows for unit in self.assets):
@@ -409,6 +376,9 @@ class Batteries(Dispatchable[Storage]):
         least, most = self._reach(self._idle(dispatch), self.steps.lengths)
         least, most = np.maximum(least, self.low), np.minimum(most, self.high)
         most = np.minimum(most, self._unreserved(self._idle(dispatch)))
+        # A band is one range, so it stays on the side of `charge_min` that the set point is on.
+        has_least, charges = self.charge_min > 0, dispatch.power < -self.charge_min / 2
+        least, most = np.where(has_least & ~charges, 0.0, least), np.where(has_least & charges, -self.charge_min, most)
         for at, unit in enumerate(self.assets):
             if unit.follows:
                 yield Leeway(at, unit.follows, below[at], above[at], least[at], most[at])
@@ -419,20 +389,20 @@ class Batteries(Dispatchable[Storage]):
         low, high = np.maximum(self.low, least), np.minimum(self.high, most)
         reserved = np.where(np.isnan(self.soc_reserve), np.inf, self._unreserved(self.kept * self.soc_start))
         by_low, by_high = names
-        return Turn(planned.power, Rank.THIRD, Rank.THIRD, low, high, by_low, by_high, reserved)
+        return Turn(planned.power, Rank.THIRD, Rank.THIRD, low, high, by_low, by_high, reserved, self.charge_min)
 
 
 class _Reasons:
     """Why one battery does what it does in each step."""
 
-    def __init__(self, fleet: Batteries, at: int, dispatch: Dispatch, market: Market, fixed: BatteryDirections) -> None:
+    def __init__(self, fleet: Batteries, at: int, dispatch: Dispatch, market: Market) -> None:
         self._unit, self._market, self._near = fleet.assets[at], market, market.tolerance(fleet.low[at], fleet.high[at])
         self._soc = [float(fleet.soc_start[at, 0]), *dispatch.state[SOC.name][at].tolist()]
         self._steps, self._targets = fleet.steps, fleet.targets[at].tolist()
-        self._left_worth = float(fleet.energy_value[at, 0])
+        self._left_worth, self._power_unit = float(fleet.energy_value[at, 0]), fleet.unit
         self._worth = market.prices.stored[fleet.name][at].tolist()
         self._rows = list(fleet.rows_with_prices(at, dispatch.power[at], market))
-        self._closed = (fixed.no_charge[at] | fixed.no_discharge[at]).tolist()
+        self._closed = [False] * fleet.steps.count if dispatch.one_way is None else dispatch.one_way[at].tolist()
 
     def by_step(self) -> Iterator[Why]:
         floor, ceiling, near, uses = self._unit.soc_min, self._unit.soc_max, self._near, self._next_uses()
@@ -440,6 +410,7 @@ class _Reasons:
             under, over = self._soc[step] < floor - SLACK, self._soc[step] > ceiling + SLACK
             if power < (0.0 if under else -near):
                 state = "charging at full power" if power <= low + near else "charging"
+                state = "charging at its least power" if 0 < self._unit.charge_min >= -power - near else state
                 if under:
                     yield "recovering", f"{state}: it is under its floor of {100 * floor:.4g} %"
                 elif self._soc[step] < (self._unit.soc_reserve or 0.0) - SLACK:
@@ -471,7 +442,10 @@ class _Reasons:
             return "full", "idle: it is full, and discharging now would gain nothing"
         if (goal := self._next_target(step)) and not any(row[0] > near for row in self._rows[step : goal[0] + 1]):
             return "idle", f"idle: it keeps its charge for {goal[1]}"
-        if self._closed[step]:
+        if self._closed[step] and self._unit.charge_min and not price < 0:
+            least = f"{figure(self._unit.charge_min)} {self._power_unit}"
+            return "idle", f"idle: it charges at {least} or more, which would gain nothing now"
+        if self._closed[step] and not price > 0:
             return "direction_fixed", "idle: it could gain only by charging and discharging at once"
         if math.isfinite(price):
             return "idle", f"idle: at the bus price {market.figure(price)}, neither charging nor discharging pays"

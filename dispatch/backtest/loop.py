@@ -72,7 +72,7 @@ class _Loop:
 
         network = self.scenario.network
         span = Span(now, now + self.scenario.step, network.timezone, step_minutes=network.step_minutes)
-        self._states = follow(network, self._states, applied.values["power"], span)
+        self._states = follow(network, self._states, applied.values["power"], span, applied.values["on"])
         self.state = by_variable(self._states)
         self.ledger.add(applied, stale)
         result.forecasts = plan.forecasts

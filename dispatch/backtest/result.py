@@ -119,6 +119,8 @@ class Simulation(BaseModel):
     set_points: dict[str, list[float]] = Field(default_factory=dict)
     """What the plans said, where `power` is what the assets did."""
     power: dict[str, list[float]] = Field(default_factory=dict)
+    on: dict[str, list[bool]] = Field(default_factory=dict, exclude_if=lambda value: not value)
+    """By unit with a commitment, as it turned out."""
     output: dict[str, dict[str, list[float]]] = Field(default_factory=dict, exclude_if=lambda value: not value)
     load: dict[str, list[float]] = Field(default_factory=dict)
     unserved: dict[str, list[float]] = Field(default_factory=dict)

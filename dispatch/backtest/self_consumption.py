@@ -28,7 +28,7 @@ def self_consumption(scenario: Scenario, bare: Simulation) -> Simulation:
             ledger.warn([PlanWarning(code="stopped", subject=network.name, time=steps.start, message=str(error))])
             break
         ledger.add(applied)
-        states = follow(network, states, applied.values["power"], steps.span(0))
+        states = follow(network, states, applied.values["power"], steps.span(0), applied.values["on"])
     if bare.status == "failed":
         ledger.warn(bare.warnings[-1:])
     return ledger.close()
@@ -37,7 +37,8 @@ def self_consumption(scenario: Scenario, bare: Simulation) -> Simulation:
 def _by_rule(scenario: Scenario, inputs: Inputs, bare: Simulation, at: int) -> StepResult:
     """Return a step's set points. The stores of an island share its deficit by how much of it each could take.
 
-    The deficit is what the grids would have to give. On an island with no grid, it is what generators would.
+    The deficit is what the grids would have to give. On an island with no grid, it is what generators would. A
+    unit there that may be off is, unless the settlement needs it: that is the load-following rule.
     """
     fleets, island = fleets_of(scenario.network, inputs), scenario.island
     values = {table: {name: row[at] for name, row in getattr(bare, table).items()} for table in TABLES}
@@ -53,6 +54,8 @@ def _by_rule(scenario: Scenario, inputs: Inputs, bare: Simulation, at: int) -> S
         given = fleet.high[:, 0] if fleet.role == "variable" else np.array([power[name] for name in fleet.ids])
         if fleet.role == "firm":
             given = np.where(connected[island[fleet.bus]], given, fleet.low[:, 0])
+            alone = (name for name, bus in zip(fleet.ids, fleet.bus, strict=True) if not connected[island[bus]])
+            values["on"] |= {name: False for name in alone if name in values["on"]}
         power |= dict(zip(fleet.ids, given.tolist(), strict=True))
         np.add.at(deficit, island[fleet.bus], -given)
         if fleet.outlets:

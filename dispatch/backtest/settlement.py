@@ -5,39 +5,33 @@ before it cannot cope. The step is planned once more, centrally, with stand-ins 
 limit of every flow model holds, and the result is audited like any plan.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from dispatch.arrays import Floats, Indices
-from dispatch.assets.base.asset import Source
 from dispatch.assets.base.fleet import Demand, Dispatchable, Fleet
 from dispatch.assets.base.fleets import Fleets
 from dispatch.assets.base.inputs import Inputs
-from dispatch.assets.base.model import Bounds
-from dispatch.assets.base.results import Check, Dispatch, Finding
-from dispatch.assets.base.settlement import BASE_PRICE, MERIT, Rank, Turn, merit_factor
-from dispatch.assets.generators import Generator, GeneratorCost, Generators
+from dispatch.assets.base.results import Dispatch
+from dispatch.assets.base.settlement import Rank, Turn, merit_factor
 from dispatch.backtest.scenario import Scenario
+from dispatch.backtest.stand_in import StandIn, committed
 from dispatch.backtest.step_result import StepResult, dispatch_in, step_of
+from dispatch.errors import PlanningError
 from dispatch.planning.horizon import Horizon, fleets_of
 from dispatch.planning.plan import PlanWarning
 from dispatch.planning.planner import central_plan
 from dispatch.planning.request import State
 from dispatch.planning.shortfalls import LIMITED_BY, NO_SOURCE
-from dispatch.program.program import Term
 
 _DECIDED_ANEW = ("surplus", "inexact_relaxation", "dead_island")
 """The warnings of a plan that its settlement replaces, beside those that the kinds word themselves."""
-_TRIFLE = 1e-5
-"""Shrinks the stand-in price of a free move, which then only keeps an asset still where nothing is gained."""
-_RESERVED = 4 * BASE_PRICE
-"""Added to the price of power that is kept for firm load, which puts it after every rank."""
-_MOVES = 2.0 ** np.arange(-6, 1)
-_KNOTS = np.concatenate([-_MOVES[::-1], [0.0], _MOVES])
-"""Where real costs are sampled around a target, as shares of the whole error."""
+_NOISE = 1e-4
+"""Of the power in play."""
 
 
 def settle(scenario: Scenario, at: int, state: State, planned: StepResult) -> StepResult:
@@ -47,24 +41,60 @@ def settle(scenario: Scenario, at: int, state: State, planned: StepResult) -> St
     actual = Inputs(topology.site, *period, vars(state), period="step", ends_horizon=planned.final)
     fleets = fleets_of(scenario.network, actual)
 
-    def solve(converted: Mapping[str, Floats]) -> StepResult:
-        stand_ins = _stand_ins(fleets, planned, scenario.island, converted)
-        return step_of(central_plan(Horizon(topology, scenario.dc, actual, Fleets(stand_ins, actual))), 0)
+    def solve(on: Mapping[str, bool], may_switch: bool = False) -> StepResult:
+        def once(converted: Mapping[str, Floats]) -> StepResult:
+            stand_ins = Fleets(_stand_ins(fleets, planned, scenario.island, converted, on, may_switch), actual)
+            return step_of(central_plan(Horizon(topology, scenario.dc, actual, stand_ins, reserves=False)), 0)
 
-    settled = solve({})
-    # A converter that takes up an error on one island makes one on another, which a follow band then sees too.
-    moved = {fleet.name: dispatch_in(settled.values, fleet).power for fleet, _ in fleets.outlets() if planned.follow}
-    if any(
-        not np.allclose(moved[own.name], dispatch_in(planned.values, own).power) for own in fleets if own.name in moved
-    ):
-        settled = solve(moved)
+        step = once({})
+        # A converter that takes up an error on one island makes one on another, which a follow band then sees too.
+        moved = {own.name: dispatch_in(step.values, own).power for own, _ in fleets.outlets() if planned.follow}
+        if any(
+            not np.allclose(moved[own.name], dispatch_in(planned.values, own).power)
+            for own in fleets
+            if own.name in moved
+        ):
+            step = once(moved)
+        return replace(step, cost=float(sum(own.cost(dispatch_in(step.values, own)).sum() for own in fleets.sources)))
 
-    cost = sum(fleet.cost(dispatch_in(settled.values, fleet).power).sum() for fleet in fleets.sources)
+    settled = _with_last_resort(fleets, planned, solve) if planned.values["on"] else solve({})
+    reserves = {own.id for own in scenario.network.reserves}
     anew = {*_DECIDED_ANEW, *(code for fleet in fleets for code in fleet.own_warnings)}
-    warnings = [*(note for note in planned.warnings if note.code not in anew), *_with_causes(settled, planned)]
-    return replace(
-        settled, values=settled.values | {"price": planned.values["price"]}, cost=float(cost), warnings=warnings
-    )
+    kept = (note for note in planned.warnings if note.code not in anew or note.subject in reserves)
+    values = settled.values | {"price": planned.values["price"]}
+    return replace(settled, values=values, warnings=[*kept, *_with_causes(settled, planned)])
+
+
+def _with_last_resort(fleets: Fleets, planned: StepResult, solve: Callable[..., StepResult]) -> StepResult:
+    """Settle with the units on and off as planned. Start or stop one only against dropped load or a surplus."""
+    on = planned.values["on"]
+    try:
+        settled = solve(on)
+    except PlanningError:
+        return solve(solve(on, may_switch=True).values["on"])
+    noise = _NOISE * sum(map(abs, settled.values["load"].values()))
+    if not any(
+        own > planned.values[table].get(name, 0.0) + noise
+        for table in ("unserved", "surplus")
+        for name, own in settled.values[table].items()
+    ):
+        return settled
+    with suppress(PlanningError):
+        if (switched := solve(on, may_switch=True).values["on"]) != settled.values["on"]:
+            other = solve(switched)
+            gains = np.subtract(_losses(fleets, settled), _losses(fleets, other))
+            return other if next((gain for gain in gains[:2] if abs(gain) > noise), gains[2]) > 0 else settled
+    return settled
+
+
+def _losses(fleets: Fleets, step: StepResult) -> tuple[float, float, float]:
+    """Return a step's firm load that is dropped, its surplus, and its cost with the flexible load that is dropped."""
+    firm, cost = 0.0, step.cost
+    for fleet in fleets.demands:
+        dropped = dispatch_in(step.values, fleet).power
+        firm += float(dropped[~fleet.flexible].sum())
+        cost += float((dropped * fleet.shed_price * fleet.steps.hours)[fleet.flexible].sum())
+    return firm, sum(step.values["surplus"].values()), cost
 
 
 def _with_causes(settled: StepResult, planned: StepResult) -> Iterator[PlanWarning]:
@@ -78,26 +108,44 @@ def _with_causes(settled: StepResult, planned: StepResult) -> Iterator[PlanWarni
 
 
 def _stand_ins(
-    fleets: Fleets, planned: StepResult, island: Indices, converted: Mapping[str, Floats]
+    fleets: Fleets,
+    planned: StepResult,
+    island: Indices,
+    converted: Mapping[str, Floats],
+    on: Mapping[str, bool],
+    may_switch: bool,
 ) -> list[Fleet[Any]]:
-    """Return the fleets of a settlement. The bands take the kinds in `converted` to be at those powers."""
+    """Return the fleets of a settlement. The bands take the kinds in `converted` to be at those powers.
+
+    With `may_switch`, a flexible load that the plan served counts as firm, so that a unit would start for it.
+    """
     plans = {fleet.name: dispatch_in(planned.values | {"available": planned.available}, fleet) for fleet in fleets}
     turns = {fleet.name: fleet.turn(plans[fleet.name]) for fleet in fleets}
+    running, seen = {}, dict(turns)
+    for source in fleets.sources:
+        if source.commitments and (turn := turns[source.name]):
+            running[source.name] = own = committed(
+                source, turn, np.array([[on.get(name, True)] for name in source.ids])
+            )
+            seen[source.name] = turn._replace(low=turn.low * own, high=turn.high * own)
     if planned.follow:
         known = {
-            name: turn._replace(target=converted[name]) for name, turn in turns.items() if turn and name in converted
+            name: turn._replace(target=converted[name]) for name, turn in seen.items() if turn and name in converted
         }
-        _follow_bands(fleets, planned, plans, seen := turns | known, island)
-        turns |= {name: turn for name, turn in seen.items() if name not in known}
+        _follow_bands(fleets, planned, plans, moved := seen | known, island)
+        turns |= {name: turn for name, turn in moved.items() if name not in known and name not in running}
     error = _error(fleets, plans, turns)
     prices = [fleet.free_prices(plans[fleet.name], error) for fleet in fleets]
     factor = merit_factor(np.concatenate([np.empty(0), *prices], axis=None))
-    return [
-        _StandIn(fleet, turn, error)
-        if (turn := turns[fleet.name]) and isinstance(fleet, Dispatchable)
-        else fleet.repriced(plans[fleet.name], factor)
-        for fleet in fleets
-    ]
+    stand_ins: list[Fleet[Any]] = []
+    for fleet in fleets:
+        if (turn := turns[fleet.name]) and isinstance(fleet, Dispatchable):
+            stand_ins.append(StandIn(fleet, turn, error, running.get(fleet.name), may_switch))
+        else:
+            stand_ins.append(repriced := fleet.repriced(plans[fleet.name], factor))
+            if may_switch and isinstance(repriced, Demand):
+                repriced.flexible = repriced.flexible & (plans[fleet.name].power > 0)
+    return stand_ins
 
 
 def _follow_bands(
@@ -143,63 +191,3 @@ def _error(fleets: Fleets, plans: Mapping[str, Dispatch], turns: Mapping[str, Tu
             error += (np.abs(target - plan.power) + np.abs(target - np.clip(target, fleet.low, fleet.high))).sum()
             in_play += np.abs(target).sum()
     return float(max(error, 1e-3 * in_play) or 1.0)
-
-
-class _StandIn(Generators):
-    """Any kind as units whose cost has a kink at their target. State, audit and warnings stay those of the real one."""
-
-    def __init__(self, real: Dispatchable[Any], turn: Turn, error: float) -> None:
-        self._real, self._turn, units = real, turn, []
-        for at, (asset, cost) in enumerate(zip(real.assets, self._costs(error), strict=True)):
-            shared: dict[str, Any] = {name: getattr(asset, name, None) for name in Source.model_fields}
-            units.append(Generator.model_construct(**shared, min=turn.low[at, 0], max=turn.high[at, 0], cost=cost))
-        super().__init__(replace(real.kind, role="firm", asset=Generator, fleet=_StandIn), units, real.inputs)
-        self.outlets = real.outlets
-
-    def _costs(self, error: float) -> Iterator[GeneratorCost]:
-        knots = self._turn.target + error * _KNOTS
-        real = np.diff(self._real.hourly_cost(knots)) / np.diff(knots)
-        ranks = np.where(_KNOTS[1:] > 0, np.asarray(self._turn.up, float), -np.asarray(self._turn.down, float))
-        slopes = BASE_PRICE + ranks + _merit_order(real)
-        if self._turn.up is Rank.FREE:
-            slopes[:, len(_MOVES) :] = BASE_PRICE + _TRIFLE * slopes[:, len(_MOVES) :]
-        # What an asset feeds elsewhere has the base price too, and its rank counts for each unit on the larger side.
-        fed = self._real.outlets.total(len(knots)) if self._real.outlets else np.zeros((len(knots), 1))
-        slopes = BASE_PRICE * (1 - fed) + (slopes - BASE_PRICE) * np.maximum(fed, 1.0)
-        reserved = np.broadcast_to(self._turn.reserved_above, fed.shape)[:, 0]
-        for own, rising, beyond, size in zip(knots, slopes, reserved, np.maximum(fed[:, 0], 1.0), strict=True):
-            if np.isfinite(beyond):
-                nearest = own[np.abs(own - beyond).argmin()]
-                beyond = nearest if abs(nearest - beyond) < _TRIFLE * error else beyond
-                finer = np.unique([*own, beyond, min(own[0], beyond - error), max(own[-1], beyond + error)])
-                rising = rising[np.searchsorted(own, finer[:-1], side="right").clip(1, len(rising)) - 1]
-                own, rising = finer, rising + _RESERVED * size * (finer[:-1] >= beyond)
-            costs = np.append(0.0, np.cumsum(rising * np.diff(own)))
-            yield GeneratorCost.model_construct(points=tuple(zip(own.tolist(), costs.tolist(), strict=True)))
-
-    def unavoidable(self) -> Floats:
-        return np.maximum(super().unavoidable(), self._real.unavoidable())
-
-    def follow(self, power: Floats, rounding: float) -> Dispatch:
-        return self._real.follow(power, rounding)
-
-    def audit(self, dispatch: Dispatch) -> Iterable[Check]:
-        return self._real.audit(dispatch)
-
-    def warnings(self, dispatch: Dispatch, slack: float) -> Iterable[Finding]:
-        return self._real.warnings(dispatch, slack)
-
-    def name_bounds(self, bounds: Bounds, power: list[Term], fixed: None) -> None:
-        super().name_bounds(bounds, power, fixed)
-        low, high = (np.broadcast_to(names, self.low.shape) for names in (self._turn.low_limit, self._turn.high_limit))
-        for at in range(len(self)):
-            own = np.append(power[0][0][at], bounds.columns[f"{self.name}.segments.{at}"])
-            bounds.rename(own, str((high if bounds.multiplier[own].sum() < 0 else low)[at, 0]))
-
-
-def _merit_order(slopes: Floats) -> Floats:
-    """Return each slope's place among all, within `MERIT`. Equal ones go by column, so equal assets share a move."""
-    rising = np.maximum.accumulate(slopes.astype(np.float32), axis=1)  # single precision drops the rounding noise
-    by_price = np.unique(rising, return_inverse=True)[1].reshape(slopes.shape)
-    places = np.unique(by_price * slopes.shape[1] + np.arange(slopes.shape[1]), return_inverse=True)[1]
-    return places.reshape(slopes.shape).astype(float) * MERIT / int(places.max(initial=1))

@@ -9,11 +9,11 @@ import numpy as np
 
 from dispatch.arrays import Floats
 from dispatch.assets import STATE_TABLES
-from dispatch.assets.base.fleet import Fleet
+from dispatch.assets.base.fleet import Dispatchable, Fleet
 from dispatch.assets.base.results import Dispatch
 from dispatch.planning.plan import TABLES, Band, Plan, PlanWarning
 
-_OF_THE_WHOLE_PLAN = ("fallback_central", "imbalance", "horizon_shortened")
+_OF_THE_WHOLE_PLAN = ("fallback_central", "imbalance", "horizon_shortened", "gap")
 """The warnings that concern every step of their plan."""
 
 
@@ -55,4 +55,7 @@ def dispatch_in(tables: Mapping[str, Mapping[str, Any]], fleet: Fleet[Any]) -> D
     if fleet.role == "demand":
         return Dispatch(rows("unserved"), demand=rows("load"))
     state = {own.name: rows(own.name) for own in fleet.kind.asset.state if own.name in STATE_TABLES}
-    return Dispatch(rows("power"), state, available=rows("available") if "available" in tables else 0.0)
+    on = None
+    if isinstance(fleet, Dispatchable) and fleet.commitments:
+        on = (rows("on") > 0) | ~fleet.commitments.applies
+    return Dispatch(rows("power"), state, available=rows("available") if "available" in tables else 0.0, on=on)

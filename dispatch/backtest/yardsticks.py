@@ -32,6 +32,7 @@ _SLACK = 1e-7
 """A margin in state of charge, so that a target which takes full power in every step survives rounding."""
 _SAME = 1e-5
 """Amounts that differ by a smaller share of their size are equal."""
+_OPTIMAL = 5e-4
 _SHORTFALLS = ("unserved_load", "surplus", "soc_out_of_bounds", "ramp_exceeded")
 _MISSES = {"session_missed": "a session", "target_missed": "a target", "reserve_missed": "the reserve"}
 
@@ -147,7 +148,7 @@ def _perfect_foresight(scenario: Scenario, simulation: Simulation) -> tuple[Simu
     Also returns the reasons why something cheaper may exist.
     """
     window = max(min(WINDOW_VALUES // scenario.network.size(), MAX_HORIZON), simulation.horizon)
-    ledger, state, guessed = Ledger(scenario, Options()), State(), 0
+    ledger, state, gaps = Ledger(scenario, Options()), State(), [0.0]
     for first in range(0, scenario.steps, window):
         steps = min(window, scenario.steps - first)
         network = _ending_with(scenario.network, {name: row[first + steps - 1] for name, row in simulation.soc.items()})
@@ -158,9 +159,12 @@ def _perfect_foresight(scenario: Scenario, simulation: Simulation) -> tuple[Simu
             break
         for at in range(plan.steps):
             ledger.add(step_of(plan, at))
-        state, guessed = advance(network, state, plan, plan.time(plan.steps)), guessed + plan.fixed_directions
+        state = advance(network, state, plan, plan.time(plan.steps))
+        gaps += [np.inf if plan.gap is None else plan.gap] if plan.choices else []
     caveats = [f"sees {window:,} steps at a time"] if window < scenario.steps else []
-    caveats += [f"{guessed:,} of its directions were fixed by a heuristic"] if guessed else []
+    if (gap := max(gaps)) > _OPTIMAL:
+        proved = f"are proved only to within {100 * gap:.2g} %" if np.isfinite(gap) else "are not proved the best"
+        caveats.append(f"its discrete choices {proved}")
     return ledger.close(), caveats
 
 

@@ -5,6 +5,7 @@ from datetime import datetime
 
 from dispatch.assets import KINDS, VARIABLES, variable_of
 from dispatch.assets.base.asset import Asset, AssetState, convert
+from dispatch.assets.base.inputs import state_in
 from dispatch.errors import InputError
 from dispatch.network.document import Network
 from dispatch.planning.inputs import check_request, with_sessions
@@ -21,26 +22,23 @@ def stateful(network: Network) -> Iterator[Asset]:
 
 
 def follow(
-    network: Network, states: Mapping[str, AssetState], power: Mapping[str, float], span: Span
+    network: Network, states: Mapping[str, AssetState], power: Mapping[str, float], span: Span, on: Mapping[str, bool]
 ) -> dict[str, AssetState]:
-    """Return the `states`, which are by asset, after a span at `power`. An asset with no power has no set point."""
+    """Return the `states`, which are by asset, after a span at `power`, with the units `on` or off.
+
+    An asset with no power has no set point.
+    """
     moved = dict(states)
     for asset in (asset for asset in stateful(network) if asset.id in states):
-        values = asset.advance(states[asset.id], power.get(asset.id), span)
+        state = asset.switched(states[asset.id], on[asset.id]) if asset.id in on else states[asset.id]
+        values = asset.advance(state, power.get(asset.id), span)
         moved[asset.id] = {key: variable_of(key).possible(value) for key, value in values.items()}
     return moved
 
 
 def by_asset(network: Network, state: State) -> dict[str, AssetState]:
     """Return each asset's variables, with the document's initial value for any that `state` leaves out."""
-    tables = vars(state)
-    return {
-        asset.id: {
-            **asset.initial_state(),
-            **{key: tables[own.name][at] for key, (own, at) in asset.entries().items() if at in tables[own.name]},
-        }
-        for asset in stateful(network)
-    }
+    return {asset.id: state_in(vars(state), asset) for asset in stateful(network)}
 
 
 def by_variable(states: Mapping[str, AssetState]) -> State:
@@ -82,5 +80,5 @@ def advance(
         span = Span(start, min(end, until), network.timezone, end, step_minutes=plan.step_minutes)
         if span.start < span.end:
             power = {name: convert(row[step], plan.unit, network.unit) for name, row in plan.power.items()}
-            states = follow(network, states, power, span)
+            states = follow(network, states, power, span, {name: row[step] for name, row in plan.on.items()})
     return by_variable(states)

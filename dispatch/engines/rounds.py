@@ -58,6 +58,8 @@ class Areas:
         self._order = np.concatenate(split.ends)
         self._length = None if program.weight is None else program.weight[split.shared]
         """The length of each boundary variable's step, in whole steps. It lets the methods work in prices per hour."""
+        self.error = np.inf
+        """The stopping test's latest bound on how far the objective is from the optimum."""
         self._values = np.zeros(split.end_area.shape)
         self._answered = np.zeros(count, bool)
         self._has_neighbours = np.bincount(self.links.ravel(), minlength=count) > 0

@@ -9,15 +9,18 @@ With `v` a squared voltage (behind the tap, at the `from` end), `P` and `Q` the 
 A line belongs to the area of its `to` bus, so a tie line's two areas share `P`, `Q` and `v_from`.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from dispatch.arrays import Floats, Indices
 from dispatch.flows.ac_network import AcNetwork
 from dispatch.flows.reactive import add_cones
 from dispatch.program.builder import Builder
 from dispatch.program.expressions import Borders, Linear, zero_where
+from dispatch.program.program import Program
 
 _STIFFEST = 16.0
 """In typical flows. It keeps the voltages of a lightly loaded network from becoming huge numbers."""
@@ -35,6 +38,19 @@ class Sizes:
     """On apparent losses. Without it, free power would be wasted in the cones."""
     regularisation: float
     """The quadratic cost of reactive power, and of a free voltage level, which settles equally cheap plans."""
+
+
+def without_losses(program: Program, columns: Mapping[str, Indices]) -> Program:
+    """Return a program under LinDistFlow: with `l = 0`, and with none of the lines' cones."""
+    head, side = columns["cone_head"].ravel(), columns["cone_side"].ravel()
+    identity, zeros = sparse.identity(len(program.low), format="csr"), np.zeros(len(head), np.intp)
+    return replace(
+        program,
+        matrix=sparse.vstack([program.matrix, identity[head] - identity[side]], format="csc"),
+        rhs=np.append(program.rhs, zeros),
+        row_area=np.append(program.row_area, zeros),
+        cones=tuple(own for own in program.cones if own.kind == "second_order" and own.columns[0, 0] not in head),
+    )
 
 
 class BranchFlow:

@@ -11,6 +11,7 @@ from dispatch.network.topology import Topology
 from dispatch.program.builder import Builder
 from dispatch.program.expressions import Linear
 from dispatch.program.program import Term, terms_at
+from dispatch.program.switches import ABSENT
 
 
 class ReactiveDemand:
@@ -41,6 +42,9 @@ class ReactiveSources:
             np.where(np.isnan(most), np.fmax(reach, least), most),
         )
         low, high, out = fleet.low[self.rows], fleet.high[self.rows], fleet.out_of_service[self.rows]
+        self._switches = fleet.commitments and fleet.commitments.block
+        if fleet.commitments:
+            out = out | fleet.commitments.must_rest[self.rows]
         self.lost: Mask = out & ((least != 0) | (most != 0))
         """Where a source that would have reactive power is out."""
         room = np.sqrt(np.maximum(self.apparent_max**2 - np.clip(0.0, low, high) ** 2, 0.0))
@@ -60,15 +64,18 @@ class ReactiveSources:
 
     def add_to(self, builder: Builder, power: list[Term], regularisation: float) -> Linear:
         """Write `power^2 + reactive^2 <= apparent_max^2`. The `regularisation` lets an external source go first."""
+        on = builder.switches.blocks[self._switches].cells[self.rows] if self._switches else np.array(ABSENT)
         reactive = builder.variables(
             f"reactive.{self.kind}",
             len(self.ids),
-            self.low,
-            self.high,
+            np.where(on == ABSENT, self.low, np.minimum(self.low, 0.0)),
+            np.where(on == ABSENT, self.high, np.maximum(self.high, 0.0)),
             quadratic=0.0 if self._is_external else regularisation,
             money=False,
             limit=(self.ids, "reactive limit"),
         )
+        builder.switches.gate(on, True, reactive, self.low, self.high, "reactive limit")
+        builder.switches.gate(on, False, reactive, 0.0, 0.0, "off")
         if len(rated := self._rated):
             limit = [self.ids[at] for at in rated], "apparent power limit"
             apparent = builder.variables(f"apparent.{self.kind}", len(rated), high=self._rating, limit=limit)

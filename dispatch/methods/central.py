@@ -11,5 +11,9 @@ class Central(Method):
 
     breaks_ties = True
 
+    @property
+    def error(self) -> float:
+        return 0.0
+
     def solve(self, program: Program, goal: Goal, run: Run) -> Answer:
         return Answer(sharpened(program, solve_exactly(program)), agreed=True)

@@ -112,6 +112,12 @@ class Method(ABC):
     def __init__(self, network: Network, engine: Engine) -> None:
         self.network, self.engine = network, engine
         self.split: Split | None = None
+        self._latest: Areas | None = None
+
+    @property
+    def error(self) -> float:
+        """A bound on how far the objective of the last answer is from the optimum, if the areas agreed on that."""
+        return self._latest.error if self._latest else np.inf
 
     def bus_areas(self) -> Mapping[str, str]:
         """Return the area in which this method puts each bus."""
@@ -125,7 +131,9 @@ class Method(ABC):
         """Split the program into its areas, and load them onto the engine."""
         if not (self.split and self.split.fits(program)):
             self.split = Split(program, self._area_names())
-        return Areas(program, self.split, self.engine, run.faults, range(run.first_step, run.first_step + run.steps))
+        steps = range(run.first_step, run.first_step + run.steps)
+        self._latest = Areas(program, self.split, self.engine, run.faults, steps)
+        return self._latest
 
     def _area_names(self) -> Sequence[str]:
         return list(dict.fromkeys(self.bus_areas().values()))

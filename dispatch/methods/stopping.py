@@ -33,4 +33,5 @@ class Stop:
         mean = (value[0] + value[1]) / 2
         distance = np.minimum(np.where(dual > 0, mean - self._low, self._high - mean), _DISTANCE + np.abs(mean))
         gap = np.abs(primal) @ np.abs(price[0] - price[1]) / 2 + np.abs(dual) @ distance
+        self._areas.error = float(gap)
         return bool(gap <= goal.gap * goal.least_money or gap <= goal.gap * self._areas.money())

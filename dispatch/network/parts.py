@@ -8,7 +8,9 @@ from pydantic import Field
 
 from dispatch.assets import KINDS
 from dispatch.assets.base.asset import Asset
+from dispatch.assets.base.commitment import Unit
 from dispatch.assets.base.inputs import ELECTRICITY
+from dispatch.assets.base.reserves import PROVIDERS, Reserve
 from dispatch.fields import Count, Name, NonNegative, Number, Part, Positive, with_fields
 from dispatch.network.graphs import Forest
 from dispatch.network.solver import Solver
@@ -65,7 +67,7 @@ class Line(Part):
     angle_max: Number | None = None
 
 
-SeriesUse = tuple[Asset | Line, str, Series, bool]
+SeriesUse = tuple[Asset | Line | Reserve, str, Series, bool]
 
 
 @with_fields({name: (tuple[kind.asset, ...], ()) for name, kind in KINDS.items()})  # type: ignore[name-defined]
@@ -88,6 +90,7 @@ class Contents(Part):
     areas: tuple[Area, ...] = ()
     buses: tuple[Bus, ...]
     lines: tuple[Line, ...] = ()
+    reserves: tuple[Reserve, ...] = ()
 
     def to_document(self) -> dict[str, Any]:
         """Return the document as JSON data, with the fields that its author gave."""
@@ -97,9 +100,16 @@ class Contents(Part):
         """Yield each asset, after the name of the list that holds it."""
         return ((kind, asset) for kind in KINDS for asset in getattr(self, kind))
 
+    def committed(self) -> set[str]:
+        """Return the ids of the units that have a commitment."""
+        lists = (getattr(self, name) for name, kind in KINDS.items() if issubclass(kind.asset, Unit))
+        return {unit.id for units in lists for unit in units if unit.commitment}
+
     def size(self) -> int:
-        """Count the buses, lines and assets."""
-        return sum(len(getattr(self, name)) for name in ("buses", "lines", *KINDS))
+        """Count the buses, lines and assets, and each asset once more for each reserve that it may hold."""
+        providers = sum(len(getattr(self, name)) for name, kind in KINDS.items() if kind.role in PROVIDERS)
+        held = sum(len(own.assets) if own.assets else providers for own in self.reserves)
+        return held + sum(len(getattr(self, name)) for name in ("buses", "lines", *KINDS))
 
     def bus_areas(self) -> dict[str, str]:
         """Return the area of each bus."""
@@ -141,7 +151,7 @@ class Contents(Part):
         return needed
 
     def series_uses(self) -> Sequence[SeriesUse]:
-        """Return each use of a forecast series: its asset or line, its field, the series, and whether it needs that.
+        """Return each use of a forecast series: its object, its field, the series, and whether it needs that.
 
         A `power` that follows no series takes one named like the asset, but does not need it.
         """
@@ -167,3 +177,5 @@ class Contents(Part):
         for line in self.lines:
             if type(line.limit) in _VARYING:
                 yield from ((line, "limit", use, True) for use in series_in(line.limit))
+        for reserve in self.reserves:
+            yield from ((reserve, "amount", use, True) for use in series_in(reserve.amount))

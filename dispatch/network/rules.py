@@ -7,6 +7,7 @@ from typing import Any
 
 from dispatch.assets import KINDS
 from dispatch.assets.base.asset import Asset
+from dispatch.assets.base.reserves import PROVIDERS
 from dispatch.errors import Fault, InputError
 from dispatch.fields import UNKNOWN, Part, exceeds
 from dispatch.network.parts import SINGLE_AREA, Contents
@@ -28,7 +29,7 @@ def faults(network: Contents) -> Iterator[Fault]:
     yield from _settings(network)
     assets, zone = list(network.assets()), "UTC" if network.timezone is UNKNOWN else network.timezone
     others = [[(kind, part) for part in getattr(network, kind)] for kind in ("areas", "buses", "lines")]
-    for group in (*others, assets):
+    for group in (*others, [*assets, *(("reserves", own) for own in network.reserves)]):
         yield from _repeated_ids(group)
         for kind, part in group:
             for field, message in (*_bounds(part), *(_asset(part, zone) if isinstance(part, Asset) else ())):
@@ -38,6 +39,7 @@ def faults(network: Contents) -> Iterator[Fault]:
         yield from _areas(network)
         yield from _named_assets(network)
         yield from _state_entries(network)
+        yield from _reserves(network)
     if len(levels := {vars(asset).get("priority", 0) for _, asset in assets}) > MAX_PRIORITIES:
         yield Fault(f"has {len(levels):,} different priorities; the limit is {MAX_PRIORITIES}", "network")
 
@@ -119,6 +121,16 @@ def _named_assets(network: Contents) -> Iterator[Fault]:
             yield Fault(f"there is no {wanted} '{name}'", kind, label(asset), field)
         elif len({island[bus] for bus in (asset.bus, assets[name][1].bus) if bus in island}) > 1:
             yield Fault(f"no line leads to '{name}'", kind, label(asset), field)
+
+
+def _reserves(network: Contents) -> Iterator[Fault]:
+    """Yield a fault for each asset that a reserve names, but that cannot hold one."""
+    kinds = [kind for kind in KINDS.values() if kind.role in PROVIDERS]
+    able = {asset.id for kind in kinds for asset in getattr(network, kind.name)}
+    wanted = " or ".join(kind.one.lower() for kind in kinds)
+    for reserve in (own for own in network.reserves if own.assets is not UNKNOWN):
+        for name in (name for name in reserve.assets or () if name not in able):
+            yield Fault(f"there is no {wanted} '{name}'", "reserves", label(reserve), "assets")
 
 
 def _state_entries(network: Contents) -> Iterator[Fault]:

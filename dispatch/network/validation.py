@@ -8,6 +8,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from dispatch.assets import KINDS
+from dispatch.assets.base.reserves import MAX_RESERVES, Reserve
 from dispatch.errors import Fault, InputError, LimitError
 from dispatch.fields import UNKNOWN
 from dispatch.network import rules
@@ -25,7 +26,7 @@ MAX_WINDOWS = 100_000
 MAX_FAULTS = 1_000
 _DEEPEST = 32
 
-_LISTS: dict[str, type[BaseModel]] = {"areas": Area, "buses": Bus, "lines": Line}
+_LISTS: dict[str, type[BaseModel]] = {"areas": Area, "buses": Bus, "lines": Line, "reserves": Reserve}
 _LISTS |= {name: kind.asset for name, kind in KINDS.items()}
 _Checked = TypeVar("_Checked", bound=Contents)
 
@@ -50,6 +51,10 @@ def checked(network_type: type[_Checked], data: Any, build: Callable[[Any], _Che
     objects = sum(map(len, lists.values()))
     if len(lists.get("buses", ())) > MAX_BUSES:
         raise _too_large("buses", f"the network has {len(lists['buses']):,} buses; the limit is {MAX_BUSES:,}")
+    if len(lists.get("reserves", ())) > MAX_RESERVES:
+        raise _too_large(
+            "reserves", f"the network has {len(lists['reserves']):,} reserves; the limit is {MAX_RESERVES}"
+        )
     if objects > MAX_OBJECTS:
         raise _too_large(None, f"the network has {objects:,} objects; the limit is {MAX_OBJECTS:,}")
     if next(islice(_listed(lists), MAX_WINDOWS, None), None) is not None:
@@ -75,6 +80,7 @@ def checked(network_type: type[_Checked], data: Any, build: Callable[[Any], _Che
     faults += islice(flow_faults(network, whole=not faults), MAX_FAULTS)
     if faults:
         raise _refusal(faults)
+    check_size(network.size(), network.horizon)
     return network
 
 

@@ -14,39 +14,65 @@ from dispatch.planning.bands import bands_of
 from dispatch.planning.causes import listed
 from dispatch.planning.dead_islands import dead_island_notes
 from dispatch.planning.exactness import exactness_notes
+from dispatch.planning.gap import gap_notes, gap_of
 from dispatch.planning.horizon import Horizon
+from dispatch.planning.plan import ChoiceReport
 from dispatch.planning.prices import prices_of
-from dispatch.planning.priorities import Result
+from dispatch.planning.problem import Problem
 from dispatch.planning.reasons import reasons_of
-from dispatch.planning.restrictions import guessed
 from dispatch.planning.sacrifices import sacrificed
 from dispatch.planning.schedule import Schedule
+from dispatch.planning.search import Best
 from dispatch.planning.shortfalls import Shortfalls
+from dispatch.program.switches import OPEN
 
 
-def plan_fields(result: Result, schedule: Schedule, explain: bool) -> tuple[dict[str, Any], list[Note]]:
+def plan_fields(best: Best, schedule: Schedule, explain: bool) -> tuple[dict[str, Any], list[Note]]:
     """Return the plan's numbers, and its warnings. With `explain`, each set point gets its reason."""
+    result, decision = best
     horizon, (prices, stages) = result.problem.horizon, prices_of(result)
-    fleets, shortfalls, unknown = horizon.fleets, Shortfalls(result, stages, schedule), np.isnan(prices.bus)
-    step_cost = fleets.stacked(own.cost(schedule.dispatch[own.name].power) for own in fleets.sources).sum(axis=0)
-    price = np.where(unknown, np.array(None), prices.bus) if unknown.any() else prices.bus
+    fleets, shortfalls = horizon.fleets, Shortfalls(result, stages, schedule)
+    costs = fleets.stacked(own.cost(schedule.dispatch[own.name]) for own in fleets.sources)
+    step_cost, gap = costs.sum(axis=0), gap_of(best, float(np.abs(costs).sum()))
     fields = _tables(horizon, schedule) | {
         "steps": horizon.steps.count,
         "hours": horizon.steps.hours.tolist(),
-        "fixed_directions": guessed(horizon, result.problem.choices),
+        "fixed_directions": _fixed_directions(result.problem),
+        "gap": gap,
         "cost": float(step_cost.sum()),
         "step_cost": step_cost.tolist(),
-        "price": _by_id(horizon.topology.buses, price),
+        "price": _by_id(horizon.topology.buses, _with_nulls(prices.bus)),
     }
+    if decision:
+        fields["choices"] = ChoiceReport(
+            model=decision.model, seconds=round(decision.seconds, 3), timed_out=decision.timed_out
+        )
+    if reserves := horizon.reserves:
+        fields["reserve"] = reserves.by_id(schedule.reserve)
+        fields["reserve_price"] = _by_id(reserves.ids, _with_nulls(prices.reserve))
     market = Market(prices, horizon.scale, horizon.steps, lambda *variable: listed(shortfalls.limits(*variable)))
     fields["follow"] = bands_of(horizon, schedule, market)
     sacrifices = list(sacrificed(result, schedule, market))
     if explain:
         fields["reasons"] = reasons_of(result.problem, schedule, market, sacrifices)
-    notes = [*shortfalls.notes(), *(own.note for own in sacrifices), *_stuck_notes(horizon)]
+    notes = [*shortfalls.notes(), *(own.note for own in sacrifices), *_stuck_notes(horizon), *gap_notes(best, gap)]
     if not schedule.ac:
         return fields, notes
     return fields, [*notes, *dead_island_notes(horizon, schedule), *exactness_notes(result, schedule)]
+
+
+def _fixed_directions(problem: Problem) -> int:
+    switches, settings = problem.switches, problem.choices.switches
+    if settings is None:
+        return 0
+    return sum(
+        int((switches.table(name, settings) != OPEN).sum()) for name, own in switches.blocks.items() if own.is_direction
+    )
+
+
+def _with_nulls(prices: Floats) -> Floats:
+    unknown = np.isnan(prices)
+    return np.where(unknown, np.array(None), prices) if unknown.any() else prices
 
 
 def _stuck_notes(horizon: Horizon) -> Iterator[Note]:
@@ -57,7 +83,9 @@ def _stuck_notes(horizon: Horizon) -> Iterator[Note]:
 
 def _tables(horizon: Horizon, schedule: Schedule) -> dict[str, Any]:
     topology = horizon.topology
-    tables: dict[str, Any] = {name: {} for name in ("power", "output", "load", "available", "unserved", *STATE_TABLES)}
+    tables: dict[str, Any] = {
+        name: {} for name in ("power", "output", "load", "available", "unserved", "on", *STATE_TABLES)
+    }
     tables |= {"flow": _by_id(topology.lines, schedule.flow), "surplus": _where_any(topology.buses, schedule.surplus)}
     limits = topology.limit[topology.varying]
     tables["limit"] = _by_id(
@@ -74,6 +102,13 @@ def _tables(horizon: Horizon, schedule: Schedule) -> dict[str, Any]:
             tables["available"] |= _by_id(fleet.ids, fleet.high)
         for name, values in dispatch.state.items():
             tables[name] |= _by_id(fleet.entries(name), values)
+    starts, committed = [], topology.network.committed()
+    for source in horizon.fleets.sources:
+        if (on := schedule.dispatch[source.name].on) is not None:
+            tables["on"] |= {name: on[at].tolist() for at, name in enumerate(source.ids) if name in committed}
+            starts += [source.commitments.start_cost(on)] if source.commitments else []
+    if starts:
+        tables["start_cost"] = horizon.fleets.stacked(starts).sum(axis=0).tolist()
     for source, outlets in horizon.fleets.outlets():
         given = outlets.given(schedule.dispatch[source.name].power).tolist()
         for at, bus, values in zip(outlets.at.tolist(), outlets.bus.tolist(), given, strict=True):

@@ -15,7 +15,8 @@ from dispatch.planning.horizon import Horizon
 from dispatch.planning.priorities import Result, solve_in_order
 from dispatch.planning.problem import formulate
 from dispatch.planning.schedule import Schedule, schedule_of
-from dispatch.planning.search import best_plan
+from dispatch.planning.search import Best, best_plan
+from dispatch.planning.switching import Chooser
 from dispatch.program.program import InfeasibleError
 from dispatch.solvers.interior import SolverError
 
@@ -27,10 +28,14 @@ _STRICTNESS = (1.0, 5.0, 50.0, 1000.0)
 class Attempt:
     """A schedule that keeps every hard limit."""
 
-    result: Result
+    best: Best
     schedule: Schedule
     audit: Audit
     rounds: int
+
+    @property
+    def result(self) -> Result:
+        return self.best.result
 
     @property
     def exact(self) -> bool:
@@ -38,29 +43,29 @@ class Attempt:
         return self.result.agreed and not self.audit.imbalance
 
 
-def attempt(horizon: Horizon, method: Method, run: Run, break_ties: bool = True) -> Attempt:
+def attempt(horizon: Horizon, method: Method, run: Run, chooser: Chooser, break_ties: bool = True) -> Attempt:
     """Solve a horizon and audit the result. Raises `PlanningError` if no schedule is safe to serve."""
     name = horizon.topology.network.name
     for strictness in _STRICTNESS:
         try:
             solve = partial(solve_in_order, method=method, run=run, strictness=strictness, ties=break_ties)
-            result = best_plan(horizon, solve, run.deadline)
+            best = best_plan(horizon, solve, chooser, run.deadline)
         except (InfeasibleError, SolverError) as error:
             cause = str(error) or "it found the limits in conflict, but no such limits could be named"
             raise conflict(formulate(horizon, Choices())) or PlanningError(
                 "solver_failed", name, f"the solver failed: {cause}"
             ) from None
-        if result.solution is None:
+        if (result := best.result).solution is None:
             raise PlanningError("no_answer", name, f"after {len(run.primal):,} rounds, not every area had answered")
         schedule = schedule_of(result)
         found = audit(horizon, schedule)
         if not ((found.imbalance or found.breach) and result.agreed and run.primal and run.goes_on()):
             break
     if (found.imbalance or found.breach) and result.preferred is not None:  # no preference is worth a fault
-        return attempt(horizon, method, run, break_ties=False)
+        return attempt(horizon, method, run, chooser, break_ties=False)
     if found.breach:
         raise PlanningError(found.breach.code, found.breach.subject, found.breach.message, found.breach.step)
-    return Attempt(result, schedule, found, len(run.primal))
+    return Attempt(best, schedule, found, len(run.primal))
 
 
 def one_thread() -> AbstractContextManager[object]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dispatch.arrays import Floats, outside
+from dispatch.assets.base.exchange import audit_bans
 from dispatch.assets.base.fleets import buses_of
 from dispatch.assets.base.model import SLACK
 from dispatch.assets.base.results import Check
@@ -58,6 +59,11 @@ def _imbalance(horizon: Horizon, schedule: Schedule, excess: Floats) -> Note | N
         (topology.lines, circulation, allowed, unit, "the flow on line {} is off its physical value"),
         (topology.buses, excess, allowed, unit, "bus {} is out of balance"),
     ]
+    if reserves := horizon.reserves:
+        unexplained = np.abs(reserves.lacking(schedule.reserve) - schedule.reserve_short)
+        laws.insert(
+            0, (reserves.ids, unexplained, allowed * len(topology.areas), unit, "the reserve {} is off its amount")
+        )
     for ids, errors, most, measure, wording in reversed(laws):  # a later law says more
         if found := _worst(ids, errors, most):
             name, step, worst = found
@@ -79,6 +85,10 @@ def _hard_limits(horizon: Horizon, schedule: Schedule) -> Iterator[tuple[Sequenc
     topology = horizon.topology
     for source in horizon.fleets.sources:
         yield source.ids, Check("power limit", outside(schedule.dispatch[source.name].power, source.low, source.high))
+        yield from ((source.ids, check) for check in source.audit_commitments(schedule.dispatch[source.name]))
+    yield from ((fleet.ids, check) for fleet, check in audit_bans(horizon.fleets, schedule.dispatch))
+    if horizon.reserves:
+        yield from horizon.reserves.audit(schedule.reserve, schedule.dispatch)
     yield topology.lines, Check("limit", np.abs(schedule.flow) - topology.limit)
     yield topology.lines, Check("angle limit", outside(schedule.flow, horizon.dc.low, horizon.dc.high))
     if schedule.ac:

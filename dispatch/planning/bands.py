@@ -29,6 +29,8 @@ def bands_of(horizon: Horizon, schedule: Schedule, market: Market) -> dict[str, 
             grid, at = connections[leeway.grid]
             power, exchange = dispatch.power[leeway.at], schedule.dispatch[grid.name].power
             low, high, least, most = _band(leeway, power, grid, at, exchange, market)
+            if fleet.barred:
+                low, high, least, most = _within_bans(horizon, schedule, fleet, leeway, (low, high, least, most))
             down, up = _room_on_lines(horizon, schedule, fleet.bus[leeway.at], grid.bus[at])
             still = ~np.isnan(fleet.held[leeway.at]) | fleet.out_of_service[leeway.at] | grid.out_of_service[at]
             least, most = np.maximum(least, fleet.holds.low[leeway.at]), np.minimum(most, fleet.holds.high[leeway.at])
@@ -75,6 +77,27 @@ def _band(
     turns_down = held | (low <= lowest + near) | (np.where(low > near, buying, selling) <= leeway.charge_below + noise)
     least, most = np.where(turns_down, leeway.least, 0.0), np.where(turns_up, leeway.most, 0.0)
     return np.minimum(low, planned), np.maximum(high, planned), least, most
+
+
+def _within_bans(
+    horizon: Horizon, schedule: Schedule, fleet: Dispatchable[Any], leeway: Leeway, band: tuple[Floats, ...]
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Keep a store that may not charge from a grid, or export to one, from doing so between two plans."""
+    (low, high, least, most), power = band, schedule.dispatch[fleet.name].power[leeway.at]
+    carriers, grids = horizon.topology.site.carrier, horizon.fleets.with_role("external")
+    others = horizon.fleets.stacked(
+        schedule.dispatch[own.name].power[
+            (carriers[own.bus] == carriers[fleet.bus[leeway.at]]) & (np.array(own.ids) != leeway.grid)
+        ]
+        for own in grids
+    )
+    if "grid_charging" in fleet.barred and fleet.barred["grid_charging"][leeway.at]:
+        low, high = np.minimum(low, 0.0), np.where(power < 0, np.minimum(high, 0.0), high)
+        least = np.where((others > 0).any(axis=0), np.maximum(least, np.minimum(power, 0.0)), least)
+    if "grid_export" in fleet.barred and fleet.barred["grid_export"][leeway.at]:
+        low, high = np.where(power > 0, np.maximum(low, 0.0), low), np.maximum(high, 0.0)
+        most = np.where((others < 0).any(axis=0), np.minimum(most, np.maximum(power, 0.0)), most)
+    return low, high, least, most
 
 
 def _room_on_lines(horizon: Horizon, schedule: Schedule, store: int, grid: int) -> tuple[Floats, Floats]:

@@ -36,7 +36,11 @@ class Causes:
         width = matrix.shape[1]
         bounds = Bounds(problem.program, problem.values(stage.x), stage)
         for fleet in problem.horizon.fleets:
-            fleet.name_bounds(bounds, problem.injections[fleet.name], problem.choices.assets.get(fleet.name))
+            fleet.name_bounds(bounds, problem.injections[fleet.name])
+        switches = problem.switches
+        pressed = switches.pressed(problem.relaxed, problem.settings, stage.reduced, BINDS)
+        for words in set(switches.words()[pressed]) if pressed.any() else ():
+            bounds.rename(switches.gates.column[pressed & (switches.words() == words)], words)
         if (is_open := problem.horizon.topology.is_open).any():
             bounds.rename(problem.columns["flow"][is_open], "out of service")
         self._binds, self._resting, self._names = bounds.binds, bounds.resting, bounds.names

@@ -27,7 +27,7 @@ class DeadIslands(Rule):
     """Switches an island off in the steps in which it would need power from nowhere. That is found centrally."""
 
     def prepare(self, choices: Choices) -> Choices:
-        """Look again after each choice of the assets: a closed direction can take away an island's last source."""
+        """Look again once switches are set: a closed direction can take away an island's last source."""
         if choices.is_live or not self._in_doubt(choices):
             return choices
         return replace(self._without_backup(choices, NOISE) or choices, is_live=True)

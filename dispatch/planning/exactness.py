@@ -60,7 +60,7 @@ class FalseLosses(Rule):
         latest, self._latest = _Pass(result), result
         if not latest.inexact.any():
             self._physical = result
-            if not self._relaxed or latest.rests() or _is_near(result, self._relaxed):
+            if not self._relaxed or latest.rests() or is_near(result, self._relaxed):
                 return self._check_currents()
         elif not self._relaxed:
             self._relaxed = result
@@ -164,7 +164,7 @@ class _Pass:
         return bool(paid <= _AT_REST * _money(self.result))
 
 
-def _excess_cost(result: Result, relaxed: Result) -> float:
+def excess_cost(result: Result, relaxed: Result) -> float:
     """Return the scaled cost of a plan above the relaxation's, which is infinite if it has a larger shortfall."""
     allowed = BALANCE * relaxed.problem.horizon.typical_power / relaxed.problem.horizon.scale.power
     if (np.subtract(result.shortfalls(*Priority), relaxed.shortfalls(*Priority)) > allowed).any():
@@ -178,8 +178,9 @@ def _excess_cost(result: Result, relaxed: Result) -> float:
     return cost(result) - cost(relaxed)
 
 
-def _is_near(result: Result, relaxed: Result) -> bool:
-    return _excess_cost(result, relaxed) <= GAP / 2 * _money(result)
+def is_near(result: Result, relaxed: Result) -> bool:
+    """Return whether a plan is as good as its relaxation, within the tolerance."""
+    return excess_cost(result, relaxed) <= GAP / 2 * _money(result)
 
 
 def _no_physical_plan(last: _Pass) -> PlanningError:
@@ -209,8 +210,8 @@ def exactness_notes(result: Result, schedule: Schedule) -> Iterator[Note]:
     false, allowed = schedule.ac.false_losses(schedule.flow), allowed_imbalance(horizon, schedule)
     if false.sum(axis=0).max() > allowed:
         outcome = "no AC power flow has this plan's flows and voltages"
-    elif relaxed and not _is_near(result, relaxed):
-        false, extra = _Pass(relaxed).false, _excess_cost(result, relaxed)
+    elif relaxed and not is_near(result, relaxed):
+        false, extra = _Pass(relaxed).false, excess_cost(result, relaxed)
         money = extra * horizon.scale.power * horizon.scale.price * horizon.steps.whole_hours
         doubt = f"cost up to {figure(money)} more than the best" if np.isfinite(money) else "miss more than it must"
         outcome = f"this plan was solved again without them and obeys AC physics, but may {doubt}"

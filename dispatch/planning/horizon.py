@@ -5,6 +5,7 @@ from functools import cache, partial
 from dispatch.assets import KINDS
 from dispatch.assets.base.fleets import Fleets
 from dispatch.assets.base.inputs import Inputs
+from dispatch.assets.base.reserves import Reserves
 from dispatch.flows.ac import AcModel
 from dispatch.flows.dc import DcLines
 from dispatch.network.document import Network
@@ -26,14 +27,18 @@ def fleets_of(network: Network, inputs: Inputs) -> Fleets:
 class Horizon:
     """Everything that one plan is made from, and audited against. It never changes: `Choices` hold what does."""
 
-    def __init__(self, topology: Topology, dc: DcLines, inputs: Inputs, fleets: Fleets | None = None) -> None:
-        """`fleets` stand in for the network's own."""
+    def __init__(
+        self, topology: Topology, dc: DcLines, inputs: Inputs, fleets: Fleets | None = None, reserves: bool = True
+    ) -> None:
+        """`fleets` stand in for the network's own. A settlement holds no `reserves`, but spends them."""
         self.topology = topology = topology.over(inputs)
         self.dc, self.inputs, self.steps = dc.over(topology), inputs, inputs.steps
         self.fleets = fleets = fleets or fleets_of(topology.network, inputs)
         usual = cache(partial(usual_price, fleets, topology.site.carrier))
         for fleet in fleets:
             fleet.learn_usual_price(usual)
+        wanted = topology.network.reserves if reserves else ()
+        self.reserves = Reserves(wanted, fleets) if wanted else None
         self.peak_load = peak_demand(fleets)
         self.typical_power = typical_power(fleets, topology.limit.max(axis=1))
         area_power = self.typical_power / max(len(topology.areas), len(topology.buses) / _BUSES_PER_AREA)

@@ -8,6 +8,7 @@ import numpy as np
 from dispatch.arrays import Floats
 from dispatch.assets import KINDS, VARIABLES
 from dispatch.assets.base.asset import POWER, StateVariable
+from dispatch.assets.base.commitment import COMMITMENT_STATE
 from dispatch.assets.base.holds import OUT_OF_SERVICE, unordered
 from dispatch.errors import Fault, InputError
 from dispatch.network.document import Network
@@ -23,7 +24,11 @@ def holders(network: Network, variable: StateVariable) -> tuple[set[str], str]:
     kinds = [kind for kind in KINDS.values() if variable in kind.asset.state]
     assets = [asset for kind in kinds for asset in getattr(network, kind.name)]
     keys = {entry for asset in assets for own, entry in asset.entries().values() if own == variable}
-    such = f" with a {variable.label}" if any(asset.id not in keys for asset in assets) else ""
+    such = (
+        f" with a {'commitment' if variable in COMMITMENT_STATE else variable.label}"
+        if any(asset.id not in keys for asset in assets)
+        else ""
+    )
     return keys, " or ".join(kind.one.lower() for kind in kinds) + such
 
 

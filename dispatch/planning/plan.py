@@ -10,7 +10,7 @@ from dispatch.assets import STATE_TABLES, state_tables
 from dispatch.assets.base.feedback import SeriesReport
 from dispatch.fields import with_fields
 
-TABLES = ("power", *STATE_TABLES, "load", "unserved", "surplus", "flow", "price", "reactive", "voltage")
+TABLES = ("power", *STATE_TABLES, "load", "unserved", "surplus", "flow", "price", "reactive", "voltage", "on")
 """The fields that hold a series for each of several objects, by id."""
 
 Status = Literal["optimal", "degraded", "failed"]
@@ -86,6 +86,18 @@ class Convergence(BaseModel):
     """The last mismatch on each tie line, at its worst step."""
 
 
+class ChoiceReport(BaseModel):
+    """How the discrete choices were made. The plan's own `method` then settled the dispatch with them fixed."""
+
+    method: Literal["central"] = "central"
+    """They are always made by one mixed-integer solve over the whole network."""
+    model: Literal["exact", "outer_approximation", "lindistflow"]
+    """What they were made on: the plan's own problem, that with tangents for its cones, or that with no losses."""
+    seconds: float
+    timed_out: bool
+    """Whether the search was ended by its time limit."""
+
+
 @with_fields(state_tables(lambda _: dict[str, list[float]], "The {} at each step's end, by asset."))
 class Plan(BaseModel):
     """Set points over a horizon. A `failed` plan has none, and its warnings say why."""
@@ -105,13 +117,23 @@ class Plan(BaseModel):
     lost_messages: int = 0
     workers: int = 1
     fixed_directions: int = 0
+    choices: ChoiceReport | None = Field(default=None, exclude_if=lambda value: value is None)
+    gap: float | None = None
+    """A bound on how far the cost is from the optimum, as a share of the money that changes hands, if one is known."""
     cost: float | None = None
     """Money over the horizon, free of `shed_price` and `energy_value`."""
     step_cost: list[float] = Field(default_factory=list)
     peak_cost: list[float] = Field(default_factory=list, exclude_if=lambda value: not value)
     """The part of `step_cost` that is the rise of peak charges, if the network has any."""
+    start_cost: list[float] = Field(default_factory=list, exclude_if=lambda value: not value)
+    """The part of `step_cost` that is for starts, if any unit has a commitment."""
     residuals: Residuals = Field(default_factory=Residuals)
     power: dict[str, list[float]] = Field(default_factory=dict)
+    on: dict[str, list[bool]] = Field(default_factory=dict)
+    """By unit with a commitment."""
+    reserve: dict[str, dict[str, list[float]]] = Field(default_factory=dict)
+    """By reserve and then by asset, the room that it holds."""
+    reserve_price: dict[str, list[float | None]] = Field(default_factory=dict, exclude_if=lambda value: not value)
     output: dict[str, dict[str, list[float]]] = Field(default_factory=dict, exclude_if=lambda value: not value)
     """By converter and then by bus, what it gives there."""
     load: dict[str, list[float]] = Field(default_factory=dict)

@@ -20,7 +20,7 @@ from dispatch.flows.dc import DcLines
 from dispatch.forecast import Forecast
 from dispatch.methods import METHODS
 from dispatch.methods.central import Central
-from dispatch.methods.method import Run
+from dispatch.methods.method import Agreement, Run
 from dispatch.network.document import Network
 from dispatch.network.topology import Topology
 from dispatch.network.validation import check_size
@@ -33,7 +33,9 @@ from dispatch.planning.horizon import Horizon, fleets_of
 from dispatch.planning.inputs import check_request, orders_of, with_sessions
 from dispatch.planning.plan import Convergence, Plan, PlanWarning, Residuals
 from dispatch.planning.request import Hold, Options, Session, State
+from dispatch.planning.switching import Chooser
 from dispatch.planning.warm_start import WarmStart
+from dispatch.program.switches import OPEN
 from dispatch.steps import Steps
 from dispatch.times import EPOCH, step_start, to_utc
 
@@ -103,7 +105,7 @@ class Planner:
             horizon = Horizon(self._topology, self._dc, inputs, fleets_of(plugged_in, inputs))
             with one_thread():
                 found, remarks = self._attempt(horizon, start, run)
-            numbers, shortfalls = plan_fields(found.result, found.schedule, self.options.explain)
+            numbers, shortfalls = plan_fields(found.best, found.schedule, self.options.explain)
             notes = [*remarks, *shortfalls, *notes]
             fields |= numbers | self._record(found, run) | {"status": "degraded" if notes else "optimal"}
             if any(note.code == "fallback_central" for note in remarks):
@@ -135,28 +137,40 @@ class Planner:
         central = isinstance(self._method, Central)
         fallback = not central and (network.solver.fallback if options.fallback is None else options.fallback)
         run.steps, run.scale = horizon.steps.count, horizon.scale
+        steps, last = horizon.steps.count, {}
         if self._warm and not options.cold:
-            run.agreements = self._warm.shifted(start, self._step, horizon.steps.count, horizon.scale)
-        inherited, self._warm = dict(run.agreements), None
+            run.agreements = self._warm.shifted(start, self._step, steps, horizon.scale)
+            last = self._warm.shifted_choices(start, self._step, steps)
+        inherited, self._warm, chooser = dict(run.agreements), None, Chooser(horizon, run.deadline, last)
         try:
-            found = attempt(horizon, self._method, run)
+            found = attempt(horizon, self._method, run, chooser)
         except PlanningError as error:
             if not fallback or error.code == "infeasible":
                 raise
             why = error.message
         else:
-            if found.exact or self._method.warm_when_short:
-                fresh = {name: own for name, own in run.agreements.items() if own is not inherited.get(name)}
-                if fresh and any(own.value.size for own in fresh.values()):
-                    self._warm = WarmStart.of(self._fingerprint, start, horizon.steps.count, horizon.scale, fresh)
+            is_warm = found.exact or self._method.warm_when_short
+            fresh = {name: own for name, own in run.agreements.items() if is_warm and own is not inherited.get(name)}
+            self._keep(start, found, fresh if any(own.value.size for own in fresh.values()) else {})
             if found.exact:
                 return found, []
             why = f"the areas had not agreed after {len(run.primal):,} rounds"
             if not fallback:
                 return found, [self._inexact(found, why)]
-        found = attempt(horizon, Central(network, self._engine), self._new_run(start))
+        found = attempt(horizon, Central(network, self._engine), self._new_run(start), chooser)
+        if not (self._warm and self._warm.tables):
+            self._keep(start, found, {})
         remark = Note("fallback_central", network.name, 0, f"{why}, so the central solve made this plan")
         return found, [remark, *([found.audit.imbalance] if found.audit.imbalance else [])]
+
+    def _keep(self, start: datetime, found: Attempt, agreements: dict[str, Agreement]) -> None:
+        """Keep what the next plan starts from, if there is anything."""
+        problem = found.result.problem
+        horizon, names = problem.horizon, problem.switches.blocks if found.best.decision else ()
+        choices = {name: problem.switches.table(name, problem.settings) for name in names}
+        choices = {name: own for name, own in choices.items() if (own != OPEN).any()}
+        if agreements or choices:
+            self._warm = WarmStart.of(self._fingerprint, start, horizon.steps.count, horizon.scale, agreements, choices)
 
     def _inexact(self, found: Attempt, why: str) -> Note:
         """Label a plan that stopped short. Areas never agree on limits that conflict, which raises `PlanningError`."""
@@ -224,8 +238,8 @@ def central_plan(horizon: Horizon) -> Plan:
     network, faults = horizon.topology.network, MessageFaults(0.0, 0.0, 0.0, np.random.default_rng(0))
     run = Run(0, time.monotonic() + network.deadline_seconds(), faults)
     with one_thread():
-        found = attempt(horizon, Central(network, LocalEngine()), run)
-    fields, notes = plan_fields(found.result, found.schedule, explain=False)
+        found = attempt(horizon, Central(network, LocalEngine()), run, Chooser(horizon, run.deadline, {}))
+    fields, notes = plan_fields(found.best, found.schedule, explain=False)
     notes += [found.audit.imbalance] if found.audit.imbalance else []
     fields |= {"method": "central", "status": "degraded" if notes else "optimal"}
     return _plan(network, horizon.steps.start, notes, fields)

@@ -7,6 +7,7 @@ import numpy as np
 from dispatch.arrays import Floats, Indices, Mask
 from dispatch.assets.base.market import Prices
 from dispatch.assets.base.model import BINDS, Stage
+from dispatch.assets.base.reserves import ROWS as RESERVES
 from dispatch.planning.multipliers import Multipliers, with_tangents
 from dispatch.planning.priorities import BALANCE, GAP, PENALTY, Result, locked
 from dispatch.planning.problem import Problem
@@ -22,13 +23,16 @@ def prices_of(result: Result) -> tuple[Prices, dict[Stage, Solution]]:
     problem, horizon, dual = result.problem, result.problem.horizon, result.solution.dual
     balance, dearest = problem.rows["balance"], horizon.dearest_price / horizon.scale.price
     stages, released, program = _least_locked(result)
-    scarcity = np.zeros(len(dual))
+    scarcity, reserves = np.zeros(len(dual)), problem.rows.get(RESERVES, balance[:0])
     for stage in reversed(stages.values()):
         scarcity = np.where(np.abs(stage.dual) > BINDS, stage.dual, scarcity)
     tolerance = _bound_tolerance(problem, result.solution)
     if result.agreed:
         multipliers = _multipliers(problem, program, result.solution, tolerance, released)[0]
         dual = multipliers.highest(balance[scarcity[balance] == 0], dearest)
+        if len(reserves):  # each is the price of one more unit of its own, so they are raised apart from the buses'
+            dual = dual.copy()
+            dual[reserves] = multipliers.highest(reserves[scarcity[reserves] == 0], dearest)[reserves]
         wear = horizon.idle_preference / horizon.scale.price
         if _wear_shows(problem, dual, wear):
             dual = multipliers.without(dual, problem.store_columns().ravel(), wear)
@@ -40,7 +44,7 @@ def prices_of(result: Result) -> tuple[Prices, dict[Stage, Solution]]:
         dual = np.where(np.abs(dual) > PENALTY * dearest / 3, np.nan, dual)
     dual = (dual * horizon.scale.price).round(7 - int(np.ceil(np.log10(horizon.scale.price)))) + 0.0
     stored = {kind: -dual[rows] for kind, rows in problem.energy_rows.items()}
-    return Prices(dual[balance], scarcity[balance], stored, tolerance * horizon.scale.power), stages
+    return Prices(dual[balance], scarcity[balance], stored, dual[reserves], tolerance * horizon.scale.power), stages
 
 
 def _multipliers(

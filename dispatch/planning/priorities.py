@@ -52,6 +52,8 @@ class Result:
     """Where false losses had to be taken out, the result that had them."""
     preferred: Floats | None = None
     """The variables of the plan that is preferred among those as cheap as `solution`, whose prices hold for it too."""
+    error: float = np.inf
+    """The method's bound on how far the scaled cost of `solution` is from the optimum."""
 
     @property
     def x(self) -> Floats:
@@ -72,7 +74,7 @@ class Result:
 def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float = 1.0, ties: bool = True) -> Result:
     """Return the lexicographic optimum, or where the areas gave up. `strictness` divides the tolerances."""
     order = _Order(problem, method, run, strictness)
-    return order.conclude(_optimum(order), ties)
+    return replace(order.conclude(_optimum(order), ties), error=order.error)
 
 
 def _optimum(order: "_Order") -> Result:
@@ -84,6 +86,24 @@ def _optimum(order: "_Order") -> Result:
             return replace(first, agreed=False)
         order.lock_in(stage)
     return order.first_if_it_will_do(first) or order.minimise_cost() or replace(first, agreed=False)
+
+
+def penalties(problem: Problem) -> Floats:
+    """Return the high price of each variable of a shortfall, and 0 for any other."""
+    prices, horizon = np.zeros(len(problem.program.linear)), problem.horizon
+    for priority, weight in _WEIGHTS.items():
+        own = [columns for stage, columns in reversed(problem.stages.items()) if stage.priority is priority]
+        for at, columns in enumerate(own):
+            prices[columns] = (weight + at / len(own)) * PENALTY * horizon.dearest_price / horizon.scale.price
+    return prices
+
+
+def stage_weights(problem: Problem, stage: Stage) -> Floats:
+    """Return what each variable counts for when one stage is minimised by itself."""
+    weights = np.zeros(len(problem.program.linear))
+    for own in (own for own in problem.shortfalls if own.priority is stage.priority):
+        weights[problem.columns[own.block][own.levels == stage.level]] = own.urgency
+    return weights
 
 
 def locked(program: Program, stage: Solution) -> Mask:
@@ -120,12 +140,7 @@ class _Order:
         self._last_solve: tuple[Program, Goal] | None = None
         """What the optimum solves, if solving that more closely keeps the priorities."""
         self._stages: dict[Stage, Solution] = {}
-        self._priced = problem.program.linear.copy()
-        for priority, weight in _WEIGHTS.items():
-            own = [columns for stage, columns in reversed(self._columns.items()) if stage.priority is priority]
-            for at, columns in enumerate(own):
-                price = (weight + at / len(own)) * PENALTY * self._horizon.dearest_price
-                self._priced[columns] += price / self._horizon.scale.price
+        self._priced, self.error = problem.program.linear + penalties(problem), np.inf
 
     def falls_short(self, *stages: Stage) -> bool:
         """Return whether the latest answer fails to meet any of these stages."""
@@ -149,9 +164,7 @@ class _Order:
 
     def minimise(self, stage: Stage) -> bool:
         """Minimise one stage's shortfall and nothing else. Returns whether the areas agreed."""
-        horizon, linear = self._horizon, np.zeros(len(self._priced))
-        for own in (own for own in self._problem.shortfalls if own.priority is stage.priority):
-            linear[self._problem.columns[own.block][own.levels == stage.level]] = own.urgency
+        horizon, linear = self._horizon, stage_weights(self._problem, stage)
         if (excess := self._problem.columns.get("excess_loss")) is not None:  # or false losses would hide it
             linear[excess] = self._program.linear[excess] * horizon.scale.price / (PENALTY * horizon.dearest_price)
         alone = replace(self._program, linear=linear, curvature=np.zeros(len(linear)))
@@ -224,7 +237,7 @@ class _Order:
         """Return the result with its ties broken, or None if that failed or cost money."""
         assert result.solution
         run, problem, best = self._run, self._problem, result.solution.x
-        wear, before = self._horizon.idle_preference / self._horizon.scale.price, _Trace.of(run)
+        before = _Trace.of(run)
         money = max(np.abs(problem.costs(best)[self._program.money]).sum(), self._goal.least_money)
         # What the areas leave unbalanced is worth money too, which the weights that break ties know nothing of.
         allowed = self._goal.gap / 4 * money
@@ -238,11 +251,10 @@ class _Order:
             run.move_first_to(name)
             return found.x
 
-        if (x := break_ties(problem, result.program, result.solution, same_price, solve)) is not None:
-            worn = wear * problem.weights.of(x - best)[problem.store_columns()].sum()
-            if problem.costs(x).sum() - problem.costs(best).sum() - worn <= allowed:
-                run.residuals = run.residuals[0], before.residuals[1]  # the prices are still those of the optimum
-                return result if x is best else replace(result, preferred=x)
+        x = break_ties(problem, result.program, result.solution, same_price, solve)
+        if x is not None and problem.costs(x).sum() - problem.costs(best).sum() - problem.wear(x - best) <= allowed:
+            run.residuals = run.residuals[0], before.residuals[1]  # the prices are still those of the optimum
+            return result if x is best else replace(result, preferred=x)
         before.restore(run)
         return None
 
@@ -263,6 +275,8 @@ class _Order:
     def _solve(self, program: Program, goal: Goal) -> tuple[Solution | None, bool]:
         weights = self._problem.weights
         answer = self._method.solve(weights.for_solver(program), goal, self._run)
+        if answer.agreed and np.isfinite(goal.gap):
+            self.error = self._method.error
         return answer.solution and weights.per_hour(answer.solution), answer.agreed and answer.solution is not None
 
     def _let_stores_rest(self, result: Result) -> Solution | None:
@@ -280,9 +294,14 @@ class _Order:
         return self._try(program, replace(goal, price=close)) or result.solution
 
 
+def least_money(problem: Problem) -> float:
+    """Return a floor under the scaled money that changes hands, so that a plan which costs nothing has a tolerance."""
+    horizon = problem.horizon
+    return 1e-3 * (horizon.peak_load or horizon.typical_power) / horizon.scale.power * horizon.steps.count
+
+
 def _cost_goal(problem: Problem, strictness: float) -> Goal:
     horizon = problem.horizon
     power = (horizon.peak_load or horizon.typical_power) / horizon.scale.power
     balance = 0.9 * BALANCE * min(power, _LARGEST_SYSTEM)
-    least_money = 1e-3 * power * horizon.steps.count
-    return Goal("cost", balance / strictness, _PRICE_AGREEMENT / strictness, GAP / strictness, least_money)
+    return Goal("cost", balance / strictness, _PRICE_AGREEMENT / strictness, GAP / strictness, least_money(problem))

@@ -7,12 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from dispatch.arrays import Floats, Indices
+from dispatch.assets.base.exchange import add_bans
 from dispatch.assets.base.model import Model, Priority, Shortfall, Stage, Values
 from dispatch.flows.ac import AcModel, AcVariables
 from dispatch.planning.choices import Choices
 from dispatch.planning.horizon import Horizon
 from dispatch.planning.surplus import add_surplus, tie_surplus
 from dispatch.program.program import Program, Term, terms_at
+from dispatch.program.switches import Settings, Switches
 from dispatch.program.weights import Weights
 
 
@@ -24,6 +26,9 @@ class Problem:
     choices: Choices
     program: Program
     """Its costs are per hour. `weights` turns it into what a solver must minimise."""
+    relaxed: Program
+    """The same with every switch open."""
+    switches: Switches
     weights: Weights
     injections: Mapping[str, list[Term]]
     """By kind, the terms that add up to `Dispatch.power`."""
@@ -45,6 +50,10 @@ class Problem:
         """Whether any line's losses are relaxed into a cone."""
         return self.ac is not None and bool(self.ac.network.lossy.any())
 
+    @property
+    def settings(self) -> Settings:
+        return self.switches.all_open() if self.choices.switches is None else self.choices.switches
+
     def values(self, x: Floats) -> Values:
         """Return a solution's variables by name, in the network's unit."""
         return Values(self.columns, x, self.horizon.scale)
@@ -56,6 +65,17 @@ class Problem:
     def costs(self, x: Floats) -> Floats:
         """Return each variable's part of the scaled objective."""
         return self.weights.of(self.program.costs(x))
+
+    def objective(self, x: Floats) -> float:
+        """Return the scaled cost by which plans are compared, without the wear and the aids of the AC models."""
+        costs = np.where(self.program.money, self.costs(x), self.weights.of(self.program.linear * x))
+        return float(costs.sum() - costs[self.columns.get("excess_loss", [])].sum()) - self.wear(x)
+
+    def wear(self, x: Floats) -> float:
+        """Return the part of the scaled objective that only keeps stores at rest."""
+        return float(
+            self.horizon.idle_preference / self.horizon.scale.price * self.weights.of(x)[self.store_columns()].sum()
+        )
 
     def store_columns(self) -> Indices:
         """Return the variables that make up the power of the stores, with a column for each step."""
@@ -89,7 +109,7 @@ def formulate(horizon: Horizon, choices: Choices) -> Problem:
     demand = fleets.at_buses(fleets.demands, lambda fleet: fleet.demand)
     balance = model.rows["balance"] = model.equations(np.arange(len(demand)), demand)
 
-    injections = _add_assets(model, horizon, choices)
+    injections = _add_assets(model, horizon)
     for fleet in fleets:
         model.add(balance[fleet.bus], *injections[fleet.name])
     for fleet, outlets in fleets.outlets():
@@ -115,19 +135,23 @@ def formulate(horizon: Horizon, choices: Choices) -> Problem:
     if choices.ties_surplus:  # last, so that the flows have the same columns under all choices
         tie_surplus(model, horizon, injections)
 
-    program, weights = model.build()
+    relaxed, weights = model.build()
+    program = relaxed if choices.switches is None else model.switches.applied(relaxed, choices.switches)
     shared = "columns", "rows", "limits", "shortfalls", "energy_rows", "valued", "spills", "round_trip_losses", "urgent"
     names = {name: getattr(model, name) for name in shared}
-    return Problem(horizon, choices, program, weights, injections, ac, ac_variables, **names)
+    return Problem(horizon, choices, program, relaxed, model.switches, weights, injections, ac, ac_variables, **names)
 
 
-def _add_assets(model: Model, horizon: Horizon, choices: Choices) -> dict[str, list[Term]]:
-    """Write each kind's own equations, the operators' holds, and the wear that lets stores rest."""
+def _add_assets(model: Model, horizon: Horizon) -> dict[str, list[Term]]:
+    """Write each kind's own equations, the operators' holds, the wear that lets stores rest, and the reserves."""
     fleets = horizon.fleets
-    injections = {fleet.name: fleet.build(model, choices.assets.get(fleet.name)) for fleet in fleets.demands}
+    injections = {fleet.name: fleet.build(model) for fleet in fleets.demands}
     for fleet in fleets.sources:
-        injections[fleet.name] = power = fleet.build(model, choices.assets.get(fleet.name))
+        injections[fleet.name] = power = fleet.build(model)
         fleet.holds.add_to(model, fleet.bus, power)
         for columns, _ in power if fleet.role == "stored" else ():
             model.add_wear(columns, horizon.idle_preference)
+    add_bans(model, fleets, injections)
+    if horizon.reserves:
+        horizon.reserves.add_to(model, injections)
     return injections

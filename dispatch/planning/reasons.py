@@ -10,6 +10,7 @@ from dispatch.assets.base.fleet import Dispatchable
 from dispatch.assets.base.market import Market, Why
 from dispatch.flows.ac_state import AcState
 from dispatch.notes import figure
+from dispatch.planning.choice_reasons import ChoiceReasons
 from dispatch.planning.plan import Reason
 from dispatch.planning.problem import Problem
 from dispatch.planning.sacrifices import Sacrifice
@@ -28,12 +29,13 @@ def reasons_of(
     problem: Problem, schedule: Schedule, market: Market, sacrifices: Sequence[Sacrifice]
 ) -> dict[str, list[Reason]]:
     """Return the reasons of each source, and of each demand of which some is dropped."""
-    fleets, fixed, shared, reasons = problem.horizon.fleets, problem.choices.assets, _Shared().__getitem__, {}
+    fleets, shared, reasons = problem.horizon.fleets, _Shared().__getitem__, {}
+    choices = ChoiceReasons(problem, schedule, market)
     for fleet in fleets.sources:
         dispatch = schedule.dispatch[fleet.name]
         ordered = np.asarray((fleet.out_of_service | fleet.holds.ordered).any(axis=1))
         for at, name in enumerate(fleet.ids):
-            own = fleet.explain(at, dispatch, market, fixed.get(fleet.name))
+            own = choices.amended(fleet.explain(at, dispatch, market), fleet, at)
             if schedule.ac:
                 own = _within_rating(own, fleet, at, dispatch.power[at], schedule.ac, market)
             if at in fleet.stuck:
@@ -44,7 +46,7 @@ def reasons_of(
     for demand in fleets.demands:
         dispatch = schedule.dispatch[demand.name]
         for at in np.flatnonzero(dispatch.power.any(axis=1)).tolist():
-            reasons[demand.ids[at]] = list(map(shared, demand.explain(at, dispatch, market, fixed.get(demand.name))))
+            reasons[demand.ids[at]] = list(map(shared, demand.explain(at, dispatch, market)))
     for sacrifice in sacrifices:
         for step in sacrifice.steps:
             reasons[sacrifice.note.subject][step] = shared(sacrifice.why)
@@ -92,7 +94,7 @@ def _within_rating(
     full = full & (low + near < power) & (power < high - near) | clipped
     still = np.maximum(high, -low) <= near
     for why, is_full, is_still, given in zip(reasons, full.tolist(), still.tolist(), reactive.tolist(), strict=True):
-        if not (is_full or is_still):
+        if not (is_full or is_still) or why[0] in ("off", "must_rest"):
             yield why
             continue
         amount = f"{'giving' if given > 0 else 'taking'} {figure(abs(given))} {unit}" if abs(given) > near else ""

@@ -19,6 +19,12 @@ class State(Part):
     """Output just before the first step, from which an asset ramps."""
     drawn: dict[str, NonNegative] = Field(default_factory=dict)
     """For a plan that begins inside a step, what each connection with a peak charge has imported in that step."""
+    on: dict[str, bool] = Field(default_factory=dict)
+    """Whether each unit with a commitment is on. Where that is left out, its `power` tells."""
+    since_minutes: dict[str, NonNegative] = Field(default_factory=dict)
+    """For how long it has been on or off."""
+    before_minutes: dict[str, NonNegative] = Field(default_factory=dict)
+    """For how long it had been the other way, while no meter has confirmed its start or stop; and else 0."""
     if TYPE_CHECKING:  # the other fields come from the kinds
         soc: dict[str, Fraction] = Field(default_factory=dict)
         peak: dict[str, Number] = Field(default_factory=dict)

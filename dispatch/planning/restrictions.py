@@ -5,7 +5,7 @@ something no equipment could follow narrows the choices for the next solve. The 
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from dispatch.planning.choices import Choices
 from dispatch.planning.horizon import Horizon
@@ -28,6 +28,10 @@ class Rule:
         """Return the choices with whatever can be decided before a solve."""
         return choices
 
+    def preempt(self, problem: Problem) -> Choices | None:
+        """Return other choices if this problem is not worth solving, and else None."""
+        return None
+
     def restrict(self, result: Result) -> Choices | None:
         """Return the choices for another solve, or None if this rule accepts the result."""
         return None
@@ -39,23 +43,6 @@ class Rule:
     def conclude(self, result: Result | None) -> Result | None:
         """Return the result that stands, given the loop's last. That is None if its last solve failed."""
         return result
-
-
-class AssetChoices(Rule):
-    """The kinds' own choices, such as whether a store charges or discharges in a step."""
-
-    def restrict(self, result: Result) -> Choices | None:
-        choices, values = result.problem.choices, result.problem.values(result.x)
-        for fleet in self.horizon.fleets:
-            if (fixed := fleet.restrict(values, choices.assets.get(fleet.name))) is not None:
-                return choices.with_assets(fleet.name, fixed)
-        return None
-
-    def recover(self, choices: Choices, error: Exception) -> Choices | None:
-        for fleet in self.horizon.fleets if isinstance(error, InfeasibleError) else ():
-            if fleet.name in choices.assets and (fixed := fleet.recover(choices.assets[fleet.name])) is not None:
-                return choices.with_assets(fleet.name, fixed)
-        return None
 
 
 class LocalSurplus(Rule):
@@ -70,37 +57,24 @@ class LocalSurplus(Rule):
         return replace(problem.choices, ties_surplus=True)
 
 
-def guessed(horizon: Horizon, choices: Choices) -> int:
-    """Count the assets' choices that were made by a rule of thumb."""
-    return sum(fleet.guessed(choices.assets[fleet.name]) for fleet in horizon.fleets if fleet.name in choices.assets)
-
-
-@dataclass(frozen=True)
-class Trial:
-    """One run of the loop."""
-
-    result: Result
-    opening: Result
-    """The last solve in which the assets' choices were still those that the loop began with."""
-
-
-def solve_and_restrict(horizon: Horizon, start: Choices, rules: Sequence[Rule], solve: Solve) -> Trial:
+def solve_and_restrict(horizon: Horizon, start: Choices, rules: Sequence[Rule], solve: Solve) -> Result:
     """Run the loop from `start`. Raises the error of a solve that failed, if no rule can go on from it."""
     choices: Choices | None = start
-    opening = result = failure = None
+    result = failure = None
     while choices:
         for rule in rules:
             choices = rule.prepare(choices)
+        problem = formulate(horizon, choices)
         try:
-            result = solve(formulate(horizon, choices))
+            if choices := next(filter(None, (rule.preempt(problem) for rule in rules)), None):
+                continue
+            result = solve(problem)
+            choices = next(filter(None, (rule.restrict(result) for rule in rules)), None) if result.agreed else None
         except (InfeasibleError, SolverError) as error:
             result, failure = None, error
-            choices = next(filter(None, (rule.recover(choices, error) for rule in rules)), None)
-        else:
-            opening = result if opening is None or (result.agreed and choices.assets is start.assets) else opening
-            choices = next(filter(None, (rule.restrict(result) for rule in rules)), None) if result.agreed else None
+            choices = next(filter(None, (rule.recover(problem.choices, error) for rule in rules)), None)
     for rule in rules:
         result = rule.conclude(result)
-    if result is None or opening is None:
+    if result is None:
         raise failure or InfeasibleError
-    return Trial(result, opening)
+    return result

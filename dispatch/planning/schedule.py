@@ -1,14 +1,18 @@
 """A solution as set points in the network's unit: what equipment would be told to do."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from dispatch.arrays import Floats
+from dispatch.assets.base.fleet import Dispatchable
 from dispatch.assets.base.model import NOISE
+from dispatch.assets.base.reserves import SHORT, Held
 from dispatch.assets.base.results import Dispatch
 from dispatch.flows.ac_state import AcState, ac_state
 from dispatch.planning.priorities import BALANCE, CONE_NOISE, Result
+from dispatch.program.switches import OPEN
 
 _ROUNDING = 10 * BALANCE
 """How far past a limit a solved program may leave a power, as a share of all the power in play."""
@@ -23,6 +27,8 @@ class Schedule:
     flow: Floats
     surplus: Floats
     ac: AcState | None = None
+    reserve: Held = field(default_factory=dict)
+    reserve_short: Floats = field(default_factory=lambda: np.empty(0))
 
 
 def schedule_of(result: Result) -> Schedule:
@@ -47,10 +53,15 @@ def schedule_of(result: Result) -> Schedule:
             return np.zeros(raw.shape)
         return tidy(np.where(raw < np.clip(0.9 * most, noise / 10, noise), 0.0, raw), 0.0, most)
 
-    dispatch = {
-        fleet.name: fleet.follow(tidy(problem.power(result.x, fleet.name), fleet.low, fleet.high), rounding)
-        for fleet in fleets.sources
-    }
+    def followed(fleet: Dispatchable[Any]) -> Dispatch:
+        switches, settings, direction = problem.switches, problem.choices.switches, f"{fleet.name}.direction"
+        on = switches.table(fleet.commitments.block, problem.settings) != 0 if fleet.commitments else None
+        own = fleet.follow(tidy(problem.power(result.x, fleet.name), *fleet.limits_when(on)), rounding)
+        if settings is not None and direction in switches.blocks:
+            own = replace(own, one_way=switches.table(direction, settings) != OPEN)
+        return own if on is None else replace(own, on=on)
+
+    dispatch = {fleet.name: followed(fleet) for fleet in fleets.sources}
     least, drawn, ac = horizon.dc.low, {fleet.name: fleet.demand for fleet in fleets.demands}, None
     if problem.ac and problem.ac_variables:
         ac = ac_state(problem.ac, problem.ac_variables, values, dispatch, tidy)
@@ -58,4 +69,8 @@ def schedule_of(result: Result) -> Schedule:
         drawn = {kind.fleet.name: ac.drawn(kind, kind.fleet.demand) for kind in problem.ac.demands}
     for name, demand in drawn.items():
         dispatch[name] = Dispatch(shortfall(problem.power(result.x, name), np.maximum(demand, 0.0)), {}, demand)
-    return Schedule(dispatch, tidy(values["flow"], least, horizon.dc.high), shortfall(values["surplus"], np.inf), ac)
+    flow, surplus = tidy(values["flow"], least, horizon.dc.high), shortfall(values["surplus"], np.inf)
+    if not (reserves := horizon.reserves):
+        return Schedule(dispatch, flow, surplus, ac)
+    held = reserves.held(values, dispatch, rounding)
+    return Schedule(dispatch, flow, surplus, ac, held, shortfall(values[SHORT], reserves.amount))

@@ -1,95 +1,71 @@
-"""The best plan found that equipment can follow: the loop of restrictions, run from each first guess worth trying."""
+"""The best plan that equipment can follow: the loop of restrictions, and under AC models a second try or two."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
-from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
-from dispatch.arrays import Floats
 from dispatch.assets.base.model import Priority
 from dispatch.errors import PlanningError
 from dispatch.planning.choices import Choices
 from dispatch.planning.dead_islands import DeadIslands, serves_more, sparing_stores
+from dispatch.planning.decision import Decision
 from dispatch.planning.exactness import FalseLosses, is_physical
-from dispatch.planning.guesses import best_of_each_step, cheaper_guesses, safer_guesses
 from dispatch.planning.horizon import Horizon
-from dispatch.planning.priorities import Result
-from dispatch.planning.restrictions import AssetChoices, LocalSurplus, Rule, Solve, Trial, guessed, solve_and_restrict
+from dispatch.planning.priorities import BALANCE, Result
+from dispatch.planning.restrictions import LocalSurplus, Rule, Solve, solve_and_restrict
+from dispatch.planning.switching import Chooser, Switching
 from dispatch.program.program import InfeasibleError
 from dispatch.solvers.interior import SolverError
 
 _FAILURES = InfeasibleError, SolverError, PlanningError
-_MARGIN = 1e-4
-"""What a later guess must gain to replace an earlier one, as a share of the money or of the power in play."""
 
 
-def best_plan(horizon: Horizon, solve: Solve, deadline: float) -> Result:
-    """Return the best result of all the guesses. Only the first may raise: any other that fails is passed over."""
-    search = _Search(horizon, solve, deadline)
-    result = search.over_directions(Choices())
-    if result.agreed and time.monotonic() < deadline and (sooner := sparing_stores(result)):
-        with suppress(*_FAILURES):
-            other = search.over_directions(sooner)
-            if other.agreed and serves_more(other, result) and is_physical(other):
-                return other
-    return result
+class Best(NamedTuple):
+    """A result, and the decision that its switches come from, if it needed one."""
+
+    result: Result
+    decision: Decision | None
+
+    @property
+    def cost(self) -> float:
+        """The scaled objective, with the worths that are no money."""
+        return self.result.problem.objective(self.result.x) + (self.decision.switch_cost if self.decision else 0.0)
 
 
-class _Search:
-    def __init__(self, horizon: Horizon, solve: Solve, deadline: float) -> None:
-        self._horizon, self._solve, self._deadline = horizon, solve, deadline
+def best_plan(horizon: Horizon, solve: Solve, chooser: Chooser, deadline: float) -> Best:
+    """Return the best result. Only the first try may raise: any other that fails is passed over."""
 
-    def over_directions(self, start: Choices) -> Result:
-        """Run the loop with the directions open; if it had to guess any, run it from the other guesses too."""
-        first = self._trial(start)
-        if not (first.result.agreed and guessed(self._horizon, first.result.problem.choices)):
-            return first.result
-        tried = [first.result, *self._results(cheaper_guesses(first.opening))]
-        if _falls_shorter(first.result, first.opening):
-            tried += self._results(safer_guesses(first.opening))
-        tried += self._results(best_of_each_step(tried, [_step_costs(result)[0] for result in tried]))
-        best = reduce(_better, [result for result in tried if is_physical(result)] or tried)
-        floor = reduce(_better, [result.relaxed or result for result in tried])
-        return replace(best, relaxed=None if is_physical(floor) else floor)
-
-    def _trial(self, start: Choices) -> Trial:
-        horizon = self._horizon
-        rules: list[Rule] = [LocalSurplus(horizon), AssetChoices(horizon)]
+    def tried(start: Choices, lossless: bool = False) -> Best:
+        switching = Switching(horizon, chooser, lossless)
+        rules: list[Rule] = [LocalSurplus(horizon), switching]
         if horizon.ac:
             rules = [DeadIslands(horizon), *rules]
-            rules += [FalseLosses(horizon, self._deadline)] if horizon.ac.network.lossy.any() else []
-        return solve_and_restrict(horizon, start, rules, self._solve)
+            rules += [FalseLosses(horizon, deadline)] if horizon.ac.network.lossy.any() else []
+        return Best(solve_and_restrict(horizon, start, rules, solve), switching.decision)
 
-    def _results(self, guesses: Iterable[Choices]) -> list[Result]:
-        results = []
-        for guess in guesses:
-            with suppress(*_FAILURES):
-                results.append(self._trial(guess).result)
-        return [result for result in results if result.agreed]
-
-
-def _falls_shorter(one: Result, other: Result) -> bool:
-    """Return whether `one` has the larger shortfall in the first priority in which the two differ."""
-    horizon = one.problem.horizon
-    margin = _MARGIN * horizon.typical_power / horizon.scale.power
-    differences = np.subtract(one.shortfalls(*Priority), other.shortfalls(*Priority)).tolist()
-    return next((difference > 0 for difference in differences if abs(difference) > margin), False)
+    best = tried(Choices())
+    if best.result.agreed and best.result.relaxed and best.decision and best.decision.model != "lindistflow":
+        with suppress(*_FAILURES):  # the choices may have counted on false losses
+            other = tried(Choices(), lossless=True)
+            if other.result.agreed and is_physical(other.result) and _is_better(other, best):
+                best = other
+    if best.result.agreed and time.monotonic() < deadline and (sooner := sparing_stores(best.result)):
+        with suppress(*_FAILURES):
+            other = tried(sooner)
+            if other.result.agreed and serves_more(other.result, best.result) and is_physical(other.result):
+                return other
+    return best
 
 
-def _better(best: Result, other: Result) -> Result:
-    if _falls_shorter(best, other) or _falls_shorter(other, best):
-        return other if _falls_shorter(best, other) else best
-    (own, _), (least, money) = _step_costs(other), _step_costs(best)
-    return other if own.sum() < least.sum() - _MARGIN * money else best
+def more_short(horizon: Horizon, one: Sequence[float], other: Sequence[float]) -> float:
+    """Return by how much `one` has the larger shortfall in the first stage in which the two differ, or else 0."""
+    margin = BALANCE * horizon.typical_power / horizon.scale.power * horizon.steps.count
+    return next((float(more) for more in np.subtract(one, other) if abs(more) > margin), 0.0)
 
 
-def _step_costs(result: Result) -> tuple[Floats, float]:
-    """Return each step's true cost, with the worths that are no money; and all the money that changes hands."""
-    problem, horizon = result.problem, result.problem.horizon
-    fleets, scale, costs = horizon.fleets, horizon.scale, problem.costs(result.x)
-    money = fleets.stacked(fleet.cost(problem.power(result.x, fleet.name)) for fleet in fleets.sources)
-    worth = fleets.stacked(costs[problem.columns[block]] for block in problem.valued).sum(axis=0)
-    return money.sum(axis=0) + worth * scale.power * scale.price * horizon.steps.whole_hours, float(np.abs(money).sum())
+def _is_better(one: Best, other: Best) -> bool:
+    more = more_short(one.result.problem.horizon, *(own.result.shortfalls(*Priority) for own in (one, other)))
+    return not is_physical(other.result) or more < 0 or (more == 0 and one.cost < other.cost)

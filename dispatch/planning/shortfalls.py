@@ -46,6 +46,8 @@ class Shortfalls:
             yield from source.holds.missed(dispatch[source.name].power, self._slack, source.unit)
         for fleet in horizon.fleets:
             yield from fleet.warnings(dispatch[fleet.name], self._slack)
+        if horizon.reserves:
+            yield from horizon.reserves.findings(self._schedule.reserve_short)
         unit = horizon.topology.network.unit
         if holds := horizon.topology.holds:
             yield from holds.missed(self._schedule.flow, max(self._slack, _TIE * horizon.typical_power), unit)
@@ -54,7 +56,12 @@ class Shortfalls:
     def _from_variables(self) -> Iterator[Finding]:
         """Yield the shortfalls that no kind words for itself, so that none can pass in silence."""
         horizon, values = self._problem.horizon, self._problem.values(self._result.x)
-        worded = {"hold_missed", "surplus", *(code for fleet in horizon.fleets for code in fleet.own_warnings)}
+        worded = {
+            "hold_missed",
+            "surplus",
+            "reserve_missed",
+            *(code for fleet in horizon.fleets for code in fleet.own_warnings),
+        }
         steps, unit = horizon.steps, horizon.topology.network.unit
         for own in (own for own in self._problem.shortfalls if own.code not in worded):
             short = values[own.block]

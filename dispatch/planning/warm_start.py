@@ -1,4 +1,4 @@
-"""What one plan's rounds hand to the next: where the areas agreed, shifted along the horizon."""
+"""What one plan hands to the next: where the areas agreed, and the discrete choices, shifted along the horizon."""
 
 import base64
 import json
@@ -11,6 +11,7 @@ import numpy as np
 from dispatch.arrays import Floats
 from dispatch.methods.method import Agreement
 from dispatch.program.program import Scale
+from dispatch.program.switches import OPEN, Settings
 
 
 @dataclass(frozen=True)
@@ -22,17 +23,24 @@ class WarmStart:
     start: datetime
     tables: Mapping[str, Floats]
     """By goal: the value, the price, the penalty, and then each secant's value and price; by end, quantity and step."""
+    choices: Mapping[str, Settings]
+    """By block of switches, object and step."""
 
     @staticmethod
     def of(
-        fingerprint: str, start: datetime, steps: int, scale: Scale, agreements: Mapping[str, Agreement]
+        fingerprint: str,
+        start: datetime,
+        steps: int,
+        scale: Scale,
+        agreements: Mapping[str, Agreement],
+        choices: Mapping[str, Settings],
     ) -> "WarmStart":
         tables = {}
         for name, own in agreements.items():
             secants = () if own.secants is None else own.secants.reshape(-1, *own.value.shape)
             table = np.array([own.value, own.price, own.penalty, *secants])
             tables[name] = table.reshape(len(table), 2, -1, steps) * _units(name, scale, len(table))
-        return WarmStart(fingerprint, start, tables)
+        return WarmStart(fingerprint, start, tables, choices)
 
     def shifted(self, start: datetime, step: timedelta, steps: int, scale: Scale) -> dict[str, Agreement]:
         """Return the agreements for another horizon. Its new steps start from the nearest one known.
@@ -49,12 +57,21 @@ class WarmStart:
                 agreements[name] = Agreement(moved[0], moved[1], moved[2], secants)
         return agreements
 
+    def shifted_choices(self, start: datetime, step: timedelta, steps: int) -> dict[str, Settings]:
+        """Return the choices for another horizon. Those of its new steps are open."""
+        wanted = np.arange(steps) + (start - self.start) // step
+        return {
+            name: np.where((wanted >= 0) & (wanted < own.shape[1]), own.take(wanted, axis=1, mode="clip"), OPEN)
+            for name, own in self.choices.items()
+        }
+
     def to_bytes(self) -> bytes:
         tables = {
             name: {"shape": table.shape, "data": base64.b64encode(table.astype("<f8").tobytes()).decode()}
             for name, table in self.tables.items()
         }
-        return json.dumps({"fingerprint": self.fingerprint, "start": self.start.isoformat(), "tables": tables}).encode()
+        stored = {"fingerprint": self.fingerprint, "start": self.start.isoformat(), "tables": tables}
+        return json.dumps(stored | {"choices": {name: own.tolist() for name, own in self.choices.items()}}).encode()
 
     @staticmethod
     def from_bytes(data: bytes, fingerprint: str) -> "WarmStart | None":
@@ -65,9 +82,11 @@ class WarmStart:
                 name: np.frombuffer(base64.b64decode(table["data"]), "<f8").reshape(table["shape"])
                 for name, table in stored["tables"].items()
             }
-            warm = WarmStart(stored["fingerprint"], datetime.fromisoformat(stored["start"]), tables)
+            choices = {name: np.array(own, np.int8) for name, own in stored.get("choices", {}).items()}
+            warm = WarmStart(stored["fingerprint"], datetime.fromisoformat(stored["start"]), tables, choices)
             sound = all(map(_is_sound, tables.values()))
-        except (ValueError, LookupError, TypeError, AttributeError):
+            sound &= all(own.ndim == 2 and np.abs(own.astype(int)).max() <= 1 for own in choices.values())
+        except (ValueError, OverflowError, LookupError, TypeError, AttributeError):
             return None
         return warm if sound and warm.fingerprint == fingerprint and warm.start.tzinfo else None
 

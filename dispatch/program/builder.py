@@ -9,6 +9,7 @@ from scipy import sparse
 
 from dispatch.arrays import Floats, Indices
 from dispatch.program.program import Cones, Program, Scale, Term
+from dispatch.program.switches import Switches
 from dispatch.program.weights import Weights
 
 
@@ -27,6 +28,7 @@ class Builder:
         """The blocks of equations whose multipliers are read later."""
         self.limits: dict[str, tuple[Sequence[str], str]] = {}
         """For a block of variables, the id behind each of its rows, and what to call that object's bound."""
+        self.switches = Switches(scale)
         self._variables: list[Floats] = []
         self._rows: list[Floats] = []
         self._entries: list[Floats] = []

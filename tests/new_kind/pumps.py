@@ -52,7 +52,7 @@ class Pumps(Dispatchable[Pump]):
         self.wear = column(pump.wear for pump in assets)
         self.set_limits(-column(pump.max for pump in assets) * in_time[:, :-1], 0.0)
 
-    def build(self, model: Model, fixed: None) -> list[Term]:
+    def build(self, model: Model) -> list[Term]:
         due = self.due / self.steps.whole_hours  # an energy is written as the power that delivers it in a whole step
         draw = model.variables("pump", len(self), 0.0, -self.low, linear=self.wear, limit=(self.ids, "pump limit"))
         pumped = model.variables("pumped", len(self), due * self.falls_due, due, weight=1.0)
@@ -71,7 +71,7 @@ class Pumps(Dispatchable[Pump]):
     def audit(self, dispatch: Dispatch) -> Iterator[Check]:
         yield Check("energy", dispatch.state[PUMPED.name] - self.initial(PUMPED) - self.due)
 
-    def explain(self, at: int, dispatch: Dispatch, market: Market, fixed: None) -> Iterator[Why]:
+    def explain(self, at: int, dispatch: Dispatch, market: Market) -> Iterator[Why]:
         near = market.tolerance(self.low[at], self.high[at])
         for power, _, _, price in self.rows_with_prices(at, dispatch.power[at], market):
             if power < -near:

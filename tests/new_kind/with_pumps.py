@@ -81,7 +81,7 @@ def test_its_shortfall_is_warned_of_with_its_cause_and_never_costs_firm_load(opt
 
 
 def test_it_is_audited(monkeypatch):
-    def careless(self, model, fixed):
+    def careless(self, model):
         return [(model.variables("pump", len(self), -self.low, -self.low), -1.0)]
 
     monkeypatch.setattr(KINDS["pumps"].fleet, "build", careless)

@@ -16,7 +16,7 @@ SETTINGS = {
 
 
 def test_the_cases_are_found():
-    assert len(CASES) >= 21
+    assert len(CASES) >= 48
 
 
 @pytest.mark.parametrize("options", SETTINGS.values(), ids=SETTINGS)
@@ -38,6 +38,7 @@ def test_case(folder, options):
     for field, tolerance in (tolerances | {"soc": {"abs": 0.001}, "price": {"rel": 0.01}}).items():
         for name, values in expected.get(field, {}).items():
             assert getattr(result, field)[name] == pytest.approx(values, **tolerance), (field, name)
+    assert {name: result.on[name] for name in expected.get("on", {})} == expected.get("on", {})
     assert set(result.unserved) == set(expected.get("unserved", {}))
     assert set(result.surplus) == set(expected.get("surplus", {}))
     assert set(result.reasons) == {*result.power, *result.unserved}

@@ -152,6 +152,18 @@ class Asset(Part):
         values = ((variable.name, getattr(self, field) if field else 0.0) for variable, field in self.state.items())
         return {name: value for name, value in values if value is not None}
 
+    def completed(self, given: AssetState) -> AssetState:
+        """Return a state of which only a part is given."""
+        return {**self.initial_state(), **given}
+
+    def switched(self, state: AssetState, on: bool) -> AssetState:
+        """Return the state once a set point has said on or off."""
+        return state
+
+    def measured(self, state: AssetState, power: float) -> AssetState:
+        """Return the state as a measured power corrects it, beyond that power itself."""
+        return state
+
     def advance(self, state: AssetState, power: float | None, span: Span) -> AssetState:
         """Return the state after `span` at `power`, which is None while no set point is in force.
 

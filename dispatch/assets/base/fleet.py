@@ -1,18 +1,19 @@
 """What a kind of asset must provide. A fleet is all the assets of one kind over one horizon, as arrays."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Literal, Self, TypeVar, get_args
 
 import numpy as np
 
-from dispatch.arrays import Floats, Mask, column
+from dispatch.arrays import Floats, Indices, Mask, column, outside
 from dispatch.assets.base.asset import Asset, Cost, StateVariable, TimedCost
+from dispatch.assets.base.commitment import Commitments, Unit
 from dispatch.assets.base.holds import Holds
 from dispatch.assets.base.inputs import Inputs
 from dispatch.assets.base.market import Market, Why
-from dispatch.assets.base.model import Bounds, Model, Values
+from dispatch.assets.base.model import Bounds, Model
 from dispatch.assets.base.peaks import Billed
 from dispatch.assets.base.results import Check, Dispatch, Envelope, Finding, Leeway, Outlets
 from dispatch.assets.base.settlement import Rank, Turn
@@ -71,10 +72,7 @@ class Kind:
 
 
 class Fleet(ABC, Generic[_Asset]):
-    """All assets of one kind, of which there is at least one. Arrays have a row per asset and a column per step.
-
-    `fixed` stands for the kind's own discrete choices: any immutable value, and None while all are open.
-    """
+    """All assets of one kind, of which there is at least one. Arrays have a row per asset and a column per step."""
 
     own_warnings: ClassVar[tuple[str, ...]] = ()
     """The codes that `warnings` gives. Any other shortfall is warned of from the solver's variable."""
@@ -100,7 +98,7 @@ class Fleet(ABC, Generic[_Asset]):
         return column(given.get(asset.id, getattr(asset, field) if field else 0.0) for asset in self.assets)
 
     @abstractmethod
-    def build(self, model: Model, fixed: Any) -> list[Term]:
+    def build(self, model: Model) -> list[Term]:
         """Write the assets' variables and equations, and return the terms that add up to `Dispatch.power`."""
 
     @abstractmethod
@@ -108,7 +106,7 @@ class Fleet(ABC, Generic[_Asset]):
         """Yield each hard limit of the kind, checked from the plan's own numbers and not by the code of `build`."""
 
     @abstractmethod
-    def explain(self, at: int, dispatch: Dispatch, market: Market, fixed: Any) -> Iterable[Why]:
+    def explain(self, at: int, dispatch: Dispatch, market: Market) -> Iterable[Why]:
         """Yield one asset's reason for each step."""
 
     @abstractmethod
@@ -119,19 +117,7 @@ class Fleet(ABC, Generic[_Asset]):
         """Yield what the assets fall short of, with the codes in `own_warnings`. A power under `slack` is rounding."""
         return ()
 
-    def restrict(self, values: Values, fixed: Any) -> Any:
-        """Return narrower choices if no equipment could follow this solution, and else None."""
-        return None
-
-    def recover(self, fixed: Any) -> Any:
-        """Return other choices to try when these leave no solution, or None if there are none."""
-        return None
-
-    def guessed(self, fixed: Any) -> int:
-        """Count the choices that were made by a rule of thumb."""
-        return 0
-
-    def name_bounds(self, bounds: Bounds, power: list[Term], fixed: Any) -> None:
+    def name_bounds(self, bounds: Bounds, power: list[Term]) -> None:
         """Say which bounds stand for something other than the `limit` of their block."""
         return None
 
@@ -162,6 +148,12 @@ class Dispatchable(Fleet[_Asset]):
     high: Floats
     outlets: Outlets | None = None
     """The other buses that the assets feed."""
+    running_low: Floats
+    running_high: Floats
+    """With `running_low`, the limits of a unit that is on. `low` and `high` also allow it to be off."""
+    commitments: Commitments | None = None
+    barred: Mapping[str, Mask] = {}
+    """By `grid_charging` and `grid_export`, the assets for which that is false, if there are any."""
 
     def __init__(self, kind: Kind, assets: Sequence[_Asset], inputs: Inputs) -> None:
         super().__init__(kind, assets, inputs)
@@ -193,6 +185,37 @@ class Dispatchable(Fleet[_Asset]):
             step, at = np.argwhere((self.low > self.high).T)[0]
             limits = f"at least {self.low[at, step] + 0.0:g}, but its upper limit is {self.high[at, step] + 0.0:g}"
             raise PlanningError("infeasible", self.ids[at], f"{self.ids[at]} must give {limits}", int(step))
+        self.running_low, self.running_high = self.low, self.high
+
+    def allow_off(self, units: Sequence[Unit]) -> None:
+        """Let the units that have a commitment be off. The limits so far become those of a running unit."""
+        if any(unit.commitment for unit in units):
+            self.commitments = own = Commitments(self.name, units, self.inputs, (self.low == 0) & (self.high == 0))
+            self.running_low, self.running_high = (np.where(own.must_rest, 0.0, side) for side in (self.low, self.high))
+            may_stop = own.applies & ~own.must_run
+            self.low = np.where(may_stop, np.minimum(self.running_low, 0.0), self.running_low)
+            self.high = np.where(may_stop, np.maximum(self.running_high, 0.0), self.running_high)
+
+    def add_commitments(self, model: Model, power: Indices, sign: float = 1.0) -> Indices:
+        """Add the units' switches, and return them. `power` times `sign` is what they give."""
+        assert self.commitments
+        on = self.commitments.add_to(model, self.hourly_cost(np.zeros(self.low.shape)))
+        least, most = np.sort([sign * self.running_low, sign * self.running_high], axis=0)
+        model.switches.gate(on, True, power, least, most, "least power")
+        model.switches.gate(on, False, power, 0.0, 0.0, "off")
+        return on
+
+    def limits_when(self, on: Mask | None) -> tuple[Floats, Floats]:
+        """Return the power limits, given which units are on."""
+        if on is None:
+            return self.low, self.high
+        return np.where(on, self.running_low, 0.0), np.where(on, self.running_high, 0.0)
+
+    def audit_commitments(self, dispatch: Dispatch) -> Iterator[Check]:
+        """Yield the checks of being on and off, which hold for every kind."""
+        if self.commitments and dispatch.on is not None:
+            yield Check("limits while on or off", outside(dispatch.power, *self.limits_when(dispatch.on)))
+            yield from self.commitments.audit(dispatch.on)
 
     def set_costs(self, costs: Sequence[Cost | TimedCost]) -> None:
         """Keep the coefficients of the hourly cost."""
@@ -205,10 +228,12 @@ class Dispatchable(Fleet[_Asset]):
     def hourly_cost(self, power: Floats) -> Floats:
         """Return the money per hour at these set points."""
 
-    def cost(self, power: Floats) -> Floats:
+    def cost(self, dispatch: Dispatch) -> Floats:
         """Return the money in each step."""
-        hourly, peaks = self.hourly_cost(power) * self.steps.hours, self.peak_cost(power)
-        return hourly if peaks is None else hourly + peaks
+        money, peaks = self.hourly_cost(dispatch.power) * self.steps.hours, self.peak_cost(dispatch.power)
+        if self.commitments and dispatch.on is not None:
+            money = money * dispatch.on + self.commitments.start_cost(dispatch.on)
+        return money if peaks is None else money + peaks
 
     def peak_cost(self, power: Floats) -> Floats | None:
         """Return the money in each step that is not by the hour, or None if these assets never cost any."""
@@ -233,7 +258,7 @@ class Dispatchable(Fleet[_Asset]):
 
     def unavoidable(self) -> Floats:
         """Return the most power that may have to be reported as surplus."""
-        return self.forced()
+        return np.maximum(self.forced(), self.running_low)
 
     def forced(self) -> Floats:
         """Return the least output that the limits and the holds allow."""
@@ -242,6 +267,14 @@ class Dispatchable(Fleet[_Asset]):
     def can_discharge(self) -> Mask:
         """Return whether each `stored` asset has energy to give as the first step begins."""
         return np.ones((len(self), 1), bool)
+
+    def energy_terms(self, model: Model, sign: float) -> tuple[list[Term], Floats] | None:
+        """Return the terms and the constant that add up to `energy_at_hand`, as the power for a whole step."""
+        return None
+
+    def energy_at_hand(self, dispatch: Dispatch, sign: float) -> Floats | None:
+        """Return the energy that a store could give after each step, or with a `sign` of -1 take. Others have None."""
+        return None
 
     def leeways(self, dispatch: Dispatch, market: Market) -> Iterable[Leeway]:
         """Yield the leeway of each asset that follows a grid between two plans."""
@@ -260,13 +293,16 @@ class Dispatchable(Fleet[_Asset]):
                     table[at, step] = state[name]
         return Dispatch(power, tables)
 
-    def name_bounds(self, bounds: Bounds, power: list[Term], fixed: Any) -> None:
+    def name_bounds(self, bounds: Bounds, power: list[Term]) -> None:
         for columns, sign in power:
             bounds.rest_at_zero(columns)
             if self.rating is not None:
                 wants_more = bounds.multiplier[columns] * np.asarray(sign) < 0
                 rated = np.where(wants_more, self.high, -self.low) >= self.rating
                 bounds.rename(columns[rated], "apparent power limit")
+            if own := self.commitments:
+                bounds.rename(columns[own.must_rest & ~own.out], "least time off")
+                bounds.rename(columns[own.must_run & (bounds.multiplier[columns] > 0)], "least time on")
             bounds.names[columns[self.out_of_service]] = "out of service"
 
     def turn(self, planned: Dispatch) -> Turn | None:
@@ -279,7 +315,7 @@ class Dispatchable(Fleet[_Asset]):
 
     def rows_with_prices(self, at: int, power: Floats, market: Market) -> Iterator[tuple[float, ...]]:
         """Yield for each step one asset's `power`, its lower and upper limit, and the price at its bus."""
-        rows = power, self.low[at], self.high[at], market.price[self.bus[at]]
+        rows = power, self.running_low[at], self.running_high[at], market.price[self.bus[at]]
         return zip(*(row.tolist() for row in rows), strict=True)
 
 

@@ -59,6 +59,13 @@ class Holds:
             model.add(rows[capped], (within, -1))
             model.limits = {f"{self._block}.cap": limit} | model.limits  # so that an object's own limit is named first
 
+    def beyond(self, model: Model, rows: Indices, sign: float) -> Term:
+        """Return, as a term to take off, how far some objects are above their orders; or with a `sign` of -1, below."""
+        columns = np.zeros(self.ordered.shape, np.intp)
+        if self.ordered.any():
+            columns[self.ordered] = model.columns[self._block][int(sign > 0)]
+        return columns[rows], -1.0 * self.ordered[rows]
+
     def missed(self, power: Floats, slack: float, unit: str) -> Iterator[Finding]:
         """Yield a warning for each object that is not where an operator holds it."""
         position = np.cumsum(self.ordered).reshape(self.ordered.shape) - 1

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dispatch.arrays import Floats, Mask
-from dispatch.assets.base.asset import Asset
+from dispatch.assets.base.asset import Asset, AssetState
 from dispatch.assets.base.feedback import Feedback
 from dispatch.quantities import Quantity, Series, evaluate
 from dispatch.steps import Steps
@@ -15,6 +15,12 @@ from dispatch.steps import Steps
 ELECTRICITY = "electricity"
 MAX_AHEAD = 10_000
 """The steps past a horizon that are looked at, to tell what cannot wait."""
+
+
+def state_in(tables: Mapping[str, Mapping[str, float]], asset: Asset) -> AssetState:
+    """Return an asset's state from tables by variable. The document gives what they leave out."""
+    entries = ((key, tables.get(own.name, {}), at) for key, (own, at) in asset.entries().items())
+    return asset.completed({key: float(table[at]) for key, table, at in entries if at in table})
 
 
 @dataclass(frozen=True)
@@ -72,6 +78,10 @@ class Inputs:
             if correction := self.feedback.corrections.get(asset.id):
                 table[at] = correction.applied(table[at], self.steps, asset.follows_weather)
         return table
+
+    def state_of(self, asset: Asset) -> AssetState:
+        """Return an asset's whole state as the first step begins."""
+        return state_in(self.state, asset)
 
     def after(self, limit: Quantity, count: int) -> Floats:
         """Return a limit in the `count` steps after the horizon. A series is taken to keep its last value."""

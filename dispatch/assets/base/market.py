@@ -6,6 +6,7 @@ A sentence compares two numbers only where the comparison is true.
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from functools import cache, cached_property
 
 import numpy as np
@@ -33,6 +34,8 @@ class Prices:
     """Positive where more demand would worsen a shortfall, negative where it would ease one, else 0."""
     stored: Mapping[str, Floats]
     """By kind, the worth of a unit-hour in each store."""
+    reserve: Floats
+    """The price of each reserve, or NaN where it is short."""
     bound_tolerance: float
     """The prices take a set point that is this close to a limit, in the network's unit, to be at it."""
 
@@ -57,6 +60,11 @@ class Market:
         """Name a later step by its local time, and by its weekday too if that is another."""
         day, clock = self._times[step]
         return clock if day == self._times[now][0] and (step - now) * self._steps.minutes < 1440 else f"{day} {clock}"
+
+    def clock(self, time: datetime, now: int) -> str:
+        """Name a later time as `when` does, also if it lies past the horizon."""
+        name, is_near = self._steps.name(time), time - self._steps.time(now) < timedelta(days=1)
+        return name.removeprefix(f"{self._times[now][0]} ") if is_near else name
 
     def tolerance(self, low: Floats, high: Floats) -> float:
         """Return the difference under which two powers are the same, for an asset with these limits."""

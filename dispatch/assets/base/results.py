@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispatch.arrays import Floats, Indices, added_up
+from dispatch.arrays import Floats, Indices, Mask, added_up
 from dispatch.assets.base.model import Priority
 
 _NONE: Floats = np.empty(0)
@@ -24,6 +24,10 @@ class Dispatch:
     """What a `Demand` would draw at the plan's voltages."""
     available: Floats | float = 0.0
     """What `variable` generation was expected to have, where a plan is read back."""
+    on: Mask | None = None
+    """In a fleet with commitments, whether each unit is on. One that has none always is."""
+    one_way: Mask | None = None
+    """Where a direction was fixed, if any was."""
 
     @property
     def injection(self) -> Floats:

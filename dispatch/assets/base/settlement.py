@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dispatch.arrays import Floats
+from dispatch.arrays import Floats, Mask
 
 BASE_PRICE = 5.0
 """It is above every rank, so that a relaxed AC model never gains by wasting power in its lines."""
@@ -51,6 +51,10 @@ class Turn(NamedTuple):
     """What a warning calls `low` and `high`."""
     reserved_above: Floats | float = np.inf
     """The power beyond which it moves only to serve firm load."""
+    least_draw: Floats | None = None
+    """It draws at least this, or nothing."""
+    can_stop: Mask | bool = True
+    """For a unit with a commitment, whose `low` and `high` are those while it is on: whether its ramp lets it stop."""
 
 
 def merit_factor(prices: Floats) -> float:

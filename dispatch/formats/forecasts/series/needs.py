@@ -7,6 +7,7 @@ import numpy as np
 from dispatch.arrays import Floats
 from dispatch.assets import KINDS
 from dispatch.assets.base.asset import Asset, convert
+from dispatch.assets.base.reserves import Reserve
 from dispatch.network.document import Network
 from dispatch.network.parts import Line
 from dispatch.quantities import Series, numbers_in, series_in
@@ -43,7 +44,7 @@ _DEMANDS = tuple(kind.asset for kind in KINDS.values() if kind.role == "demand")
 class Need:
     """The fields that one series feeds."""
 
-    uses: list[tuple[Asset | Line, str, Series]] = field(default_factory=list)
+    uses: list[tuple[Asset | Line | Reserve, str, Series]] = field(default_factory=list)
     required: bool = False
 
     @property

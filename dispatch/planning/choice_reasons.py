@@ -1,0 +1,87 @@
+"""The reasons that come from discrete choices and reserves. They stand in for what prices alone would say."""
+
+from collections.abc import Iterable, Iterator
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from dispatch.arrays import Mask
+from dispatch.assets.base.exchange import closed_sides
+from dispatch.assets.base.fleet import Dispatchable
+from dispatch.assets.base.market import Market, Why
+from dispatch.notes import figure
+from dispatch.planning.priorities import BALANCE
+from dispatch.planning.problem import Problem
+from dispatch.planning.schedule import Schedule
+
+_AT_REST = ("idle", "empty", "direction_fixed")
+
+
+class ChoiceReasons:
+    """Amends the reasons of one plan's assets."""
+
+    def __init__(self, problem: Problem, schedule: Schedule, market: Market) -> None:
+        horizon = problem.horizon
+        self._schedule, self._market, self._reserves = schedule, market, horizon.reserves
+        self._closed = list(closed_sides(horizon.fleets, problem.switches, problem.settings))
+        self._needed: dict[str, list[tuple[str, Mask]]] = {}
+        noise = BALANCE * horizon.typical_power
+        for unit, reserve, steps in self._reserves.depend_on(schedule.dispatch, noise) if self._reserves else ():
+            self._needed.setdefault(unit, []).append((reserve, steps))
+
+    def amended(self, reasons: Iterable[Why], fleet: Dispatchable[Any], at: int) -> Iterable[Why]:
+        if fleet.name in self._schedule.reserve:
+            reasons = self._holding(reasons, fleet, at)
+        if fleet.commitments and fleet.commitments.applies[at, 0]:
+            reasons = self._committed(reasons, fleet, at)
+        for closed, rows, steps, words in self._closed:
+            if closed is fleet and rows[at]:
+                reasons = [
+                    ("barred", f"idle: {words}") if is_closed and why[0] in _AT_REST else why
+                    for why, is_closed in zip(reasons, steps.tolist(), strict=True)
+                ]
+        return reasons
+
+    def _holding(self, reasons: Iterable[Why], fleet: Dispatchable[Any], at: int) -> Iterator[Why]:
+        """Say where an asset forgoes something to hold a reserve, which then has a price."""
+        assert self._reserves
+        market, held = self._market, self._schedule.reserve[fleet.name][:, at]
+        prices, near = market.prices.reserve, market.tolerance(fleet.low[at], fleet.high[at])
+        held = held * ~(prices <= market.noise)  # a reserve that is short has no price
+        for step, (code, text) in enumerate(reasons):
+            if held[own := held[:, step].argmax(), step] > near:
+                holding = f"holds {figure(held[own, step])} {fleet.unit} for the reserve {self._reserves.ids[own]}"
+                is_cause = code in ("marginal", *_AT_REST)
+                yield ("holding_reserve", f"it {holding}") if is_cause else (code, f"{text}; it {holding}")
+            else:
+                yield code, text
+
+    def _committed(self, reasons: Iterable[Why], fleet: Dispatchable[Any], at: int) -> Iterator[Why]:
+        own, on, steps = fleet.commitments, self._schedule.dispatch[fleet.name].on, fleet.steps
+        assert own and on is not None
+        rows = (
+            on[at].tolist(),
+            own.minutes_left(on, at).tolist(),
+            own.out[at].tolist(),
+            self._market.price[fleet.bus[at]],
+        )
+        is_short = fleet.role == "firm"
+        for step, (why, is_on, left, is_out, price) in enumerate(zip(reasons, *rows, strict=True)):
+            until = steps.span(step).start + timedelta(minutes=left)
+            if is_out or (is_on and why[0] not in ("at_minimum", "fixed")):
+                yield why
+            elif left > 0:
+                clock = self._market.clock(steps.time(steps.index_after(until)), step)
+                must = ("must_run", "running: it must stay on") if is_on else ("must_rest", "off: it must rest")
+                yield must[0], f"{must[1]} until {clock}"
+            elif not is_on and is_short and price == np.inf:
+                yield "off", "off: power is short here, but running it would add to a shortfall that is as grave"
+            elif not is_on:
+                yield "off", "off: running would cost more than it saves"
+            elif names := [name for name, needed in self._needed.get(fleet.ids[at], ()) if needed[step]]:
+                yield "for_reserve", f"on for the reserve {names[0]}"
+            elif why[0] == "fixed":
+                yield "fixed", "running at the one power that it has: that is better than stopping"
+            else:
+                yield "at_minimum", "running at its minimum: that is better than stopping"

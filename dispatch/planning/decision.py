@@ -1,0 +1,183 @@
+"""All the discrete choices of a plan, made centrally by a mixed-integer solve. The method then settles the dispatch.
+
+The priorities are lexicographic here too. Most days can meet them all, and then take one search, for the least cost.
+"""
+
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+
+from dispatch.arrays import Floats, Mask
+from dispatch.assets.base.model import Priority
+from dispatch.flows.branch_flow import without_losses
+from dispatch.planning.priorities import BALANCE, least_money, penalties, stage_weights
+from dispatch.planning.problem import Problem
+from dispatch.program.program import InfeasibleError
+from dispatch.program.switches import OPEN, Settings
+from dispatch.solvers.mixed import MixedSolver, Objective, Point
+
+TRIFLE = 2e-4
+"""What a replan must gain to change the last plan's choices, as a share of the money that changes hands."""
+_PRESSES = 1e-6
+
+ChoiceModel = Literal["exact", "outer_approximation", "lindistflow"]
+
+
+@dataclass(frozen=True)
+class Decision:
+    """The setting of every switch. Costs are scaled, as in the program."""
+
+    settings: Settings
+    needed: Mask
+    """The switches that must be set. Any other may stay open, unless a solution breaks its gates."""
+    switch_cost: float
+    """That of starts and of being on."""
+    cost: float
+    bound: float
+    """No plan that meets the priorities as well costs less. It is minus infinity if nothing was proved."""
+    doubt: float
+    """The largest share of a shortfall that other choices might yet avoid."""
+    shortfalls: list[float]
+    model: ChoiceModel
+    seconds: float
+    timed_out: bool
+
+
+def decide(problem: Problem, last: Mapping[str, Settings], deadline: float, lossless: bool = False) -> Decision:
+    """Return the best choices found by the deadline, starting from the `last` plan's. Raises `InfeasibleError`."""
+    return _Decider(problem, last, deadline, lossless).decision()
+
+
+class _Decider:
+    _solver: MixedSolver
+
+    def __init__(self, problem: Problem, last: Mapping[str, Settings], deadline: float, lossless: bool) -> None:
+        self._problem, self._switches, self._deadline, self._began = (
+            problem,
+            problem.switches,
+            deadline,
+            time.monotonic(),
+        )
+        program = problem.weights.for_solver(problem.relaxed)
+        program = replace(program, curvature=program.curvature * program.money)
+        self._model: ChoiceModel = "lindistflow" if lossless else "outer_approximation" if program.cones else "exact"
+        self._program = program = without_losses(program, problem.columns) if lossless else program
+        self._penalties = problem.weights.of(penalties(problem))
+        self._elastic = replace(program, linear=program.linear + self._penalties)
+        self._cost, self._doubt = Objective(True, least_size=least_money(problem)), 0.0
+        self._last = self._switches.all_open()
+        for name, block in self._switches.blocks.items():
+            if name in last and last[name].shape == block.cells.shape:
+                self._last[block.cells[block.cells >= 0]] = last[name][block.cells >= 0]
+
+    def decision(self) -> Decision:
+        best, bound, high = None, -np.inf, self._program.high.copy()
+        high[self._problem.shortfall_columns(*Priority)] = 0.0
+        with suppress(InfeasibleError):
+            self._solver = MixedSolver(replace(self._program, high=high), self._elastic, self._switches, self._totals())
+            best, bound = self._cheapest(None)
+        if best is None:
+            self._solver = MixedSolver(self._program, self._elastic, self._switches, self._totals())
+            best, bound = self._cheapest(self._meet_priorities())
+        assert best
+        solver, x, wear = self._solver, self._problem.weights.of(best.x), self._problem.wear(best.x)
+        return Decision(
+            best.settings,
+            self._needed(best),
+            solver.switch_cost(best),
+            solver.value(self._cost, best) - wear,
+            -np.inf if self._model == "lindistflow" else bound - wear,
+            self._doubt,
+            [float(x[columns].sum()) for columns in self._problem.stages.values()],
+            self._model,
+            time.monotonic() - self._began,
+            solver.timed_out,
+        )
+
+    def _share(self, share: float) -> float:
+        """Return the time by which a share of what is left has passed."""
+        now = time.monotonic()
+        return now + share * (self._deadline - now)
+
+    def _totals(self) -> sparse.csr_matrix:
+        """Return the matrix that adds up the balances of each carrier in each step."""
+        balance, site = self._problem.rows["balance"], self._problem.horizon.topology.site
+        steps = balance.shape[1]
+        rows = np.unique(site.carrier, return_inverse=True)[1][:, None] * steps + np.arange(steps)
+        shape = rows.max() + 1, len(self._program.rhs)
+        return sparse.csr_matrix((np.ones(rows.size), (rows.ravel(), balance.ravel())), shape)
+
+    def _meet_priorities(self) -> Point:
+        """Minimise each stage's shortfall in turn, and lock it in. A first point comes from pricing them all."""
+        solver, priced, horizon = self._solver, self._cost._replace(on_variables=self._penalties), self._problem.horizon
+        guide, bound = solver.relax(priced, self._share(0.4))
+        best = guide and solver.search(priced, solver.size(priced, guide), self._share(0.4), bound=bound, aim=0.02).best
+        best, least = best or solver.rounded(priced), BALANCE * horizon.typical_power / horizon.scale.power
+        for stage in self._problem.stages:
+            weights = self._problem.weights.of(stage_weights(self._problem, stage))
+            if weights @ best.x > 1e-7:
+                alone = Objective(False, weights, least_size=least)
+                found, bound = solver.search(
+                    alone, solver.size(alone, best), self._share(0.5), best, bound=0.0, aim=1e-6
+                )
+                best = found or best
+                if (doubted := weights @ best.x - max(bound, 0.0)) > least:
+                    self._doubt = max(self._doubt, float(doubted / (weights @ best.x)))
+            solver.lock(weights, float(weights @ best.x))
+        return best
+
+    def _cheapest(self, best: Point | None) -> tuple[Point | None, float]:
+        """Return the point that costs least, but for trifles, and a floor under the cost."""
+        solver, cost, guide, bound = self._solver, self._cost, None, -np.inf
+        with suppress(*([InfeasibleError] if best else [])):
+            guide, bound = solver.relax(cost, self._share(0.6))
+        if guide is None:
+            solver.timed_out = True
+            return best, bound
+        size, kept = solver.size(cost, guide), None
+        if (self._last != OPEN).any():
+            with suppress(InfeasibleError):
+                kept = solver.search(cost, size, self._share(0.2), fixed=self._last, bound=bound).best
+        best = min(filter(None, [kept, best]), key=lambda own: solver.value(cost, own), default=None)
+        best, bound = solver.search(cost, size, self._share(0.85), best, bound=bound)
+        if best is None:
+            return None, bound
+        trifle = TRIFLE * solver.size(cost, best)
+        if kept and solver.value(cost, kept) <= solver.value(cost, best) + trifle:
+            return kept, bound
+        return self._steadied(best, trifle), bound
+
+    def _steadied(self, best: Point, trifle: float) -> Point:
+        """Search again with a price on each start or stop in the first step, if the best point has any."""
+        now = np.full(self._switches.count, np.nan)
+        for block in (own for own in self._switches.blocks.values() if own.in_force is not None):
+            assert block.in_force is not None
+            now[block.cells[block.cells[:, 0] >= 0, 0]] = block.in_force[block.cells[:, 0] >= 0]
+        low, high = self._switches.bounds
+        moves = (np.abs(best.switches - now) > 0.5) & (low < high)
+        if not moves.any():
+            return best
+        steady = self._cost._replace(on_switches=np.where(moves, trifle * (1 - 2 * now), 0.0))
+        fixed = np.where(np.isnan(now) | moves, OPEN, best.settings).astype(np.int8)
+        spent, timed_out = time.monotonic() - self._began, self._solver.timed_out
+        deadline = min(self._deadline, time.monotonic() + max(spent, 1.0))
+        found = self._solver.search(steady, trifle / TRIFLE, deadline, best, fixed).best
+        self._solver.timed_out = timed_out
+        return found or best
+
+    def _needed(self, best: Point) -> Mask:
+        """Mark the essential switches, and those against whose gates the optimum presses."""
+        needed = self._switches.essential.copy()
+        if (needed == self._switches.is_binary).all():
+            return needed
+        if (solution := self._solver.solution(best)) is None:
+            return self._switches.is_binary
+        reduced: Floats = solution.reduced
+        pressed = self._switches.pressed(self._program, best.settings, reduced, _PRESSES)
+        needed[self._switches.gates.switch[pressed]] = True
+        return needed

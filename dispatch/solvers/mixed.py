@@ -1,0 +1,236 @@
+"""Set a program's switches by branch and bound, with a proven bound on what any other setting could gain.
+
+Only the essential switches are integer at first. Those of another object become so once a solution breaks their gates.
+"""
+
+import time
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from dispatch.arrays import Floats, Indices, Mask
+from dispatch.program.program import InfeasibleError, Program, Solution
+from dispatch.program.switches import CLOSED, OPEN, Settings, Switches
+from dispatch.solvers.exact import solve_exactly
+from dispatch.solvers.highs import LinearProgram, solve_linear
+from dispatch.solvers.interior import SolverError
+from dispatch.solvers.linearised import Linearised
+
+AIM, ENOUGH = 1e-4, 4e-3
+"""The gap that a search aims for, and the one that will do in the end, as shares of its objective's size."""
+PATIENCE = 3.0
+"""In seconds of CPU. From then on, the gap that will do grows with the square of the time."""
+_ROUNDS, _ROOT_ROUNDS = 30, 4
+
+
+@dataclass(frozen=True)
+class Point:
+    """A setting of every switch, and a solution that keeps their gates."""
+
+    x: Floats
+    switches: Floats
+
+    @property
+    def settings(self) -> Settings:
+        return np.rint(self.switches).astype(np.int8)
+
+
+class Objective(NamedTuple):
+    """What a search minimises: the program's own cost if `with_cost`, plus these prices."""
+
+    with_cost: bool
+    on_variables: Floats | float = 0.0
+    on_switches: Floats | float = 0.0
+    least_size: float = 0.0
+    """A floor under the size that gaps are a share of."""
+
+
+class Searched(NamedTuple):
+    best: Point | None
+    bound: float
+
+
+class MixedSolver:
+    """Minimises objective after objective. Raises `InfeasibleError` where no setting has a solution.
+
+    `elastic` is the same program with a price on what `program` forbids or `lock` limits. It has a solution under most
+    settings, at which tangents are taken.
+    """
+
+    def __init__(self, program: Program, elastic: Program, switches: Switches, totals: sparse.csr_matrix) -> None:
+        self._program, self._elastic, self._switches = program, elastic, switches
+        self._linear, self._integer = Linearised(program, switches, totals), switches.essential.copy()
+        self._locks: list[tuple[Floats, float]] = []
+        self._play = 1e-5 if program.cones else 1e-8
+        self._has_tangents = self._linear.is_exact
+        self.timed_out = False
+
+    def value(self, objective: Objective, point: Point) -> float:
+        own = float(np.sum(objective.on_variables * point.x) + np.sum(objective.on_switches * point.switches))
+        return own + objective.with_cost * float(self._program.costs(point.x).sum() + self.switch_cost(point))
+
+    def switch_cost(self, point: Point) -> float:
+        return float(self._switches.cost @ point.switches)
+
+    def size(self, objective: Objective, point: Point) -> float:
+        """Return the money that changes hands, and all that the objective adds."""
+        money = np.abs(self._program.costs(point.x)[self._program.money]).sum() + abs(self.switch_cost(point))
+        return float(max(objective.with_cost * money + np.sum(objective.on_variables * point.x), objective.least_size))
+
+    def lock(self, weights: Floats, most: float) -> None:
+        """Keep a sum of variables that cannot be negative to `most`, in all later searches."""
+        columns, linear = np.flatnonzero(weights), self._linear
+        if most <= self._play:
+            linear.program.high[columns] = 0.0
+        else:
+            row = sparse.csr_matrix((weights[columns], columns, [0, len(columns)]), (1, len(linear.cost)))
+            linear.program = linear.program.with_rows(row, -np.inf, most + 10 * self._play * max(most, 1.0))
+        self._locks.append((weights, most))
+
+    def relax(self, objective: Objective, deadline: float) -> Searched:
+        """Solve with no switch integer. Its point is then only a guide, and breaks gates and rules."""
+        linear, guide, bound = self._linear, None, -np.inf
+        if not self._has_tangents:
+            x = solve_exactly(self._elastic).x
+            size = self.size(Objective(True, least_size=objective.least_size), Point(x, 0 * self._switches.cost))
+            linear.add_first_tangents(x, AIM * size)
+            self._has_tangents = True
+        for _ in range(_ROOT_ROUNDS):
+            found = solve_linear(linear.program, self._cost(objective), deadline - time.monotonic())
+            if found.x is None:
+                break
+            guide, bound = self._point(found.x), found.bound + objective.with_cost * linear.constant
+            self._make_integer(guide.x)
+            if not linear.refine(found.x, AIM / 2 * self.size(objective, guide) if objective.with_cost else np.inf):
+                break
+        return Searched(guide, bound)
+
+    def search(
+        self,
+        objective: Objective,
+        size: float,
+        deadline: float,
+        best: Point | None = None,
+        fixed: Settings | None = None,
+        bound: float = -np.inf,
+        aim: float = AIM,
+    ) -> Searched:
+        """Improve on `best`, with some switches `fixed`. `size` is a first guess at that of the objective."""
+        linear, began, tried = self._linear, time.thread_time(), set[bytes]()
+        start, offset = linear.whole(best.x, best.switches) if best else None, objective.with_cost * linear.constant
+
+        def allowed() -> float:
+            return size * max(aim, min(AIM * ((time.thread_time() - began) / PATIENCE) ** 2, ENOUGH))
+
+        def is_enough(found: float, floor: float) -> bool:
+            return found - max(floor, bound - offset) <= allowed() * (1.0 if linear.is_exact else 0.7)
+
+        last = None
+        for _ in range(_ROUNDS):
+            if best and self.value(objective, best) - bound <= allowed():
+                break
+            if (left := deadline - time.monotonic()) <= 0:
+                self.timed_out = True
+                break
+            integer = np.zeros(len(linear.cost), bool)
+            integer[linear.switch_columns] = self._integer
+            # Time is kept back for another round, if this one's point may need it.
+            is_final = linear.is_exact and (self._integer == self._switches.is_binary).all()
+            seconds, gap = left if is_final or left < 1 else 0.7 * left, 0.7 * aim * size
+            try:
+                found = solve_linear(
+                    self._within(fixed), self._cost(objective), seconds, integer, start, gap, is_enough
+                )
+            except InfeasibleError:
+                if best is None:
+                    raise
+                break  # by rounding alone, since `best` is feasible
+            bound = max(bound, found.bound + offset)
+            if found.x is None:
+                continue
+            if self._make_integer(found.x):
+                start = np.where(integer, found.x, np.nan)
+                continue
+            last = self._point(found.x, rounded=True)
+            best = min(
+                [*filter(None, [best]), *self._exact(last)], key=lambda own: self.value(objective, own), default=None
+            )
+            size = self.size(objective, best or last)
+            refined = linear.refine(found.x, aim * size / 4 if objective.with_cost else np.inf)
+            is_solved = linear.is_exact and time.monotonic() < deadline - left + seconds
+            if is_solved or (last.settings.tobytes() in tried and not refined):
+                self.timed_out |= time.monotonic() >= deadline
+                break
+            tried.add(last.settings.tobytes())
+            start = linear.whole(best.x, best.switches) if best else None
+        best = best or last
+        return Searched(best, -np.inf if best and linear.is_at_reach(best.x) else bound)
+
+    def rounded(self, objective: Objective) -> Point:
+        """Return a point near the relaxation's, however long that takes. It is for when time has run out with none."""
+        guide = self.relax(objective, np.inf).best
+        assert guide
+        self._integer = self._switches.is_binary.copy()
+        excess, whole = self._switches.excess(guide.x), np.abs(guide.switches - np.rint(guide.switches)) < 1e-6
+        sure = np.where(self._switches.essential, whole, (excess.min(axis=0) <= CLOSED) & (excess.max(axis=0) > CLOSED))
+        size, point = self.size(objective, guide), None
+        with suppress(InfeasibleError):
+            fixed = np.where(
+                sure & self._integer, self._point(self._linear.whole(guide.x, guide.switches), True).settings, OPEN
+            )
+            point = self.search(objective, size, np.inf, fixed=fixed.astype(np.int8), aim=0.05).best
+        point = point or self.search(objective, size, np.inf, aim=1.0).best
+        if point is None:
+            raise SolverError("no discrete choices were found")
+        return point
+
+    def solution(self, point: Point) -> Solution | None:
+        """Return the elastic program's optimum under a point's settings, or None if there is none."""
+        with suppress(InfeasibleError, SolverError):
+            return solve_exactly(self._switches.applied(self._elastic, point.settings))
+        return None
+
+    def _cost(self, objective: Objective) -> Floats:
+        linear = self._linear
+        cost = linear.cost * objective.with_cost
+        cost[: linear.width] += objective.on_variables
+        cost[linear.switch_columns] += objective.on_switches
+        return cost
+
+    def _within(self, fixed: Settings | None) -> LinearProgram:
+        program = self._linear.program
+        if fixed is None:
+            return program
+        own: Indices = np.flatnonzero(fixed != OPEN)
+        low, high, columns = program.low.copy(), program.high.copy(), own + self._linear.width
+        low[columns] = high[columns] = np.clip(fixed[own], low[columns], high[columns])
+        return replace(program, low=low, high=high)
+
+    def _point(self, found: Floats, rounded: bool = False) -> Point:
+        """Read a point. Rounded, a switch that is not essential takes the side whose gates it keeps better."""
+        x, switches = found[: self._linear.width], found[self._linear.switch_columns]
+        if rounded:
+            off, on = self._switches.excess(x)
+            free: Mask = self._switches.is_binary & ~self._switches.essential
+            switches = np.where(free, on < off - 1e-12, np.where(self._switches.essential, np.rint(switches), switches))
+        return Point(x, switches)
+
+    def _make_integer(self, x: Floats) -> bool:
+        """Make the switches of each object integer whose gates a solution breaks. Returns whether there was one."""
+        broken = (self._switches.excess(x).min(axis=0) > CLOSED / 3) & ~self._integer
+        self._integer |= self._switches.with_siblings(broken)
+        return bool(broken.any())
+
+    def _exact(self, point: Point) -> list[Point]:
+        """Return the points with these settings that the program itself allows, and take tangents at its optimum."""
+        points = [point] if self._linear.keeps_cones(point.x) else []
+        if not self._linear.is_exact and (solution := self.solution(point)):
+            x, play = solution.x, 10 * self._play
+            self._linear.touch(x)
+            keeps_locks = all(weights @ x <= most + play * max(most, 1.0) for weights, most in self._locks)
+            if keeps_locks and (x <= self._program.high + play).all():
+                points.append(Point(np.clip(x, self._program.low, self._linear.program.high[: len(x)]), point.switches))
+        return points
