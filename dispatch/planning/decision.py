@@ -13,11 +13,12 @@ import numpy as np
 from scipy import sparse
 
 from dispatch.arrays import Floats, Mask
+from dispatch.assets.base.inputs import ELECTRICITY
 from dispatch.assets.base.model import Priority
 from dispatch.flows.branch_flow import without_losses
 from dispatch.planning.priorities import BALANCE, least_money, penalties, stage_weights
 from dispatch.planning.problem import Problem
-from dispatch.program.program import InfeasibleError
+from dispatch.program.program import InfeasibleError, Term
 from dispatch.program.switches import OPEN, Settings
 from dispatch.solvers.mixed import MixedSolver, Objective, Point
 
@@ -105,12 +106,16 @@ class _Decider:
         return now + share * (self._deadline - now)
 
     def _totals(self) -> sparse.csr_matrix:
-        """Return the matrix that adds up the balances of each carrier in each step."""
-        balance, site = self._problem.rows["balance"], self._problem.horizon.topology.site
-        steps = balance.shape[1]
-        rows = np.unique(site.carrier, return_inverse=True)[1][:, None] * steps + np.arange(steps)
-        shape = rows.max() + 1, len(self._program.rhs)
-        return sparse.csr_matrix((np.ones(rows.size), (rows.ravel(), balance.ravel())), shape)
+        """Return the matrix that adds up each step's balances: by carrier, and with the reserves of each direction."""
+        rows, horizon = self._problem.rows, self._problem.horizon
+        carriers, steps = horizon.topology.site.carrier, horizon.steps.count
+        sums: list[list[Term]] = [[(rows["balance"][carriers == own], 1.0)] for own in np.unique(carriers)]
+        for terms in horizon.reserves.capacity_rows(rows) if horizon.reserves else ():
+            sums.append([(rows["balance"][carriers == ELECTRICITY], 1.0), *terms])
+        parts = (np.broadcast_arrays(factor, at * steps + np.arange(steps), own) for at, terms in enumerate(sums) for own, factor in terms)
+        factors, places, summed = np.hstack([np.reshape(part, (3, -1)) for part in parts])
+        shape = len(sums) * steps, len(self._program.rhs)
+        return sparse.csr_matrix((factors, (places.astype(np.intp), summed.astype(np.intp))), shape)
 
     def _meet_priorities(self) -> Point:
         """Minimise each stage's shortfall in turn, and lock it in. A first point comes from pricing them all."""

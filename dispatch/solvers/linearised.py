@@ -24,7 +24,7 @@ class Linearised:
 
     def __init__(self, exact: Program, switches: Switches, totals: sparse.csr_matrix) -> None:
         self._exact, self._switches, self.width = exact, switches, len(exact.low)
-        low, high = implied_bounds(exact, switches, totals)
+        low, high = self._bounds = implied_bounds(exact, switches, totals)
         self._low, self._high = np.maximum(low, -REACH), np.minimum(high, REACH)
         self._unlimited = np.intersect1d(switches.gates.column, np.flatnonzero((low < -REACH) | (high > REACH)))
         self._curved = np.flatnonzero((exact.curvature > 0) & (exact.low < exact.high))
@@ -41,6 +41,7 @@ class Linearised:
         rules = sparse.coo_matrix(switches.rules.matrix)
         self._add(len(switches.rules.low), rules.row, rules.col + self.width, rules.data, *switches.rules[1:])
         self._add_gates()
+        self._add_covers(sparse.coo_matrix(totals @ exact.matrix), totals @ exact.rhs)
 
     @property
     def is_exact(self) -> bool:
@@ -74,6 +75,26 @@ class Linearised:
             factors = np.append(np.full(len(own), sign), np.where(is_on, drop, -drop))
             limit = np.where(is_on, most[own], bound[own])
             self._add(len(own), np.tile(np.arange(len(own)), 2), columns, factors, -np.inf, limit)
+
+    def _add_covers(self, sums: sparse.coo_matrix, rhs: Floats) -> None:
+        """Write for each sum of equations that the essential switches leave its terms enough range to meet it.
+
+        This is implied, but HiGHS finds much stronger cuts in a row that has nothing but switches.
+        """
+        gates, (row, column, factor) = self._switches.gates, (own[sums.data != 0] for own in (*sums.coords, sums.data))
+        own, switch = self._switches.essential[gates.switch], np.full(self.width, -1)
+        switch[gates.column[own]] = gates.switch[own]
+        own &= switch[gates.column] == gates.switch
+        low, high = np.tile(self._bounds[0], (2, 1)), np.tile(self._bounds[1], (2, 1))
+        low[:, switch >= 0], high[:, switch >= 0] = self._low[switch >= 0], self._high[switch >= 0]
+        np.maximum.at(low, (gates.when[own], gates.column[own]), gates.low[own])
+        np.minimum.at(high, (gates.when[own], gates.column[own]), gates.high[own])
+        for sign in (1.0, -1.0):
+            off, on = sign * factor * np.where(sign * factor > 0, high[:, column], low[:, column])
+            lacking = sign * rhs - np.bincount(row, off, len(rhs))
+            used = (switch[column] >= 0) & (np.abs(lacking) < REACH)[row]
+            rows, place = np.unique(row[used], return_inverse=True)
+            self._add(len(rows), place, switch[column[used]] + self.width, on[used] - off[used], lacking[rows] - 1e-9, np.inf)
 
     def _zeroing(self) -> tuple[Indices, Indices]:
         """Return for each quadratic cost a switch that can hold its variable at 0, or -1, and the side that does."""

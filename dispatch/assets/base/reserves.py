@@ -126,11 +126,18 @@ class Reserves:
         for area, home in zip(areas[1:].tolist(), homes[1:], strict=True):
             share = model.variables(f"reserves.area.{area}", len(self.ids))
             model.add(total, (share, 1))
-            sums[area] = model.equations(np.full(len(self.ids), home), 0.0, (share, -1))
+            sums[area] = model.rows[f"{ROWS}.area.{area}"] = model.equations(np.full(len(self.ids), home), 0.0, (share, -1))
         for pool in self._pools:
             held = self._add_pool(model, pool, injections[pool.fleet.name])
             rows = np.stack([sums[area] for area in model.bus_area[pool.fleet.bus[pool.rows]].tolist()], axis=1)
             model.add(rows[pool.reserves], (held, 1))
+
+    def capacity_rows(self, rows: Mapping[str, Indices]) -> Iterator[list[Term]]:
+        """Yield for each direction the equations that, added to the balances, ask for capacity in place of power."""
+        for sign, side in (1.0, self.is_up), (-1.0, ~self.is_up):
+            if side.any():
+                sums = [(own[side], sign) for name, own in rows.items() if name == ROWS or name.startswith(f"{ROWS}.area")]
+                yield [*sums, *((rows[pool.name], -sign) for pool in self._pools if pool.sign == sign)]
 
     def _add_pool(self, model: Model, pool: _Pool, power: list[Term]) -> Indices:
         """Write `sign*power + sum(held) = furthest <= limit`, and the ramp's and the store's limits."""
@@ -145,7 +152,7 @@ class Reserves:
         resting = np.minimum(*limits)[rows]
         furthest = model.variables(f"{name}.furthest", len(rows), high=resting, limit=(ids, "power limit"))
         moved = [(columns, pool.sign * np.asarray(factor)) for columns, factor in terms_at(power, rows)]
-        equations = model.equations(bus, 0.0, (furthest, -1), *moved)
+        equations = model.rows[name] = model.equations(bus, 0.0, (furthest, -1), *moved)
         model.add(equations, (held, 1), fleet.holds.beyond(model, rows, pool.sign))
         if fleet.commitments:
             on = model.switches.blocks[fleet.commitments.block].cells[rows]
