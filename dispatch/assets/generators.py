@@ -233,7 +233,7 @@ class Generators(Dispatchable[Generator]):
             # A change past the ramp must end on the limit that forces it, and be no larger than any path needs.
             unforced = np.minimum(np.abs(change) - self.ramp, np.where(change < 0, self.high - power, power - self.low))
             if self.commitments:  # a unit that may stop has other paths than the one that the limit forces
-                unforced *= ~self.commitments.applies
+                unforced = np.where(self.commitments.applies, 0.0, unforced)
             fall, rise = self._at_switching(self.fall, self.rise, dispatch.on)
             yield Check("ramp", np.maximum(unforced, outside(change, -fall, rise)))
 

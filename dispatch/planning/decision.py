@@ -112,7 +112,11 @@ class _Decider:
         sums: list[list[Term]] = [[(rows["balance"][carriers == own], 1.0)] for own in np.unique(carriers)]
         for terms in horizon.reserves.capacity_rows(rows) if horizon.reserves else ():
             sums.append([(rows["balance"][carriers == ELECTRICITY], 1.0), *terms])
-        parts = (np.broadcast_arrays(factor, at * steps + np.arange(steps), own) for at, terms in enumerate(sums) for own, factor in terms)
+        parts = (
+            np.broadcast_arrays(factor, at * steps + np.arange(steps), own)
+            for at, terms in enumerate(sums)
+            for own, factor in terms
+        )
         factors, places, summed = np.hstack([np.reshape(part, (3, -1)) for part in parts])
         shape = len(sums) * steps, len(self._program.rhs)
         return sparse.csr_matrix((factors, (places.astype(np.intp), summed.astype(np.intp))), shape)

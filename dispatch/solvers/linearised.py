@@ -1,8 +1,11 @@
 """A program and its switches as a mixed-integer linear program that is a relaxation of it.
 
-Its columns are the program's variables, then the switches, then one that stands for each quadratic cost. Quadratic
-costs and cones are replaced by tangents (outer approximation), which are added wherever a solution needs them.
+Its columns are the program's variables, then the switches, one that stands for each quadratic cost, and those of
+`strengthening.py`. Quadratic costs and cones are replaced by tangents (outer approximation),
+which are added wherever a solution needs them.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +15,7 @@ from dispatch.program.program import Cones, Program
 from dispatch.program.switches import Switches
 from dispatch.solvers.highs import LinearProgram
 from dispatch.solvers.implied_bounds import implied_bounds
+from dispatch.solvers.strengthening import Counts, Rows, Sums, rows_of
 
 REACH = 1e4
 """In typical powers of an area: how far a gated variable with no limit is taken to go."""
@@ -24,24 +28,27 @@ class Linearised:
 
     def __init__(self, exact: Program, switches: Switches, totals: sparse.csr_matrix) -> None:
         self._exact, self._switches, self.width = exact, switches, len(exact.low)
-        low, high = self._bounds = implied_bounds(exact, switches, totals)
+        low, high = implied_bounds(exact, switches, totals)
         self._low, self._high = np.maximum(low, -REACH), np.minimum(high, REACH)
         self._unlimited = np.intersect1d(switches.gates.column, np.flatnonzero((low < -REACH) | (high > REACH)))
         self._curved = np.flatnonzero((exact.curvature > 0) & (exact.low < exact.high))
         self.switch_columns = slice(self.width, self.width + switches.count)
-        self._total, none = self.switch_columns.stop + len(self._curved), np.zeros(len(self._curved))
-        matrix = sparse.csr_matrix(exact.matrix)
-        matrix.resize(len(exact.rhs), self._total)
-        least, most = switches.bounds
-        bounds = np.concatenate([exact.low, least, none]), np.concatenate([exact.high, most, none + np.inf])
-        self.program = LinearProgram(matrix, exact.rhs, exact.rhs, *bounds)
-        self.cost = np.concatenate([exact.linear, switches.cost, none + 1])
+        self._cost_columns = self.switch_columns.stop + np.arange(len(self._curved))
+        sums = Sums(sparse.coo_matrix(totals @ exact.matrix), totals @ exact.rhs, switches, low, high)
+        self._counts = Counts(switches, self.width, self.switch_columns.stop + len(self._curved))
+        hulls, *self._parts = sums.hulls(self._counts.columns.stop)
+        costs, parts, counts = np.ones(len(self._curved)), np.ones(len(self._parts[0])), self._counts.most
+        self.cost: Floats = np.concatenate([exact.linear, switches.cost, costs, 0 * counts, 0 * parts])
         fixed = exact.low == exact.high
         self.constant = float(exact.curvature[fixed] @ exact.low[fixed] ** 2) / 2
+        matrix, (least, most) = sparse.csr_matrix(exact.matrix), switches.bounds
+        matrix.resize(len(exact.rhs), len(self.cost))
+        least = np.concatenate([exact.low, least, 0 * costs, 0 * counts, -np.inf * parts])
+        most = np.concatenate([exact.high, most, np.inf * costs, counts, np.inf * parts])
+        self.program = LinearProgram(matrix, exact.rhs, exact.rhs, least, most)
         rules = sparse.coo_matrix(switches.rules.matrix)
-        self._add(len(switches.rules.low), rules.row, rules.col + self.width, rules.data, *switches.rules[1:])
-        self._add_gates()
-        self._add_covers(sparse.coo_matrix(totals @ exact.matrix), totals @ exact.rhs)
+        self._add(Rows(rules.shape[0], rules.row, rules.col + self.width, rules.data, *switches.rules[1:]))
+        self._add(*self._gate_rows(), *sums.covers(), *hulls, self._counts.rows())
 
     @property
     def is_exact(self) -> bool:
@@ -54,47 +61,31 @@ class Linearised:
 
     def whole(self, x: Floats, switches: Floats) -> Floats:
         """Return a value for each column."""
-        return np.concatenate([x, switches, self._exact.curvature[self._curved] * x[self._curved] ** 2 / 2])
+        own, costs = np.append(x, switches), self._exact.curvature[self._curved] * x[self._curved] ** 2 / 2
+        return np.concatenate([own, costs, self._counts.of(switches), own[self._parts[0]] * own[self._parts[1]]])
 
-    def _add(
-        self, count: int, rows: Indices, columns: Indices, factors: Floats, low: Floats | float, high: Floats | float
-    ) -> None:
-        if count:
-            matrix = sparse.csr_matrix((factors, (rows, columns)), shape=(count, self._total))
+    def integer_columns(self, switches: Mask) -> Mask:
+        """Mark the columns that must be integer for these switches to be."""
+        columns = np.zeros(len(self.cost), bool)
+        columns[self.switch_columns], columns[self._counts.columns] = switches, switches[self._counts.switches]
+        columns[self.width + self._counts.switches] = False  # or HiGHS would presolve the counts away
+        return columns
+
+    def _add(self, *blocks: Rows) -> None:
+        for height, rows, columns, factors, low, high in (own for own in blocks if own.height):
+            matrix = sparse.csr_matrix((factors, (rows, columns)), shape=(height, len(self.cost)))
             matrix.data[np.abs(matrix.data) < 1e-9] = 0.0
             matrix.eliminate_zeros()
             self.program = self.program.with_rows(matrix, low, high)
 
-    def _add_gates(self) -> None:
+    def _gate_rows(self) -> Iterator[Rows]:
         """Write `x <= bound z + most (1 - z)`, where z is 1 while the gate holds; and likewise from below."""
         gates = self._switches.gates
         for sign, bound, most in (1, gates.high, self._high[gates.column]), (-1, -gates.low, -self._low[gates.column]):
             own = np.flatnonzero(bound < most - 1e-9)
             drop, is_on = (most - bound)[own], gates.when[own] == 1
-            columns = np.append(gates.column[own], gates.switch[own] + self.width)
-            factors = np.append(np.full(len(own), sign), np.where(is_on, drop, -drop))
-            limit = np.where(is_on, most[own], bound[own])
-            self._add(len(own), np.tile(np.arange(len(own)), 2), columns, factors, -np.inf, limit)
-
-    def _add_covers(self, sums: sparse.coo_matrix, rhs: Floats) -> None:
-        """Write for each sum of equations that the essential switches leave its terms enough range to meet it.
-
-        This is implied, but HiGHS finds much stronger cuts in a row that has nothing but switches.
-        """
-        gates, (row, column, factor) = self._switches.gates, (own[sums.data != 0] for own in (*sums.coords, sums.data))
-        own, switch = self._switches.essential[gates.switch], np.full(self.width, -1)
-        switch[gates.column[own]] = gates.switch[own]
-        own &= switch[gates.column] == gates.switch
-        low, high = np.tile(self._bounds[0], (2, 1)), np.tile(self._bounds[1], (2, 1))
-        low[:, switch >= 0], high[:, switch >= 0] = self._low[switch >= 0], self._high[switch >= 0]
-        np.maximum.at(low, (gates.when[own], gates.column[own]), gates.low[own])
-        np.minimum.at(high, (gates.when[own], gates.column[own]), gates.high[own])
-        for sign in (1.0, -1.0):
-            off, on = sign * factor * np.where(sign * factor > 0, high[:, column], low[:, column])
-            lacking = sign * rhs - np.bincount(row, off, len(rhs))
-            used = (switch[column] >= 0) & (np.abs(lacking) < REACH)[row]
-            rows, place = np.unique(row[used], return_inverse=True)
-            self._add(len(rows), place, switch[column[used]] + self.width, on[used] - off[used], lacking[rows] - 1e-9, np.inf)
+            terms = (gates.column[own], sign), (gates.switch[own] + self.width, np.where(is_on, drop, -drop))
+            yield rows_of(-np.inf, np.where(is_on, most[own], bound[own]), *terms)
 
     def _zeroing(self) -> tuple[Indices, Indices]:
         """Return for each quadratic cost a switch that can hold its variable at 0, or -1, and the side that does."""
@@ -110,13 +101,12 @@ class Linearised:
         With z, this is the perspective cut, which keeps a unit that is partly on from seeming cheap.
         """
         own, (switch, when) = np.flatnonzero(chosen), self._zeroing()
-        rows, slope = np.arange(len(own)), self._exact.curvature[self._curved[own]] * at[own]
-        height, switch, when = slope * at[own] / 2, switch[own], when[own]
-        columns = np.concatenate(
-            [own + self.switch_columns.stop, self._curved[own], self.width + np.maximum(switch, 0)]
+        slope, switch, when = self._exact.curvature[self._curved[own]] * at[own], switch[own], when[own]
+        height = slope * at[own] / 2
+        on = self.width + np.maximum(switch, 0), np.select([when == 0, when == 1], [height, -height])
+        self._add(
+            rows_of(-height * (when != 0), np.inf, (self._cost_columns[own], 1.0), (self._curved[own], -slope), on)
         )
-        factors = np.concatenate([np.ones(len(own)), -slope, np.select([when == 0, when == 1], [height, -height])])
-        self._add(len(own), np.tile(rows, 3), columns, factors, -height * (when != 0), np.inf)
 
     def add_first_tangents(self, x: Floats, error: float) -> None:
         """Spread tangents over the range of each quadratic cost, so that all together err by about `error`."""
@@ -138,7 +128,7 @@ class Linearised:
             switch, when = self._zeroing()
             on = point[self.switch_columns][np.maximum(switch, 0)] if self._switches.count else 1.0
             share = np.select([when == 0, when == 1], [on, 1 - np.asarray(on)], 1.0).clip(1e-6, 1.0)
-            lacking = self._exact.curvature[self._curved] * x**2 / share / 2 - point[self.switch_columns.stop :]
+            lacking = self._exact.curvature[self._curved] * x**2 / share / 2 - point[self._cost_columns]
             if lacking.clip(0).sum() > error:
                 at = np.clip(x / share, self._low[self._curved], self._high[self._curved])
                 self.add_tangents(at, lacking > error / len(x))
@@ -158,15 +148,13 @@ class Linearised:
     def _add_sides(self, cones: Cones) -> None:
         """Keep each variable of a second-order cone within its head, so that none is unbounded."""
         for at in range(1, cones.columns.shape[1]) if cones.kind == "second_order" else ():
-            count, columns = len(cones.columns), cones.columns[:, [0, at]].ravel()
-            for sign in (1.0, -1.0):
-                self._add(count, np.repeat(np.arange(count), 2), columns, np.tile([1.0, sign], count), 0.0, np.inf)
+            self._add(
+                *(rows_of(0.0, np.inf, (cones.columns[:, 0], 1.0), (cones.columns[:, at], sign)) for sign in (1, -1))
+            )
 
     def _add_supports(self, cones: Cones, x: Floats, under: float) -> None:
         depth, normals = _supports(cones, x)
-        own = np.flatnonzero(depth < under)
-        rows = np.repeat(np.arange(len(own)), normals.shape[1])
-        self._add(len(own), rows, cones.columns[own].ravel(), normals[own].ravel(), 0.0, np.inf)
+        self._add(rows_of(0.0, np.inf, *zip(cones.columns[depth < under].T, normals[depth < under].T, strict=True)))
 
 
 def _supports(cones: Cones, x: Floats) -> tuple[Floats, Floats]:

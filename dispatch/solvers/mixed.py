@@ -103,7 +103,8 @@ class MixedSolver:
             if found.x is None:
                 break
             guide, bound = self._point(found.x), found.bound + objective.with_cost * linear.constant
-            self._make_integer(guide.x)
+            if not self._switches.essential.any():  # else their fractions would break gates that no setting does
+                self._make_integer(guide.x)
             if not linear.refine(found.x, AIM / 2 * self.size(objective, guide) if objective.with_cost else np.inf):
                 break
         return Searched(guide, bound)
@@ -135,8 +136,7 @@ class MixedSolver:
             if (left := deadline - time.monotonic()) <= 0:
                 self.timed_out = True
                 break
-            integer = np.zeros(len(linear.cost), bool)
-            integer[linear.switch_columns] = self._integer
+            integer = linear.integer_columns(self._integer)
             # Time is kept back for another round, if this one's point may need it.
             is_final = linear.is_exact and (self._integer == self._switches.is_binary).all()
             seconds, gap = left if is_final or left < 1 else 0.7 * left, 0.7 * aim * size

@@ -126,7 +126,9 @@ class Reserves:
         for area, home in zip(areas[1:].tolist(), homes[1:], strict=True):
             share = model.variables(f"reserves.area.{area}", len(self.ids))
             model.add(total, (share, 1))
-            sums[area] = model.rows[f"{ROWS}.area.{area}"] = model.equations(np.full(len(self.ids), home), 0.0, (share, -1))
+            sums[area] = model.rows[f"{ROWS}.area.{area}"] = model.equations(
+                np.full(len(self.ids), home), 0.0, (share, -1)
+            )
         for pool in self._pools:
             held = self._add_pool(model, pool, injections[pool.fleet.name])
             rows = np.stack([sums[area] for area in model.bus_area[pool.fleet.bus[pool.rows]].tolist()], axis=1)
@@ -136,7 +138,9 @@ class Reserves:
         """Yield for each direction the equations that, added to the balances, ask for capacity in place of power."""
         for sign, side in (1.0, self.is_up), (-1.0, ~self.is_up):
             if side.any():
-                sums = [(own[side], sign) for name, own in rows.items() if name == ROWS or name.startswith(f"{ROWS}.area")]
+                sums = [
+                    (own[side], sign) for name, own in rows.items() if name == ROWS or name.startswith(f"{ROWS}.area")
+                ]
                 yield [*sums, *((rows[pool.name], -sign) for pool in self._pools if pool.sign == sign)]
 
     def _add_pool(self, model: Model, pool: _Pool, power: list[Term]) -> Indices:
