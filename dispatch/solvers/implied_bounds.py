@@ -52,7 +52,8 @@ def _narrowed(matrix: sparse.coo_matrix, rhs: Floats, low: Floats, high: Floats)
         others = np.bincount(row, near, len(rhs))[row] - near
         left.append((rhs[row] - np.where(np.bincount(row, is_far, len(rhs))[row] > is_far, far, others)) / factor)
     least, most = np.sort(left, axis=0)
-    low, high, own_low, own_high = low.copy(), high.copy(), low, high
+    low, high, own_high = low.copy(), high.copy(), high
     np.maximum.at(low, column, least)
     np.minimum.at(high, column, most)
-    return np.minimum(low, own_high), np.maximum(high, own_low)
+    low = np.minimum(low, own_high)  # bounds that cross are left for the solver to find infeasible
+    return low, np.maximum(high, low)

@@ -18,7 +18,7 @@ from dispatch.solvers.implied_bounds import implied_bounds
 from dispatch.solvers.strengthening import Counts, Rows, Sums, rows_of
 
 REACH = 1e4
-"""In typical powers of an area: how far a gated variable with no limit is taken to go."""
+"""In typical powers of an area: how far a variable with a gate or a cost, but no limit, is taken to go."""
 _CONE_ERROR = 1e-6
 _MOST_TANGENTS = 12
 
@@ -30,7 +30,11 @@ class Linearised:
         self._exact, self._switches, self.width = exact, switches, len(exact.low)
         low, high = implied_bounds(exact, switches, totals)
         self._low, self._high = np.maximum(low, -REACH), np.minimum(high, REACH)
-        self._unlimited = np.intersect1d(switches.gates.column, np.flatnonzero((low < -REACH) | (high > REACH)))
+        # A bound such as 1e9 has made HiGHS call a feasible program infeasible, so none is passed on.
+        is_held = (exact.linear != 0) | (exact.curvature != 0) | np.isin(np.arange(self.width), switches.gates.column)
+        self._unlimited = is_held & ((low < -REACH) | (high > REACH))
+        own_low = np.where(is_held, self._low, np.where(exact.low < -REACH, -np.inf, exact.low))
+        own_high = np.where(is_held, self._high, np.where(exact.high > REACH, np.inf, exact.high))
         self._curved = np.flatnonzero((exact.curvature > 0) & (exact.low < exact.high))
         self.switch_columns = slice(self.width, self.width + switches.count)
         self._cost_columns = self.switch_columns.stop + np.arange(len(self._curved))
@@ -43,8 +47,8 @@ class Linearised:
         self.constant = float(exact.curvature[fixed] @ exact.low[fixed] ** 2) / 2
         matrix, (least, most) = sparse.csr_matrix(exact.matrix), switches.bounds
         matrix.resize(len(exact.rhs), len(self.cost))
-        least = np.concatenate([exact.low, least, 0 * costs, 0 * counts, -np.inf * parts])
-        most = np.concatenate([exact.high, most, np.inf * costs, counts, np.inf * parts])
+        least = np.concatenate([own_low, least, 0 * costs, 0 * counts, -np.inf * parts])
+        most = np.concatenate([own_high, most, np.inf * costs, counts, np.inf * parts])
         self.program = LinearProgram(matrix, exact.rhs, exact.rhs, least, most)
         rules = sparse.coo_matrix(switches.rules.matrix)
         self._add(Rows(rules.shape[0], rules.row, rules.col + self.width, rules.data, *switches.rules[1:]))

@@ -51,7 +51,7 @@ class Counts:
         self.columns, self._width = slice(first, first + len(self.switches)), width
 
     def rows(self) -> Rows:
-        own, goes_on = self.columns.start + np.arange(len(self.switches)), 1.0 * (self.most > 1)
+        own, goes_on = self.columns.start + np.arange(len(self.switches)), (self.most > 1).astype(float)
         return rows_of(0.0, 0.0, (own, 1.0), (own - 1, -goes_on), (self._width + self.switches, -1.0))
 
     def of(self, switches: Floats) -> Floats:
