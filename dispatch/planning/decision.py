@@ -143,11 +143,10 @@ class _Decider:
     def _cheapest(self, best: Point | None) -> tuple[Point | None, float]:
         """Return the point that costs least, but for trifles, and a floor under the cost."""
         solver, cost, guide, bound = self._solver, self._cost, None, -np.inf
-        with suppress(*([InfeasibleError] if best else [])):
+        with suppress(*([InfeasibleError] if best else [])):  # by rounding alone, if a point is known
             guide, bound = solver.relax(cost, self._share(0.6))
-        if guide is None:
-            solver.timed_out = True
-            return best, bound
+        if (guide := guide or best) is None:
+            return None, bound
         size, kept = solver.size(cost, guide), None
         if (self._last != OPEN).any():
             with suppress(InfeasibleError):

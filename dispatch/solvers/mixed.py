@@ -64,7 +64,7 @@ class MixedSolver:
         self._program, self._elastic, self._switches = program, elastic, switches
         self._linear, self._integer = Linearised(program, switches, totals), switches.essential.copy()
         self._locks: list[tuple[Floats, float]] = []
-        self._play = 1e-5 if program.cones else 1e-8
+        self._play = 1e-5 if program.cones else 1e-7
         self._has_tangents = self._linear.is_exact
         self.timed_out = False
 
@@ -185,6 +185,7 @@ class MixedSolver:
         point = point or self.search(objective, size, np.inf, aim=1.0).best
         if point is None:
             raise SolverError("no discrete choices were found")
+        self.timed_out = True
         return point
 
     def solution(self, point: Point) -> Solution | None:

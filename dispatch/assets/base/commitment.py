@@ -19,6 +19,7 @@ from dispatch.assets.base.model import Model
 from dispatch.assets.base.results import Check
 from dispatch.fields import NO_LIMIT, NonNegative, Part
 from dispatch.program.switches import ABSENT, Switches
+from dispatch.quantities import numbers_in
 from dispatch.steps import Span
 
 ON = StateVariable("on", "commitment", "number", has_table=False)
@@ -109,9 +110,11 @@ class Unit(Asset):
     def is_running(self, power: float) -> bool | None:
         """Return what a measured power shows, or None if the unit could be running at no load."""
         least, most = vars(self)["min"], vars(self)["max"]
+        noise = max((own / 100 for own in numbers_in(most) if own < NO_LIMIT), default=0.0)
         if isinstance(least, float) and least > 0:
-            return abs(power) > least / 10 and power * self.power_sign > 0
-        if abs(power) > (most / 100 if isinstance(most, float) and most < NO_LIMIT else 0.0):
+            return power * self.power_sign > min(max(least / 10, noise), least / 2)
+        can_draw = min(numbers_in(least), default=0.0) < 0
+        if (abs(power) if can_draw else power * self.power_sign) > max(noise, 0.0):
             return True
         return None if isinstance(least, float) else False
 
