@@ -14,7 +14,6 @@ from scipy import sparse
 
 from dispatch.arrays import Floats, Mask
 from dispatch.assets.base.inputs import ELECTRICITY
-from dispatch.assets.base.model import Priority
 from dispatch.flows.branch_flow import without_losses
 from dispatch.planning.priorities import BALANCE, least_money, penalties, stage_weights
 from dispatch.planning.problem import Problem
@@ -68,7 +67,11 @@ class _Decider:
         program = replace(program, curvature=program.curvature * program.money)
         self._model: ChoiceModel = "lindistflow" if lossless else "outer_approximation" if program.cones else "exact"
         self._program = program = without_losses(program, problem.columns) if lossless else program
+        self._stages = [problem.weights.of(stage_weights(problem, stage)) for stage in problem.stages]
         self._penalties = problem.weights.of(penalties(problem))
+        if (backup := problem.columns.get("backup")) is not None:  # it comes before every priority
+            self._stages.insert(0, np.isin(np.arange(len(program.low)), backup).astype(float))
+            self._penalties = self._penalties + 10 * self._penalties.max() * self._stages[0]
         self._elastic = replace(program, linear=program.linear + self._penalties)
         self._cost, self._doubt = Objective(True, least_size=least_money(problem)), 0.0
         self._last = self._switches.all_open()
@@ -78,7 +81,7 @@ class _Decider:
 
     def decision(self) -> Decision:
         best, bound, high = None, -np.inf, self._program.high.copy()
-        high[self._problem.shortfall_columns(*Priority)] = 0.0
+        high[self._penalties > 0] = 0.0
         with suppress(InfeasibleError):
             self._solver = MixedSolver(replace(self._program, high=high), self._elastic, self._switches, self._totals())
             best, bound = self._cheapest(None)
@@ -127,8 +130,7 @@ class _Decider:
         guide, bound = solver.relax(priced, self._share(0.4))
         best = guide and solver.search(priced, solver.size(priced, guide), self._share(0.4), bound=bound, aim=0.02).best
         best, least = best or solver.rounded(priced), BALANCE * horizon.typical_power / horizon.scale.power
-        for stage in self._problem.stages:
-            weights = self._problem.weights.of(stage_weights(self._problem, stage))
+        for weights in self._stages:
             if weights @ best.x > 1e-7:
                 alone = Objective(False, weights, least_size=least)
                 found, bound = solver.search(

@@ -14,6 +14,7 @@ from dispatch.planning.horizon import Horizon
 from dispatch.planning.priorities import Result
 from dispatch.planning.problem import Problem, formulate
 from dispatch.planning.restrictions import Rule
+from dispatch.program.program import InfeasibleError
 from dispatch.program.switches import CLOSED, OPEN, Settings
 
 _SHARE_OF_TIME, _LEAST_SECONDS = 0.5, 1.0
@@ -33,11 +34,18 @@ class Chooser:
         """Return the decision, which may take half of the time that is left."""
         key = lossless, ac.unbounded_currents, ac.dead is not None and ac.dead.tobytes()
         if key not in self._decisions:
-            now = time.monotonic()
-            problem = formulate(self._horizon, Choices(ac=replace(ac, penalty=None), ties_surplus=True))
-            deadline = now + max(_SHARE_OF_TIME * (self._deadline - now), _LEAST_SECONDS)
-            self._decisions[key] = decide(problem, self._last, deadline, lossless)
+            try:
+                self._decisions[key] = self._decide(replace(ac, penalty=None), lossless)
+            except InfeasibleError:
+                if not self._horizon.ac:
+                    raise
+                # No setting keeps every island live. Under the nearest, `DeadIslands` finds which is not.
+                self._decisions[key] = self._decide(replace(ac, penalty=None, has_backup=True), lossless)
         return self._decisions[key]
+
+    def _decide(self, ac: AcChoices, lossless: bool) -> Decision:
+        problem, now = formulate(self._horizon, Choices(ac=ac, ties_surplus=True)), time.monotonic()
+        return decide(problem, self._last, now + max(_SHARE_OF_TIME * (self._deadline - now), _LEAST_SECONDS), lossless)
 
 
 class Switching(Rule):

@@ -51,7 +51,11 @@ def test_a_long_period_is_foreseen_in_windows_and_says_so(monkeypatch):
     assert foresight.step_cost == approx([5, 0, 10, 0, 10], abs=1e-2)
 
 
-def test_foresight_that_rests_on_fixed_directions_says_so():
+def test_foresight_with_discrete_choices_has_a_note_only_if_they_are_not_proved(monkeypatch):
     network = site(grids=[grid(export_max=100, export_price=0.2)])
     result = simulate(network, hourly(demand=[10, 10]), yardsticks=True)
-    assert result.yardsticks.perfect_foresight.note == "2 of its directions were fixed by a heuristic"
+    assert result.yardsticks.perfect_foresight.note is None
+
+    monkeypatch.setattr("dispatch.planning.assembly.gap_of", lambda *_: 0.004)
+    result = simulate(network, hourly(demand=[10, 10]), yardsticks=True)
+    assert result.yardsticks.perfect_foresight.note == "its discrete choices are proved only to within 0.4 %"

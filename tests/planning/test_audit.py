@@ -8,7 +8,6 @@ import pytest
 
 from dispatch import Options, plan
 from dispatch.assets.generators import Generators
-from dispatch.assets.storage import Batteries
 from dispatch.flows.dc import DcLines
 from dispatch.methods import central
 from dispatch.planning import attempt
@@ -242,7 +241,6 @@ def test_a_bound_that_the_model_forgets_is_not_clipped_out_of_sight(monkeypatch,
 
 def test_a_model_that_forgets_a_batterys_floor_is_caught(monkeypatch):
     without_bounds(monkeypatch, "energy")
-    monkeypatch.setattr(Batteries, "restrict", lambda *_: None)
 
     assert_withheld(plan(everything(), None, START, CENTRAL), "battery", "bounds on the state of charge")
 
