@@ -128,7 +128,9 @@ class _Decider:
         """Minimise each stage's shortfall in turn, and lock it in. A first point comes from pricing them all."""
         solver, priced, horizon = self._solver, self._cost._replace(on_variables=self._penalties), self._problem.horizon
         guide, bound = solver.relax(priced, self._share(0.4))
-        best = guide and solver.search(priced, solver.size(priced, guide), self._share(0.4), bound=bound, aim=0.02).best
+        if best := guide:
+            size, dived = solver.size(priced, guide), solver.dive(guide, self._share(0.3))
+            best = solver.search(priced, size, self._share(0.4), dived, bound=bound, aim=0.02).best
         best, least = best or solver.rounded(priced), BALANCE * horizon.typical_power / horizon.scale.power
         for weights in self._stages:
             if weights @ best.x > 1e-7:
@@ -149,11 +151,11 @@ class _Decider:
             guide, bound = solver.relax(cost, self._share(0.6))
         if (guide := guide or best) is None:
             return None, bound
-        size, kept = solver.size(cost, guide), None
+        size, kept, dived = solver.size(cost, guide), None, solver.dive(guide, self._share(0.5))
         if (self._last != OPEN).any():
             with suppress(InfeasibleError):
                 kept = solver.search(cost, size, self._share(0.2), fixed=self._last, bound=bound).best
-        best = min(filter(None, [kept, best]), key=lambda own: solver.value(cost, own), default=None)
+        best = min(filter(None, [kept, best, dived]), key=lambda own: solver.value(cost, own), default=None)
         best, bound = solver.search(cost, size, self._share(0.85), best, bound=bound)
         if best is None:
             return None, bound
@@ -185,7 +187,7 @@ class _Decider:
         needed = self._switches.essential.copy()
         if (needed == self._switches.is_binary).all():
             return needed
-        if (solution := self._solver.solution(best)) is None:
+        if (solution := self._solver.solution(best.settings)) is None:
             return self._switches.is_binary
         reduced: Floats = solution.reduced
         pressed = self._switches.pressed(self._program, best.settings, reduced, _PRESSES)

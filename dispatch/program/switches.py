@@ -178,6 +178,15 @@ class Switches:
         np.maximum.at(excess, (gates.when, gates.switch), outside(x[gates.column], gates.low, gates.high))
         return excess
 
+    def rounded(self, shares: Floats, marked: Mask) -> Settings:
+        """Round the marked switches from step to step, so that each object is on in about as many as its shares say."""
+        settings = self.all_open()
+        for cells in (block.cells for block in self.blocks.values()):
+            own = (cells != ABSENT) & marked[cells]
+            running = np.rint(np.cumsum(np.where(own, shares[cells].clip(0.0, 1.0), 0.0), axis=1) + 1e-9)
+            settings[cells[own]] = np.diff(running, prepend=0.0)[own].clip(0, 1)
+        return settings
+
     def applied(self, program: Program, settings: Settings) -> Program:
         """Return the program within the gates of the switches that are set."""
         gates, low, high = self.gates, program.low.copy(), program.high.copy()

@@ -23,7 +23,9 @@ AIM, ENOUGH = 1e-4, 4e-3
 """The gap that a search aims for, and the one that will do in the end, as shares of its objective's size."""
 PATIENCE = 3.0
 """In seconds of CPU. From then on, the gap that will do grows with the square of the time."""
-_ROUNDS, _ROOT_ROUNDS = 30, 4
+_ROUNDS, _ROOT_ROUNDS, _DIVES = 30, 4, 8
+_FIRST_NODE = 2.0
+"""About how many times as long as the relaxation the search takes to learn anything more."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ class MixedSolver:
         self._locks: list[tuple[Floats, float]] = []
         self._play = 1e-5 if program.cones else 1e-7
         self._has_tangents = self._linear.is_exact
-        self.timed_out = False
+        self._relaxing, self.timed_out = 0.0, False
 
     def value(self, objective: Objective, point: Point) -> float:
         own = float(np.sum(objective.on_variables * point.x) + np.sum(objective.on_switches * point.switches))
@@ -92,7 +94,7 @@ class MixedSolver:
 
     def relax(self, objective: Objective, deadline: float) -> Searched:
         """Solve with no switch integer. Its point is then only a guide, and breaks gates and rules."""
-        linear, guide, bound = self._linear, None, -np.inf
+        linear, guide, bound, began = self._linear, None, -np.inf, time.thread_time()
         if not self._has_tangents:
             x = solve_exactly(self._elastic).x
             size = self.size(Objective(True, least_size=objective.least_size), Point(x, 0 * self._switches.cost))
@@ -102,11 +104,13 @@ class MixedSolver:
             found = solve_linear(linear.program, self._cost(objective), deadline - time.monotonic())
             if found.x is None:
                 break
-            guide, bound = self._point(found.x), found.bound + objective.with_cost * linear.constant
+            guide, before, bound = self._point(found.x), bound, found.bound + objective.with_cost * linear.constant
             if not self._switches.essential.any():  # else their fractions would break gates that no setting does
                 self._make_integer(guide.x)
-            if not linear.refine(found.x, AIM / 2 * self.size(objective, guide) if objective.with_cost else np.inf):
+            error = AIM / 2 * self.size(objective, guide)
+            if not linear.refine(found.x, error) or bound - before < error / 10:
                 break
+        self._relaxing = time.thread_time() - began
         return Searched(guide, bound)
 
     def search(
@@ -120,11 +124,12 @@ class MixedSolver:
         aim: float = AIM,
     ) -> Searched:
         """Improve on `best`, with some switches `fixed`. `size` is a first guess at that of the objective."""
-        linear, began, tried = self._linear, time.thread_time(), set[bytes]()
+        linear, began, tried = self._linear, time.thread_time() - _FIRST_NODE * self._relaxing, set[bytes]()
         start, offset = linear.whole(best.x, best.switches) if best else None, objective.with_cost * linear.constant
 
         def allowed() -> float:
-            return size * max(aim, min(AIM * ((time.thread_time() - began) / PATIENCE) ** 2, ENOUGH))
+            widened = min(AIM * ((time.thread_time() - began) / PATIENCE) ** 2, ENOUGH)
+            return max(size * max(aim, widened), self._play * (1 if objective.with_cost else 10))
 
         def is_enough(found: float, floor: float) -> bool:
             return found - max(floor, bound - offset) <= allowed() * (1.0 if linear.is_exact else 0.7)
@@ -169,6 +174,27 @@ class MixedSolver:
         best = best or last
         return Searched(best, -np.inf if best and linear.is_at_reach(best.x) else bound)
 
+    def dive(self, guide: Point, deadline: float) -> Point | None:
+        """Round the switches whose gates a solution breaks, and solve again until it breaks none.
+
+        That is quick at any size, and often within the gap. It knows nothing of rules, so with any it returns None.
+        """
+        switches, settings, x = self._switches, self._switches.all_open(), guide.x
+        for _ in range(0 if len(switches.rules.low) else _DIVES):
+            if not (broken := (switches.excess(x).min(axis=0) > CLOSED) & (settings == OPEN)).any():
+                point = self._point(self._linear.whole(x, guide.switches), rounded=True)
+                return point if self._allows(x) else None
+            settings[broken] = switches.rounded(guide.switches if x is guide.x else self._shares(x), broken)[broken]
+            if time.monotonic() > deadline or (solution := self.solution(settings)) is None:
+                break
+            x = solution.x
+        return None
+
+    def _shares(self, x: Floats) -> Floats:
+        """Return for each switch how much nearer a solution is to its being on than off, from 0 to 1."""
+        off, on = self._switches.excess(x)
+        return off / np.maximum(off + on, 1e-300)
+
     def rounded(self, objective: Objective) -> Point:
         """Return a point near the relaxation's, however long that takes. It is for when time has run out with none."""
         guide = self.relax(objective, np.inf).best
@@ -188,10 +214,10 @@ class MixedSolver:
         self.timed_out = True
         return point
 
-    def solution(self, point: Point) -> Solution | None:
-        """Return the elastic program's optimum under a point's settings, or None if there is none."""
+    def solution(self, settings: Settings) -> Solution | None:
+        """Return the elastic program's optimum under some settings, or None if there is none."""
         with suppress(InfeasibleError, SolverError):
-            return solve_exactly(self._switches.applied(self._elastic, point.settings))
+            return solve_exactly(self._switches.applied(self._elastic, settings))
         return None
 
     def _cost(self, objective: Objective) -> Floats:
@@ -228,10 +254,12 @@ class MixedSolver:
     def _exact(self, point: Point) -> list[Point]:
         """Return the points with these settings that the program itself allows, and take tangents at its optimum."""
         points = [point] if self._linear.keeps_cones(point.x) else []
-        if not self._linear.is_exact and (solution := self.solution(point)):
-            x, play = solution.x, 10 * self._play
-            self._linear.touch(x)
-            keeps_locks = all(weights @ x <= most + play * max(most, 1.0) for weights, most in self._locks)
-            if keeps_locks and (x <= self._program.high + play).all():
-                points.append(Point(np.clip(x, self._program.low, self._linear.program.high[: len(x)]), point.switches))
+        if not self._linear.is_exact and (solution := self.solution(point.settings)):
+            self._linear.touch(solution.x)
+            points += [Point(solution.x, point.switches)] if self._allows(solution.x) else []
         return points
+
+    def _allows(self, x: Floats) -> bool:
+        """Return whether a solution of the elastic program has no shortfall that is forbidden, or over its lock."""
+        keeps_locks = all(weights @ x <= most + 10 * self._play * max(most, 1.0) for weights, most in self._locks)
+        return keeps_locks and bool((x <= self._program.high + self._play).all())
