@@ -19,6 +19,7 @@ from dispatch.planning.priorities import BALANCE, least_money, penalties, stage_
 from dispatch.planning.problem import Problem
 from dispatch.program.program import InfeasibleError, Term
 from dispatch.program.switches import OPEN, Settings
+from dispatch.solvers.interior import SolverError
 from dispatch.solvers.mixed import MixedSolver, Objective, Point
 
 TRIFLE = 2e-4
@@ -128,10 +129,12 @@ class _Decider:
         """Minimise each stage's shortfall in turn, and lock it in. A first point comes from pricing them all."""
         solver, priced, horizon = self._solver, self._cost._replace(on_variables=self._penalties), self._problem.horizon
         guide, bound = solver.relax(priced, self._share(0.4))
-        if best := guide:
-            size, dived = solver.size(priced, guide), solver.dive(guide, self._share(0.3))
-            best = solver.search(priced, size, self._share(0.4), dived, bound=bound, aim=0.02).best
-        best, least = best or solver.rounded(priced), BALANCE * horizon.typical_power / horizon.scale.power
+        size, least = solver.size(priced, guide), BALANCE * horizon.typical_power / horizon.scale.power
+        best = solver.search(priced, size, self._share(0.4), solver.dive(guide), bound=bound, aim=0.02).best
+        if best is None:  # any point will do now, however late
+            best, solver.timed_out = solver.search(priced, size, np.inf, aim=1e3).best, True
+        if best is None:
+            raise SolverError("no discrete choices were found")
         for weights in self._stages:
             if weights @ best.x > 1e-7:
                 alone = Objective(False, weights, least_size=least)
@@ -149,9 +152,9 @@ class _Decider:
         solver, cost, guide, bound = self._solver, self._cost, None, -np.inf
         with suppress(*([InfeasibleError] if best else [])):  # by rounding alone, if a point is known
             guide, bound = solver.relax(cost, self._share(0.6))
-        if (guide := guide or best) is None:
-            return None, bound
-        size, kept, dived = solver.size(cost, guide), None, solver.dive(guide, self._share(0.5))
+        known, dived = guide or best, guide and solver.dive(guide)
+        assert known
+        size, kept = solver.size(cost, known), None
         if (self._last != OPEN).any():
             with suppress(InfeasibleError):
                 kept = solver.search(cost, size, self._share(0.2), fixed=self._last, bound=bound).best

@@ -72,7 +72,8 @@ def _weights(problem: Problem, x: Floats) -> Floats:
 
     A surplus is taken early, since the sun may fail. A store is used early and filled from other sources late, since
     the purchase may prove needless. Under a peak charge it is the other way round, since a store that is full can still
-    shave a load that was not foreseen.
+    shave a load that was not foreseen. A unit with a commitment gives its energy early, or its stop would recede from
+    plan to plan.
     """
     fleets, steps = problem.horizon.fleets, np.arange(problem.horizon.steps.count)
     # Half of the fall is over the first few steps, so that those are told apart most surely.
@@ -86,6 +87,10 @@ def _weights(problem: Problem, x: Floats) -> Floats:
         for columns, sign in problem.injections[fleet.name]:
             exports = (np.asarray(sign) < 0) | (x[columns] < -NOISE)
             weights[columns] -= np.asarray(sign) * exports * _EARLY * soon
+    for fleet in fleets.with_role("firm"):
+        if own := fleet.commitments:
+            for columns, sign in problem.injections[fleet.name]:
+                weights[columns] -= np.asarray(sign) * _EARLY * soon * own.applies
     for columns in problem.urgent:
         weights[columns] -= _TIMING * soon
     for columns, share in problem.spills:  # what is spilled now is lost for certain, and a later spill is only forecast

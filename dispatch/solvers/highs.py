@@ -17,6 +17,11 @@ _OPTIONS: dict[str, Any] = {
     "mip_feasibility_tolerance": 1e-7,
     "parallel": "off",
 }
+_FEW = 400
+_PLAIN_SEARCH = {
+    f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+}
+"""With no more than `_FEW` integers, branching finds the optimum sooner than these, which took most of the time."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +68,9 @@ def solve_linear(
     import highspy
 
     highs, matrix, status = highspy.Highs(), program.matrix, highspy.HighsModelStatus
-    for name, value in (_OPTIONS | {"time_limit": max(seconds, 1e-3), "mip_abs_gap": gap}).items():
+    is_small = integer is None or integer.sum() <= _FEW
+    limits = {"time_limit": max(seconds, 1e-3), "mip_abs_gap": gap}
+    for name, value in (_OPTIONS | limits | (_PLAIN_SEARCH if is_small else {})).items():
         highs.setOptionValue(name, value)
     is_mixed = integer is not None and bool(integer.any())
     integrality = np.zeros(len(cost), np.int32) if integer is None else integer.astype(np.int32)

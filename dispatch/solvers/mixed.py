@@ -92,8 +92,11 @@ class MixedSolver:
             linear.program = linear.program.with_rows(row, -np.inf, most + 10 * self._play * max(most, 1.0))
         self._locks.append((weights, most))
 
-    def relax(self, objective: Objective, deadline: float) -> Searched:
-        """Solve with no switch integer. Its point is then only a guide, and breaks gates and rules."""
+    def relax(self, objective: Objective, deadline: float) -> tuple[Point, float]:
+        """Return a guide, which has no switch integer, and a floor under the objective.
+
+        Nothing can be chosen without it, so its first solve ignores the deadline.
+        """
         linear, guide, bound, began = self._linear, None, -np.inf, time.thread_time()
         if not self._has_tangents:
             x = solve_exactly(self._elastic).x
@@ -101,7 +104,9 @@ class MixedSolver:
             linear.add_first_tangents(x, AIM * size)
             self._has_tangents = True
         for _ in range(_ROOT_ROUNDS):
-            found = solve_linear(linear.program, self._cost(objective), deadline - time.monotonic())
+            if (seconds := deadline - time.monotonic() if guide else np.inf) <= 0:
+                break
+            found = solve_linear(linear.program, self._cost(objective), seconds)
             if found.x is None:
                 break
             guide, before, bound = self._point(found.x), bound, found.bound + objective.with_cost * linear.constant
@@ -111,7 +116,8 @@ class MixedSolver:
             if not linear.refine(found.x, error) or bound - before < error / 10:
                 break
         self._relaxing = time.thread_time() - began
-        return Searched(guide, bound)
+        assert guide
+        return guide, bound
 
     def search(
         self,
@@ -174,20 +180,26 @@ class MixedSolver:
         best = best or last
         return Searched(best, -np.inf if best and linear.is_at_reach(best.x) else bound)
 
-    def dive(self, guide: Point, deadline: float) -> Point | None:
+    def dive(self, guide: Point) -> Point | None:
         """Round the switches whose gates a solution breaks, and solve again until it breaks none.
 
-        That is quick at any size, and often within the gap. It knows nothing of rules, so with any it returns None.
+        That is quick at any size, and often within the gap. Returns None if it ends in a shortfall that is not allowed.
         """
-        switches, settings, x = self._switches, self._switches.all_open(), guide.x
-        for _ in range(0 if len(switches.rules.low) else _DIVES):
-            if not (broken := (switches.excess(x).min(axis=0) > CLOSED) & (settings == OPEN)).any():
-                point = self._point(self._linear.whole(x, guide.switches), rounded=True)
-                return point if self._allows(x) else None
-            settings[broken] = switches.rounded(guide.switches if x is guide.x else self._shares(x), broken)[broken]
-            if time.monotonic() > deadline or (solution := self.solution(settings)) is None:
+        switches, settings, x, values = self._switches, self._switches.all_open(), guide.x, guide.switches
+        broken = (switches.excess(x).min(axis=0) > CLOSED) & ~switches.essential
+        if len(switches.rules.low):
+            values, broken = self._rounded_up(guide), broken & False
+            settings[switches.essential] = np.rint(values[switches.essential])
+        else:
+            broken |= switches.essential
+        for _ in range(_DIVES):
+            settings[broken] = switches.rounded(values if x is guide.x else self._shares(x), broken)[broken]
+            if (solution := self.solution(settings)) is None:
                 break
             x = solution.x
+            if not (broken := (switches.excess(x).min(axis=0) > CLOSED) & (settings == OPEN)).any():
+                point = self._point(self._linear.whole(x, np.where(settings == OPEN, values, settings)), rounded=True)
+                return point if self._allows(x) else None
         return None
 
     def _shares(self, x: Floats) -> Floats:
@@ -195,24 +207,14 @@ class MixedSolver:
         off, on = self._switches.excess(x)
         return off / np.maximum(off + on, 1e-300)
 
-    def rounded(self, objective: Objective) -> Point:
-        """Return a point near the relaxation's, however long that takes. It is for when time has run out with none."""
-        guide = self.relax(objective, np.inf).best
-        assert guide
-        self._integer = self._switches.is_binary.copy()
-        excess, whole = self._switches.excess(guide.x), np.abs(guide.switches - np.rint(guide.switches)) < 1e-6
-        sure = np.where(self._switches.essential, whole, (excess.min(axis=0) <= CLOSED) & (excess.max(axis=0) > CLOSED))
-        size, point = self.size(objective, guide), None
-        with suppress(InfeasibleError):
-            fixed = np.where(
-                sure & self._integer, self._point(self._linear.whole(guide.x, guide.switches), True).settings, OPEN
-            )
-            point = self.search(objective, size, np.inf, fixed=fixed.astype(np.int8), aim=0.05).best
-        point = point or self.search(objective, size, np.inf, aim=1.0).best
-        if point is None:
-            raise SolverError("no discrete choices were found")
-        self.timed_out = True
-        return point
+    def _rounded_up(self, guide: Point) -> Floats:
+        """Return the switches that keep the rules, and are on wherever the relaxation is partly on, if they can be."""
+        switches = self._switches
+        weights = np.where(guide.switches > 1e-3, -10 * guide.switches - 1, 0.1) * switches.essential
+        rules = LinearProgram(*switches.rules, *switches.bounds)
+        found = solve_linear(rules, weights + 1e-6 * switches.cost, np.inf, switches.essential).x
+        assert found is not None
+        return found
 
     def solution(self, settings: Settings) -> Solution | None:
         """Return the elastic program's optimum under some settings, or None if there is none."""
