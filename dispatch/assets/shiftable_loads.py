@@ -36,8 +36,9 @@ from dispatch.windows import MAX_LISTED, Window, overlap
 DELIVERED = StateVariable("delivered", "energy delivered", "energy")
 _TRICKLE = 1e-3
 """Of its `max`: the least that a load draws within a stretch, if it has no `min`."""
-_METER_ERROR = 0.1
-"""Of a step's energy at `min`: how far the rest of a session under way is rounded, to what the load can draw."""
+_METER_ERROR, _MOST_ROUNDING = 0.02, 0.1
+"""How far the rest of a session under way is rounded, to what a load with a `min` can draw: by a share of what it has
+had, but by no more than a share of a step's energy at `min`."""
 
 
 class Session(Window):
@@ -143,6 +144,7 @@ class ShiftableLoads(Dispatchable[ShiftableLoad]):
     def __init__(self, kind: Kind, assets: Sequence[ShiftableLoad], inputs: Inputs) -> None:
         super().__init__(kind, assets, inputs)
         rate, delivered = np.maximum(inputs.values(assets, "max"), 0.0), self.initial(DELIVERED)[:, 0].tolist()
+        rate *= rate >= column(asset.min for asset in assets) * (1 - ROUNDING)
         self.in_one_stretch = np.array([[not asset.interruptible] for asset in assets])
         self.least = column(asset.min for asset in assets)
         largest = column(max((own.energy for own in asset.sessions), default=0.0) for asset in assets)
@@ -165,21 +167,23 @@ class ShiftableLoads(Dispatchable[ShiftableLoad]):
             )
             most = max(stay.energy - before, 0.0)
             if before and most and asset.min:
-                most = self._drawable(most, asset.min, rate[own])
+                most = self._drawable(most, before, asset.min, rate[own])
             later = np.inf if last - steps.count > MAX_AHEAD else 0.0
             if 0 < last - steps.count <= MAX_AHEAD:
-                later = float(self.inputs.after(asset.max, last - steps.count).sum()) * steps.whole_hours
+                ahead = self.inputs.after(asset.max, last - steps.count)
+                later = float(ahead[ahead >= asset.min * (1 - ROUNDING)].sum()) * steps.whole_hours
             reach = float((rate * ~self.out_of_service[at])[own] @ steps.hours[own])
             yield _Need(stay, own, before, most, max(most - later, 0.0), reach, last > steps.count)
 
-    def _drawable(self, energy: float, least: float, rate: Floats) -> float:
+    def _drawable(self, energy: float, before: float, least: float, rate: Floats) -> float:
         """Return the nearest energy that some steps in a row can take, if only a meter's error lies between the two."""
         hours, options = self.steps.hours[: len(rate)], [0.0]
         for first in (0, 1):
             lowest, highest = np.cumsum(least * hours[first:]), np.cumsum((rate * hours)[first:])
             options += np.clip(energy, lowest, highest)[lowest <= highest * (1 + ROUNDING)].tolist()
         nearest = min(options, key=lambda own: abs(own - energy))
-        return nearest if abs(nearest - energy) <= _METER_ERROR * least * self.steps.whole_hours else energy
+        allowed = min(_METER_ERROR * before, _MOST_ROUNDING * least * self.steps.whole_hours)
+        return nearest if abs(nearest - energy) <= allowed else energy
 
     def _each_need(self) -> Iterator[tuple[int, _Need]]:
         return ((at, need) for at, needs in enumerate(self.needs) for need in needs)
@@ -276,7 +280,9 @@ class ShiftableLoads(Dispatchable[ShiftableLoad]):
         steps, noise, unit = self.steps, 10 * slack * self.steps.whole_hours, f"{self.unit}h"
         for at, need in self._each_need():
             drawn = float(-dispatch.power[at, need.steps] @ steps.hours[need.steps])
-            short = need.least - drawn
+            # What could wait until after the horizon is lost too, once the one stretch has ended.
+            has_ended = self.in_one_stretch[at, 0] and (need.before or drawn > 0) and not dispatch.power[at, -1]
+            short = (need.most if has_ended and need.steps.start < need.steps.stop else need.least) - drawn
             if short <= max(noise, 1e-6 * need.stay.energy) or (need.goes_on and not self.inputs.ends_horizon):
                 continue
             name, step = self.ids[at], min(max(need.steps.stop - 1, 0), steps.count - 1)

@@ -73,6 +73,8 @@ def measure_yardsticks(scenario: Scenario, simulation: Simulation) -> Yardsticks
         name: [*_unserved_carriers(network, run), *_missed(run, simulation), *_other_states(run, simulation)]
         for name, run in simpler.items()
     }
+    if network.reserves and simpler["self_consumption"] is not bare:
+        notes["self_consumption"].append("holds none of the network's reserves")
     others = {name: measure(run, "; ".join(notes[name]) or None) for name, run in simpler.items()}
     return Yardsticks(perfect_foresight=best, **others)
 

@@ -158,6 +158,7 @@ class _Decider:
         if (self._last != OPEN).any():
             with suppress(InfeasibleError):
                 kept = solver.search(cost, size, self._share(0.2), fixed=self._last, bound=bound).best
+        solver.is_warm = kept is not None
         best = min(filter(None, [kept, best, dived]), key=lambda own: solver.value(cost, own), default=None)
         best, bound = solver.search(cost, size, self._share(0.85), best, bound=bound)
         if best is None:

@@ -17,11 +17,7 @@ _OPTIONS: dict[str, Any] = {
     "mip_feasibility_tolerance": 1e-7,
     "parallel": "off",
 }
-_FEW = 400
-_PLAIN_SEARCH = {
-    f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
-}
-"""With no more than `_FEW` integers, branching finds the optimum sooner than these, which took most of the time."""
+_HEURISTICS = "rins", "rens", "root_reduced_cost", "feasibility_jump"
 
 
 @dataclass(frozen=True)
@@ -59,18 +55,18 @@ def solve_linear(
     start: Floats | None = None,
     gap: float = 0.0,
     is_enough: Callable[[float, float], bool] | None = None,
+    heuristics: bool = False,
 ) -> Found:
     """Minimise a cost. Raises `InfeasibleError` or `SolverError`.
 
     A mixed-integer solve ends when its best point is within `gap` of its bound, or when `is_enough` says so of those
-    two. It starts from the values of `start` that are not NaN.
+    two. It starts from the values of `start` that are not NaN. `heuristics` look for good points beside the branching.
     """
     import highspy
 
     highs, matrix, status = highspy.Highs(), program.matrix, highspy.HighsModelStatus
-    is_small = integer is None or integer.sum() <= _FEW
-    limits = {"time_limit": max(seconds, 1e-3), "mip_abs_gap": gap}
-    for name, value in (_OPTIONS | limits | (_PLAIN_SEARCH if is_small else {})).items():
+    own = {"time_limit": max(seconds, 1e-3), "mip_abs_gap": gap}
+    for name, value in (_OPTIONS | own | {f"mip_heuristic_run_{name}": heuristics for name in _HEURISTICS}).items():
         highs.setOptionValue(name, value)
     is_mixed = integer is not None and bool(integer.any())
     integrality = np.zeros(len(cost), np.int32) if integer is None else integer.astype(np.int32)

@@ -31,7 +31,8 @@ class Linearised:
         low, high = implied_bounds(exact, switches, totals)
         self._low, self._high = np.maximum(low, -REACH), np.minimum(high, REACH)
         # A bound such as 1e9 has made HiGHS call a feasible program infeasible, so none is passed on.
-        is_held = (exact.linear != 0) | (exact.curvature != 0) | np.isin(np.arange(self.width), switches.gates.column)
+        self._is_gated = np.isin(np.arange(self.width), switches.gates.column)
+        is_held = (exact.linear != 0) | (exact.curvature != 0) | self._is_gated
         self._unlimited = is_held & ((low < -REACH) | (high > REACH))
         own_low = np.where(is_held, self._low, np.where(exact.low < -REACH, -np.inf, exact.low))
         own_high = np.where(is_held, self._high, np.where(exact.high > REACH, np.inf, exact.high))
@@ -59,9 +60,9 @@ class Linearised:
         """Whether there is nothing to approximate."""
         return not (len(self._curved) or self._exact.cones)
 
-    def is_at_reach(self, x: Floats) -> bool:
+    def is_at_reach(self, x: Floats, with_cost: bool) -> bool:
         """Return whether a solution may have been held back by `REACH`."""
-        return bool((np.abs(x[self._unlimited]) > REACH / 2).any())
+        return bool((np.abs(x[self._unlimited & (self._is_gated | with_cost)]) > REACH / 2).any())
 
     def whole(self, x: Floats, switches: Floats) -> Floats:
         """Return a value for each column."""

@@ -24,6 +24,8 @@ AIM, ENOUGH = 1e-4, 4e-3
 PATIENCE = 3.0
 """In seconds of CPU. From then on, the gap that will do grows with the square of the time."""
 _ROUNDS, _ROOT_ROUNDS, _DIVES = 30, 4, 8
+_FEW, _FEW_WHEN_WARM = 60, 400
+"""With no more integers than this, HiGHS's heuristics take longer than they save."""
 _FIRST_NODE = 2.0
 """About how many times as long as the relaxation the search takes to learn anything more."""
 
@@ -69,6 +71,8 @@ class MixedSolver:
         self._play = 1e-5 if program.cones else 1e-7
         self._has_tangents = self._linear.is_exact
         self._relaxing, self.timed_out = 0.0, False
+        self.is_warm = False
+        """Whether the searches start from a point that is known to be good."""
 
     def value(self, objective: Objective, point: Point) -> float:
         own = float(np.sum(objective.on_variables * point.x) + np.sum(objective.on_switches * point.switches))
@@ -151,9 +155,10 @@ class MixedSolver:
             # Time is kept back for another round, if this one's point may need it.
             is_final = linear.is_exact and (self._integer == self._switches.is_binary).all()
             seconds, gap = left if is_final or left < 1 else 0.7 * left, 0.7 * aim * size
+            heuristics = integer.sum() > (_FEW_WHEN_WARM if self.is_warm else _FEW)
             try:
                 found = solve_linear(
-                    self._within(fixed), self._cost(objective), seconds, integer, start, gap, is_enough
+                    self._within(fixed), self._cost(objective), seconds, integer, start, gap, is_enough, heuristics
                 )
             except InfeasibleError:
                 if best is None:
@@ -178,7 +183,7 @@ class MixedSolver:
             tried.add(last.settings.tobytes())
             start = linear.whole(best.x, best.switches) if best else None
         best = best or last
-        return Searched(best, -np.inf if best and linear.is_at_reach(best.x) else bound)
+        return Searched(best, -np.inf if best and linear.is_at_reach(best.x, objective.with_cost) else bound)
 
     def dive(self, guide: Point) -> Point | None:
         """Round the switches whose gates a solution breaks, and solve again until it breaks none.
