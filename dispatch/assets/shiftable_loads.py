@@ -195,12 +195,17 @@ class ShiftableLoads(Dispatchable[ShiftableLoad]):
         for at, needs in enumerate(self.needs):
             total = 0.0
             for need in (need for need in needs if need.steps.start < need.steps.stop):
-                last, due = need.steps.stop - 1, min(need.least, need.reach)
-                least[at, need.steps], most[at, need.steps], lacking[at, last] = -np.inf, np.inf, due
-                if need.goes_on and self.in_one_stretch[at, 0]:  # a stretch may have to end before all is delivered
-                    lacking[at, last] = min(need.most, need.reach)
+                # Once a stretch has ended, all that it has not had is lacking, whether it was in reach or not.
+                may_end = need.goes_on and self.in_one_stretch[at, 0]
+                reach = np.inf if may_end else need.reach
+                last, due = need.steps.stop - 1, min(need.least, reach)
+                least[at, need.steps], most[at, need.steps], lacking[at, last] = (
+                    -np.inf,
+                    np.inf,
+                    need.most if may_end else due,
+                )
                 # Between sessions the total is fixed, so that a solver can leave those steps out.
-                least[at, last:], most[at, last:] = total + due, total + min(need.most, need.reach)
+                least[at, last:], most[at, last:] = total + due, total + min(need.most, reach)
                 total = most[at, last]
         draw = model.variables(f"{self.name}.draw", len(self), 0.0, -self.low, limit=(self.ids, "power limit"))
         # An energy is written as the power that delivers it in a whole step.
@@ -231,11 +236,7 @@ class ShiftableLoads(Dispatchable[ShiftableLoad]):
             switches.rule(-np.inf, first, (own, 1), (np.append(ABSENT, own[:-1]), -1), (starts[at, need.steps], -1))
             switches.rule(-np.inf, 1 - begun, (starts[at, None, need.steps], 1))
             if need.goes_on:  # once begun, it runs at the horizon's end or has had all its energy
-                terms = (
-                    (starts[at, None, need.steps], 1),
-                    (own[-1:], -1),
-                    (ended[at, -1:], -float(need.reach >= need.most or begun)),
-                )
+                terms = (starts[at, None, need.steps], 1), (own[-1:], -1), (ended[at, -1:], -1)
                 switches.rule(-np.inf, -begun, *terms)
 
     def _goes_on(self) -> Mask:

@@ -9,6 +9,7 @@ import pytest
 
 from dispatch import InputError, LimitError, Network, parse_network
 from dispatch.assets import KINDS
+from dispatch.assets.base import commitment
 from dispatch.fields import Part
 from dispatch.formats.networks import import_network
 from dispatch.network import parts
@@ -180,7 +181,7 @@ def test_any_value_in_any_place_gives_a_network_or_printable_faults(flow_model):
 
 def test_the_manual_lists_every_field():
     rows = "".join(re.findall(r"^\| `.*?\|", MANUAL.read_text(encoding="utf-8"), re.MULTILINE))
-    modules = [parts, *(sys.modules[kind.asset.__module__] for kind in KINDS.values())]
+    modules = [parts, commitment, *(sys.modules[kind.asset.__module__] for kind in KINDS.values())]
     found = (value for module in modules for value in vars(module).values())
     models = [model for model in found if isinstance(model, type) and issubclass(model, Part)]
     fields = {
