@@ -22,6 +22,7 @@ _HELP = {
     "plan_stale": "1 when the plan in force was made for an earlier step.",
     "plan_remaining_seconds": "Time until the plan in force runs out.",
     "plan_unserved_energy": "Electric load that the plan in force leaves unserved over its horizon, in unit-hours.",
+    "plan_gap": "The proven bound on how far the plan in force is from the optimum, as a share. Absent if unknown.",
     "run_status": "1 for the status of the last run, what-ifs aside.",
     "run_rounds": "Rounds of the last run.",
     "run_residual": "Residuals of the last run.",
@@ -101,6 +102,8 @@ def _network(row: NetworkRow, status: NetworkStatus, now: datetime) -> Iterator[
         {"unit": f"{plan.run.unit if plan else row.unit}h"},
         plan.run.unserved_energy if plan else 0,
     )
+    if plan and plan.run.gap is not None:
+        yield "plan_gap", {}, plan.run.gap
     for name in ("optimal", "degraded", "none"):
         yield "plan_status", {"status": name}, name == (plan.run.status if plan else "none")
     if last:

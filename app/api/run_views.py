@@ -13,7 +13,7 @@ from app.store import codec, runs
 from app.store.tables import NetworkRow, RunRow
 from dispatch import Plan
 from dispatch.assets.base.feedback import SeriesReport
-from dispatch.planning.plan import PlanWarning, Residuals
+from dispatch.planning.plan import ChoiceReport, PlanWarning, Residuals
 
 RunStatus = Literal["queued", "running", "optimal", "degraded", "failed"]
 
@@ -53,6 +53,8 @@ class RunBrief(RunFacts):
     lost_messages: int = 0
     workers: int = 1
     cost: float | None = None
+    gap: float | None = Field(None, description="A bound on the cost's distance from the optimum, if one is known.")
+    choices: ChoiceReport | None = Field(None, exclude_if=lambda value: value is None)
     residuals: Residuals = Residuals()
     forecasts: dict[str, SeriesReport] = {}
     warnings: list[PlanWarning] = Field([], description=f"The first {BRIEF_WARNINGS}.")
@@ -80,4 +82,6 @@ def whole(session: Session, network: NetworkRow, run: RunRow) -> bytes:
         )
     if "begins" not in run.summary:  # it was stored in format 0001, whose plans have whole steps and no `hours`
         facts = codec.joined(facts, json.dumps({"hours": [run.step_minutes / 60] * run.summary["steps"]}).encode())
+    if "gap" not in run.summary:  # it was stored before plans had commitments
+        facts = codec.joined(facts, b'{"on":{},"reserve":{},"gap":null}')
     return codec.joined(facts, runs.part(session, run, "plan"))

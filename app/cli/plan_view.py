@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from app.cli.output import say, table
-from dispatch import Network, Plan
+from dispatch import Network, Plan, State
 from dispatch.assets import STATE_TABLES
 from dispatch.assets.base.asset import Asset, StateVariable
 from dispatch.assets.base.inputs import ELECTRICITY
@@ -18,6 +18,7 @@ from dispatch.reports import summary
 from dispatch.reports.carriers import Carrier, carriers_of, state_keys
 from dispatch.reports.figures import decimals, fixed
 from dispatch.reports.summary import clock, counted
+from dispatch.reports.units import duties, duty_table, gap_text, how_chosen
 
 MOST_SET_POINTS, MOST_STEPS, MOST_ROWS = 50, 96, 20
 STATUS_STYLES = {"optimal": "bold green", "degraded": "bold yellow", "failed": "bold red"}
@@ -55,8 +56,8 @@ def _foremost(rows: Sequence[Row], weight: Callable[[Row], float], most: int | N
 class PlanView:
     """Prints one plan."""
 
-    def __init__(self, network: Network, plan: Plan, everything: bool = False) -> None:
-        self.network, self.plan, self.everything = network, plan, everything
+    def __init__(self, network: Network, plan: Plan, everything: bool = False, state: State | None = None) -> None:
+        self.network, self.plan, self.everything, self.state = network, plan, everything, state
         self.power_places = decimals(max(map(abs, row)) for row in (*plan.power.values(), *plan.unserved.values()))
         self.price_places = decimals(price for row in plan.price.values() for price in row)
 
@@ -74,7 +75,9 @@ class PlanView:
         carriers = carriers_of(self.network, plan)
         for carrier in carriers if plan.steps > 1 else ():
             self._horizon(carrier, with_cost=carrier is carriers[0])
+        self._units()
         self._set_points()
+        self._reserves()
         for carrier in carriers:
             self._prices(carrier)
         self._lines()
@@ -98,6 +101,7 @@ class PlanView:
                 columns[self._heading(variable, key)] = [self._state(variable, 0, value) for value in total]
         columns["Top price"] = [self._price(price) for price in summary.extremes(carrier.prices())[1]]
         costs = {"Cost": plan.step_cost} | ({"Of that, peak": plan.peak_cost} if any(plan.peak_cost) else {})
+        costs |= {"Of that, starts": plan.start_cost} if any(plan.start_cost) else {}
         for label, row in costs.items() if with_cost else ():
             columns[label] = [fixed(cost, max(decimals(plan.step_cost, 3), 2)) for cost in row]
         shown, left_out = _foremost(range(plan.steps), lambda at: -at, self._most(MOST_STEPS))
@@ -107,6 +111,30 @@ class PlanView:
     def _time(self, at: int) -> str:
         beyond_a_day = self.plan.steps * self.plan.step_minutes > 24 * 60
         return f"{self.plan.time(at):%m-%d %H:%M}" if beyond_a_day else f"{self.plan.time(at):%H:%M}"
+
+    def _units(self) -> None:
+        """Print when each unit with a commitment runs."""
+        units = duties(self.network, self.plan, self.state)
+        shown, left_out = _foremost(list(units), lambda name: units[name].energy, self._most(MOST_ROWS))
+        header, rows = duty_table({name: units[name] for name in shown}, self.plan.unit)
+        if rows:
+            table("Units on and off", [*header, "On, UTC"], ([*row, self._spells(row[0])] for row in rows), left_out)
+
+    def _spells(self, name: str) -> str:
+        edges = np.flatnonzero(np.diff([False, *self.plan.on[name], False])).reshape(-1, 2).tolist()
+        return ", ".join(f"{self._time(start)} to {self._time(end)}" for start, end in edges) or "never"
+
+    def _reserves(self) -> None:
+        """Print what is held for each reserve in the first step, and its price then and at its highest."""
+        plan, rows = self.plan, []
+        for reserve in self.network.reserves:
+            held = sum(row[0] for row in plan.reserve.get(reserve.id, {}).values())
+            prices = plan.reserve_price.get(reserve.id, [None])
+            ends = prices[0], max((price for price in prices if price is not None), default=None)
+            rows.append([reserve.id, reserve.direction, fixed(held, self.power_places), *map(self._price, ends)])
+        if rows:
+            title = f"Reserves at {plan.begins:%H:%M} UTC, {summary.price_unit(plan)}"
+            table(title, ["Reserve", "Direction", f"Held, {plan.unit}", "Price", "Top price"], rows)
 
     def _set_points(self) -> None:
         plan = self.plan
@@ -134,11 +162,13 @@ class PlanView:
         mixed = any(carriers[name] != ELECTRICITY for name in assets)
         columns: dict[str, tuple[dict[str, list], Callable]] = {
             "Carrier": ({name: [carriers[name]] * plan.steps for name in assets if mixed}, str),
+            "State": (plan.on, lambda on: "on" if on else "off"),
             plan.unit: (plan.power, lambda power: fixed(power, places)),
             reactive_unit: (plan.reactive or {}, lambda power: fixed(power, places)),
             "Gives": ({name: self._outputs(name) for name in assets if name in plan.output}, str),
             "Load": (plan.load, lambda power: fixed(power, places)),
             "Unserved": (plan.unserved, lambda power: fixed(power, places)),
+            **{f"For {name}": (held, lambda power: fixed(power, places)) for name, held in plan.reserve.items()},
             **self._state_columns(assets.values()),
             "Price": ({asset.id: plan.price[asset.bus] for _, asset, _ in entries}, self._price),
             "Reason": (plan.reasons, lambda reason: reason["text"]),
@@ -236,4 +266,7 @@ class PlanView:
         say()
         if any(plan.peak_cost):
             say(f"Of the cost, {summary.priced(plan, sum(plan.peak_cost))} is the rise of peak charges.")
+        if chosen := how_chosen(plan):
+            say(chosen)
+            say(gap_text(plan.gap))
         say(f"{plan.status}: cost {summary.priced(plan, plan.cost)}, by {how}", STATUS_STYLES[plan.status])

@@ -17,6 +17,7 @@ from dispatch.backtest.result import Step
 from dispatch.formats.networks import network_bytes
 from dispatch.reports import summary
 from dispatch.reports.carriers import carriers_of
+from dispatch.reports.units import duties, duty_table
 
 
 @with_read_options
@@ -97,6 +98,8 @@ def _show(network: Network, result: Simulation, everything: bool) -> None:
         header, rows = summary.energy_by_kind(carrier)
         if rows:
             table(carrier.titled("Energy"), header, rows)
+    if result.on:
+        table("Units on and off", *duty_table(duties(network, result), result.unit))
     show_warnings(result.warnings, everything)
     table("Result", ["Figure", "Value"], summary.overview(network, result))
     if result.peak_bills:

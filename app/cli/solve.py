@@ -16,7 +16,7 @@ from app.cli.plan_view import PlanView
 from app.cli.read_options import with_read_options
 from app.cli.text import print_json, remark
 from app.runs.inputs import RunInputs
-from dispatch import InputError, Network, Options, Plan, ReadOptions
+from dispatch import InputError, Network, Options, Plan, ReadOptions, State
 from dispatch.formats.networks import decode_document, network_bytes
 from dispatch.reports.export import plan_csv
 
@@ -54,7 +54,7 @@ def command(
         raise InputError("--from needs a time, such as 2026-06-01T07:09:00Z")
     if as_csv:
         options = options.model_copy(update={"explain": False})
-    document, make_plan = _prepare(
+    document, state, make_plan = _prepare(
         network, forecast or [], at if since is None else since, since is not None, options, reading
     )
     _check_assets(document, asset or [])
@@ -67,7 +67,7 @@ def command(
     elif as_csv:
         print("" if failed else plan_csv(plan), end="")
     else:
-        PlanView(document, plan, everything).show(asset or [])
+        PlanView(document, plan, everything, state).show(asset or [])
     if failed or as_csv:
         for warning in plan.warnings:
             remark(f"{'error' if failed else 'warning'}: {warning.code}: {warning.message}")
@@ -77,19 +77,19 @@ def command(
 
 def _prepare(
     path: Path, forecasts: list[Path], at: str | None, rest_of_step: bool, options: Options, reading: ReadOptions
-) -> tuple[Network, Callable[[], Plan]]:
-    """Return the network, and what makes its plan."""
+) -> tuple[Network, State, Callable[[], Plan]]:
+    """Return the network, the state that it starts from, and what makes its plan."""
     data = network_bytes(path)
     with named(path):
         run = _run_in(data)
     if run is None:
         network = network_in(path, data)
         forecast = merged_forecast(forecasts, network, reading)
-        return network, partial(dispatch.plan, network, forecast, at, options, rest_of_step=rest_of_step)
+        return network, State(), partial(dispatch.plan, network, forecast, at, options, rest_of_step=rest_of_step)
     if forecasts or at:
         flag = "--from" if rest_of_step else "--at"
         raise InputError(f"{path} is a downloaded run, with its own forecast and start: leave out forecasts and {flag}")
-    return run.network, partial(run.solve, options.model_dump(exclude_unset=True))
+    return run.network, run.state, partial(run.solve, options.model_dump(exclude_unset=True))
 
 
 def _run_in(data: bytes) -> RunInputs | None:

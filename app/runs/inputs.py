@@ -19,6 +19,7 @@ from pydantic import (
 from dispatch import Fault, Forecast, Hold, InputError, Network, Options, Plan, Planner, Session, State
 from dispatch.assets.base.asset import POWER
 from dispatch.assets.base.feedback import Feedback
+from dispatch.control.running import without_output_if_off
 from dispatch.control.state import by_asset
 from dispatch.engines.engine import Engine
 from dispatch.fields import Part
@@ -108,8 +109,8 @@ class RunInputs(Circumstances):
     def ramping(self) -> dict[str, float | None]:
         """Return the output before the plan of each asset with a ramp, where that is known."""
         states = by_asset(self.network, self.state)
-        ramped = (asset.id for _, asset in self.network.assets() if asset.ramp_rate() is not None)
-        return {name: states.get(name, {}).get(POWER.name) for name in ramped}
+        ramped = (asset for _, asset in self.network.assets() if asset.ramp_rate() is not None)
+        return {own.id: without_output_if_off(own, states.get(own.id, {})).get(POWER.name) for own in ramped}
 
     def solve(self, overrides: Mapping[str, Any] | None = None) -> Plan:
         """Return the plan that these inputs give."""

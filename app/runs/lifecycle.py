@@ -127,7 +127,9 @@ def finish(change: Change, settings: Settings, run: RunRow, result: PackedRun | 
         run.applied = set_points.put_in_force(change, run, outcome.steps)
     if run.applied:
         state.fix_seeds(change, networks.document(change.session, network, run.version))
-        if run.version == network.version and outcome.warm_start:
+        # A warm start suits one method, so a central solve by hand must not take the place of the areas' own.
+        is_aside = run.method == "central" != network.overview["method"]
+        if run.version == network.version and outcome.warm_start and not is_aside:
             network.warm_start = outcome.warm_start
     if run.trigger == "schedule" and outcome.steps:
         network.latency_seconds = (change.now - run.created_at).total_seconds()

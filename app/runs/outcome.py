@@ -22,6 +22,8 @@ _BRIEF = {
     "lost_messages",
     "workers",
     "cost",
+    "gap",
+    "choices",
     "currency",
     "residuals",
     "warnings",

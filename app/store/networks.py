@@ -14,6 +14,7 @@ from app.store.database import upsert
 from app.store.tables import ForecastRow, HoldRow, NetworkRow, SessionRow, VersionRow
 from dispatch import Fault, InputError, Network, parse_network
 from dispatch.assets import STATE_TABLES
+from dispatch.assets.base.commitment import ON, SINCE
 from dispatch.control.sessions import takes_sessions
 from dispatch.control.state import stateful
 from dispatch.control.track import departed
@@ -127,6 +128,12 @@ def consequences(session: Session, row: NetworkRow, network: Network) -> list[st
         and field
         and own.name in STATE_TABLES
         and first[asset.id].get(own.name) != asset.initial_state().get(own.name)
+    ]
+    notes += [
+        f"{asset.id!r} keeps its time on or off, since the document seeds that only once: post its power to set it"
+        for asset in stateful(network)
+        if asset.id in seeded and {ON.name, SINCE.name} <= first.get(asset.id, {}).keys() & asset.entries().keys()
+        if any(first[asset.id][own.name] != asset.initial_state()[own.name] for own in (ON, SINCE))
     ]
     for orphan in _orphans(session, row, network):
         if isinstance(orphan, HoldRow):

@@ -66,6 +66,7 @@ class OrderBook:
             network.overview["timezone"],
             partial(self._uploaded, row.time),
             **powers,
+            on=step.on,
             state=state,
             follow=step.follow if row.unit == network.unit else {},
             immovable=frozenset(step.immovable),

@@ -149,11 +149,12 @@ class _History:
             at, _, event = self._events.pop()
             track.advance(at)
             if isinstance(event, SetPointsRow):
-                in_force = codec.unpack(event.data)["power"], event.unit, event.step_end
+                step = codec.unpack(event.data)
+                in_force = step["power"], event.unit, event.step_end
                 if self._base and at < self._base.time:  # the checkpoint has its effect on the state already
                     track.resume(*in_force)
                 else:
-                    track.dispatch(*in_force)
+                    track.dispatch(*in_force, step.get("on", {}))
             elif isinstance(event, _Heard):
                 track.measure(*event)
             elif isinstance(event, VersionRow):

@@ -23,6 +23,12 @@ class Step(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
     power: dict[str, float] = Field(description="By asset, positive into the network.")
+    on: dict[str, bool] = Field(
+        {}, description="Whether each unit with a commitment is to run.", exclude_if=lambda value: not value
+    )
+    reserve: dict[str, dict[str, float]] = Field(
+        {}, description="By reserve and then by asset, the room that it holds.", exclude_if=lambda value: not value
+    )
     shed: dict[str, float] = Field({}, description="What each load must drop. A load that is absent drops nothing.")
     reactive: dict[str, float] | None = Field(None, exclude_if=lambda value: value is None)
     output: dict[str, dict[str, float]] = Field(
@@ -60,8 +66,12 @@ class StoredStep(Step):
         if len(warnings) > MAX_WARNINGS:
             warnings = sorted(warnings, key=lambda warning: warning.time)[:MAX_WARNINGS]
         peak_cost = plan.peak_cost[at] if plan.peak_cost else 0.0
+        on = {name: values[at] for name, values in plan.on.items()}
+        fixed = (name for name, why in plan.reasons.items() if why[at]["code"] in ("out_of_service", "fixed"))
         step = StoredStep(
             power={name: values[at] for name, values in plan.power.items()},
+            on=on,
+            reserve={name: {asset: row[at] for asset, row in own.items()} for name, own in plan.reserve.items()},
             shed=shed,
             output={name: {bus: row[at] for bus, row in own.items()} for name, own in plan.output.items()},
             reactive=None if plan.reactive is None else {name: values[at] for name, values in plan.reactive.items()},
@@ -69,7 +79,7 @@ class StoredStep(Step):
             available={name: values[at] for name, values in plan.available.items()},
             follow={name: bands.at(at) for name, bands in plan.follow.items()},
             before={name: power for name, power in before.items() if power is not None},
-            immovable=[name for name, why in plan.reasons.items() if why[at]["code"] in ("out_of_service", "fixed")],
+            immovable=sorted({*fixed, *(name for name in on if not on[name])}),
             hourly_cost=(plan.step_cost[at] - peak_cost) / plan.hours[at],
             peak_cost=peak_cost,
             price={name: values[at] for name, values in plan.price.items()},
@@ -104,7 +114,8 @@ class StoredStep(Step):
 
     def replaced(self) -> "StoredStep":
         """Return what is still needed of set points that are never served again: what state and readings go by."""
-        return self.model_copy(update={"price": {}, "reasons": {}, "warnings": [], "reactive": None, "energy": None})
+        emptied: dict[str, object] = {"price": {}, "reserve": {}, "reasons": {}, "warnings": []}
+        return self.model_copy(update=emptied | {"reactive": None, "energy": None})
 
     def packed(self) -> bytes:
         return codec.pack_text(self.model_dump_json())

@@ -9,7 +9,8 @@ from sqlalchemy import delete, select
 from app.store import codec, networks, sessions, set_points
 from app.store.change import Change
 from app.store.tables import MeasurementRow, MeteredRow
-from dispatch.assets.base.asset import POWER, convert
+from dispatch.assets.base.asset import POWER, Asset, convert
+from dispatch.control.running import is_committed, shows_on
 from dispatch.control.state import stateful
 from dispatch.control.thinning import Sample, condensed
 
@@ -27,10 +28,12 @@ def thin(change: Change) -> None:
         rows = session.scalars(
             select(MeasurementRow).where(*own).order_by(MeasurementRow.time, MeasurementRow.id)
         ).all()
-        assets = stateful(networks.document(session, network))
-        summed, breaks = {asset.id for asset in assets if POWER.name not in asset.entries()}, _breaks(change, step)
-        minutes = groupby(rows, lambda row: row.time.replace(second=0, microsecond=0))
-        needless = [row_id for _, minute in minutes for row_id in _thin_minute(list(minute), summed, breaks)]
+        assets = list(stateful(networks.document(session, network)))
+        units, breaks = [asset for asset in assets if is_committed(asset)], _breaks(change, step)
+        summed = {asset.id for asset in assets if POWER.name not in asset.entries() and not is_committed(asset)}
+        minutes = (list(own) for _, own in groupby(rows, lambda row: row.time.replace(second=0, microsecond=0)))
+        steady = (minute for minute in minutes if not any(_switches(unit, minute, network.unit) for unit in units))
+        needless = [row_id for minute in steady for row_id in _thin_minute(minute, summed, breaks)]
         for first in range(0, len(needless), _BATCH):
             session.execute(delete(MeasurementRow).where(MeasurementRow.id.in_(needless[first : first + _BATCH])))
         step.readings = 0
@@ -40,6 +43,12 @@ def earlier_powers(row: MeasurementRow) -> Iterator[tuple[datetime, str, float]]
     """Yield the time, the asset and the value of each power that a reading has taken over from thinned ones."""
     for asset, samples in codec.unpack(row.earlier).items() if row.earlier else ():
         yield from ((row.time - timedelta(seconds=age), asset, power) for age, power in samples)
+
+
+def _switches(asset: Asset, rows: Sequence[MeasurementRow], unit: str) -> bool:
+    """Return whether readings show a unit both on and off. All are then kept, since its times on and off go by them."""
+    powers = (convert(row.power[asset.id], row.unit, unit) for row in rows if asset.id in row.power)
+    return {shows_on(asset, power) for power in powers} >= {True, False}
 
 
 def _breaks(change: Change, step: MeteredRow) -> Mapping[str | None, list[datetime]]:

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from dispatch.assets.base.asset import Asset
 from dispatch.assets.base.feedback import Stuck
 from dispatch.control.orders import Orders
+from dispatch.control.running import Running, shows_on
 from dispatch.notes import figure
 from dispatch.planning.plan import PlanWarning
 
@@ -56,6 +57,11 @@ class Conduct(BaseModel):
     stall: Stall | None = None
     changed: datetime | None = None
     """When an asset with sessions last stopped following its set points, or began to again."""
+    running: Running | None = None
+    is_contrary: bool = False
+    """Whether a unit with a commitment is measured on against its set point, or off."""
+    came_round: datetime | None = None
+    """When that last ended."""
 
     @property
     def alarm(self) -> PlanWarning | None:
@@ -84,6 +90,19 @@ class Conduct(BaseModel):
         elif not self.late:
             text = f"{asset.id} is measured at {figure(power)} {unit}, but was set to {figure(wanted)} {unit}"
             self.late = PlanWarning(code="not_following", subject=asset.id, time=time, message=text)
+
+    def upsets_commitment(self, asset: Asset, power: float, time: datetime, orders: Orders) -> bool:
+        """Return whether a unit is on or off against its set point, or has obeyed later than the plans assume."""
+        if (ordered := orders.on.get(asset.id)) is None:
+            return False
+        self.running, shown = self.running or Running(), shows_on(asset, power)
+        self.is_contrary &= self.running.ordered == ordered
+        self.running.order(ordered, orders.since)
+        if self.running.heeds(shown, time) or shown is None:
+            was_contrary, self.is_contrary = self.is_contrary, shown not in (ordered, None)
+            if was_contrary and not self.is_contrary:
+                self.came_round = time
+        return self.is_contrary or bool(self.came_round and orders.since < self.came_round <= time)
 
     def plan_around(self, asset: Asset, power: float, time: datetime, orders: Orders) -> None:
         """Have the plans count on a late asset only as far as it is measured."""

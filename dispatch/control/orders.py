@@ -27,6 +27,7 @@ class Orders:
     uploaded: Callable[[str], float | None]
     """Gives the uploaded value of a series in this step, if there is one."""
     power: Mapping[str, float] = field(default_factory=dict)
+    on: Mapping[str, bool] = field(default_factory=dict)
     before: Mapping[str, float] = field(default_factory=dict)
     """The output from which each ramping asset was to start at `since`."""
     load: Mapping[str, float] = field(default_factory=dict)
@@ -36,7 +37,7 @@ class Orders:
     """By state variable and asset, as planned for `due`."""
     follow: Mapping[str, Band] = field(default_factory=dict)
     immovable: frozenset[str] = frozenset()
-    """The assets that are out of service, or whose limits leave no choice."""
+    """The assets that are off or out of service, or whose limits leave no choice."""
     earlier: "tuple[Orders, ...]" = ()
     """Those that were in force within `SETTLING` before the reading."""
     is_current: bool = False

@@ -11,14 +11,17 @@ from typing import Any, NamedTuple
 
 from dispatch.assets import VARIABLES, variable_of
 from dispatch.assets.base.asset import DRAWN, POWER, Asset, AssetState, convert
+from dispatch.assets.base.commitment import ON
 from dispatch.control.readings import HAIR
+from dispatch.control.running import Running, is_committed, shows_on, without_output_if_off
 from dispatch.control.state import stateful
 from dispatch.network.document import Network
 from dispatch.steps import Span
 from dispatch.times import step_start
 
 Stored = Mapping[str, Mapping[str, Any]]
-"""States as JSON. By asset: its `values`, their `unit`, and any `power` that was `measured`, with that time."""
+"""States as JSON. By asset: its `values`, their `unit`, any `power` that was `measured`, with that time, and for a unit
+with a commitment its `running`."""
 
 STANDS = timedelta(minutes=2)
 """How long a measured power stands in for the set point of a store."""
@@ -60,6 +63,8 @@ class Track:
 
     An asset is *metered* if its state counts energy, as that of a charger or a billed connection does. Its reading
     counts until the next, the step's end or another set point, and back over the part of its step that had none.
+
+    A unit with a commitment is on or off as its set points say. A reading corrects that, up to the next set points.
     """
 
     document: Network
@@ -73,6 +78,7 @@ class Track:
     _measured: dict[str, _Measured] = field(default_factory=dict)
     _unmetered: dict[str, _Unmetered] = field(default_factory=dict)
     _set_points: dict[str, float] = field(default_factory=dict)
+    _running: dict[str, Running] = field(default_factory=dict)
     _due: datetime | None = None
     """When the set points in force are to be reached."""
 
@@ -88,6 +94,8 @@ class Track:
             if "measured" in own:
                 time = datetime.fromtimestamp(own["measured"], UTC)
                 self._measured[asset] = _Measured(time, convert(own.get("power", 0.0), own["unit"], unit), time)
+            if "running" in own:
+                self._running[asset] = Running.model_validate(own["running"])
         self._keep_own_variables()
 
     def save(self) -> Stored:
@@ -96,6 +104,8 @@ class Track:
         saved = stored(self._states, self.document.unit)
         for asset in self._measured.keys() & saved.keys():
             saved[asset] |= {"measured": self._measured[asset].time.timestamp(), "power": self._measured[asset].power}
+        for asset in self._running.keys() & saved.keys():
+            saved[asset]["running"] = self._running[asset].model_dump(mode="json")
         return saved
 
     def state_of(self, asset: Asset, unit: str) -> AssetState:
@@ -116,7 +126,7 @@ class Track:
         self._due = due
         self._touch()
 
-    def dispatch(self, power: Mapping[str, float], unit: str, due: datetime) -> None:
+    def dispatch(self, power: Mapping[str, float], unit: str, due: datetime, on: Mapping[str, bool] = {}) -> None:
         """Put new set points in force. An asset that keeps no output of its own is taken to go to its one at once.
 
         A metered asset keeps its reading if its set point stays. A reading that came too late for the plan to know
@@ -124,6 +134,9 @@ class Track:
         """
         before = self._set_points
         self.resume(power, unit, due)
+        for name in self._running.keys() & power.keys():
+            # Set points from before a unit had its commitment have only a power.
+            self._switch_unit(name, on.get(name, shows_on(self._stateful[name], self._set_points[name])))
         for name, reading in list(self._measured.items()):
             old, new = before.get(name), self._set_points.get(name, 0.0)
             if name not in self._metered:
@@ -185,6 +198,11 @@ class Track:
             if asset.id in self._stateful and asset.id in self._states:
                 state = asset.carried(self._stateful[asset.id], self._states[asset.id], scale)
                 self._states[asset.id] = self._in_steps_of(document, state)
+            elif is_committed(asset) and asset.id not in gone and asset.id in self._assets.keys() & self._set_points:
+                # It kept no output of its own, so its set point tells whether it runs.
+                output = {POWER.name: self._set_points[asset.id]}
+                self._states[asset.id] = asset.carried(self._assets[asset.id], output, scale)
+        self._running = {name: own for name, own in self._running.items() if name not in gone}
         self.document = document
         self._as_of = dict.fromkeys(self._states, self.time) if self.time else {}
         self._keep_own_variables()
@@ -207,6 +225,11 @@ class Track:
             key: own for key, own in _converted(seed["values"], seed["unit"], unit).items() if key in seeded
         }
 
+    def _switch_unit(self, name: str, on: bool | None) -> None:
+        if on is not None and self.time:
+            self._running[name].order(on, self.time)
+            self._states[name] = self._stateful[name].switched(self._states[name], on)
+
     def _measure_power(self, name: str, reading: _Measured) -> None:
         """Keep a power. A metered asset is taken to have been as far off its set points since its last one ran out."""
         self._move(name)
@@ -218,6 +241,9 @@ class Track:
                 )
             self._states[name] = state
         self._measured[name] = reading
+        asset, running = self._stateful[name], self._running.get(name)
+        if running and running.heeds(shows_on(asset, reading.power), reading.time):
+            self._states[name] = asset.measured(self._states[name], reading.power)
 
     def _move_all(self) -> None:
         """Move on every asset that something has touched."""
@@ -230,6 +256,7 @@ class Track:
         if name not in self._as_of or name not in self._states:
             self._states[name] = {**self._seed(asset, document.unit), **self._states.get(name, {})}
             self._as_of |= {name: now} if now else {}
+        self._states[name] = without_output_if_off(asset, self._states[name])
         if now is None:
             return
         time, present = self._as_of[name], step_start(now, document.step_minutes)
@@ -241,6 +268,8 @@ class Track:
                 reading, until = None, present
             else:
                 reading = None
+            if name in self._running and (not self._states[name][ON.name] or self._running[name].ordered is False):
+                power = None  # it is off, or runs against its set point, and so heads for no other output
             span = Span(time, until, document.timezone, self._due, step_minutes=document.step_minutes)
             if name in self._metered and time < present:
                 self._unmetered.pop(name, None)
@@ -275,6 +304,8 @@ class Track:
         entries = ((name, key, *own) for name, asset in self._stateful.items() for key, own in asset.entries().items())
         self._entries = {(variable.name, entry): (name, key) for name, key, variable, entry in entries}
         self._metered = {name for (of, _), (name, _) in self._entries.items() if VARIABLES[of].measure == "energy"}
+        committed = (name for name, asset in self._stateful.items() if is_committed(asset))
+        self._running = {name: self._running.get(name) or Running() for name in committed}
         for asset in self._assets.values():
             if values := self._states.pop(asset.id, None):
                 values = {**self._seed(asset, self.document.unit), **values}

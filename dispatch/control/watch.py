@@ -180,7 +180,7 @@ class Watch(Meters):
                 return 0.0
         elif role == "firm" or asset.outlets() or (role != "variable" and is_at_rest(asset, power, orders)):
             conduct.plan_around(asset, power, time, orders)
-        if is_over or conduct.stall is not stall:
+        if conduct.upsets_commitment(asset, power, time, orders) or is_over or conduct.stall is not stall:
             return math.inf
         low, high = orders.span(name)
         return 0.0 if role == "variable" else max(low - power, power - high)

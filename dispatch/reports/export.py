@@ -31,10 +31,14 @@ def plan_csv(plan: Plan) -> str:
         prefix = "" if table == "power" else f"{table}:"
         columns += [(prefix + name, values) for name, values in (getattr(plan, table) or {}).items()]
     columns += output_columns(plan.output)
+    for reserve, held in plan.reserve.items():
+        columns += [(f"reserve:{reserve}:{name}", values) for name, values in held.items()]
+    columns += [(f"reserve_price:{name}", values) for name, values in plan.reserve_price.items()]
     columns += [(f"limit:{name}", values) for name, values in plan.limit.items()]
     hours = plan.hours if plan.begins > plan.start else None
     totals = (("total:losses", plan.losses), ("total:cost", plan.step_cost), ("total:peak_cost", plan.peak_cost))
-    columns += [(name, values) for name, values in (*totals, ("plan:hours", hours)) if values]
+    others = (*totals, ("total:start_cost", plan.start_cost), ("plan:hours", hours))
+    columns += [(name, values) for name, values in others if values]
     rows = zip(*(values for _, values in columns), strict=True)
     return csv_text(["time", *(name for name, _ in columns)], ([plan.time(at), *row] for at, row in enumerate(rows)))
 

@@ -18,6 +18,7 @@ from dispatch.reports import summary
 from dispatch.reports.carriers import SOURCES, Carrier, carriers_of
 from dispatch.reports.export import csv_text, output_columns
 from dispatch.reports.report import PALETTE, Report, line_chart, write_text
+from dispatch.reports.units import duties, duty_table
 
 _MOST_LINES = 8
 _MOST_WARNINGS = 200
@@ -27,7 +28,7 @@ _PLACES = {"firm": 0, "variable": 1, "stored": 2, "Surplus": 3, "external": 4, "
 
 def write_simulation(network: Network, result: Simulation, folder: PathLike) -> list[Path]:
     """Save `steps.csv`, `summary.csv` and `report.html`, in place of any that are there."""
-    texts = {"steps.csv": steps_csv(result), "summary.csv": _summary_csv(result)}
+    texts = {"steps.csv": steps_csv(result), "summary.csv": _summary_csv(network, result)}
     texts["report.html"] = _report(network, result).html()
     return [write_text(Path(folder) / name, text) for name, text in texts.items()]
 
@@ -44,11 +45,16 @@ def steps_csv(result: Simulation) -> str:
     return csv_text(["time", *(name for name, _ in columns)], ([result.time(at), *row] for at, row in enumerate(rows)))
 
 
-def _summary_csv(result: Simulation) -> str:
+def _summary_csv(network: Network, result: Simulation) -> str:
+    """Write a row per run. Only that of the simulation has its units' starts and running hours."""
     fields = ["status", "cost", "shed_cost", "energy_adjustment", "comparable_cost", "unserved_energy", "shed_energy"]
     fields += ["bill"] if result.peak_bills else []
-    rows = ([name, *(getattr(run, field) for field in fields)] for name, run in summary.runs(result).items())
-    return csv_text(["run", *fields], rows)
+    units: dict[str, float] = {}
+    for name, duty in duties(network, result).items():
+        units |= {f"starts:{name}": duty.starts, f"running_hours:{name}": duty.hours}
+    rows = [[name, *(getattr(run, field) for field in fields)] for name, run in summary.runs(result).items()]
+    own, blank = list(units.values()), [None] * len(units)
+    return csv_text(["run", *fields, *units], ([*row, *(blank if at else own)] for at, row in enumerate(rows)))
 
 
 def _report(network: Network, result: Simulation) -> Report:
@@ -62,6 +68,11 @@ def _report(network: Network, result: Simulation) -> Report:
     if result.peak_bills:
         report.heading("Peak charges")
         report.table(*summary.peaks(result), caption="The amount is the simulation's, for the whole period.")
+    if result.on:
+        report.heading("Units on and off")
+        report.table(*duty_table(duties(network, result), result.unit))
+        running = _steps_chart(result, {"Running": np.sum(list(result.on.values()), axis=0)}, "Units")
+        report.figure(running.update_yaxes(rangemode="tozero"), "How many of these units run.")
     if result.warnings:
         report.heading("Warnings")
         shown = result.warnings[:_MOST_WARNINGS]

@@ -4,7 +4,8 @@ from datetime import datetime
 from typing import Annotated, Any
 
 from fastapi import Body
-from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag
+from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from app.api.context import KeyId, NetworkName, TheService
 from app.api.fields import ONE_OR_LIST, Time
@@ -15,6 +16,7 @@ from app.store import measurements, state
 from app.store.tables import MeasurementRow
 from dispatch import State
 from dispatch.assets import state_tables
+from dispatch.assets.base.commitment import COMMITMENT_STATE
 from dispatch.fields import Name, Number, Part, with_fields
 from dispatch.times import step_start
 
@@ -27,6 +29,14 @@ class NewMeasurement(Part):
 
     time: Time | None = Field(None, description="Default: now.")
     power: dict[Name, Number] = Field({}, description="By asset, positive into the network; for a load, what it draws.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_commitment_state(cls, given: Any) -> Any:
+        for variable in COMMITMENT_STATE if isinstance(given, dict) else ():
+            if variable.name in given:
+                raise ValueError(f"`{variable.name}` is not measured: post the unit's `power`, which shows if it is on")
+        return given
 
 
 _OneOrMany = Annotated[
@@ -64,6 +74,9 @@ class StepState(State):
     time: datetime = Field(description="The start of the present step.")
     as_of: datetime = Field(description="The instant that the state is for.")
     unit: str
+    on: dict[str, bool] = Field({}, description="Whether each unit with a commitment is on.")
+    since_minutes: dict[str, float] = Field({}, description="For how long it has been on or off, up to 10,000,000.")
+    before_minutes: SkipJsonSchema[dict[str, float]] = Field({}, exclude=True)  # no plan depends on it
 
 
 @router.post("/measurements", status_code=201, openapi_extra=FORECASTER)

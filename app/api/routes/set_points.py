@@ -177,17 +177,20 @@ def _only(points: SetPoints, document: Network, areas: Collection[str], assets: 
     kept = {name for name in assets or bus_of if not areas or area_of[bus_of[name]] in areas}
     buses = {bus_of[name] for name in kept} if assets else {bus for bus in area_of if area_of[bus] in areas}
     keys = kept | {key for _, asset in document.assets() if asset.id in kept for _, key in asset.entries().values()}
-    wanted = dict.fromkeys((*_BY_ASSET, "output", "available", "follow"), kept) | {"price": buses}
+    wanted = dict.fromkeys((*_BY_ASSET, "on", "output", "available", "follow"), kept) | {"price": buses}
     wanted |= dict.fromkeys((*STATE_TABLES, "measured"), keys)
     tables = {field: table for field in wanted if (table := getattr(points, field))}
     narrowed = {
         field: {key: value for key, value in table.items() if key in wanted[field]} for field, table in tables.items()
     }
+    narrowed["reserve"] = {
+        name: {asset: power for asset, power in held.items() if asset in kept} for name, held in points.reserve.items()
+    }
     return points.model_copy(update=narrowed)
 
 
 def _rows(points: SetPoints, document: Network) -> Iterator[dict[str, object]]:
-    """Yield each asset's cells by column. Its further states, such as `peak#2`, and its outputs have their own."""
+    """Yield each asset's cells by column. Further states like `peak#2`, outputs, `on` and reserves have their own."""
     areas = document.bus_areas()
     for kind, asset in document.assets():
         if asset.id in points.power or asset.id in points.shed:
@@ -205,4 +208,6 @@ def _rows(points: SetPoints, document: Network) -> Iterator[dict[str, object]]:
                 if variable.has_table
             }
             outputs = {f"output:{bus}": power for bus, power in points.output.get(asset.id, {}).items()}
-            yield {column: row[column] for column in _FIXED_COLUMNS} | states | outputs
+            on = {"on": points.on[asset.id]} if asset.id in points.on else {}
+            held = {f"reserve:{name}": own[asset.id] for name, own in points.reserve.items() if asset.id in own}
+            yield {column: row[column] for column in _FIXED_COLUMNS} | states | outputs | on | held

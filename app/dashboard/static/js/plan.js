@@ -5,7 +5,7 @@ import { isDemand, numbered } from "./kinds.js";
 import { spread, sum } from "./numbers.js";
 import { ELECTRICITY } from "./site.js";
 
-const TABLES = "power output load flow limit price unserved surplus voltage reactive reasons".split(" ");
+const TABLES = "power on output load flow limit price unserved surplus voltage reactive reasons".split(" ");
 const WATTS = { kW: 1e3, MW: 1e6 };
 const NOISE = 1e-5; // of the peak load or supply
 const AT_LIMIT = 0.999;

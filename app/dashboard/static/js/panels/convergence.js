@@ -12,6 +12,12 @@ const TIES_LISTED = 200;
 const DECADES = 12;
 const MAX_POINTS = 1500;
 
+const MODELS = {
+  exact: "the plan's own model",
+  outer_approximation: "a linear outer approximation",
+  lindistflow: "LinDistFlow",
+};
+
 const curves = ({ convergence, site }) => [
   { name: "primal", label: "Flow gap", values: convergence.primal, unit: site.unit },
   { name: "dual", label: "Price gap", values: convergence.dual, unit: site.priceUnit },
@@ -113,6 +119,13 @@ const exactness = ({ run, site }) =>
     ["Largest imbalance", `${tiny(run.residuals.balance)} ${site.unit}`],
   ]);
 
+/** Which part of a plan was central, and what is proven of its cost. A bound is rounded up. */
+function choicesText({ choices, gap }) {
+  const bound = gap == null ? "unknown" : `at most ${round(Math.max(Math.ceil(1e4 * gap), 1) / 100)}\u00a0%`;
+  const cutShort = choices.timed_out ? ", until the time limit" : "";
+  return `Discrete choices were made centrally, on ${MODELS[choices.model]}${cutShort}. Optimality gap: ${bound}.`;
+}
+
 onResize(byId("residuals"), drawResiduals);
 watchBoard(
   () => [],
@@ -124,6 +137,8 @@ watchBoard(
       byId("convergence-caption"),
       run && [count(run.rounds, "round"), run.method, lost].filter(Boolean).join(" · "),
     );
+    fill(byId("choices"), run?.choices && choicesText(run));
+    byId("choices").hidden = !run?.choices;
     byId("convergence-body").hidden = !any;
     byId("no-rounds").hidden = any;
     if (!any)

@@ -31,6 +31,7 @@ const TITLES = new Map([
   ["horizon_shortened", "The forecast ends early"],
   ["imbalance", "Supply and load do not balance"],
   ["fallback_central", "Solved centrally"],
+  ["gap", "A cheaper plan may exist"],
   ["inexact_relaxation", "Flows and voltages are not exact"],
   ["dead_island", "An island is switched off"],
 ]);

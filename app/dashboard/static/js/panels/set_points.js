@@ -29,6 +29,7 @@ function rows() {
       const value = (table, id = asset.id) => plan.value(table, id, step);
       const values = {
         power: value("power"),
+        on: value("on"),
         load: value("load"),
         shed: value("unserved"),
         reactive: value("reactive"),
@@ -74,6 +75,7 @@ function columns() {
     ["kind", "Kind", ({ asset }) => [glyphIcon(asset.kind), asset.kind.one]],
     ["area", "Area", ({ asset }) => asset.bus.area],
     ["bus", "Bus", place],
+    plan.has("on") && ["on", "State", ({ on }) => on != null && (on ? "On" : "Off")],
     ["power.number", `Power, ${site.unit}`, power],
     plan.has("reactive") && [
       "reactive.number",
@@ -136,14 +138,15 @@ function csvCell(value) {
 function downloadStep() {
   const { site, plan } = state.shown;
   const time = new Date(plan.timeOf(shownStep())).toISOString().replace(".000", "");
-  // The columns are the same for every network.
+  // The columns are the same for every network, but for a last one where units can be off.
   const tables = [...new Set(site.described.flatMap((kind) => kind.state.map(({ name }) => name)))];
   const measured = ["power", "load", "shed", "reactive", "unit", ...tables, "price"].join(",");
-  const header = `time,asset,kind,area,bus,${measured},reason_code,reason,run_id,carrier`;
-  const lines = rows().map(({ asset, power, load, shed, reactive, own, price, reason }) => {
+  const header = `time,asset,kind,area,bus,${measured},reason_code,reason,run_id,carrier${plan.has("on") ? ",on" : ""}`;
+  const lines = rows().map(({ asset, power, on, load, shed, reactive, own, price, reason }) => {
     const place = [asset.id, asset.kind.one.toLowerCase(), asset.bus.area, asset.bus.id];
     const values = [power, load, shed, reactive, site.unit, ...tables.map((name) => own.get(name)?.[0]), price];
-    return [time, ...place, ...values, reason?.code, reason?.text, plan.id, asset.bus.carrier].map(csvCell).join(",");
+    const last = [plan.id, asset.bus.carrier, ...(plan.has("on") ? [on] : [])];
+    return [time, ...place, ...values, reason?.code, reason?.text, ...last].map(csvCell).join(",");
   });
   const text = [header, ...lines, ""].join("\r\n");
   const byteOrderMark = /\P{ASCII}/u.test(text) ? "\ufeff" : "";
