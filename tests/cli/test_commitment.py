@@ -22,7 +22,7 @@ def test_solve_says_when_a_unit_runs_and_which_part_was_central(tieline):
 
 def test_solve_shows_a_reserve_and_writes_it_as_csv(tieline):
     assert re.search(r"spin +up +40.00 +0", tieline("solve", SPINNING, *AT).out)
-    (row,) = csv.DictReader(tieline("solve", SPINNING, *AT, "--csv").out.splitlines())
+    (row,) = csv.DictReader(tieline("solve", SPINNING, *AT, "--method", "central", "--csv").out.splitlines())
     assert (row["on:diesel"], row["total:start_cost"]) == ("true", "0")
     assert float(row["reserve:spin:diesel"]) + float(row["reserve:spin:engine"]) == approx(40)
     assert float(row["reserve_price:spin"]) == approx(0, abs=1e-4)

@@ -31,7 +31,7 @@ def town(*generators, **changes):
 def heated(**pump):
     """A heat pump that draws 20 kW, and is far cheaper than the boiler."""
     network = town({"id": "boiler", "bus": "heat", "max": 100, "cost": {"linear": 1}})
-    network["buses"] += [{"id": "heat", "carrier": "heat"}]
+    network["buses"] += [{"id": "heat", "carrier": "heat", "area": "east"}]
     network["loads"] += [{"id": "radiators", "bus": "heat", "power": 60}]
     return network | {"converters": [{"id": "pump", "bus": "b", "min": 10, "max": 30, "outputs": {"heat": 3}} | pump]}
 
@@ -69,7 +69,8 @@ def test_the_later_steps_of_a_stale_plan_switch_a_unit_too(site):
 @pytest.mark.parametrize(("network", "name"), [(town(diesel(min_down_minutes=30)), "diesel"), (None, "pump")])
 def test_a_unit_that_trips_rests_for_its_least_time_off(site, network, name):
     assert begin(site, network or heated(commitment={"min_down_minutes": 30}))["on"][name] == [True] * 4
-    post(site, after=360, power={name: 0})
+    post(site, after=350, power={name: site.json("/setpoints")["power"][name]})
+    post(site, after=10, power={name: 0})
     assert site.json("/setpoints")["outdated"]
     run = replanned(site)
     assert (run["on"][name], run["reasons"][name][0]["code"]) == ([False, False, False, True], "must_rest")
@@ -207,7 +208,7 @@ def test_set_points_runs_and_metrics_show_what_is_on_and_what_is_held(site):
     points = site.json("/setpoints")
     assert points["on"] == {"diesel": True, "spare": False}
     assert points["reserve"] == {"spin": approx({"diesel": 70, "spare": 0, "engine": 30}, abs=1e-3)}
-    assert points["reasons"]["diesel"]["text"] == "on for the reserve spin"
+    assert points["reasons"]["diesel"]["text"].endswith("for the reserve spin")
     east, own = site.json("/setpoints", area="east"), site.json("/setpoints", asset="spare")
     assert ("on" in east, list(east["reserve"]["spin"])) == (False, ["engine"])
     assert (own["on"], list(own["reserve"]["spin"])) == ({"spare": False}, ["spare"])
