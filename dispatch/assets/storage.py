@@ -292,10 +292,11 @@ class Batteries(Dispatchable[Storage]):
     def energy_terms(self, model: Model, sign: float) -> tuple[list[Term], Floats]:
         share = self.discharge_efficiency if sign > 0 else 1 / self.charge_efficiency
         at_start = self.soc_start - self.soc_min if sign > 0 else self.soc_max - self.soc_start
-        return [(model.columns["energy"], sign * share)], at_start * self.full * share
+        beyond = model.columns["soc.over" if sign > 0 else "soc.under"]
+        return [(model.columns["energy"], sign * share), (beyond, share)], at_start * self.full * share
 
     def energy_at_hand(self, dispatch: Dispatch, sign: float) -> Floats:
-        least, most = self._reach(np.clip(dispatch.state[SOC.name], self.soc_min, self.soc_max), np.ones(1))
+        least, most = self._reach(dispatch.state[SOC.name], np.ones(1))
         return (most if sign > 0 else -least) * self.steps.whole_hours
 
     # Cost, audit and warnings

@@ -6,6 +6,7 @@ which are added wherever a solution needs them.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -63,6 +64,11 @@ class Linearised:
     def is_at_reach(self, x: Floats, with_cost: bool) -> bool:
         """Return whether a solution may have been held back by `REACH`."""
         return bool((np.abs(x[self._unlimited & (self._is_gated | with_cost)]) > REACH / 2).any())
+
+    def bounded(self, program: Program) -> Program:
+        """Return a program with the implied bounds on its gated variables, which open gates could leave unbounded."""
+        low, high = np.where(self._is_gated, [self._low, self._high], [program.low, program.high])
+        return replace(program, low=low, high=high)
 
     def whole(self, x: Floats, switches: Floats) -> Floats:
         """Return a value for each column."""

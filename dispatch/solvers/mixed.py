@@ -103,7 +103,7 @@ class MixedSolver:
         """
         linear, guide, bound, began = self._linear, None, -np.inf, time.thread_time()
         if not self._has_tangents:
-            x = solve_exactly(self._elastic).x
+            x = solve_exactly(linear.bounded(self._elastic)).x
             size = self.size(Objective(True, least_size=objective.least_size), Point(x, 0 * self._switches.cost))
             linear.add_first_tangents(x, AIM * size)
             self._has_tangents = True
