@@ -21,6 +21,7 @@ from dispatch.program.program import InfeasibleError, Term
 from dispatch.program.switches import OPEN, Settings
 from dispatch.solvers.interior import SolverError
 from dispatch.solvers.mixed import MixedSolver, Objective, Point
+from dispatch.solvers.patience import SECONDS
 
 TRIFLE = 2e-4
 """What a replan must gain to change the last plan's choices, as a share of the money that changes hands."""
@@ -42,7 +43,7 @@ class Decision:
     bound: float
     """No plan that meets the priorities as well costs less. It is minus infinity if nothing was proved."""
     doubt: float
-    """The largest share of a shortfall that other choices might yet avoid."""
+    """The share that other choices might yet avoid, of the gravest shortfall that is not proved the least."""
     shortfalls: list[float]
     model: ChoiceModel
     seconds: float
@@ -58,12 +59,8 @@ class _Decider:
     _solver: MixedSolver
 
     def __init__(self, problem: Problem, last: Mapping[str, Settings], deadline: float, lossless: bool) -> None:
-        self._problem, self._switches, self._deadline, self._began = (
-            problem,
-            problem.switches,
-            deadline,
-            time.monotonic(),
-        )
+        self._problem, self._switches = problem, problem.switches
+        self._began, self._deadline = time.monotonic(), deadline
         program = problem.weights.for_solver(problem.relaxed)
         program = replace(program, curvature=program.curvature * program.money)
         self._model: ChoiceModel = "lindistflow" if lossless else "outer_approximation" if program.cones else "exact"
@@ -143,7 +140,8 @@ class _Decider:
                 )
                 best = found or best
                 if (doubted := weights @ best.x - max(bound, 0.0)) > least:
-                    self._doubt = max(self._doubt, float(doubted / (weights @ best.x)))
+                    self._doubt = self._doubt or float(doubted / (weights @ best.x))
+                    solver.seconds = SECONDS / 3  # what follows cannot be proved the best any more
             solver.lock(weights, float(weights @ best.x))
         return best
 

@@ -54,13 +54,14 @@ def solve_linear(
     integer: Mask | None = None,
     start: Floats | None = None,
     gap: float = 0.0,
-    is_enough: Callable[[float, float], bool] | None = None,
+    is_enough: Callable[[float, float, int], bool] | None = None,
     heuristics: bool = False,
 ) -> Found:
     """Minimise a cost. Raises `InfeasibleError` or `SolverError`.
 
     A mixed-integer solve ends when its best point is within `gap` of its bound, or when `is_enough` says so of those
-    two. It starts from the values of `start` that are not NaN. `heuristics` look for good points beside the branching.
+    two and the nodes so far. It starts from the values of `start` that are not NaN.
+    `heuristics` look for good points beside the branching.
     """
     import highspy
 
@@ -79,7 +80,8 @@ def solve_linear(
     if is_mixed and is_enough:
 
         def interrupt(event: Any) -> None:
-            event.interrupt(bool(is_enough(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)))
+            seen = event.data_out
+            event.interrupt(bool(is_enough(seen.mip_primal_bound, seen.mip_dual_bound, seen.mip_node_count)))
 
         highs.cbMipInterrupt.subscribe(interrupt)
     highs.run()

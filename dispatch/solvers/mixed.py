@@ -18,11 +18,8 @@ from dispatch.solvers.exact import solve_exactly
 from dispatch.solvers.highs import LinearProgram, solve_linear
 from dispatch.solvers.interior import SolverError
 from dispatch.solvers.linearised import Linearised
+from dispatch.solvers.patience import AIM, SECONDS, Patience
 
-AIM, ENOUGH = 1e-4, 4e-3
-"""The gap that a search aims for, and the one that will do in the end, as shares of its objective's size."""
-PATIENCE = 3.0
-"""In seconds of CPU. From then on, the gap that will do grows with the square of the time."""
 _ROUNDS, _ROOT_ROUNDS, _DIVES = 30, 4, 8
 _FEW, _FEW_WHEN_WARM = 60, 400
 """With no more integers than this, HiGHS's heuristics take longer than they save."""
@@ -71,6 +68,8 @@ class MixedSolver:
         self._play = 1e-5 if program.cones else 1e-7
         self._has_tangents = self._linear.is_exact
         self._relaxing, self.timed_out = 0.0, False
+        self.seconds = SECONDS
+        """How long a search insists on its aim."""
         self.is_warm = False
         """Whether the searches start from a point that is known to be good."""
 
@@ -134,19 +133,17 @@ class MixedSolver:
         aim: float = AIM,
     ) -> Searched:
         """Improve on `best`, with some switches `fixed`. `size` is a first guess at that of the objective."""
-        linear, began, tried = self._linear, time.thread_time() - _FIRST_NODE * self._relaxing, set[bytes]()
+        linear, tried, last = self._linear, set[bytes](), None
         start, offset = linear.whole(best.x, best.switches) if best else None, objective.with_cost * linear.constant
+        least = self._play * (1 if objective.with_cost else 10)
+        patience = Patience(size, aim, least, self.seconds, _FIRST_NODE * self._relaxing)
 
-        def allowed() -> float:
-            widened = min(AIM * ((time.thread_time() - began) / PATIENCE) ** 2, ENOUGH)
-            return max(size * max(aim, widened), self._play * (1 if objective.with_cost else 10))
+        def is_enough(found: float, floor: float, nodes: int) -> bool:
+            gap = found - max(floor, bound - offset)
+            return gap <= patience.allowed() * (1.0 if linear.is_exact else 0.7) or patience.stalls(gap, nodes)
 
-        def is_enough(found: float, floor: float) -> bool:
-            return found - max(floor, bound - offset) <= allowed() * (1.0 if linear.is_exact else 0.7)
-
-        last = None
         for _ in range(_ROUNDS):
-            if best and self.value(objective, best) - bound <= allowed():
+            if best and (self.value(objective, best) - bound <= patience.allowed() or patience.has_stalled):
                 break
             if (left := deadline - time.monotonic()) <= 0:
                 self.timed_out = True
@@ -154,7 +151,7 @@ class MixedSolver:
             integer = linear.integer_columns(self._integer)
             # Time is kept back for another round, if this one's point may need it.
             is_final = linear.is_exact and (self._integer == self._switches.is_binary).all()
-            seconds, gap = left if is_final or left < 1 else 0.7 * left, 0.7 * aim * size
+            seconds, gap = left if is_final or left < 1 else 0.7 * left, 0.7 * aim * patience.size
             heuristics = integer.sum() > (_FEW_WHEN_WARM if self.is_warm else _FEW)
             try:
                 found = solve_linear(
@@ -174,8 +171,8 @@ class MixedSolver:
             best = min(
                 [*filter(None, [best]), *self._exact(last)], key=lambda own: self.value(objective, own), default=None
             )
-            size = self.size(objective, best or last)
-            refined = linear.refine(found.x, aim * size / 4 if objective.with_cost else np.inf)
+            patience.size = self.size(objective, best or last)
+            refined = linear.refine(found.x, aim * patience.size / 4 if objective.with_cost else np.inf)
             is_solved = linear.is_exact and time.monotonic() < deadline - left + seconds
             if is_solved or (last.settings.tobytes() in tried and not refined):
                 self.timed_out |= time.monotonic() >= deadline
