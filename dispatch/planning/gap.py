@@ -30,7 +30,8 @@ def gap_of(best: Best, money: float) -> float | None:
             return None
         error = max(best.cost, decision.cost) - min(best.cost, decision.bound)
     else:
-        error = result.error + abs(best.cost - problem.objective(result.solution.x))
+        error = result.error
+        error += 0.0 if result.preferred is None else abs(best.cost - problem.objective(result.solution.x))
         error += max(excess_cost(result, relaxed), 0.0) if relaxed else 0.0
     scaled = money / (horizon.scale.power * horizon.scale.price * horizon.steps.whole_hours)
     wear = 2 * IDLE_PREFERENCE if horizon.fleets.with_role("stored") else 0.0

@@ -39,6 +39,9 @@ from dispatch.program.switches import OPEN
 from dispatch.steps import Steps
 from dispatch.times import EPOCH, step_start, to_utc
 
+_EMPTY: dict[str, Any] = {name: own.default_factory for name, own in Plan.model_fields.items() if own.default_factory}
+"""What makes each field that a plan leaves empty. Pydantic would inspect each one anew for every plan."""
+
 
 class Planner:
     """Plans one network. It keeps its warm start and its set-up from one call of `plan` to the next.
@@ -228,9 +231,10 @@ def _plan(network: Network, start: datetime, notes: Sequence[Note], fields: dict
         PlanWarning(code=code, subject=subject, time=start + step * length, message=text, binding=list(binding))
         for code, subject, step, text, binding in notes
     ]
-    fields |= {"network": network.name, "unit": network.unit, "currency": network.currency}
+    fields |= {"warnings": warnings, "network": network.name, "unit": network.unit, "currency": network.currency}
+    fields |= {name: empty() for name, empty in _EMPTY.items() if name not in fields}
     # Checking the types of millions of numbers again would take longer than the solve.
-    return Plan.model_construct(start=start, step_minutes=network.step_minutes, warnings=warnings, **fields)
+    return Plan.model_construct(start=start, step_minutes=network.step_minutes, **fields)
 
 
 def central_plan(horizon: Horizon) -> Plan:

@@ -27,6 +27,7 @@ SINCE = StateVariable("since_minutes", "time on or off", "number", has_table=Fal
 BEFORE = StateVariable("before_minutes", "time on or off before that", "number", has_table=False)
 """It is 0 once a meter has confirmed a start or a stop. Until then, a reading can show that none took place."""
 COMMITMENT_STATE: Mapping[StateVariable, None] = {ON: None, SINCE: None, BEFORE: None}
+_NAMES = {own.name for own in COMMITMENT_STATE}
 
 LONG = 1e7
 """In minutes. A unit that has been on or off for this long has been so for ever."""
@@ -65,13 +66,11 @@ class Unit(Asset):
                 yield "commitment.cold_start_cost", text
 
     def entries(self) -> Mapping[str, tuple[StateVariable, str]]:
-        entries = super().entries()
-        return (
-            entries if self.commitment else {key: own for key, own in entries.items() if own[0] not in COMMITMENT_STATE}
-        )
+        kept = (own for own in self.state if self.commitment or own.name not in _NAMES)
+        return {own.name: (own, self.id) for own in kept}
 
     def initial_state(self) -> AssetState:
-        state = {key: value for key, value in super().initial_state().items() if key in self.entries()}
+        state = {key: own for key, own in super().initial_state().items() if self.commitment or key not in _NAMES}
         if own := self.commitment:
             since = LONG if own.since_minutes is None else min(own.since_minutes, LONG)
             state |= {ON.name: float(own.initially_on or bool(state.get(POWER.name))), SINCE.name: since}

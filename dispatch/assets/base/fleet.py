@@ -282,8 +282,8 @@ class Dispatchable(Fleet[_Asset]):
 
     def follow(self, power: Floats, rounding: float) -> Dispatch:
         """Return what the set points lead to. They may be moved by up to `rounding`, to keep a state within bounds."""
-        first = {variable: self.initial(variable)[:, 0].tolist() for variable in self.kind.asset.state}
-        tables = {variable.name: np.empty(power.shape) for variable in first if variable.has_table}
+        tables = {variable.name: np.empty(power.shape) for variable in self.kind.asset.state if variable.has_table}
+        first = {variable: self.initial(variable)[:, 0].tolist() for variable in self.kind.asset.state if tables}
         spans = [self.steps.span(step) for step in range(self.steps.count)] if tables else []
         for at, asset in enumerate(self.assets if tables else ()):
             state: Any = {variable.name: values[at] for variable, values in first.items() if not np.isnan(values[at])}
