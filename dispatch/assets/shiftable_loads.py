@@ -87,6 +87,14 @@ class ShiftableLoad(Asset):
             if exceeds(session.energy, most):
                 text = f"has a session of {figure(session.energy)}, but can draw only {figure(most)} in its whole steps"
                 yield "session_too_short", f"{self.id} {text}"
+            elif missed := self._undrawable(session.energy, self.max, steps.whole_hours):
+                text = f"has a session of {figure(session.energy)}, of which its `min` rules out {figure(missed)}"
+                yield "session_not_drawable", f"{self.id} {text}: change the energy, or shorten the steps"
+
+    def _undrawable(self, energy: float, most: float, hours: float) -> float:
+        """Return what is left of an energy after the most whole steps that `min` allows."""
+        count = math.floor(energy / (self.min * hours) * (1 + ROUNDING)) if self.min else math.inf
+        return energy - count * most * hours if most and exceeds(energy, count * most * hours) else 0.0
 
     def power_limits(self) -> tuple[object, object]:
         return negated(self.max), 0.0
@@ -291,7 +299,9 @@ class ShiftableLoads(Dispatchable[ShiftableLoad]):
             text = (
                 f"{name} is {figure(short)} {unit} short of the {figure(need.stay.energy)} {unit} that are due by {end}"
             )
-            if drawn < need.reach - noise and self.inputs.period == "simulation":
+            if short < self.assets[at].min * steps.whole_hours and drawn < need.reach - noise:
+                yield Finding("session_missed", name, step, text, Priority.TARGET, limits={name: "least power"})
+            elif drawn < need.reach - noise and self.inputs.period == "simulation":
                 limits = {name: "given too little earlier in its session to make up for it"}
                 yield Finding("session_missed", name, step, text, Priority.TARGET, limits=limits)
             elif drawn < need.reach - noise:
@@ -309,6 +319,7 @@ class ShiftableLoads(Dispatchable[ShiftableLoad]):
         reasons: list[Why] = [("no_session", "idle: the step does not lie wholly in a session")] * self.steps.count
         near, prices = market.tolerance(self.low[at], self.high[at]), market.price[self.bus[at]].tolist()
         power, low, delivered = (row[at].tolist() for row in (dispatch.power, self.low, dispatch.state[DELIVERED.name]))
+        least = (self.least[at] * self.steps.hours).tolist()
         for need in self.needs[at]:
             goal = f"for the {figure(need.stay.energy)} {self.unit}h that are due by {self.steps.name(need.stay.end)}"
             resumes = None
@@ -324,6 +335,8 @@ class ShiftableLoads(Dispatchable[ShiftableLoad]):
                     reasons[step] = "done", "idle: its session has had all its energy"
                 elif low[step] >= -near:
                     reasons[step] = "fixed", "unavailable: its limit is zero"
+                elif resumes is None and need.most + need.before - delivered[step] < least[step]:
+                    reasons[step] = "waiting", "idle: what is left of its session is less than a step at its `min`"
                 elif price == math.inf:
                     reasons[step] = "waiting", "waiting: power is short here"
                 else:

@@ -93,6 +93,7 @@ def _within_bans(
     )
     if "grid_charging" in fleet.barred and fleet.barred["grid_charging"][leeway.at]:
         low, high = np.minimum(low, 0.0), np.where(power < 0, np.minimum(high, 0.0), high)
+        most = np.maximum(most, 0.0)  # it must be able to stop, even if it has a least charging power
         least = np.where((others > 0).any(axis=0), np.maximum(least, np.minimum(power, 0.0)), least)
     if "grid_export" in fleet.barred and fleet.barred["grid_export"][leeway.at]:
         low, high = np.where(power > 0, np.maximum(low, 0.0), low), np.maximum(high, 0.0)

@@ -34,7 +34,7 @@ class ChoiceReasons:
         if fleet.name in self._schedule.reserve:
             reasons = self._holding(reasons, fleet, at)
         if fleet.commitments and fleet.commitments.applies[at, 0]:
-            reasons = self._committed(reasons, fleet, at)
+            reasons = self._committed(list(reasons), fleet, at)
         for closed, rows, steps, words in self._closed:
             if closed is fleet and rows[at]:
                 reasons = [
@@ -57,7 +57,7 @@ class ChoiceReasons:
             else:
                 yield code, text
 
-    def _committed(self, reasons: Iterable[Why], fleet: Dispatchable[Any], at: int) -> Iterator[Why]:
+    def _committed(self, reasons: list[Why], fleet: Dispatchable[Any], at: int) -> Iterator[Why]:
         own, on, steps = fleet.commitments, self._schedule.dispatch[fleet.name].on, fleet.steps
         assert own and on is not None
         rows = (
@@ -66,17 +66,24 @@ class ChoiceReasons:
             own.out[at].tolist(),
             self._market.price[fleet.bus[at]],
         )
-        is_short = fleet.role == "firm"
+        power, near = (
+            self._schedule.dispatch[fleet.name].power[at],
+            self._market.tolerance(fleet.low[at], fleet.high[at]),
+        )
+        is_lowest = np.abs(power - np.clip(0.0, fleet.running_low[at], fleet.running_high[at])) <= near
+        is_lowest |= np.array([why[0] == "at_minimum" for why in reasons])
         for step, (why, is_on, left, is_out, price) in enumerate(zip(reasons, *rows, strict=True)):
             until = steps.span(step).start + timedelta(minutes=left)
-            if is_out or (is_on and why[0] not in ("at_minimum", "fixed")):
+            if is_out or (is_on and not is_lowest[step]):
                 yield why
             elif left > 0:
                 clock = self._market.clock(steps.time(steps.index_after(until)), step)
                 must = ("must_run", "running: it must stay on") if is_on else ("must_rest", "off: it must rest")
                 yield must[0], f"{must[1]} until {clock}"
-            elif not is_on and is_short and price == np.inf:
-                yield "off", "off: power is short here, but running it would add to a shortfall that is as grave"
+            elif order := _against_order(fleet, at, step, is_on):
+                yield order
+            elif not is_on and fleet.role == "firm" and price == np.inf:
+                yield "off", "off: running it would add to a shortfall elsewhere, such as a surplus"
             elif not is_on:
                 yield "off", "off: running would cost more than it saves"
             elif names := [name for name, needed in self._needed.get(fleet.ids[at], ()) if needed[step]]:
@@ -85,3 +92,16 @@ class ChoiceReasons:
                 yield "fixed", "running at the one power that it has: that is better than stopping"
             else:
                 yield "at_minimum", "running at its minimum: that is better than stopping"
+
+
+def _against_order(fleet: Dispatchable[Any], at: int, step: int, is_on: bool) -> Why | None:
+    """Say where an operator's cap leaves a unit no choice of on or off."""
+    low, high = fleet.holds.low[at, step], fleet.holds.high[at, step]
+    if low == high:
+        return None
+    if is_on and not low <= 0 <= high:
+        side = f"{figure(low)} {fleet.unit} or more" if low > 0 else f"{figure(high)} {fleet.unit} or less"
+        return "capped", f"running, for an operator's order for {side}"
+    if not is_on and (high < fleet.running_low[at, step] or low > fleet.running_high[at, step]):
+        return "capped", "off: an operator's cap leaves less than its minimum"
+    return None

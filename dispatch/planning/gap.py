@@ -26,7 +26,7 @@ def gap_of(best: Best, money: float) -> float | None:
     if relaxed and not is_near(result, relaxed):
         return None
     if decision:
-        if decision.doubt > _SETTLED or more_short(horizon, result.shortfalls(*Priority), decision.shortfalls) > 0:
+        if decision.doubt > _SETTLED or _is_shorter_than_decided(best):
             return None
         error = max(best.cost, decision.cost) - min(best.cost, decision.bound)
     else:
@@ -39,6 +39,14 @@ def gap_of(best: Best, money: float) -> float | None:
     return float(f"{gap * 1.005:.3g}") if np.isfinite(gap) else None  # rounded upwards
 
 
+def _is_shorter_than_decided(best: Best) -> bool:
+    """Return whether a plan has a larger shortfall than the solve that made its choices had."""
+    (result, decision), problem = best, best.result.problem
+    if not (decision and result.agreed) or problem.choices.ac.dead is not None:
+        return False
+    return more_short(problem.horizon, result.shortfalls(*Priority), decision.shortfalls) > 0
+
+
 def gap_notes(best: Best, gap: float | None) -> Iterator[Note]:
     """Warn of a gap that is too large, or of a search for choices that ended with none."""
     decision, name = best.decision, best.result.problem.horizon.topology.network.name
@@ -47,6 +55,8 @@ def gap_notes(best: Best, gap: float | None) -> Iterator[Note]:
         text = f"the cost may be up to {100 * gap:.3g} % of the money that changes hands above the optimum"
     elif decision and decision.doubt > WARNED:
         text = f"other discrete choices might avoid up to {100 * decision.doubt:.3g} % of a shortfall"
+    elif decision and decision.model == "exact" and _is_shorter_than_decided(best):
+        text = "other discrete choices might avoid some of a shortfall"
     elif gap is None and cause:
         text = "no bound on the cost is known"
     else:

@@ -63,6 +63,10 @@ def _under_orders(
     for why, own, out, low, high in zip(reasons, *rows, strict=True):
         if out:
             yield "out_of_service", "out of service, by an operator's order"
+        elif why[0] in ("must_run", "must_rest") and not low - near <= own <= high + near:
+            yield why[0], f"{why[1]}, against an operator's order"
+        elif why[0] == "capped":
+            yield why
         elif low == high:
             yield "held", f"held by an operator's order for {figure(low)} {fleet.unit}"
         elif own <= low + near or own >= high - near:

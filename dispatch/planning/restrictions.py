@@ -64,15 +64,16 @@ def solve_and_restrict(horizon: Horizon, start: Choices, rules: Sequence[Rule], 
     while choices:
         for rule in rules:
             choices = rule.prepare(choices)
-        problem = formulate(horizon, choices)
+        tried = choices
         try:
+            problem = formulate(horizon, tried)
             if choices := next(filter(None, (rule.preempt(problem) for rule in rules)), None):
                 continue
             result = solve(problem)
             choices = next(filter(None, (rule.restrict(result) for rule in rules)), None) if result.agreed else None
         except (InfeasibleError, SolverError) as error:
             result, failure = None, error
-            choices = next(filter(None, (rule.recover(problem.choices, error) for rule in rules)), None)
+            choices = next(filter(None, (rule.recover(tried, error) for rule in rules)), None)
     for rule in rules:
         result = rule.conclude(result)
     if result is None:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dispatch.arrays import Mask
 from dispatch.flows.ac import AcChoices
 from dispatch.planning.choices import Choices
 from dispatch.planning.decision import Decision, decide
@@ -79,7 +80,14 @@ class Switching(Rule):
             self._lossless |= not is_physical(result)
         return self._decided(problem, broken if self._tries <= _PARTIAL_TRIES else switches.is_binary)
 
-    def _decided(self, problem: Problem, wanted: np.ndarray) -> Choices:
+    def recover(self, choices: Choices, error: Exception) -> Choices | None:
+        """Open the switches again if rounding them has failed, so that the next solve leads to a decision."""
+        if self.decision or choices.switches is None:
+            return None
+        self._tries = _PARTIAL_TRIES
+        return replace(choices, switches=None)
+
+    def _decided(self, problem: Problem, wanted: Mask) -> Choices:
         was_set = (problem.settings != OPEN) & (self.decision is not None)
         self.decision = decision = self._chooser.decision(problem.choices.ac, self._lossless)
         return problem.choices.with_switches(np.where(wanted | decision.needed | was_set, decision.settings, OPEN))

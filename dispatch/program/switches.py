@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from dispatch.arrays import Floats, Indices, Mask, outside
-from dispatch.program.program import Program, Scale, Term
+from dispatch.program.program import InfeasibleError, Program, Scale, Term
 
 Settings = NDArray[np.int8]
 """For each switch 1, 0 or `OPEN`."""
@@ -188,12 +188,14 @@ class Switches:
         return settings
 
     def applied(self, program: Program, settings: Settings) -> Program:
-        """Return the program within the gates of the switches that are set."""
+        """Return the program within the gates of the switches that are set. Raises `InfeasibleError` if they cross."""
         gates, low, high = self.gates, program.low.copy(), program.high.copy()
         holds = settings[gates.switch] == gates.when
         np.maximum.at(low, gates.column[holds], gates.low[holds])
         np.minimum.at(high, gates.column[holds], gates.high[holds])
-        return replace(program, low=np.where(low - high <= CLOSED, np.minimum(low, high), low), high=high)
+        if (low - high > CLOSED).any():
+            raise InfeasibleError
+        return replace(program, low=np.minimum(low, high), high=high)
 
     def pressed(self, program: Program, settings: Settings, reduced: Floats, least: float) -> Mask:
         """Mark the gates that narrow the open `program`, and that a multiplier of over `least` presses against."""

@@ -61,9 +61,9 @@ class Linearised:
         """Whether there is nothing to approximate."""
         return not (len(self._curved) or self._exact.cones)
 
-    def is_at_reach(self, x: Floats, with_cost: bool) -> bool:
+    def is_at_reach(self, x: Floats) -> bool:
         """Return whether a solution may have been held back by `REACH`."""
-        return bool((np.abs(x[self._unlimited & (self._is_gated | with_cost)]) > REACH / 2).any())
+        return bool((np.abs(x[self._unlimited]) > REACH / 2).any())
 
     def bounded(self, program: Program) -> Program:
         """Return a program with the implied bounds on its gated variables, which open gates could leave unbounded."""

@@ -180,7 +180,7 @@ class MixedSolver:
             tried.add(last.settings.tobytes())
             start = linear.whole(best.x, best.switches) if best else None
         best = best or last
-        return Searched(best, -np.inf if best and linear.is_at_reach(best.x, objective.with_cost) else bound)
+        return Searched(best, -np.inf if best and objective.with_cost and linear.is_at_reach(best.x) else bound)
 
     def dive(self, guide: Point) -> Point | None:
         """Round the switches whose gates a solution breaks, and solve again until it breaks none.

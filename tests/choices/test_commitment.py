@@ -158,3 +158,17 @@ def test_a_commitment_that_contradicts_itself_is_refused(unit, field):
         hours(1, generators=[unit])
 
     assert [(fault.id, fault.field) for fault in error.value.faults] == [("diesel", field)]
+
+
+@pytest.mark.parametrize(
+    ("rules", "order", "text"),
+    [
+        ({}, {"max": 20}, "off: an operator's cap leaves less than its minimum"),
+        ({}, {"min": 5}, "running, for an operator's order for 5 kW or more"),
+        ({"initially_on": True, "since_minutes": 0, "min_up_minutes": 60}, {"power": 0}, "running: it must stay on"),
+    ],
+)
+def test_a_reason_names_the_order_that_decides_on_or_off_or_what_outranks_it(rules, order, text):
+    network = hours(1, generators=[diesel(rules=rules)], grids=[grid()], loads=[load(50)])
+
+    assert texts(planned(network, holds=[Hold(asset="diesel", start=START, **order)]), "diesel")[0].startswith(text)

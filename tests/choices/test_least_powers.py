@@ -3,6 +3,7 @@
 import pytest
 
 from dispatch import Hold, State, simulate
+from dispatch.steps import Steps
 from tests.choices.units import CENTRAL, HOUR, hourly, hours, planned, texts
 from tests.planning.generated import START
 from tests.planning.sites import BOTH, battery, codes, grid, load, near, series
@@ -58,3 +59,25 @@ def test_a_stretch_that_an_outage_ends_is_warned_of_although_its_session_goes_on
 
     assert (plan.power["kiln"], codes(plan)) == (near([-10, 0, 0]), {"session_missed"})
     assert "20 kWh short" in plan.warnings[0].message
+
+
+def test_a_band_lets_a_battery_with_a_least_power_stop_if_it_may_not_charge_from_the_grid():
+    store = battery(soc_initial=0, follows="grid", charge_min=8, grid_charging=False)
+    plan = planned(hours(2, storage=[store], grids=[grid()], renewables=SUN, loads=[load(20)]), sun=[30, 0])
+
+    assert (plan.power["battery"][0], plan.follow["battery"].high[0], plan.follow["battery"].max[0]) == (
+        near(-10),
+        0,
+        0,
+    )
+
+
+def test_energy_that_a_least_power_rules_out_is_said_to_be_so():
+    network = hours(3, shiftable_loads=[kiln(25, 3)], grids=[grid(series("p"))])
+    plan = planned(network, p=[0.1, 0.1, 1])
+
+    assert plan.warnings[0].message.endswith("limited by kiln (least power)")
+    assert texts(plan, "kiln")[2] == "idle: what is left of its session is less than a step at its `min`"
+    assert [code for code, _ in network.shiftable_loads[0].remarks_on_steps(Steps(START, 60, 3))] == [
+        "session_not_drawable"
+    ]

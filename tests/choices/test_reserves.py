@@ -93,3 +93,9 @@ def test_a_faulty_reserve_is_refused_by_name(faulty, field):
     assert [(fault.object, fault.id, fault.field) for fault in error.value.faults] == [
         ("reserves", faulty["id"], field)
     ]
+
+
+def test_a_unit_that_the_load_needs_is_not_said_to_be_on_for_the_reserve():
+    plan = planned(hours(1, generators=[diesel()], loads=[load(30)], reserves=[reserve(40)]))
+
+    assert plan.reasons["diesel"][0]["code"] == "at_minimum"

@@ -8,9 +8,10 @@ An outage ends a least time on.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from dispatch.arrays import Floats, Indices, Mask, column
 from dispatch.assets.base.asset import POWER, Asset, AssetState, StateVariable
@@ -31,6 +32,8 @@ _NAMES = {own.name for own in COMMITMENT_STATE}
 
 LONG = 1e7
 """In minutes. A unit that has been on or off for this long has been so for ever."""
+LeastTime = Annotated[NonNegative, Field(le=527_040)]
+"""In minutes, up to a year."""
 _UNCONFIRMED_MINUTES = 5.0
 _SAME_TIME = 1e-6
 
@@ -39,8 +42,8 @@ class Commitment(Part):
     """Lets a unit be off. With no `since_minutes`, it has been on or off for long."""
 
     start_cost: NonNegative = 0.0
-    min_up_minutes: NonNegative = 0.0
-    min_down_minutes: NonNegative = 0.0
+    min_up_minutes: LeastTime = 0.0
+    min_down_minutes: LeastTime = 0.0
     cold_start_cost: NonNegative | None = None
     cold_after_minutes: NonNegative | None = None
     initially_on: bool = False

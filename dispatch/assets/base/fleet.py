@@ -10,7 +10,7 @@ import numpy as np
 from dispatch.arrays import Floats, Indices, Mask, column, outside
 from dispatch.assets.base.asset import Asset, Cost, StateVariable, TimedCost
 from dispatch.assets.base.commitment import Commitments, Unit
-from dispatch.assets.base.holds import Holds
+from dispatch.assets.base.holds import CAP, Holds
 from dispatch.assets.base.inputs import Inputs
 from dispatch.assets.base.market import Market, Why
 from dispatch.assets.base.model import Bounds, Model
@@ -301,6 +301,8 @@ class Dispatchable(Fleet[_Asset]):
                 rated = np.where(wants_more, self.high, -self.low) >= self.rating
                 bounds.rename(columns[rated], "apparent power limit")
             if own := self.commitments:
+                barred = (self.holds.high < self.running_low) | (self.holds.low > self.running_high)
+                bounds.rename(columns[barred & own.applies & ~own.must_run & ~own.must_rest], CAP)
                 bounds.rename(columns[own.must_rest & ~own.out], "least time off")
                 bounds.rename(columns[own.must_run & (bounds.multiplier[columns] > 0)], "least time on")
             bounds.names[columns[self.out_of_service]] = "out of service"

@@ -221,9 +221,15 @@ class Reserves:
     def depend_on(self, dispatch: Mapping[str, Dispatch], noise: float) -> Iterator[tuple[str, str, Mask]]:
         """Yield each unit with a commitment, an upward reserve, and the steps in which that is short without the unit.
 
-        The others would have to give the unit's output too, out of their own room.
+        Grids and renewables would give the unit's output, and then the others out of their room. A unit that the load
+        itself needs is left out.
         """
-        pools = [pool for pool in self._pools if pool.sign > 0]
+        pools, fleets = [pool for pool in self._pools if pool.sign > 0], self._fleets
+        electric = fleets.inputs.site.carrier == ELECTRICITY
+        spare = (
+            (own.high - dispatch[own.name].power)[electric[own.bus]] for own in fleets.with_role("external", "variable")
+        )
+        elsewhere = fleets.stacked(spare).sum(axis=0)
         for own, reserve in enumerate(np.flatnonzero(self.is_up).tolist()):
             rooms, usable = [], []
             for pool in pools:
@@ -237,6 +243,7 @@ class Reserves:
                 fleet = pool.fleet
                 for at in np.flatnonzero(fleet.commitments.applies[pool.rows, 0]).tolist() if fleet.commitments else ():
                     output, others = dispatch[fleet.name].power[pool.rows[at]], room - its_room[at]
-                    left = np.minimum(others - output * (others >= output - noise), within_reach - its_reach[at])
-                    is_needed = (left < needed - noise) & pool.may_hold[own, at]
+                    left = np.minimum(others - np.maximum(output - elsewhere, 0.0), within_reach - its_reach[at])
+                    is_needed = (left < needed - noise) & (others + elsewhere >= output - noise) & (needed > 0)
+                    is_needed &= pool.may_hold[own, at]
                     yield fleet.ids[pool.rows[at]], self.ids[reserve], is_needed
