@@ -30,7 +30,7 @@ def closed_loop(scenario: Scenario, options: Options, on_step: Callable[[Step], 
         for at in range(scenario.steps):
             forecast, feedback = gateway.seen_at(at) if gateway else (scenario.forecast, None)
             plan = planner.plan(forecast, scenario.start + at * scenario.step, loop.state, feedback=feedback)
-            goes_on = loop.apply(at, plan)
+            goes_on = loop.apply(at, plan, gateway is None or gateway.sees_all)
             if on_step:
                 on_step(Step(at, scenario.steps, plan))
             if not goes_on:
@@ -50,7 +50,7 @@ class _Loop:
         self._states = by_asset(scenario.network, self.state)
         self.followed: Plan | None = None
 
-    def apply(self, at: int, plan: Plan) -> bool:
+    def apply(self, at: int, plan: Plan, can_be_exact: bool) -> bool:
         """Carry out step `at`, for which `plan` was made. Returns whether that was possible."""
         result, now, stale = self.ledger.result, plan.start, plan.status == "failed"
         if stale:
@@ -64,7 +64,7 @@ class _Loop:
 
         applied = planned = step_of(followed, (now - followed.start) // self.scenario.step)
         # Power that a plan leaves unbalanced has to come from somewhere too, and is paid for.
-        if stale or _has(followed, "imbalance") or not self.scenario.as_expected(at):
+        if stale or _has(followed, "imbalance") or not (can_be_exact and self.scenario.as_expected(at)):
             try:
                 applied = settle(self.scenario, at, self.state, planned)
             except PlanningError as error:

@@ -21,7 +21,11 @@ class Gateway:
         self._uses = [(asset.id, use) for asset, use, _ in forecast_assets(network) if use.series in self._actuals]
         metered = {id(use) for _, use in self._uses}
         others = (use for _, _, use, required in network.series_uses() if required and id(use) not in metered)
-        self._unmetered = {use.series for use in others if use.series in self._actuals}
+        known = {use.series for use in others if use.series in self._actuals}
+        # A meter corrects its own asset, so the series itself must stay as it was forecast.
+        self._unmetered = known - {use.series for _, use in self._uses}
+        self.sees_all = self._unmetered == known
+        """Whether a plan knows all of its first step. Not so where a limit or a reserve follows a load's series."""
 
     def seen_at(self, at: int) -> tuple[Forecast | None, Feedback]:
         """Return the forecast and the feedback for the plan of a step."""

@@ -86,6 +86,9 @@ def solve_linear(
         highs.cbMipInterrupt.subscribe(interrupt)
     highs.run()
     ended, info = highs.getModelStatus(), highs.getInfo()
+    if is_mixed and start is not None and ended == status.kOptimal and info.mip_node_count == 0:
+        # Where presolve has removed the whole objective, HiGHS 1.16 calls any start optimal.
+        return solve_linear(program, cost, seconds - highs.getRunTime(), integer, None, gap, is_enough, heuristics)
     if ended in (status.kInfeasible, status.kUnboundedOrInfeasible):
         raise InfeasibleError
     if ended not in (status.kOptimal, status.kTimeLimit, status.kInterrupt):

@@ -99,3 +99,11 @@ def test_a_unit_that_the_load_needs_is_not_said_to_be_on_for_the_reserve():
     plan = planned(hours(1, generators=[diesel()], loads=[load(30)], reserves=[reserve(40)]))
 
     assert plan.reasons["diesel"][0]["code"] == "at_minimum"
+
+
+def test_a_reserve_that_follows_a_metered_load_s_series_does_not_double_that_load_s_error():
+    amount = {"series": "d", "scale": 0.1}
+    network = hours(2, generators=[generator("g", 500, 0.1)], loads=[load(series("d"))], reserves=[reserve(amount)])
+    result = simulate(network, hourly(d=[100] * 3), START, 2, CENTRAL, hourly(d=[130] * 3), meters=True)
+
+    assert result.load["load"] == result.set_points["g"] == near([130, 130])
