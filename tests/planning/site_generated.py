@@ -27,10 +27,12 @@ SEAMS = (
 
 def random_site(seed, without=None):
     """A site with linear costs. `without` names one of its `features` to leave out, and all else stays the same."""
-    return _Draw(seed, without).site()
+    return Draw(seed, without).site()
 
 
-class _Draw:
+class Draw:
+    """The random parts of one site."""
+
     def __init__(self, seed, without):
         self.rng, self.without, self.features, self.series = np.random.default_rng([14, seed]), without, set(), {}
         zone, seam, _ = SEAMS[seed % len(SEAMS)]

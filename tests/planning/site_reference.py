@@ -4,7 +4,7 @@ The same equations serve twice. Solved, they give the best plan. With a plan's n
 breaks and what it achieves.
 """
 
-from collections import defaultdict
+from collections import defaultdict, namedtuple
 from functools import partial
 
 import cvxpy as cp
@@ -14,6 +14,7 @@ from tests.planning.site_clock import HOUR
 
 HOLDS, DEMAND, SURPLUS, BOUNDS, RESERVE, TARGETS, COST = range(7)
 FAR = 1e4  # stands for no limit, and no ceiling on a goal
+Battery = namedtuple("Battery", "charge discharge charging discharging energy")
 
 
 def _highest(means, steps, before):
@@ -31,7 +32,7 @@ class Reference:
         document = site.document
         self.site, self.hours, self.zero = site, site.hours, np.zeros(site.steps)
         self.size = max(site.values(load["power"]).max() for load in document["loads"])
-        self.price = site.values(document["grids"][0]["import_price"]).max()
+        self.price = self._usual_price()
         self.net, self.forced = defaultdict(list), defaultdict(lambda: self.zero.copy())
         self.given = defaultdict(list)  # what the assets at a bus give that may end as its surplus
         self.rules, self.readers, self.directions, self.floors = [], [], [], []
@@ -40,10 +41,8 @@ class Reference:
         self.tables = {"peak": {}, "delivered": {}}  # by key and step, a function of the variables' values
         self.outputs, self.notes = {}, set()  # notes are the warnings that are due whatever the plan
         self.angle = {bus["id"]: cp.Variable(site.steps) for bus in document["buses"]}
-        self.law = []
-        for kind in ("generators", "storage", "grids", "renewables", "loads", "shiftable_loads", "converters", "lines"):
-            for part in document[kind]:
-                getattr(self, f"_add_{kind}")(part)
+        self.law, self.power, self.batteries = [], {}, {}
+        self._add_parts()
         for bus in self.angle:
             surplus = self._variable(f"surplus at {bus}", 0, self.forced[bus], self._table("surplus", bus))
             self.rules.append((f"balance at {bus}", sum(self.net[bus]) == surplus))
@@ -53,6 +52,14 @@ class Reference:
         ranks = sorted({rank for rank, *_ in self.shortfalls})
         self.goals = {rank: sum(size for own, _, _, size in self.shortfalls if own == rank) for rank in ranks}
         self.goals[COST, 0] = sum(cp.sum(term) for term in self.money + self.peak_money + self.steering)
+
+    def _usual_price(self):
+        return self.site.values(self.site.document["grids"][0]["import_price"]).max()
+
+    def _add_parts(self):
+        for kind in ("generators", "storage", "grids", "renewables", "loads", "shiftable_loads", "converters", "lines"):
+            for part in self.site.document[kind]:
+                getattr(self, f"_add_{kind}")(part)
 
     def _power(self, quantity):
         return self.site.values(quantity) / self.size
@@ -81,15 +88,23 @@ class Reference:
         serves, least, most = self._orders(part)
         power = self._variable(part["id"], serves * low, serves * high, self._table(table, part["id"]))
         weights = self.hours * (1.1 - 0.1 * np.arange(self.site.steps) / self.site.steps)
-        for steps, excess in ((least > -FAR, least - power), (most < FAR, power - most)):
+        lowest, highest = self._reach(part, power)
+        for steps, excess in ((least > -FAR, least - lowest), (most < FAR, highest - most)):
             if steps.any():
                 self._falls_short(HOLDS, "hold_missed", part["id"], weights[steps] @ cp.pos(excess[steps]))
         if "bus" in part:
+            self.power[part["id"]] = power
             self.net[part["bus"]].append(power)
-            forced = high if "ramp" in part else serves * np.maximum(np.clip(least, low, high), 0)
-            self.forced[part["bus"]] += forced
-            self.given[part["bus"]].append(power if "ramp" in part else forced)
+            self._may_spill(part, high if "ramp" in part else serves * np.maximum(np.clip(least, low, high), 0))
         return power
+
+    def _reach(self, part, power):
+        """The lowest and the highest power that a hold must allow."""
+        return power, power
+
+    def _may_spill(self, part, forced):
+        self.forced[part["bus"]] += forced
+        self.given[part["bus"]].append(self.power[part["id"]] if "ramp" in part else forced)
 
     def _add_generators(self, unit):
         most = self._power(unit["max"])
@@ -100,7 +115,8 @@ class Reference:
             self.rules.append((f"ramp of {unit['id']}", cp.abs(change) <= 60 * self.hours * unit["ramp"] / self.size))
 
     def _add_renewables(self, plant):
-        self._ordered(plant, 0, self._power(plant["power"]))
+        available = self._power(plant["power"])
+        self._ordered(plant, 0 if plant.get("curtailable", True) else available, available)
 
     def _add_storage(self, unit):
         name, full, site = unit["id"], unit["capacity"] / self.size, self.site
@@ -115,6 +131,7 @@ class Reference:
         before = cp.hstack([np.array([unit["soc_initial"] * full]), energy[:-1]])
         gain = cp.multiply(self.hours, efficiency * charge - discharge / unit.get("discharge_efficiency", 1))
         floor, ceiling = unit["soc_min"] * full, unit["soc_max"] * full
+        self.batteries[name] = Battery(charge, discharge, charging, discharging, energy)
         self.floors.append((energy, self.readers[-1][1], floor))
         rules = [power == discharge - charge, energy == cp.multiply(kept**self.hours, before) + gain]
         rules += [charge <= cp.multiply(into, charging), discharge <= cp.multiply(out_of, discharging)]
@@ -150,8 +167,7 @@ class Reference:
         buying, selling = (
             self.hours * site.values(grid.get(key, 0)) / self.price for key in ("import_price", "export_price")
         )
-        assert (buying >= selling).all()
-        self.money.append(cp.maximum(cp.multiply(buying, power), cp.multiply(selling, power)))
+        self._trade(grid, buying, selling)
         drawn, share = self.zero.copy(), self.zero + 1
         if name in site.state["drawn"]:
             drawn[0], share[0] = np.array([site.state["drawn"][name] / self.size, self.hours[0]]) / (site.step / HOUR)
@@ -167,6 +183,10 @@ class Reference:
             for period, steps in ((period, steps) for period, steps in billed.items() if steps):
                 paid = max(so_far.get(period, 0), charge.get("floor", 0) / self.size)
                 self.peak_money.append(charge["price"] / self.price * cp.pos(cp.max(means[steps]) - paid))
+
+    def _trade(self, grid, buying, selling):
+        assert (buying >= selling).all()
+        self.money.append(cp.maximum(*(cp.multiply(price, self.power[grid["id"]]) for price in (buying, selling))))
 
     def _add_loads(self, load):
         name, is_held = load["id"], self.site.orders(load["id"])[1]
@@ -189,9 +209,14 @@ class Reference:
             hours, due = self.hours * np.isin(range(site.steps), steps), max(energy - had, 0) / self.size
             later = sum(site.value(load["max"], step) for step in steps if step >= site.steps) * (site.step / HOUR)
             self.rules.append((f"energy due to {name}", -hours @ power <= due))
-            self._falls_short(TARGETS, "session_missed", name, cp.pos(due - later / self.size + hours @ power))
+            can_wait = self._can_wait(load, steps, due, later / self.size, had)
+            self._falls_short(TARGETS, "session_missed", name, cp.pos(due - can_wait + hours @ power))
             for step in (step for step in steps if step < site.steps and site.time(step + 1) < closes):
                 table[step] = partial(_delivered, power, hours[: step + 1], had / self.size)
+
+    def _can_wait(self, load, steps, due, later, had):
+        """The energy of a session that may be left until after the horizon, where `max` could deliver `later`."""
+        return later
 
     def _add_converters(self, unit):
         most, (serves, low, high) = self._power(unit["max"]), self._orders(unit)
