@@ -41,7 +41,6 @@ class ChoiceReference(Reference):
         self.carrier = {bus["id"]: bus.get("carrier", "electricity") for bus in document["buses"]}
         self.held = defaultdict(list)  # by asset and direction: each reserve's minutes, and the power held for it
         self.on, self.trading, self.start_money = {}, {}, []
-        self.under_tangents = []  # by how much the tangents understate each quadratic cost
         for reserve in document["reserves"]:
             self._add_reserve(reserve)
         super()._add_parts()
@@ -50,11 +49,11 @@ class ChoiceReference(Reference):
 
     def _binary(self, read):
         variable = cp.Variable(self.site.steps, boolean=True)
-        self.directions.append((variable, read))
+        self.binaries.append((variable, read))
         return variable
 
     def _rule(self, name, part, *rules):
-        self.rules += [(f"{name} of {part['id']} ({at})", rule) for at, rule in enumerate(rules)]
+        self.rules += [(f"{name} of {part['id']} ({len(self.rules) + at})", rule) for at, rule in enumerate(rules)]
 
     def _add_reserve(self, reserve):
         name, document, amount = reserve["id"], self.site.document, self._power(reserve["amount"])
@@ -94,7 +93,7 @@ class ChoiceReference(Reference):
         return np.minimum(self._power(unit.get("min", 0)), most), most
 
     def _commit(self, unit, is_available):
-        """Add a unit's commitment. Return its status, that before the plan, and the steps of its initial least time on."""
+        """Add a commitment. Return the unit's status, that before the plan, and the steps in which it must run on."""
         name, rules, state = unit["id"], unit["commitment"], self.site.state
         was_on = state.get("on", {}).get(name, rules.get("initially_on", bool(unit.get("initial"))))
         since = state.get("since_minutes", {}).get(name, rules.get("since_minutes", np.inf))
@@ -158,15 +157,14 @@ class ChoiceReference(Reference):
         rise = power - _before(unit.get("initial", 0) / self.size, power)
         on_start, on_stop = np.maximum(least - ramp, 0), np.maximum(np.append(least[0], least[:-1]) - ramp, 0)
         is_free = AMPLE * (np.arange(self.site.steps) == 0) * (was_on and "initial" not in unit)
-        self._rule("ramp up", unit, rise <= ramp + is_free + cp.multiply(on_start, 1 - _before(was_on, on)))
-        self._rule("ramp down", unit, -rise <= ramp + is_free + cp.multiply(on_stop, 1 - on))
+        kind = "committed ramp" if "commitment" in unit else "ramp"
+        self._rule(f"{kind} up", unit, rise <= ramp + is_free + cp.multiply(on_start, 1 - _before(was_on, on)))
+        self._rule(f"{kind} down", unit, -rise <= ramp + is_free + cp.multiply(on_stop, 1 - on))
         for direction in ("up", "down"):
             held = self.held[unit["id"], direction]
             for minutes, _ in held:
                 as_fast = sum(share for own, share in held if own <= minutes)
-                self._rule(
-                    f"{direction} reserve in {minutes} minutes", unit, as_fast <= unit["ramp"] * minutes / self.size
-                )
+                self._rule("reserve ramp", unit, as_fast <= unit["ramp"] * minutes / self.size)
 
     def _add_converters(self, unit):
         if "commitment" not in unit:
@@ -175,7 +173,8 @@ class ChoiceReference(Reference):
         (least, most), (_, low, high) = self._limits(unit), self._orders(unit)
         on, _, must_run = self._commit(unit, most > 0)
         draw = -self._ordered(unit, -most, 0)
-        self._rule("limits", unit, draw >= cp.multiply(least * ~must_run, on), draw <= cp.multiply(most, on))
+        self._rule("converter min", unit, draw >= cp.multiply(least * ~must_run, on))
+        self._rule("converter max", unit, draw <= cp.multiply(most, on))
         wanted = must_run * np.minimum(least, np.clip(-low, 0, most))
         self._falls_short(DEMAND, "minimum_missed", unit["id"], self.hours @ cp.pos(wanted - draw))
         self._burn(unit, draw, on)
@@ -202,7 +201,9 @@ class ChoiceReference(Reference):
                 # A battery that is out of bounds has less than no room, and may still hold nothing.
                 needed = efficiency * sum(minutes / 60 * share for minutes, share in held)
                 holding = self._binary(lambda _, needed=needed: needed.value > RUNNING)
-                self._rule(f"{direction} energy", unit, needed <= room + full * (1 - holding), needed <= full * holding)
+                self._rule(
+                    f"{direction} reserve energy", unit, needed <= room + full * (1 - holding), needed <= full * holding
+                )
 
     def _trade(self, grid, buying, selling):
         name, read = grid["id"], self._table("power", grid["id"])
@@ -212,7 +213,8 @@ class ChoiceReference(Reference):
         importing = self._binary(lambda plan: read(plan) > RUNNING)
         exporting = self._binary(lambda plan: read(plan) < -RUNNING)
         self.trading[name] = importing, exporting
-        self._rule("direction", grid, self.power[name] == bought - sold, importing + exporting <= 1)
+        self._rule("power", grid, self.power[name] == bought - sold)
+        self._rule("grid direction", grid, importing + exporting <= 1)
         self._rule("limits", grid, bought <= cp.multiply(most_in, importing), sold <= cp.multiply(most_out, exporting))
         self.money.append(cp.multiply(buying, bought) - cp.multiply(selling, sold))
 
@@ -223,18 +225,17 @@ class ChoiceReference(Reference):
             if self.carrier[grid["bus"]] != self.carrier[unit["bus"]]:
                 continue
             if not unit.get("grid_charging", True):
-                self._rule(f"grid_charging from {grid['id']}", unit, battery.charging + importing <= 1)
+                self._rule("grid_charging", unit, battery.charging + importing <= 1)
             if not unit.get("grid_export", True):
-                self._rule(f"grid_export to {grid['id']}", unit, battery.discharging + exporting <= 1)
+                self._rule("grid_export", unit, battery.discharging + exporting <= 1)
 
     def _add_shiftable_loads(self, load):
         name, most, read = load["id"], self._power(load["max"]), self._table("power", load["id"])
         self.on[name] = on = self._binary(lambda plan: read(plan) < -RUNNING)
         super()._add_shiftable_loads(load)
         least = np.maximum(self._power(load.get("min", 0)), 0 if load.get("interruptible", True) else 1e-3 * most)
-        self._rule(
-            "limits", load, -self.power[name] >= cp.multiply(least, on), -self.power[name] <= cp.multiply(most, on)
-        )
+        self._rule("shiftable min", load, -self.power[name] >= cp.multiply(least, on))
+        self._rule("shiftable max", load, -self.power[name] <= cp.multiply(most, on))
 
     def _can_wait(self, load, steps, due, later, had):
         """Keep a session that is not interruptible to one stretch. Nothing can wait once that stretch is over."""
@@ -248,10 +249,6 @@ class ChoiceReference(Reference):
             delivered = -self.hours[inside] @ self.power[load["id"]][inside]
             self._rule("end of the stretch", load, -switched[1:] * due <= delivered)
         return min(later, due) * on[0] if is_under_way else later
-
-    def understated(self):
-        """The money in each step that the tangents leave out, at the variables' present values."""
-        return sum((term.value for term in self.under_tangents), self.zero)
 
     def optimum(self):
         """Each goal's least given those before it, and the exact cost of the plan that reaches them.

@@ -7,6 +7,8 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+from tests.planning.site_reference import HIGHS
+
 
 def _values(value, forecast, steps):
     if hasattr(value, "series"):
@@ -182,7 +184,7 @@ def exact_optimum(network, forecast, size):
     least = []
     for goal in goals:
         problem = cp.Problem(cp.Minimize(goal), rules)
-        problem.solve(solver="HIGHS", mip_rel_gap=1e-7, mip_abs_gap=1e-10, mip_feasibility_tolerance=1e-8)
+        problem.solve(solver="HIGHS", **HIGHS | {"mip_abs_gap": 1e-10})
         assert problem.status == "optimal"
         least.append(problem.value * size)
         rules = [*rules, goal <= problem.value + 1e-7]

@@ -34,6 +34,7 @@ def assert_possible(reference, plan):
     for (name, bus), output in reference.outputs.items():
         assert np.array(plan.output[name][bus]) / reference.size == pytest.approx(output.value, abs=1e-6)
     peaks, running = [term.value for term in reference.peak_money], [term.value for term in reference.money]
+    running.append(reference.understated())
     assert sum(plan.peak_cost) / unit == pytest.approx(sum(peaks), abs=1e-6)
     assert (np.array(plan.step_cost) - (plan.peak_cost or 0)) / unit == pytest.approx(sum(running), abs=1e-6)
     assert plan.cost == pytest.approx(sum(plan.step_cost))

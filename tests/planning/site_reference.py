@@ -14,6 +14,9 @@ from tests.planning.site_clock import HOUR
 
 HOLDS, DEMAND, SURPLUS, BOUNDS, RESERVE, TARGETS, COST = range(7)
 FAR = 1e4  # stands for no limit, and no ceiling on a goal
+HIGHS = {"mip_allow_restart": False, "mip_rel_gap": 1e-7, "mip_abs_gap": 1e-9, "mip_feasibility_tolerance": 1e-8}
+# In problems this small, looking for a first answer takes longer than finding the best.
+HIGHS |= {f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")}
 Battery = namedtuple("Battery", "charge discharge charging discharging energy")
 
 
@@ -35,9 +38,10 @@ class Reference:
         self.price = self._usual_price()
         self.net, self.forced = defaultdict(list), defaultdict(lambda: self.zero.copy())
         self.given = defaultdict(list)  # what the assets at a bus give that may end as its surplus
-        self.rules, self.readers, self.directions, self.floors = [], [], [], []
+        self.rules, self.readers, self.binaries = [], [], []
         self.shortfalls = []  # each with its rank, its warning's code and subject, and its size
         self.money, self.peak_money, self.steering, self.shed = [], [], [], []
+        self.under_tangents = []  # by how much its tangents understate each quadratic cost
         self.tables = {"peak": {}, "delivered": {}}  # by key and step, a function of the variables' values
         self.outputs, self.notes = {}, set()  # notes are the warnings that are due whatever the plan
         self.angle = {bus["id"]: cp.Variable(site.steps) for bus in document["buses"]}
@@ -126,16 +130,16 @@ class Reference:
         discharge = self._variable(f"discharge of {name}", 0, out_of, lambda plan: np.maximum(read(plan), 0))
         energy = self._variable(f"energy of {name}", 0, full, lambda plan: full * np.array(plan.soc[name]))
         charging, discharging = cp.Variable(site.steps, boolean=True), cp.Variable(site.steps, boolean=True)
-        self.directions += [(charging, lambda plan: read(plan) < -1e-6), (discharging, lambda plan: read(plan) > 1e-6)]
+        self.binaries += [(charging, lambda plan: read(plan) < -1e-6), (discharging, lambda plan: read(plan) > 1e-6)]
         kept, efficiency = unit.get("retention", 1), unit.get("charge_efficiency", 1)
         before = cp.hstack([np.array([unit["soc_initial"] * full]), energy[:-1]])
         gain = cp.multiply(self.hours, efficiency * charge - discharge / unit.get("discharge_efficiency", 1))
         floor, ceiling = unit["soc_min"] * full, unit["soc_max"] * full
         self.batteries[name] = Battery(charge, discharge, charging, discharging, energy)
-        self.floors.append((energy, self.readers[-1][1], floor))
         rules = [power == discharge - charge, energy == cp.multiply(kept**self.hours, before) + gain]
         rules += [charge <= cp.multiply(into, charging), discharge <= cp.multiply(out_of, discharging)]
-        rules += [charging + discharging <= 1, energy >= floor * discharging, energy <= ceiling + full * (1 - charging)]
+        self.rules.append((f"battery direction of {name}", charging + discharging <= 1))
+        rules += [energy >= floor * discharging, energy <= ceiling + full * (1 - charging)]
         self.rules += [(f"storage rule {at} of {name}", rule) for at, rule in enumerate(rules)]
         self._pay(unit.get("cost", {}).get("linear", 0), charge + discharge)
         self.steering.append(-unit.get("energy_value", 0) / self.price * energy[-1])
@@ -240,9 +244,13 @@ class Reference:
         if self.site.document["flow_model"] == "dc":
             self.law.append((line, serves, flow))
 
+    def understated(self):
+        """The money in each step that the tangents leave out, at the variables' present values."""
+        return sum((term.value for term in self.under_tangents), self.zero)
+
     def read(self, plan):
         """Put a plan's numbers into the variables, and return by how much it breaks each rule."""
-        for variable, read in self.readers + self.directions:
+        for variable, read in self.readers + self.binaries:
             variable.save_value(read(plan).astype(float))
         broken = {name: np.max(rule.violation()) for name, rule in self.rules}
         for variable, _ in self.readers:
@@ -259,34 +267,27 @@ class Reference:
                 broken[f"dc law in step {step}"] = np.abs(matrix @ np.linalg.lstsq(matrix, flows)[0] - flows).max()
         return broken
 
-    def solver(self, directions_of=None):
-        """Return `least(goal, ceilings)`. Batteries keep the directions of a given plan, and the floors it keeps."""
+    def solver(self):
+        """Return `least(goal, ceilings)`, which minimises one goal while others stay under their ceilings."""
         goals = self.goals | {"shed": sum(self.shed, cp.Constant(0))}
         weights, ceilings, levels = cp.Parameter(len(goals)), cp.Parameter(len(goals)), cp.Variable(len(goals))
         rules = [rule for _, rule in self.rules] + [cp.hstack(goals.values()) <= levels, levels <= ceilings]
         for line, serves, flow in self.law:
             rules.append(cp.multiply(serves, self.angle[line["from"]] - self.angle[line["to"]] - line["x"] * flow) == 0)
-        if directions_of:
-            rules += [variable == read(directions_of) for variable, read in self.directions]
-            rules += [
-                energy >= floor * (read(directions_of) >= floor - 1e-6) - 1e-6 for energy, read, floor in self.floors
-            ]
         problem = cp.Problem(cp.Minimize(weights @ levels), rules)
 
         def least(goal, held):
             weights.value = np.array([float(key == goal) for key in goals])
             ceilings.value = np.array([held.get(key, FAR) + 1e-6 for key in goals])
-            problem.solve(
-                solver="HIGHS", mip_rel_gap=1e-7, mip_abs_gap=1e-9, mip_feasibility_tolerance=1e-8, warm_start=False
-            )
+            problem.solve(solver="HIGHS", warm_start=False, **HIGHS)
             assert problem.status == "optimal"
             return problem.value
 
         return least
 
-    def optimum(self, directions_of=None):
+    def optimum(self):
         """Each goal's least given those before it, and the priced load that is dropped for lower priorities."""
-        least, best = self.solver(directions_of), {}
+        least, best = self.solver(), {}
         for goal in self.goals:
             best[goal] = least(goal, best)
         above = ({goal: value for goal, value in best.items() if goal[0] < rank} for rank in (COST, BOUNDS))

@@ -57,13 +57,8 @@ def assert_is_best(seed, plan):
     assert_state_is_carried(reference, plan)
     assert_warns_of_each_shortfall(reference, plan)
     missed = beyond_tolerance(misses(reference, best, peak, money))
-    if missed and plan.fixed_directions:
-        assert 0 < next(iter(missed.values())) < 0.02, "the directions are a guess, but a good one"
-        best, _ = reference.optimum(directions_of=plan)
-        reference.read(plan)
-        missed = beyond_tolerance(misses(reference, best, peak, money))
     assert not missed, missed
-    if not plan.fixed_directions and not 1e-4 < sacrificed < 1e-2:
+    if not 1e-4 < sacrificed < 1e-2:
         assert any(warning.code == "shed_for_priority" for warning in plan.warnings) == (sacrificed >= 1e-2)
 
 
@@ -85,7 +80,7 @@ def is_caught(seed, plan):
     cost = sum(np.sum(term.value) for term in reference.money + reference.peak_money)
     if broken > 1e-2 or abs(cost - plan.cost / reference.size / reference.price) > 1e-3:
         return True
-    return not plan.fixed_directions and max(misses(reference, best, 1, 1).values()) > 2e-3
+    return max(misses(reference, best, 1, 1).values()) > 2e-3
 
 
 def cases(method, quick, seeds):
@@ -111,7 +106,6 @@ def test_the_seeds_have_ordinary_days_and_every_kind_of_shortfall():
     plans = [planned(random_site(seed)) for seed in SEEDS]
 
     assert sum(plan.status == "optimal" for plan in plans) >= len(plans) / 6
-    assert sum(plan.fixed_directions == 0 for plan in plans) >= len(plans) * 3 / 4
     assert {warning.code for plan in plans for warning in plan.warnings} == {
         *(f"{what}_missed" for what in ("hold", "minimum", "reserve", "target", "session", "soc_final")),
         *("unserved_load", "surplus", "soc_out_of_bounds", "shed_for_priority"),
