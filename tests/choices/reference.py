@@ -65,7 +65,7 @@ class ChoiceReference(Reference):
             def read(plan, asset=asset):
                 return np.array(plan.reserve[name].get(asset, self.zero)) / self.size
 
-            share = self._variable(f"{name} held by {asset}", 0, amount, read)
+            share = self._variable(f"{name} held by {asset}", 0, AMPLE, read)
             self.held[asset, reserve.get("direction", "up")].append((reserve.get("minutes", 15), share))
             total += share
         self._rule("balance", reserve, total <= amount)

@@ -62,8 +62,7 @@ def solved(seed):
     return reference, *reference.optimum()
 
 
-def assert_is_best(seed, method):
-    reference, best, attainable = solved(seed)
+def assert_is_best(method, reference, best, attainable):
     plan = planned(reference.site, method)
     peak, money = assert_possible(reference, plan)
     assert_warns_of_each_shortfall(reference, plan)
@@ -82,7 +81,7 @@ def assert_is_best(seed, method):
 )
 def test_both_methods_find_the_exact_optimum_and_a_true_gap(seed):
     for method in ("central", "accelerated-dal"):
-        assert_is_best(seed, method)
+        assert_is_best(method, *solved(seed))
 
 
 def binds(seed, rule=None, feature=None):
