@@ -233,7 +233,7 @@ class ChoiceReference(Reference):
         name, most, read = load["id"], self._power(load["max"]), self._table("power", load["id"])
         self.on[name] = on = self._binary(lambda plan: read(plan) < -RUNNING)
         super()._add_shiftable_loads(load)
-        least = np.maximum(self._power(load.get("min", 0)), 0 if load.get("interruptible", True) else 1e-3 * most)
+        least = np.maximum(self._power(load.get("min", 0)), 0 if load.get("interruptible", True) else 1e-3 * most.max())
         self._rule("shiftable min", load, -self.power[name] >= cp.multiply(least, on))
         self._rule("shiftable max", load, -self.power[name] <= cp.multiply(most, on))
 
