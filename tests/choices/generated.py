@@ -40,7 +40,7 @@ class _Choices(Draw):
         self.series[most["series"]] = np.array([self.pick(1, 1, 1, 0.7, 0.2, 0) for _ in range(self.steps)], float)
         return most
 
-    def commitment(self, name, size, may_run=True):
+    def commitment(self, name, size):
         """A unit's commitment, and whether it is on before the plan. The document or the state says that."""
         start = self.between(0.02, 0.2) * self.money * size * self.minutes / 60
         rules = self.some("start_cost", 0.7, {"start_cost": start})
@@ -48,7 +48,7 @@ class _Choices(Draw):
         rules |= self.some("cold start", 0.5, cold)
         rules |= self.some("min_up", 0.6, {"min_up_minutes": self.minutes + self.duration()})
         rules |= self.some("min_down", 0.6, {"min_down_minutes": self.minutes + self.duration()})
-        is_on, since = self.chance(0.45) and may_run, self.pick(0, 1, 1, 1) * self.duration(3)
+        is_on, since = self.chance(0.45), self.pick(0, 1, 1, 1) * self.duration(3)
         has_since, is_state = self.some("since_minutes", 0.6, True), self.chance(0.3)
         if has_since and is_state:
             self.state.setdefault("on", {})[name] = is_on
@@ -69,8 +69,7 @@ class _Choices(Draw):
         least, cost = self.between(0.2, 0.6) * size, self.fuel(size)
         unit = {"id": name, "bus": bus, "min": least, "max": size, "cost": cost}
         has_ramp, is_derated = self.chance(0.4), self.chance(0.3)
-        # A running unit that had to fall faster than its ramp would have that widened, which the reference does not do.
-        unit["commitment"], is_on = self.commitment(name, size, may_run=not (has_ramp and is_derated))
+        unit["commitment"], is_on = self.commitment(name, size)
         unit |= self.some("derating", is_derated, {"max": self.derated(size)})
         ramp, initial = self.between(0.15, 0.7) * size / self.minutes, self.between(least, size)
         unit |= self.some("ramp", has_ramp, {"ramp": ramp} | self.pick({}, *[{"initial": initial * is_on}] * 3))
@@ -206,7 +205,8 @@ class _Choices(Draw):
             bus["area"] = f"area{at if at < 2 else self.rng.integers(2)}"
 
         kind = self.pick("generators", "generators", "storage", "storage", "grids", "converters", "shiftable_loads")
-        holds = self.holds(kind, self.pick(*document[kind])) if document[kind] and self.chance(0.4) else []
+        is_held = document[kind] and self.chance(0.4)
+        holds = self.holds(kind, {"id": self.pick(*document[kind])["id"]}) if is_held else []
         late = timedelta(seconds=round(self.between(0.1, 0.9) * self.step.seconds))
         late = self.some("short first step", 0.35, late)
         return Site(document, self.series, self.start, self.start + late, self.state, holds, [], self.features)

@@ -151,15 +151,33 @@ class ChoiceReference(Reference):
         lowest, highest = self._reach(unit, power)
         self._rule("room", unit, lowest >= cp.multiply(least, on), highest <= cp.multiply(most, on))
         self._burn(unit, power, on)
-        if "ramp" not in unit:
-            return
-        ramp = 60 * self.hours * unit["ramp"] / self.size
-        rise = power - _before(unit.get("initial", 0) / self.size, power)
-        on_start, on_stop = np.maximum(least - ramp, 0), np.maximum(np.append(least[0], least[:-1]) - ramp, 0)
-        is_free = AMPLE * (np.arange(self.site.steps) == 0) * (was_on and "initial" not in unit)
+        if "ramp" in unit:
+            self._add_ramp(unit, on, was_on)
+
+    def _add_ramp(self, unit, on, was_on):
+        (least, most), power = self._limits(unit), self.power[unit["id"]]
+        ramp, initial = 60 * self.hours * unit["ramp"] / self.size, unit.get("initial", 0) / self.size
+        reach = initial, initial
+        if was_on and "initial" not in unit:
+            ramp[0] = AMPLE
+        rise, fall = ramp.copy(), ramp.copy()
+        for step in range(self.site.steps):  # widen the ramp by just what a unit that stayed on would need
+            rise[step], fall[step] = max(ramp[step], least[step] - reach[1]), max(ramp[step], reach[0] - most[step])
+            reach = np.clip([reach[0] - fall[step], reach[1] + rise[step]], least[step], most[step])
+
+        def excess(up, down):
+            """How far the output rises and falls past these ramps, and past what a start or a stop may move."""
+            on_start, on_stop = np.maximum(least - up, 0), np.maximum(np.append(least[0], least[:-1]) - down, 0)
+            change = power - _before(initial, power)
+            return (
+                change - up - cp.multiply(on_start, 1 - _before(was_on, on)),
+                -change - down - cp.multiply(on_stop, 1 - on),
+            )
+
         kind = "committed ramp" if "commitment" in unit else "ramp"
-        self._rule(f"{kind} up", unit, rise <= ramp + is_free + cp.multiply(on_start, 1 - _before(was_on, on)))
-        self._rule(f"{kind} down", unit, -rise <= ramp + is_free + cp.multiply(on_stop, 1 - on))
+        for direction, past in zip(("up", "down"), excess(rise, fall), strict=True):
+            self._rule(f"{kind} {direction}", unit, past <= 0)
+        self.remarks.append(("ramp_exceeded", unit["id"], cp.max(cp.maximum(0, *excess(ramp, ramp)))))
         for direction in ("up", "down"):
             held = self.held[unit["id"], direction]
             for minutes, _ in held:

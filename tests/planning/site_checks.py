@@ -61,7 +61,7 @@ def assert_state_is_carried(reference, plan):
 
 def assert_warns_of_each_shortfall(reference, plan):
     sizes = dict.fromkeys(reference.notes, 1)
-    for _, code, subject, size in reference.shortfalls:
+    for *_, code, subject, size in reference.shortfalls + reference.remarks:
         sizes[code, subject] = sizes.get((code, subject), 0) + size.value
     warned = {(warning.code, warning.subject) for warning in plan.warnings if warning.code != "shed_for_priority"}
     unwarned = {key for key, size in sizes.items() if size > 1e-3} - warned

@@ -40,6 +40,7 @@ class Reference:
         self.given = defaultdict(list)  # what the assets at a bus give that may end as its surplus
         self.rules, self.readers, self.binaries = [], [], []
         self.shortfalls = []  # each with its rank, its warning's code and subject, and its size
+        self.remarks = []  # likewise for the warnings that are no priority, and so have no rank
         self.money, self.peak_money, self.steering, self.shed = [], [], [], []
         self.under_tangents = []  # by how much its tangents understate each quadratic cost
         self.tables = {"peak": {}, "delivered": {}}  # by key and step, a function of the variables' values
