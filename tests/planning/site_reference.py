@@ -279,7 +279,7 @@ class Reference:
 
         def least(goal, held):
             weights.value = np.array([float(key == goal) for key in goals])
-            ceilings.value = np.array([held.get(key, FAR) + 1e-6 for key in goals])
+            ceilings.value = np.array([held.get(key, FAR) + 1e-7 for key in goals])
             problem.solve(solver="HIGHS", warm_start=False, **HIGHS)
             assert problem.status == "optimal"
             return problem.value
