@@ -255,18 +255,28 @@ class ChoiceReference(Reference):
         self._rule("shiftable min", load, -self.power[name] >= cp.multiply(least, on))
         self._rule("shiftable max", load, -self.power[name] <= cp.multiply(most, on))
 
-    def _can_wait(self, load, steps, due, later, had):
+    def _due(self, load, steps, energy, had):
+        """Round the rest of a session under way to what some steps in a row can take, by at most a meter's error."""
+        due, least = super()._due(load, steps, energy, had), load.get("min", 0) / self.size
+        most, inside = self._power(load["max"]), [step for step in steps if step < self.site.steps]
+        runs = [inside[first:last] for first in (0, 1) for last in range(first, len(inside) + 1)]
+        ranges = [(least * self.hours[run].sum(), (most * (most >= least))[run] @ self.hours[run]) for run in runs]
+        options = [np.clip(due, low, high) for low, high in ranges if low <= high]
+        nearest = min([0, *options], key=lambda own: abs(own - due))
+        return nearest if abs(nearest - due) <= min(0.02 * had / self.size, 0.1 * least * self.hours[-1]) else due
+
+    def _can_wait(self, load, steps, due, had):
         """Keep a session that is not interruptible to one stretch. Nothing can wait once that stretch is over."""
-        inside = [step for step in steps if step < self.site.steps]
+        later, inside = super()._can_wait(load, steps, due, had), [step for step in steps if step < self.site.steps]
         if load.get("interruptible", True) or not inside:
             return later
         on, is_under_way = self.on[load["id"]][inside], had > 0
         switched = on - _before(is_under_way, on)
+        stops, is_over = cp.sum(cp.pos(-switched)), cp.Variable(boolean=True)
+        self.binaries.append((is_over, lambda _: np.array(stops.value > 0)))
         self._rule("one stretch", load, cp.sum(cp.pos(switched)) <= (0 if is_under_way else 1))
-        if inside != steps and len(inside) > 1:
-            delivered = -self.hours[inside] @ self.power[load["id"]][inside]
-            self._rule("end of the stretch", load, -switched[1:] * due <= delivered)
-        return min(later, due) * on[0] if is_under_way else later
+        self._rule("end of the stretch", load, stops <= is_over + len(inside) * (inside == steps))
+        return min(later, due) * (1 - is_over)
 
     def optimum(self):
         """Each goal's least given those before it, and the exact cost of the plan that reaches them.

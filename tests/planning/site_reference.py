@@ -211,17 +211,20 @@ class Reference:
         power = self._ordered(load, -self._power(load["max"]) * is_open, 0)
         self.tables["delivered"][name] = table = {}
         for steps, closes, energy, had in stays:
-            hours, due = self.hours * np.isin(range(site.steps), steps), max(energy - had, 0) / self.size
-            later = sum(site.value(load["max"], step) for step in steps if step >= site.steps) * (site.step / HOUR)
+            hours, due = self.hours * np.isin(range(site.steps), steps), self._due(load, steps, energy, had)
             self.rules.append((f"energy due to {name}", -hours @ power <= due))
-            can_wait = self._can_wait(load, steps, due, later / self.size, had)
+            can_wait = self._can_wait(load, steps, due, had)
             self._falls_short(TARGETS, "session_missed", name, cp.pos(due - can_wait + hours @ power))
             for step in (step for step in steps if step < site.steps and site.time(step + 1) < closes):
                 table[step] = partial(_delivered, power, hours[: step + 1], had / self.size)
 
-    def _can_wait(self, load, steps, due, later, had):
-        """The energy of a session that may be left until after the horizon, where `max` could deliver `later`."""
-        return later
+    def _due(self, load, steps, energy, had):
+        return max(energy - had, 0) / self.size
+
+    def _can_wait(self, load, steps, due, had):
+        """The energy of a session that `max` could deliver after the horizon."""
+        rates = [self.site.value(load["max"], step) for step in steps if step >= self.site.steps]
+        return sum(rate for rate in rates if rate >= load.get("min", 0)) * (self.site.step / HOUR) / self.size
 
     def _add_converters(self, unit):
         most, (serves, low, high) = self._power(unit["max"]), self._orders(unit)
