@@ -21,7 +21,7 @@ QUICK, SITES = 12, 200
 BINDING_RULES = {
     "least time on": (15, 38, 51),
     "least time off": (15, 34, 59),
-    "committed ramp up": (22, 73, 90),
+    "committed ramp up": (50, 73, 90),
     "committed ramp down": (50, 90, 93),
     "converter min": (35, 46, 78),
     "reserve ramp": (17, 22, 55),

@@ -41,6 +41,7 @@ def assert_is_exact(network, forecast):
     errors = (found - exact) / [peak, peak, peak, peak, max(money, abs(exact[4]), 1e-9)]
     assert abs(errors[0]) < 1e-5, "a choice of direction must never cost any load"
     assert np.abs(errors).max() < 5e-4
+    assert "gap" not in {warning.code for warning in result.warnings}
 
 
 @pytest.mark.parametrize("seed", seeds(4, 60))
