@@ -65,7 +65,8 @@ class ChoiceReference(Reference):
             def read(plan, asset=asset):
                 return np.array(plan.reserve[name].get(asset, self.zero)) / self.size
 
-            share = self._variable(f"{name} held by {asset}", 0, AMPLE, read)
+            is_held_at_a_power = self.site.orders(asset)[1]
+            share = self._variable(f"{name} held by {asset}", 0, AMPLE * ~is_held_at_a_power, read)
             self.held[asset, reserve.get("direction", "up")].append((reserve.get("minutes", 15), share))
             total += share
         self._rule("balance", reserve, total <= amount)
@@ -188,13 +189,12 @@ class ChoiceReference(Reference):
         if "commitment" not in unit:
             super()._add_converters(unit)
             return
-        (least, most), (_, low, high) = self._limits(unit), self._orders(unit)
+        (least, most), (_, _, high) = self._limits(unit), self._orders(unit)
         on, _, must_run = self._commit(unit, most > 0)
         draw = -self._ordered(unit, -most, 0)
         self._rule("converter min", unit, draw >= cp.multiply(least * ~must_run, on))
         self._rule("converter max", unit, draw <= cp.multiply(most, on))
-        wanted = must_run * np.minimum(least, np.clip(-low, 0, most))
-        self._falls_short(DEMAND, "minimum_missed", unit["id"], self.hours @ cp.pos(wanted - draw))
+        self._falls_short(DEMAND, "minimum_missed", unit["id"], self.hours @ cp.pos(must_run * least - draw))
         self._burn(unit, draw, on)
         forced = most if len(unit["outputs"]) > 1 else np.clip(-high, least, most)
         for bus, quantity in unit["outputs"].items():
