@@ -159,7 +159,15 @@ class Converters(Dispatchable[Converter]):
         carrier, outlets = self.inputs.site.carrier, self.outlets
         converts = np.bincount(outlets.at, carrier[outlets.bus] != carrier[self.bus[outlets.at]])[:, None]
         more, less = (np.where(converts, Rank.AFTER_STORES.value, own.value) for own in (Rank.FIRST, Rank.EASING))
-        return Turn(planned.power, more, less, self.running_low, self.running_high, reserved_above=-self.least)
+        return Turn(
+            planned.power,
+            more,
+            less,
+            self.running_low,
+            self.running_high,
+            reserved_above=-self.least,
+            firm_draw=self.least,
+        )
 
 
 KIND = Kind(

@@ -101,7 +101,7 @@ class Generator(Source, Unit):
 
 
 class Generators(Dispatchable[Generator]):
-    own_warnings: ClassVar[tuple[str, ...]] = ("ramp_exceeded",)
+    own_warnings: tuple[str, ...] = ("ramp_exceeded",)
 
     def __init__(self, kind: Kind, assets: Sequence[Generator], inputs: Inputs) -> None:
         super().__init__(kind, assets, inputs)

@@ -9,7 +9,7 @@ import numpy as np
 from dispatch.arrays import Floats, Mask
 from dispatch.assets.base.asset import Source
 from dispatch.assets.base.fleet import Dispatchable
-from dispatch.assets.base.model import Bounds, Model
+from dispatch.assets.base.model import Bounds, Model, Priority
 from dispatch.assets.base.results import Check, Dispatch, Finding
 from dispatch.assets.base.settlement import BASE_PRICE, MERIT, Rank, Turn
 from dispatch.assets.generators import Generator, GeneratorCost, Generators
@@ -53,11 +53,15 @@ class StandIn(Generators):
                 shared |= dict.fromkeys(("reactive_min", "reactive_max", "apparent_max"))
             units.append(Generator.model_construct(**shared, min=low[at, 0], max=high[at, 0], cost=cost))
         super().__init__(replace(real.kind, role="firm", asset=Generator, fleet=StandIn), units, real.inputs)
-        self.outlets, self.barred = real.outlets, real.barred
+        self.outlets, self.barred, self.own_warnings = real.outlets, real.barred, real.own_warnings
 
     def build(self, model: Model) -> list[Term]:
         terms, switches, turn = super().build(model), model.switches, self._turn
         power = terms[0][0]
+        if turn.firm_draw is not None and turn.firm_draw.any():
+            short = model.shortfall(Priority.DEMAND, "minimum_missed", self.ids, high=turn.firm_draw)
+            spare = model.variables(f"{self.name}.spare", len(self), 0.0)
+            model.equations(self.bus, turn.firm_draw, (power, -1), (short, 1), (spare, -1))
         if turn.least_draw is not None:
             draws = switches.add(f"{self.name}.drawing", (turn.least_draw > 0) & (self.low < 0))
             switches.gate(draws, True, power, high=-turn.least_draw, words="least power")

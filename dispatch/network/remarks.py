@@ -6,7 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
+from dispatch.assets import KINDS
 from dispatch.assets.base.asset import Asset
+from dispatch.assets.base.inputs import ELECTRICITY
+from dispatch.assets.base.reserves import PROVIDERS
 from dispatch.fields import Part
 from dispatch.network.parts import AC_MODELS, Contents
 from dispatch.quantities import windows_in
@@ -38,7 +41,15 @@ class Remark:
 
 def remarks(network: Contents) -> list[Remark]:
     """Return what the assets remark on, and then the fields that the flow models ignore."""
-    return [*_of_assets(network), *_ignored_fields(network)]
+    return [*_of_assets(network), *_unheld_reserves(network), *_ignored_fields(network)]
+
+
+def _unheld_reserves(network: Contents) -> Iterator[Remark]:
+    if names := [own.id for own in network.reserves if own.assets is None]:
+        carriers = network.carriers()
+        if not any(KINDS[kind].role in PROVIDERS and carriers[own.id] == ELECTRICITY for kind, own in network.assets()):
+            text = f"no asset can hold the reserve {_some(names)}, so every plan will miss it"
+            yield Remark("unheld_reserve", text, tuple(names))
 
 
 def _of_assets(network: Contents) -> Iterator[Remark]:

@@ -78,7 +78,7 @@ def _with_nulls(prices: Floats) -> Floats:
 def _stuck_notes(horizon: Horizon) -> Iterator[Note]:
     for name, stuck in horizon.inputs.feedback.stuck.items():
         bound = f"{'at most' if stuck.side == 'under' else 'at least'} {figure(stuck.power)} {horizon.inputs.site.unit}"
-        yield Note("not_following", name, 0, f"{name} does not follow its set points, so it is planned at {bound}")
+        yield Note("not_following", name, 0, f"{name} does not follow its set points, so the plan counts on {bound}")
 
 
 def _tables(horizon: Horizon, schedule: Schedule) -> dict[str, Any]:

@@ -12,20 +12,20 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from dispatch.arrays import Floats, Mask
+from dispatch.arrays import Mask
 from dispatch.assets.base.inputs import ELECTRICITY
 from dispatch.flows.branch_flow import without_losses
 from dispatch.planning.priorities import BALANCE, least_money, penalties, stage_weights
 from dispatch.planning.problem import Problem
 from dispatch.program.program import InfeasibleError, Term
-from dispatch.program.switches import OPEN, Settings
+from dispatch.program.switches import CLOSED, OPEN, Settings
 from dispatch.solvers.interior import SolverError
 from dispatch.solvers.mixed import MixedSolver, Objective, Point
 from dispatch.solvers.patience import SECONDS
 
 TRIFLE = 2e-4
 """What a replan must gain to change the last plan's choices, as a share of the money that changes hands."""
-_PRESSES = 1e-6
+_PRESSES, _RELEASES = 1e-6, 4
 
 ChoiceModel = Literal["exact", "outer_approximation", "lindistflow"]
 
@@ -185,13 +185,21 @@ class _Decider:
         return found or best
 
     def _needed(self, best: Point) -> Mask:
-        """Mark the essential switches, and those against whose gates the optimum presses."""
-        needed = self._switches.essential.copy()
-        if (needed == self._switches.is_binary).all():
+        """Mark the essential switches, and those without which the optimum would break a gate.
+
+        The first guess is each whose gate holds back the other direction of a power that runs.
+        """
+        switches, needed = self._switches, self._switches.essential.copy()
+        if (needed == switches.is_binary).all():
             return needed
         if (solution := self._solver.solution(best.settings)) is None:
-            return self._switches.is_binary
-        reduced: Floats = solution.reduced
-        pressed = self._switches.pressed(self._program, best.settings, reduced, _PRESSES)
-        needed[self._switches.gates.switch[pressed]] = True
+            return switches.is_binary
+        needed[switches.gates.switch[switches.pressed(self._program, best.settings, solution.reduced, _PRESSES)]] = True
+        needed &= switches.essential | (switches.excess(solution.x).max(axis=0) > CLOSED)
+        for _ in range(_RELEASES):
+            if (solution := self._solver.solution(np.where(needed, best.settings, OPEN).astype(np.int8))) is None:
+                break
+            if not (broken := (switches.excess(solution.x).min(axis=0) > CLOSED) & ~needed).any():
+                break
+            needed |= broken
         return needed

@@ -2,12 +2,16 @@
 
 from functools import cache, partial
 
+import numpy as np
+
+from dispatch.arrays import Mask
 from dispatch.assets import KINDS
 from dispatch.assets.base.fleets import Fleets
 from dispatch.assets.base.inputs import Inputs
 from dispatch.assets.base.reserves import Reserves
 from dispatch.flows.ac import AcModel
 from dispatch.flows.dc import DcLines
+from dispatch.flows.islands import Islands
 from dispatch.network.document import Network
 from dispatch.network.topology import Topology
 from dispatch.planning.sizes import peak_demand, price_sizes, typical_power, usual_price
@@ -24,6 +28,15 @@ def fleets_of(network: Network, inputs: Inputs) -> Fleets:
     return Fleets([kind.fleet(kind, assets, inputs) for kind, assets in lists if assets], inputs)
 
 
+def _cut_off(topology: Topology, fleets: Fleets) -> Mask:
+    """Mark the buses that lines join to some load, but that open lines have cut off from all."""
+    if not topology.is_open.any():
+        return np.zeros((len(topology.buses), 1), bool)
+    loads = fleets.at_buses(fleets.demands, lambda own: np.ones(own.demand.shape))
+    islands = Islands(topology, np.arange(len(topology.lines)))
+    return np.isin(islands.whole, islands.whole[loads[:, 0] > 0])[:, None] & (islands.total(loads) == 0)
+
+
 class Horizon:
     """Everything that one plan is made from, and audited against. It never changes: `Choices` hold what does."""
 
@@ -38,7 +51,7 @@ class Horizon:
         for fleet in fleets:
             fleet.learn_usual_price(usual)
         wanted = topology.network.reserves if reserves else ()
-        self.reserves = Reserves(wanted, fleets) if wanted else None
+        self.reserves = Reserves(wanted, fleets, _cut_off(topology, fleets)) if wanted else None
         self.peak_load = peak_demand(fleets)
         self.typical_power = typical_power(fleets, topology.limit.max(axis=1))
         area_power = self.typical_power / max(len(topology.areas), len(topology.buses) / _BUSES_PER_AREA)

@@ -46,9 +46,16 @@ def best_plan(horizon: Horizon, solve: Solve, chooser: Chooser, deadline: float)
             rules += [FalseLosses(horizon, deadline)] if horizon.ac.network.lossy.any() else []
         return Best(solve_and_restrict(horizon, start, rules, solve), switching.decision)
 
-    best = tried(Choices())
-    if best.result.agreed and best.result.relaxed and best.decision and best.decision.model != "lindistflow":
+    try:
+        best = tried(Choices())
+    except _FAILURES:
+        if not (horizon.ac and horizon.ac.network.lossy.any() and chooser.has_decided):
+            raise
         with suppress(*_FAILURES):  # the choices may have counted on false losses
+            return tried(Choices(), lossless=True)
+        raise
+    if best.result.agreed and best.result.relaxed and best.decision and best.decision.model != "lindistflow":
+        with suppress(*_FAILURES):
             other = tried(Choices(), lossless=True)
             if other.result.agreed and is_physical(other.result) and _is_better(other, best):
                 best = other

@@ -31,6 +31,10 @@ class Chooser:
         self._horizon, self._deadline, self._last = horizon, deadline, last
         self._decisions: dict[object, Decision] = {}
 
+    @property
+    def has_decided(self) -> bool:
+        return bool(self._decisions)
+
     def decision(self, ac: AcChoices, lossless: bool) -> Decision:
         """Return the decision, which may take half of the time that is left."""
         key = lossless, ac.unbounded_currents, ac.dead is not None and ac.dead.tobytes()

@@ -172,3 +172,22 @@ def test_a_reason_names_the_order_that_decides_on_or_off_or_what_outranks_it(rul
     network = hours(1, generators=[diesel(rules=rules)], grids=[grid()], loads=[load(50)])
 
     assert texts(planned(network, holds=[Hold(asset="diesel", start=START, **order)]), "diesel")[0].startswith(text)
+
+
+@BOTH
+def test_a_commitment_does_not_keep_an_empty_battery_from_storing_what_would_be_curtailed(options):
+    store = battery(soc_initial=0, charge_efficiency=0.9, energy_value=0.1)
+    sun = [{"id": "pv", "bus": "b", "power": series("sun")}]
+    network = hours(7, generators=[diesel()], storage=[store], renewables=sun, loads=DEMAND)
+    plan = planned(network, options, sun=[100] * 6 + [0], d=[40] * 6 + [120])
+
+    assert (plan.power["battery"][:2], plan.fixed_directions) == (near([-50, -50]), 0)
+
+
+def test_a_settlement_keeps_a_converter_s_minimum_before_it_avoids_a_surplus():
+    boiler = {"id": "boiler", "bus": "a", "min": 30, "max": 100, "outputs": {"b": 1}}
+    buses = [{"id": "a"}, {"id": "b", "carrier": "heat"}]
+    network = hours(1, buses=buses, lines=[], converters=[boiler], grids=[grid()], loads=DEMAND)
+    result = simulate(network, hourly(d=[50]), options=CENTRAL, actuals=hourly(d=[10]))
+
+    assert (result.power["boiler"], result.surplus) == (near([-30]), {"b": near([20])})

@@ -3,7 +3,8 @@
 import pytest
 
 from dispatch import Hold, InputError, simulate
-from tests.choices.units import CENTRAL, diesel, hourly, hours, planned, texts
+from dispatch.network.remarks import remarks
+from tests.choices.units import CENTRAL, HOUR, diesel, hourly, hours, planned, texts
 from tests.planning.generated import START
 from tests.planning.sites import BOTH, battery, codes, generator, grid, load, near, series
 
@@ -107,3 +108,17 @@ def test_a_reserve_that_follows_a_metered_load_s_series_does_not_double_that_loa
     result = simulate(network, hourly(d=[100] * 3), START, 2, CENTRAL, hourly(d=[130] * 3), meters=True)
 
     assert result.load["load"] == result.set_points["g"] == near([130, 130])
+
+
+def test_a_unit_that_an_outage_cuts_off_from_the_load_is_not_started_for_the_reserve():
+    network = hours(2, generators=[diesel(min=0)], grids=[grid(bus="b")], loads=[load(50)], reserves=[reserve(40)])
+    plan = planned(network, holds=[Hold(asset="ab", start=START + HOUR)])
+
+    assert (plan.on["diesel"], codes(plan)) == ([True, False], {"reserve_missed"})
+
+
+def test_a_reserve_that_no_asset_can_hold_is_remarked_on_and_missed():
+    network = hours(1, grids=[grid()], loads=[load(50)], reserves=[reserve(40)])
+
+    assert ([own.code for own in remarks(network)], codes(planned(network))) == (["unheld_reserve"], {"reserve_missed"})
+    assert remarks(hours(1, generators=[diesel()], reserves=[reserve(40)])) == []

@@ -86,6 +86,19 @@ def test_false_losses_do_not_keep_on_a_unit_that_is_too_large(options):
     assert (result.choices.model, result.gap) == ("lindistflow", None)
 
 
+@BOTH
+def test_a_unit_runs_for_the_line_s_charging_that_false_losses_would_absorb(options):
+    buses = [{"id": name, "area": name, "v_min": 0.95, "v_max": 1.05} for name in "ab"]
+    lines = [{"id": "ab", "from": "a", "to": "b", "r": 0.02, "x": 0.04, "b": 0.06}]
+    parts = {"loads": [load(130, reactive=39)], "renewables": [{"id": "pv", "bus": "a", "power": 300}]}
+    units = [diesel(reactive_min=-100, reactive_max=150)]
+    network = hours(1, flow_model="socp", base_mva=1, buses=buses, lines=lines, generators=units, **parts)
+    result = planned(network, options)
+
+    assert (result.status, result.on) == ("optimal", {"diesel": [True]})
+    confirm(network.to_document(), result)
+
+
 def careless(words):
     """Drops the gates that a warning would call by these words."""
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, Literal, Self, TypeVar, get_args
+from typing import Any, Generic, Literal, Self, TypeVar, get_args
 
 import numpy as np
 
@@ -74,7 +74,7 @@ class Kind:
 class Fleet(ABC, Generic[_Asset]):
     """All assets of one kind, of which there is at least one. Arrays have a row per asset and a column per step."""
 
-    own_warnings: ClassVar[tuple[str, ...]] = ()
+    own_warnings: tuple[str, ...] = ()
     """The codes that `warnings` gives. Any other shortfall is warned of from the solver's variable."""
 
     def __init__(self, kind: Kind, assets: Sequence[_Asset], inputs: Inputs) -> None:

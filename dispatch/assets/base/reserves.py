@@ -3,7 +3,7 @@
     sum(held[asset, t]) + short[t] = amount[t]
 
 Reserves of one direction share an asset's room: that within its power limit, its ramp and its stored energy. Each area
-adds up what its own assets hold, and only that sum is a boundary variable. Lines are not considered.
+adds up what its own assets hold, and only that sum is a boundary variable. Lines' limits are not considered.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -58,6 +58,8 @@ class _Pool:
     """By those reserves and rows."""
     minutes: Floats
     """Shaped to broadcast over reserves, rows and steps."""
+    cut_off: Mask
+    """By row, where no load can be reached."""
 
     @property
     def name(self) -> str:
@@ -77,7 +79,7 @@ class _Pool:
         return np.minimum(*limits)[self.rows]
 
     def is_free(self) -> Mask:
-        return np.isnan(self.fleet.held[self.rows]) & ~self.fleet.out_of_service[self.rows]
+        return np.isnan(self.fleet.held[self.rows]) & ~self.fleet.out_of_service[self.rows] & ~self.cut_off
 
     def room(self, dispatch: Dispatch) -> Floats:
         """Return the room that set points leave within the power limits."""
@@ -97,14 +99,15 @@ class _Pool:
 class Reserves:
     """The reserves of one horizon, of which there is at least one."""
 
-    def __init__(self, reserves: Sequence[Reserve], fleets: Fleets) -> None:
+    def __init__(self, reserves: Sequence[Reserve], fleets: Fleets, cut_off: Mask) -> None:
+        """`cut_off` marks by bus where an outage of lines leaves no way to any load."""
         self.ids, self._fleets = [own.id for own in reserves], fleets
         self.amount = np.maximum(fleets.inputs.table([own.amount for own in reserves]), 0.0)
         self.is_up: Mask = np.array([own.direction == "up" for own in reserves])
-        self._pools = list(self._find_pools(reserves))
+        self._pools = list(self._find_pools(reserves, cut_off))
         self._buses = np.concatenate([pool.fleet.bus[pool.rows] for pool in self._pools] or [np.zeros(1, np.intp)])
 
-    def _find_pools(self, reserves: Sequence[Reserve]) -> Iterator[_Pool]:
+    def _find_pools(self, reserves: Sequence[Reserve], cut_off: Mask) -> Iterator[_Pool]:
         minutes = np.array([own.minutes for own in reserves])[:, None, None]
         for fleet in self._fleets.with_role(*PROVIDERS):
             electric = fleet.inputs.site.carrier[fleet.bus] == ELECTRICITY
@@ -114,7 +117,7 @@ class Reserves:
             for sign, side in (1.0, self.is_up), (-1.0, ~self.is_up):
                 own, rows = np.flatnonzero(side), np.flatnonzero(may_hold[side].any(axis=0))
                 if len(rows):
-                    yield _Pool(fleet, sign, own, rows, may_hold[own][:, rows], minutes[own])
+                    yield _Pool(fleet, sign, own, rows, may_hold[own][:, rows], minutes[own], cut_off[fleet.bus[rows]])
 
     def add_to(self, model: Model, injections: Mapping[str, list[Term]]) -> None:
         """Write the requirements, in the area of the first asset that holds any."""

@@ -53,6 +53,8 @@ class Turn(NamedTuple):
     """The power beyond which it moves only to serve firm load."""
     least_draw: Floats | None = None
     """It draws at least this, or nothing."""
+    firm_draw: Floats | None = None
+    """What it must draw, which ranks with firm load."""
     can_stop: Mask | bool = True
     """For a unit with a commitment, whose `low` and `high` are those while it is on: whether its ramp lets it stop."""
 
