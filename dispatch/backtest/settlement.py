@@ -19,7 +19,7 @@ from dispatch.assets.base.inputs import Inputs
 from dispatch.assets.base.results import Dispatch
 from dispatch.assets.base.settlement import Rank, Turn, merit_factor
 from dispatch.backtest.scenario import Scenario
-from dispatch.backtest.stand_in import StandIn, committed
+from dispatch.backtest.stand_in import Sides, StandIn, committed
 from dispatch.backtest.step_result import StepResult, dispatch_in, step_of
 from dispatch.errors import PlanningError
 from dispatch.planning.horizon import Horizon, fleets_of
@@ -41,9 +41,9 @@ def settle(scenario: Scenario, at: int, state: State, planned: StepResult) -> St
     actual = Inputs(topology.site, *period, vars(state), period="step", ends_horizon=planned.final)
     fleets = fleets_of(scenario.network, actual)
 
-    def solve(on: Mapping[str, bool], may_switch: bool = False) -> StepResult:
+    def solve(on: Mapping[str, bool], may_leave: Sides = ()) -> StepResult:
         def once(converted: Mapping[str, Floats]) -> StepResult:
-            stand_ins = Fleets(_stand_ins(fleets, planned, scenario.island, converted, on, may_switch), actual)
+            stand_ins = Fleets(_stand_ins(fleets, planned, scenario.island, converted, on, may_leave), actual)
             return step_of(central_plan(Horizon(topology, scenario.dc, actual, stand_ins, reserves=False)), 0)
 
         step = once({})
@@ -66,21 +66,21 @@ def settle(scenario: Scenario, at: int, state: State, planned: StepResult) -> St
 
 
 def _with_last_resort(fleets: Fleets, planned: StepResult, solve: Callable[..., StepResult]) -> StepResult:
-    """Settle with the units on and off as planned. Start or stop one only against dropped load or a surplus."""
+    """Settle with the units as planned. Only dropped load starts one, and only that or a surplus stops one."""
     on = planned.values["on"]
     try:
         settled = solve(on)
     except PlanningError:
-        return solve(solve(on, may_switch=True).values["on"])
+        return solve(solve(on, (True, False)).values["on"])
     noise = _NOISE * sum(map(abs, settled.values["load"].values()))
-    if not any(
-        own > planned.values[table].get(name, 0.0) + noise
+    drops, spills = (
+        any(own > planned.values[table].get(name, 0.0) + noise for name, own in settled.values[table].items())
         for table in ("unserved", "surplus")
-        for name, own in settled.values[table].items()
-    ):
+    )
+    if not (drops or spills):
         return settled
     with suppress(PlanningError):
-        if (switched := solve(on, may_switch=True).values["on"]) != settled.values["on"]:
+        if (switched := solve(on, (True, False) if drops else (True,)).values["on"]) != settled.values["on"]:
             other = solve(switched)
             gains = np.subtract(_losses(fleets, settled), _losses(fleets, other))
             return other if next((gain for gain in gains[:2] if abs(gain) > noise), gains[2]) > 0 else settled
@@ -113,11 +113,11 @@ def _stand_ins(
     island: Indices,
     converted: Mapping[str, Floats],
     on: Mapping[str, bool],
-    may_switch: bool,
+    may_leave: Sides,
 ) -> list[Fleet[Any]]:
     """Return the fleets of a settlement. The bands take the kinds in `converted` to be at those powers.
 
-    With `may_switch`, a flexible load that the plan served counts as firm, so that a unit would start for it.
+    Where units may start, a flexible load that the plan served counts as firm, so that one would start for it.
     """
     plans = {fleet.name: dispatch_in(planned.values | {"available": planned.available}, fleet) for fleet in fleets}
     turns = {fleet.name: fleet.turn(plans[fleet.name]) for fleet in fleets}
@@ -140,10 +140,10 @@ def _stand_ins(
     stand_ins: list[Fleet[Any]] = []
     for fleet in fleets:
         if (turn := turns[fleet.name]) and isinstance(fleet, Dispatchable):
-            stand_ins.append(StandIn(fleet, turn, error, running.get(fleet.name), may_switch))
+            stand_ins.append(StandIn(fleet, turn, error, running.get(fleet.name), may_leave))
         else:
             stand_ins.append(repriced := fleet.repriced(plans[fleet.name], factor))
-            if may_switch and isinstance(repriced, Demand):
+            if False in may_leave and isinstance(repriced, Demand):
                 repriced.flexible = repriced.flexible & (plans[fleet.name].power > 0)
     return stand_ins
 

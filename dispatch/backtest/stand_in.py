@@ -15,6 +15,9 @@ from dispatch.assets.base.settlement import BASE_PRICE, MERIT, Rank, Turn
 from dispatch.assets.generators import Generator, GeneratorCost, Generators
 from dispatch.program.program import Term
 
+Sides = tuple[bool, ...]
+"""Some of on and off."""
+
 _SWITCHING = 1000 * BASE_PRICE
 """For each unit of power that may have to move: the price of a start or a stop, which puts it after every rank."""
 _TRIFLE = 1e-5
@@ -36,17 +39,14 @@ def committed(fleet: Dispatchable[Any], turn: Turn, wanted: Mask | bool) -> Mask
 class StandIn(Generators):
     """Any kind as units whose cost has a kink at their target. State, audit and warnings stay those of the real one."""
 
-    def __init__(self, real: Dispatchable[Any], turn: Turn, error: float, on: Mask | None, may_switch: bool) -> None:
-        """The units are `on` or off. With `may_switch`, any that is free to can start or stop, as a last resort."""
+    def __init__(self, real: Dispatchable[Any], turn: Turn, error: float, on: Mask | None, may_leave: Sides) -> None:
+        """The units are `on` or off. As a last resort, one whose least times allow it `may_leave` that side."""
         self._real, self._turn, self._on, self._error, units = real, turn, on, error, []
         low, high, self._free = turn.low, turn.high, np.zeros(turn.low.shape, bool)
         if on is not None:
-            self._free = may_switch & (committed(real, turn, True) != committed(real, turn, False))
-            low, high = np.where(on | self._free, low, 0.0), np.where(on | self._free, high, 0.0)
-            low, high = (
-                np.where(self._free, np.minimum(low, 0.0), low),
-                np.where(self._free, np.maximum(high, 0.0), high),
-            )
+            self._free = np.isin(on, may_leave) & (committed(real, turn, True) != committed(real, turn, False))
+            low = np.where(self._free, np.minimum(low, 0.0), low * on)
+            high = np.where(self._free, np.maximum(high, 0.0), high * on)
         for at, (asset, cost) in enumerate(zip(real.assets, self._costs(error), strict=True)):
             shared: dict[str, Any] = {name: getattr(asset, name, None) for name in Source.model_fields}
             if on is not None and not (on | self._free)[at, 0]:
@@ -67,19 +67,18 @@ class StandIn(Generators):
             switches.gate(draws, True, power, high=-turn.least_draw, words="least power")
             switches.gate(draws, False, power, low=0.0, words="least power")
         if self._on is not None:
-            price = _SWITCHING * (
-                self._error + np.abs(np.clip(0.0, turn.low, turn.high)).sum() + np.abs(turn.target).sum()
-            )
-            # Of several that could start, the cheapest to run does.
-            order = np.argsort(
-                np.argsort(self._real.cost(Dispatch(np.clip(self._error, turn.low, turn.high), on=~self._on)), axis=0),
-                axis=0,
-            )
-            cost = np.where(self._on, -price, price * (1 + order / len(self) / 2))
-            on = switches.add(f"{self.name}.on", self._free, essential=True, cost=cost)
+            on = switches.add(f"{self.name}.on", self._free, essential=True, cost=self._price_of_being_on(self._on))
             switches.gate(on, True, power, turn.low, turn.high, "output limit")
             switches.gate(on, False, power, 0.0, 0.0, "off")
         return terms
+
+    def _price_of_being_on(self, on: Mask) -> Floats:
+        """Return prices that keep each unit as it is. Of several that could start, the cheapest to run does."""
+        turn = self._turn
+        in_play = self._error + np.abs(np.clip(0.0, turn.low, turn.high)).sum() + np.abs(turn.target).sum()
+        running = self._real.cost(Dispatch(np.clip(self._error, turn.low, turn.high), on=~on))
+        place = np.argsort(np.argsort(running, axis=0), axis=0)
+        return _SWITCHING * in_play * np.where(on, -1.0, 1 + place / len(self) / 2)
 
     def _costs(self, error: float) -> Iterator[GeneratorCost]:
         knots = self._turn.target + error * _KNOTS

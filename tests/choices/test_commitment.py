@@ -191,3 +191,12 @@ def test_a_settlement_keeps_a_converter_s_minimum_before_it_avoids_a_surplus():
     result = simulate(network, hourly(d=[50]), options=CENTRAL, actuals=hourly(d=[10]))
 
     assert (result.power["boiler"], result.surplus) == (near([-30]), {"b": near([20])})
+
+
+def test_a_settlement_starts_no_converter_to_take_a_surplus():
+    dump = {"id": "dump", "bus": "a", "max": 50, "outputs": {"b": 0}, "commitment": {"start_cost": 1}}
+    sun = [{"id": "pv", "bus": "b", "power": series("sun"), "curtailable": False}]
+    network = hours(1, converters=[dump], renewables=sun, loads=[load(20)])
+    result = simulate(network, hourly(sun=[20]), options=CENTRAL, actuals=hourly(sun=[30]))
+
+    assert (result.on, result.surplus_energy) == ({"dump": [False]}, near(10))

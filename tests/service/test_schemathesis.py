@@ -36,6 +36,8 @@ parameters = { "path.name" = "site", seconds = 0 }
     ],
 )
 def test_schemathesis_finds_nothing(url, tmp_path, config, flags):
+    if not config and url.startswith("sqlite"):
+        pytest.skip("PostgreSQL refuses all that SQLite does, so requests for any name are made on that alone")
     (tmp_path / "schemathesis.toml").write_text(config + FINITE_STREAM)
     with Served(tmp_path / "log", "serve", database=url, first_key=KEY) as served:
         served.client.headers["Authorization"] = f"Bearer {KEY}"
