@@ -5,6 +5,7 @@ whatever the price was. Otherwise each priority is minimised by itself, with no 
 locked in. So the order never rests on one penalty being large enough.
 """
 
+import time
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
@@ -31,7 +32,10 @@ GAP = 4e-4
 _PRICE_AGREEMENT = 1e-3
 _TIE_AGREEMENT = 2e-3
 """How closely the areas agree on the weights that break ties, of which the least is 1."""
-_POLISHING_ROUNDS = 500
+_POLISHING_ROUNDS, _POLISHING_SHARE = 500, 0.25
+"""The most that one improvement on an optimum may take: in rounds, and of the time that is left."""
+UNSETTLED = 1e-2
+"""In typical powers of an area. A solution that is further outside a gate will not come within it by polishing."""
 _FLAT = 0.01
 _LARGEST_SYSTEM = 100.0
 """In typical powers of an area. A share of a still larger total would be too coarse for any one bus."""
@@ -226,6 +230,8 @@ class _Order:
         """
         if not (result.agreed and result.solution):
             return result
+        if self._problem.switches.count and self._problem.switches.excess(result.x).min(axis=0).max() > UNSETTLED:
+            return result  # it will be solved again, with choices made
         ties, wear = ties and self._method.breaks_ties, self._horizon.idle_preference / self._horizon.scale.price
         is_rough = self._run.residuals[1] > wear and "ties" in self._run.agreements and not self._has_cones
         if ties and is_rough and (rough := self._preferred(result, 2 * self._goal.price)) and rough is not result:
@@ -259,15 +265,16 @@ class _Order:
         return None
 
     def _try(self, program: Program, goal: Goal) -> Solution | None:
-        """Improve on an optimum in a limited number of rounds. Returns None, and leaves no trace, if that fails."""
+        """Improve on an optimum in limited rounds and time. Returns None, and leaves no trace, if that fails."""
         run = self._run
-        before, allowed = _Trace.of(run), run.max_rounds
-        run.max_rounds = min(allowed, len(run.dual) + _POLISHING_ROUNDS)
+        before, allowed, now = _Trace.of(run), (run.max_rounds, run.deadline), time.monotonic()
+        run.max_rounds = min(run.max_rounds, len(run.dual) + _POLISHING_ROUNDS)
+        run.deadline = min(run.deadline, now + _POLISHING_SHARE * (run.deadline - now))
         try:
             solution, agreed = self._solve(program, goal)
         except (InfeasibleError, SolverError):
             solution, agreed = None, False
-        run.max_rounds = allowed
+        run.max_rounds, run.deadline = allowed
         if not agreed:
             before.restore(run)
         return solution if agreed else None

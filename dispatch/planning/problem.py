@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dispatch.arrays import Floats, Indices
+from dispatch.arrays import Floats, Indices, Mask
 from dispatch.assets.base.exchange import add_bans
 from dispatch.assets.base.model import Model, Priority, Shortfall, Stage, Values
 from dispatch.flows.ac import AcModel, AcVariables
@@ -14,7 +14,7 @@ from dispatch.planning.choices import Choices
 from dispatch.planning.horizon import Horizon
 from dispatch.planning.surplus import add_surplus, tie_surplus
 from dispatch.program.program import Program, Term, terms_at
-from dispatch.program.switches import Settings, Switches
+from dispatch.program.switches import CLOSED, OPEN, Settings, Switches
 from dispatch.program.weights import Weights
 
 
@@ -53,6 +53,10 @@ class Problem:
     @property
     def settings(self) -> Settings:
         return self.switches.all_open() if self.choices.switches is None else self.choices.switches
+
+    def broken(self, x: Floats) -> Mask:
+        """Mark the open switches of which a solution keeps the gates of neither side."""
+        return (self.switches.excess(x).min(axis=0) > CLOSED) & (self.settings == OPEN)
 
     def values(self, x: Floats) -> Values:
         """Return a solution's variables by name, in the network's unit."""

@@ -44,7 +44,8 @@ def best_plan(horizon: Horizon, solve: Solve, chooser: Chooser, deadline: float)
         if horizon.ac:
             rules = [DeadIslands(horizon), *rules]
             rules += [FalseLosses(horizon, deadline)] if horizon.ac.network.lossy.any() else []
-        return Best(solve_and_restrict(horizon, start, rules, solve), switching.decision)
+        result = solve_and_restrict(horizon, start, rules, solve)
+        return Best(result, switching.decision)
 
     try:
         best = tried(Choices())

@@ -16,12 +16,14 @@ from dispatch.planning.priorities import Result
 from dispatch.planning.problem import Problem, formulate
 from dispatch.planning.restrictions import Rule
 from dispatch.program.program import InfeasibleError
-from dispatch.program.switches import CLOSED, OPEN, Settings
+from dispatch.program.switches import OPEN, Settings
 
 _SHARE_OF_TIME, _LEAST_SECONDS = 0.5, 1.0
 _ROUNDING = 1e-4
 """In typical powers of an area. A solution that is no further outside a gate is so by the solver's last digits."""
 _PARTIAL_TRIES = 3
+_UNHURRIED = 0.1
+"""Until this share of the time has passed, or for so many tries, only the switches that seem to matter are set."""
 
 
 class Chooser:
@@ -29,7 +31,17 @@ class Chooser:
 
     def __init__(self, horizon: Horizon, deadline: float, last: Mapping[str, Settings]) -> None:
         self._horizon, self._deadline, self._last = horizon, deadline, last
+        self._pressed_from = time.monotonic() + _UNHURRIED * (deadline - time.monotonic())
         self._decisions: dict[object, Decision] = {}
+
+    @property
+    def expects_choices(self) -> bool:
+        return not self._horizon.ac and any((own != OPEN).any() for own in self._last.values())
+
+    @property
+    def is_pressed(self) -> bool:
+        """Whether the time may not do for several more solves."""
+        return time.monotonic() > self._pressed_from
 
     @property
     def has_decided(self) -> bool:
@@ -64,10 +76,18 @@ class Switching(Rule):
         super().__init__(horizon)
         self._chooser, self._lossless, self._tries = chooser, lossless, 0
         self.decision: Decision | None = None
+        self._plain: tuple[Result, Decision | None] | None = None
+        """An optimum that kept every gate, until it was moved to a plan that is as cheap."""
 
     def preempt(self, problem: Problem) -> Choices | None:
-        if problem.choices.switches is None and problem.switches.essential.any():
-            return self._decided(problem, problem.switches.essential)
+        """Decide first if the last plan needed choices in these steps too."""
+        switches = problem.switches
+        if (
+            switches.count
+            and problem.choices.switches is None
+            and (switches.essential.any() or self._chooser.expects_choices)
+        ):
+            return self._decided(problem, switches.essential)
         return None
 
     def restrict(self, result: Result) -> Choices | None:
@@ -75,14 +95,16 @@ class Switching(Rule):
         if not switches.count:
             return None
         excess = switches.excess(result.x)
-        if not (broken := (excess.min(axis=0) > CLOSED) & (problem.settings == OPEN)).any():
+        if not (broken := problem.broken(result.x)).any():
             return None
+        if result.solution and not problem.broken(result.solution.x).any():
+            self._plain = replace(result, preferred=None), self.decision
         self._tries += 1
         if self.decision is None and excess.min(axis=0).max() <= _ROUNDING and self._tries <= _PARTIAL_TRIES:
             return problem.choices.with_switches(np.where(broken, excess[1] < excess[0], problem.settings))
         if self.decision is None:  # false losses would take the place of any choice that wastes power
             self._lossless |= not is_physical(result)
-        return self._decided(problem, broken if self._tries <= _PARTIAL_TRIES else switches.is_binary)
+        return self._decided(problem, broken)
 
     def recover(self, choices: Choices, error: Exception) -> Choices | None:
         """Open the switches again if rounding them has failed, so that the next solve leads to a decision."""
@@ -91,7 +113,16 @@ class Switching(Rule):
         self._tries = _PARTIAL_TRIES
         return replace(choices, switches=None)
 
+    def conclude(self, result: Result | None) -> Result | None:
+        if self._plain and not (result and result.agreed):  # no preference is worth a plan
+            result, self.decision = self._plain
+        return result
+
     def _decided(self, problem: Problem, wanted: Mask) -> Choices:
         was_set = (problem.settings != OPEN) & (self.decision is not None)
         self.decision = decision = self._chooser.decision(problem.choices.ac, self._lossless)
+        if self._tries > _PARTIAL_TRIES or (
+            self._chooser.is_pressed and (decision.needed & ~problem.switches.essential).any()
+        ):
+            wanted = problem.switches.is_binary
         return problem.choices.with_switches(np.where(wanted | decision.needed | was_set, decision.settings, OPEN))

@@ -54,7 +54,8 @@ def test_two_generators_meet_at_equal_marginal_cost(method, settings):
 def test_each_case_gets_the_central_answer_or_a_label(name, method):
     document, file = case(name), CASES / name / "forecast.csv"
     forecast = read_forecast(file, parse_network(document)) if file.exists() else None
-    if document.get("flow_model") in REFUSED.get(method, ()) or (name, method) == ("parallel-dc-lines", "dngd"):
+    needs_more_prices = name == "parallel-dc-lines" or "reserves" in document
+    if document.get("flow_model") in REFUSED.get(method, ()) or (method == "dngd" and needs_more_prices):
         with pytest.raises(InputError, match="does not suit"):
             solved(document, method)
     elif name == "idle-at-zero-price" and method not in ("dal", "nesterov-dal"):

@@ -104,6 +104,8 @@ class Dngd(DualMethod):
         reason = "its areas agree on one price of active power, and an AC model needs more"
         require_flow_models(network, ("transport", "dc"), "dngd", reason)
         topology = Topology(network)
+        if network.reserves and len(topology.areas) > 1:
+            raise unsuitable("dngd", "its areas agree on one price, and a reserve needs another")
         for line in np.flatnonzero(topology.is_tie & topology.in_loops(topology.lines_under("dc")))[:1]:
             tie = f"the tie line {topology.lines[line]} lies on a loop of DC lines"
             raise unsuitable("dngd", f"its areas agree on one price, but {tie}, where angles must agree too")
