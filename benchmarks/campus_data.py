@@ -17,10 +17,10 @@ DAYS, SLOTS = 35, 96
 DECIMALS = {"offices": 1, "laboratories": 1, "heating": 1, "sun": 3, "cop": 2, "spot": 1}
 
 
-def wander(random: np.random.Generator, size: float, hours: float) -> Floats:
+def wander(random: np.random.Generator, size: float, hours: float, days: int = DAYS, slots: int = SLOTS) -> Floats:
     """Return noise with this standard deviation, which forgets itself over about so many hours."""
-    kept = np.exp(-24 / SLOTS / hours)
-    return size * np.sqrt(1 - kept**2) * lfilter([1.0], [1.0, -kept], random.standard_normal(DAYS * SLOTS))
+    kept = np.exp(-24 / slots / hours)
+    return size * np.sqrt(1 - kept**2) * lfilter([1.0], [1.0, -kept], random.standard_normal(days * slots))
 
 
 def series() -> tuple[dict[str, Floats], dict[str, Floats]]:
