@@ -10,7 +10,7 @@ from pathlib import Path
 
 from dispatch.engines.cluster.settings import ONE_THREAD
 
-DEFAULT = ("day", "loss", "meshed", "scale", "workers")
+DEFAULT = ("choices", "day", "loss", "meshed", "scale", "workers")
 _FOLDER = Path(__file__).parent
 
 
