@@ -139,7 +139,7 @@ def home(days: int = 4) -> bool:
         warnings.filterwarnings("ignore", "Solution may be inaccurate")  # at its limit, which the table shows
         document, forecast = home_day(0, False)  # a first solve by each, so that no import is timed
         timed(parse_network(document), forecast)
-        day_cost(document, forecast.series, RIVAL_SECONDS)
+        day_cost(document | {"storage": []}, forecast.series, RIVAL_SECONDS)
         header = ("Home", "Tieline, CPU s", "CVXPY, CPU s", "Ratio", "Tieline's cost", "CVXPY's cost", "Tieline's gap")
         print_table(header, rows())
     print(f"CVXPY's limit is {RIVAL_SECONDS:.0f} s by the clock.\n")

@@ -28,7 +28,7 @@ def day_cost(document: dict[str, Any], series: Mapping[str, np.ndarray], seconds
         supply += discharge - charge
     cost = hours * (series["price"] @ bought - grid["export_price"] * cp.sum(sold))
     problem = cp.Problem(cp.Minimize(cost), [*constraints, supply == series["load"]])
-    problem.solve(solver=cp.HIGHS, time_limit=seconds, threads=1)
+    problem.solve(solver=cp.HIGHS, time_limit=seconds)
     if problem.status not in (cp.OPTIMAL, cp.USER_LIMIT):
         raise RuntimeError(f"CVXPY ended as {problem.status}")
     return float(problem.value), problem.status == cp.USER_LIMIT
