@@ -101,6 +101,25 @@ def home_day(seed: int, is_flat: bool) -> tuple[dict[str, Any], Forecast]:
     return document, Forecast(to_utc("2026-06-01T00:00Z"), timedelta(minutes=15), series)
 
 
+def negative_noon(count: int, is_exposed: bool) -> tuple[Network, Forecast]:
+    """Return joined feeders that are paid 0.08 a kWh to import from 10:00 to 15:00.
+
+    As they are, lines of 200 kW keep that price from every battery, and no choice is needed. Exposed, they have strong
+    lines, and small batteries with losses and no wear, which would gain by charging and discharging at once.
+    """
+    network, forecast = joined_feeders(count)
+    hour, document = np.arange(len(forecast.series["price"])) % 96 / 4, network.to_document()
+    price = np.where((hour >= 10) & (hour < 15), -0.08, forecast.series["price"])
+    changes: dict[str, dict[str, Any]] = {
+        "lines": {"limit": 10_000},
+        "grids": {"import_max": 10_000, "cost": {}},
+        "storage": {"capacity": 200, "charge_efficiency": 0.95, "discharge_efficiency": 0.95, "cost": {}},
+    }
+    if is_exposed:
+        document |= {kind: [item | change for item in document[kind]] for kind, change in changes.items()}
+    return parse_network(document), Forecast(forecast.start, forecast.step, {**forecast.series, "price": price})
+
+
 def units() -> bool:
     """The ten units must meet their optimum, and a hundred must prove a gap of 0.5 % by the deadline."""
     runs = {(copies, method): timed(*ten_units(copies), method) for copies in (1, 10) for method in METHODS}
@@ -147,13 +166,10 @@ def home(days: int = 4) -> bool:
 
 
 def feeders() -> bool:
-    """Ten joined feeders that are paid to import from 10:00 to 15:00 must be planned by areas within the deadline."""
-    network, forecast = joined_feeders(10)
-    hour = np.arange(len(forecast.series["price"])) % 96 / 4
-    price = np.where((hour >= 10) & (hour < 15), -0.08, forecast.series["price"])
-    run = timed(network, Forecast(forecast.start, forecast.step, {**forecast.series, "price": price}))
-    print_table(("Case", *HEADER), [["10 feeders, by areas", *run.cells()]])
-    return run.is_sound()
+    """Ten joined feeders at negative prices must be planned by areas within the deadline."""
+    runs = {name: timed(*negative_noon(10, name == "exposed")) for name in ("as they are", "exposed")}
+    print_table(("Case", *HEADER), ([f"10 feeders, {name}", *run.cells()] for name, run in runs.items()))
+    return all(run.is_sound() for run in runs.values())
 
 
 def imports() -> bool:
