@@ -19,7 +19,8 @@ def test_the_island_gets_through_an_evening_within_its_limits_and_least_times():
     run = as_run(result)
     assert (result.status, result.warnings) == ("optimal", [])
     assert list(faults(island, result)) == []
-    assert run.on.any(axis=1).all() and not run.on.all(axis=1).any()  # each diesel both runs and rests
+    assert run.starts().sum() >= 1  # the battery alone does not last the evening
+    assert not run.on.all(axis=0).any()  # with the battery, one diesel at a time is enough
     supply = run.output.sum(axis=0) + run.discharge + np.array(result.power["solar"])
     assert supply == pytest.approx(island.load[evening], abs=0.2)
     assert island.reserve_lacking(run).max() < 0.2
