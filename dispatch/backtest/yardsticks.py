@@ -153,7 +153,13 @@ def _perfect_foresight(scenario: Scenario, simulation: Simulation) -> tuple[Simu
     ledger, state, gaps = Ledger(scenario, Options()), State(), [0.0]
     for first in range(0, scenario.steps, window):
         steps = min(window, scenario.steps - first)
-        network = _ending_with(scenario.network, {name: row[first + steps - 1] for name, row in simulation.soc.items()})
+        # A charge that rests on the areas' last imbalance must not be worth the start of a unit.
+        recent = simulation.imbalance[: first + steps][-simulation.horizon :] if simulation.on else []
+        unbalanced = len(scenario.network.buses) * sum(recent) * simulation.step_minutes / 60
+        ends = {name: row[first + steps - 1] for name, row in simulation.soc.items()}
+        network = _ending_with(
+            scenario.network, {unit.id: ends[unit.id] - unbalanced / unit.capacity for unit in scenario.network.storage}
+        )
         with Planner(network, Options(method="central", horizon=steps, explain=False)) as planner:
             plan = planner.plan(scenario.happened, simulation.time(first), state)
         if plan.status == "failed":

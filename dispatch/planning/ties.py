@@ -72,8 +72,8 @@ def _weights(problem: Problem, x: Floats) -> Floats:
 
     A surplus is taken early, since the sun may fail. A store is used early and filled from other sources late, since
     the purchase may prove needless. Under a peak charge it is the other way round, since a store that is full can still
-    shave a load that was not foreseen. A unit with a commitment gives its energy early, or its stop would recede from
-    plan to plan.
+    shave a load that was not foreseen. A unit with a commitment gives its energy early, or its stop could recede from
+    plan to plan; but not beside renewables, which may bring more than was forecast and need the room.
     """
     fleets, steps = problem.horizon.fleets, np.arange(problem.horizon.steps.count)
     # Half of the fall is over the first few steps, so that those are told apart most surely.
@@ -88,7 +88,7 @@ def _weights(problem: Problem, x: Floats) -> Floats:
             exports = (np.asarray(sign) < 0) | (x[columns] < -NOISE)
             weights[columns] -= np.asarray(sign) * exports * _EARLY * soon
     for fleet in fleets.with_role("firm"):
-        if own := fleet.commitments:
+        if (own := fleet.commitments) and not any(free.high.any() for free in fleets.with_role("variable")):
             for columns, sign in problem.injections[fleet.name]:
                 weights[columns] -= np.asarray(sign) * _EARLY * soon * own.applies
     for columns in problem.urgent:
