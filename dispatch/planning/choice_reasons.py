@@ -58,28 +58,19 @@ class ChoiceReasons:
                 yield code, text
 
     def _committed(self, reasons: list[Why], fleet: Dispatchable[Any], at: int) -> Iterator[Why]:
-        own, on, steps = fleet.commitments, self._schedule.dispatch[fleet.name].on, fleet.steps
-        assert own and on is not None
-        rows = (
-            on[at].tolist(),
-            own.minutes_left(on, at).tolist(),
-            own.out[at].tolist(),
-            self._market.price[fleet.bus[at]],
-        )
-        power, near = (
-            self._schedule.dispatch[fleet.name].power[at],
-            self._market.tolerance(fleet.low[at], fleet.high[at]),
-        )
-        is_lowest = np.abs(power - np.clip(0.0, fleet.running_low[at], fleet.running_high[at])) <= near
+        own, dispatch, steps, market = fleet.commitments, self._schedule.dispatch[fleet.name], fleet.steps, self._market
+        assert own and dispatch.on is not None
+        rows = dispatch.on[at], own.minutes_left(dispatch.on, at).tolist(), own.out[at], market.price[fleet.bus[at]]
+        lowest = np.clip(0.0, fleet.running_low[at], fleet.running_high[at])
+        is_lowest = np.abs(dispatch.power[at] - lowest) <= market.tolerance(fleet.low[at], fleet.high[at])
         is_lowest |= np.array([why[0] == "at_minimum" for why in reasons])
         for step, (why, is_on, left, is_out, price) in enumerate(zip(reasons, *rows, strict=True)):
-            until = steps.span(step).start + timedelta(minutes=left)
             if is_out or (is_on and not is_lowest[step]):
                 yield why
             elif left > 0:
-                clock = self._market.clock(steps.time(steps.index_after(until)), step)
-                must = ("must_run", "running: it must stay on") if is_on else ("must_rest", "off: it must rest")
-                yield must[0], f"{must[1]} until {clock}"
+                until = steps.time(steps.index_after(steps.span(step).start + timedelta(minutes=left)))
+                code, text = ("must_run", "running: it must stay on") if is_on else ("must_rest", "off: it must rest")
+                yield code, f"{text} until {market.clock(until, step)}"
             elif order := _against_order(fleet, at, step, is_on):
                 yield order
             elif not is_on and fleet.role == "firm" and price == np.inf:
