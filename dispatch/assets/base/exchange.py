@@ -24,7 +24,7 @@ class _Ban(NamedTuple):
     sign: float
     fleet: Dispatchable[Any]
     barred: Mask
-    grids: list[tuple[Dispatchable[Any], Mask]]
+    external: list[tuple[Dispatchable[Any], Mask]]
 
     @property
     def name(self) -> str:
@@ -36,9 +36,9 @@ def _bans(fleets: Fleets) -> Iterator[_Ban]:
     for fleet in fleets.sources:
         for field, barred in fleet.barred.items():
             for carrier in sorted(set(carriers[fleet.bus[barred]].tolist())):
-                grids = [(own, carriers[own.bus] == carrier) for own in fleets.with_role("external")]
+                external = [(own, carriers[own.bus] == carrier) for own in fleets.with_role("external")]
                 sign = 1.0 if field == "grid_charging" else -1.0
-                yield _Ban(field, carrier, sign, fleet, barred & (carriers[fleet.bus] == carrier), grids)
+                yield _Ban(field, carrier, sign, fleet, barred & (carriers[fleet.bus] == carrier), external)
 
 
 def add_bans(model: Model, fleets: Fleets, injections: Mapping[str, list[Term]]) -> None:
@@ -46,7 +46,7 @@ def add_bans(model: Model, fleets: Fleets, injections: Mapping[str, list[Term]])
     for ban in _bans(fleets):
         allowed = model.switches.add(ban.name, np.ones((1, model.steps), bool))
         sides = [(ban.fleet, ban.barred, False, ban.sign, f"`{ban.field}` is false")]
-        sides += [(own, rows, True, -ban.sign, f"closed for a store's `{ban.field}`") for own, rows in ban.grids]
+        sides += [(own, rows, True, -ban.sign, f"closed for a store's `{ban.field}`") for own, rows in ban.external]
         for fleet, rows, when, sign, words in sides:
             cells = np.repeat(allowed, rows.sum(), axis=0)
             model.switches.gate_sign(cells, when, terms_at(injections[fleet.name], rows), sign, words)
@@ -59,12 +59,14 @@ def closed_sides(
     for ban in _bans(fleets):
         allowed, (own, trade) = switches.table(ban.name, settings)[0], _WORDS[ban.field]
         yield ban.fleet, ban.barred, allowed == 0, f"it may not {own} while a grid {trade}s"
-        yield from ((grid, rows, allowed == 1, f"it may not {trade} while a store {own}s") for grid, rows in ban.grids)
+        yield from (
+            (grid, rows, allowed == 1, f"it may not {trade} while a store {own}s") for grid, rows in ban.external
+        )
 
 
 def audit_bans(fleets: Fleets, dispatch: Mapping[str, Dispatch]) -> Iterator[tuple[Dispatchable[Any], Check]]:
     """Yield a check of each rule, after the fleet that it binds."""
     for ban in _bans(fleets):
-        traded = fleets.stacked(ban.sign * dispatch[own.name].power[rows] for own, rows in ban.grids)
+        traded = fleets.stacked(ban.sign * dispatch[own.name].power[rows] for own, rows in ban.external)
         excess = np.minimum(-ban.sign * dispatch[ban.fleet.name].power, traded.max(axis=0, initial=0.0))
         yield ban.fleet, Check(f"rule `{ban.field}`", excess * ban.barred[:, None])
