@@ -25,11 +25,14 @@ class Engine(Protocol):
     def load(self, areas: Sequence[AreaProgram]) -> None:
         """Hand each area its program, in place of any earlier one."""
 
-    def solve(self, slope: Floats, weight: Floats, awake: Mask) -> tuple[Floats, Mask]:
+    def solve(self, slope: Floats, weight: Floats, awake: Mask, barrier: float) -> tuple[Floats, Mask]:
         """Solve as `AreaGroup.solve` does, and say which areas answered. The values of the others mean nothing."""
 
     def money(self) -> float:
         """Return the money that changes hands in the latest solutions, added up over all areas."""
+
+    def is_exact(self) -> bool:
+        """Return whether the latest solutions are optima, so that no area has stopped on its central path."""
 
     def solutions(self) -> list[Solution | None]:
         """Return the solution behind each area's latest answer, or None where that is not to be had."""

@@ -26,11 +26,14 @@ class LocalEngine:
     def load(self, areas: Sequence[AreaProgram]) -> None:
         self._group.load(areas)
 
-    def solve(self, slope: Floats, weight: Floats, awake: Mask) -> tuple[Floats, Mask]:
-        return self._group.solve(slope, weight, awake), awake
+    def solve(self, slope: Floats, weight: Floats, awake: Mask, barrier: float) -> tuple[Floats, Mask]:
+        return self._group.solve(slope, weight, awake, barrier), awake
 
     def money(self) -> float:
         return self._group.money()
+
+    def is_exact(self) -> bool:
+        return self._group.is_exact()
 
     def solutions(self) -> list[Solution | None]:
         return self._group.solutions()

@@ -1,5 +1,6 @@
 """A round solves each area once. This process holds both ends of each tie, and simulates the messages between them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,9 +24,9 @@ class MessageFaults:
         """Return which areas take part in a round."""
         return self.random.random(areas) >= self.area if self.area else np.ones(areas, bool)
 
-    def arrived(self, links: Indices, present: Mask) -> Mask:
-        """For each of a link's two areas (the rows of `links`), whether it gets the other's message."""
-        arrived = present[links] & present[links[::-1]]
+    def carried(self, links: Indices) -> Mask:
+        """For each of a link's two areas (the rows of `links`), whether a message from the other would reach it."""
+        arrived = np.ones(links.shape, bool)
         if self.link:
             arrived &= self.random.random(arrived.shape[1]) >= self.link
         if self.message:
@@ -71,24 +72,48 @@ class Areas:
 
     def round(self, slope: Floats, weight: Floats) -> Round:
         """Minimise each area's cost plus `slope*v + weight*v^2 / 2` over its ends `v`, and draw the lost messages."""
-        awake = (self._has_neighbours | ~self._answered) & self._faults.awake(len(self._answered))
-        if self._length is not None:
-            slope, weight = slope * self._length, weight * self._length
-        values = np.empty(self._values.size)
-        values[self._order], solved = self._engine.solve(slope.ravel()[self._order], weight.ravel()[self._order], awake)
-        self._answered |= solved
-        ends_solved = solved[self.split.end_area]
-        self._values = np.where(ends_solved, values.reshape(self._values.shape), self._values)
-        return self._exchange(solved, ends_solved)
+        solved = self._solve(slope, weight, self._awake(), 0.0)
+        return self._exchange(solved, solved, self._faults.carried(self.links))
+
+    def round_in_turns(self, slope: Callable[[Floats, Mask], Floats], weight: Floats, barrier: float) -> Round:
+        """Run a round in which neighbours solve one after the other, so that the later one can answer the earlier.
+
+        Before each turn, `slope` is given the latest values, and the ends that are about to solve and have heard the
+        other end's value of this round. With a `barrier` weight, the areas may stop on their central paths.
+        """
+        awake, carried, end_area = self._awake(), self._faults.carried(self.links), self.split.end_area
+        solved, reaches = np.zeros(len(awake), bool), carried[:, self.link_of]
+        for turn in range(self.split.turn.max() + 1):
+            due = awake & (self.split.turn == turn)
+            solved |= self._solve(slope(self._values, due[end_area] & solved[end_area[::-1]] & reaches), weight, due, barrier)
+        return self._exchange(solved, solved, carried)
 
     def resend(self) -> Round:
         """Run a round in which the areas keep their solutions, and their last messages get another chance."""
         present = self._answered & self._faults.awake(len(self._answered))
-        return self._exchange(present, np.zeros(self._values.shape, bool))
+        return self._exchange(present, np.zeros(len(present), bool), self._faults.carried(self.links))
 
-    def _exchange(self, present: Mask, solved: Mask) -> Round:
-        arrived = self._faults.arrived(self.links, present)
-        return Round(self._values, solved, arrived[:, self.link_of], arrived.size - int(arrived.sum()))
+    def _awake(self) -> Mask:
+        return (self._has_neighbours | ~self._answered) & self._faults.awake(len(self._answered))
+
+    def _solve(self, slope: Floats, weight: Floats, awake: Mask, barrier: float) -> Mask:
+        """Have some areas solve, keep their values, and return which of them answered."""
+        if self._length is not None:
+            slope, weight = slope * self._length, weight * self._length
+        values, order = np.empty(self._values.size), self._order
+        values[order], solved = self._engine.solve(slope.ravel()[order], weight.ravel()[order], awake, barrier)
+        self._answered |= solved
+        self._values = np.where(solved[self.split.end_area], values.reshape(self._values.shape), self._values)
+        return solved
+
+    def _exchange(self, present: Mask, solved: Mask, carried: Mask) -> Round:
+        arrived = carried & present[self.links] & present[self.links[::-1]]
+        lost = arrived.size - int(arrived.sum())
+        return Round(self._values, solved[self.split.end_area], arrived[:, self.link_of], lost)
+
+    def is_exact(self) -> bool:
+        """Return whether the latest solutions are optima, so that no area has stopped on its central path."""
+        return self._engine.is_exact()
 
     def money(self) -> float:
         """Return the money that changes hands: one scalar, gathered from the areas."""

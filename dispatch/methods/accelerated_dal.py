@@ -7,17 +7,20 @@ The messages are simulated: one process holds both ends of every tie, in arrays 
 
 import numpy as np
 
+from dispatch.arrays import Floats, Mask
 from dispatch.engines.rounds import Areas, Round
 from dispatch.methods.anderson import Anderson
 from dispatch.methods.method import Agreement, Answer, Goal, Method, Run
 from dispatch.methods.penalty import Penalty
+from dispatch.methods.smoothing import Smoothing
 from dispatch.methods.stopping import Stop
 from dispatch.program.program import Program
 
-RELAXATION = 0.8
+RELAXATION = 0.6
 """How far a target moves towards what the other end asks for (alpha). Any value under 1 converges."""
 _QUORUM = 0.6
 """The targets stay until this share of the ends has heard an answer to them. A step on mostly guesses goes astray."""
+_SAME = 1e-7
 _DIVERGED_PRICE, _DIVERGED_ROUNDS = 1e4, 100
 """Prices grow without end where limits conflict across areas. The areas give up when prices stay this high."""
 
@@ -50,7 +53,8 @@ class _Iteration:
         start = start if start and start.value.shape == shape else None
         value, price = (start.value, start.price) if start else (np.zeros(shape), np.zeros(shape))
         self._value, self._price = value, price
-        self._penalty = Penalty(shape, start.penalty if start else None)
+        self._penalty = Penalty(shape, start.penalty if start else None, goal.balance, goal.price)
+        self._smoothing = Smoothing(is_warm=start is not None and goal.name != "ties")
         self._history = Anderson(value, price, start.secants if start else None)
         self._weight = self._penalty.values.copy()  # a message may change the penalty while the targets stay
         self._target = (value + value[::-1]) / 2 + (price - price[::-1]) / (2 * self._weight)
@@ -60,15 +64,24 @@ class _Iteration:
 
     def solve_areas(self) -> Round:
         """Solve each area against its targets. One that skips the round keeps its values and prices."""
-        result = self._areas.round(-self._weight * self._target, self._weight)
-        self._value = np.where(result.solved, result.values, self._value)
-        self._price = np.where(result.solved, self._weight * (self._target - self._value), self._price)
+        result = self._areas.round_in_turns(self._slope, self._weight, self._smoothing.barrier)
+        value = np.where(result.solved, result.values, self._value)
+        price = np.where(result.solved, self._weight * (self._target - value), self._price)
+        is_same = np.abs(value - self._value) * self._weight + np.abs(price - self._price) < _SAME
+        self._value, self._price = value, price
         self._history.add(self._value, self._price, same_targets=not self._new_targets)
-        self._heard &= not self._new_targets
+        self._heard &= is_same[::-1] & (not self._new_targets)
         self._new_targets = False
         self._rounds_over = self._rounds_over + 1 if np.abs(self._price).max(initial=0.0) > self._price_limit else 0
         self.diverged = self._rounds_over >= _DIVERGED_ROUNDS
         return result
+
+    def _slope(self, values: Floats, answering: Mask) -> Floats:
+        """Return the slopes for a turn. An end that has just heard the other takes what that asks for as its target."""
+        if answering.any():
+            asked = values - (self._target - values) * self._weight / self._weight[::-1]
+            self._target = np.where(answering, asked[::-1], self._target)
+        return -self._weight * self._target
 
     def exchange_messages(self, result: Round, run: Run) -> None:
         """Take in the messages that arrived, and record the round's primal and dual residuals."""
@@ -84,6 +97,13 @@ class _Iteration:
         known = self._heard[0] & self._heard[1]
         testable = self.has_quorum and 2 * int(known.sum()) >= len(known)
         self.waiting = testable and self._stop.met(self._value, self._price, known)
+        if self.waiting and not self._areas.is_exact():
+            self.waiting = False
+            self._smoothing.hurry()
+            self.has_quorum = self._smoothing.barrier > 0
+        elif self.has_quorum and not self.waiting and known.size:
+            mismatch, gap = self._value[0] - self._value[1], self._price[0] + self._price[1]
+            self._smoothing.follow(float(np.mean(mismatch**2 * self._weight[0] + gap**2 / self._weight[0])))
         self.agreed = self.waiting and bool(known.all())
 
     def accelerate(self) -> None:
@@ -94,7 +114,7 @@ class _Iteration:
 
     def adapt_penalty(self) -> None:
         """Balance the primal against the dual residual, where the rounds stall."""
-        self._penalty.adapt(self._mismatch, self._price_gap)
+        self._penalty.adapt(self._history.newest, self._mismatch, self._price_gap)
         self._weight = self._penalty.values.copy()
 
     def move_targets(self) -> None:

@@ -41,6 +41,11 @@ class Anderson:
         self._anchor = self._first
         self._rejected, self._regularisation = 0, _REGULARISATION
 
+    @property
+    def newest(self) -> Floats:
+        """The latest point."""
+        return np.asarray(self._table[self._order[-1]])
+
     def add(self, value: Floats, price: Floats, same_targets: bool) -> None:
         """Add a new point or, with the `same_targets`, update the last one.
 

@@ -1,4 +1,4 @@
-"""Each boundary variable has a penalty in each step, which adapts by residual balancing where the rounds stall."""
+"""Each boundary variable has a penalty in each step, which adapts where the rounds drift."""
 
 import numpy as np
 
@@ -10,55 +10,44 @@ _MIN, _MAX = 1e-4, 1e7
 """A price moves by the penalty times the mismatch, and locked priorities leave it far to go on a tiny mismatch."""
 _KEPT = 0.4
 """The exponent on the last plan's adaptation: 0 would forget it, and 1 keep it all."""
-_STALL = 0.3
-_IMBALANCE = 4.0
-_SMALLEST_STEP, _LARGEST_STEP = 0.05, np.log(4.0)
-_NEGLIGIBLE = 1e-3
-"""A floor, as a share of the mean squared residual. Without it, settled variables' penalties would wander on noise."""
-_INTERVAL, _SLOWING = 4, 100
+_MOVE_MEMORY, _DRIFT_MEMORY = 0.5, 0.6
+_BALANCED, _LOPSIDED = 0.7, 1.0
+_RISE, _FALL, _RETURN = 0.5, 0.5, 0.03
+_SETTLED, _NEGLIGIBLE = 0.5, 0.1
+_FIRST, _SLOWING, _POWER = 3, 100, 2
+_FIN, _FIN2, _EITHER = 0, 0, 0
 
 
 class Penalty:
-    """Raises the penalty where two ends differ in value, and lowers it where they differ in price.
-
-    Changes grow rarer as the rounds go on, since the plain iteration is sure to converge only under a fixed penalty.
-    """
-
-    def __init__(self, shape: tuple[int, ...], last: Floats | None) -> None:
+    def __init__(self, shape: tuple[int, ...], last: Floats | None, balance: float, price: float) -> None:
         self.values = np.full(shape, START) if last is None else START * (last / START) ** _KEPT
         """The penalty at each end."""
-        self._changed = False
-        self._primal, self._dual = np.zeros(shape), np.zeros(shape)
-        self._step, self._last_direction = np.full(shape, _LARGEST_STEP), np.zeros(shape)
-        self._rounds, self._due, self._last_total = 0, _INTERVAL, np.inf
+        self._balance, self._price, self._rounds = balance, price, 0
+        self._last: Floats | None = None
+        self._moves, self._drift, self._size = np.zeros((2, *shape)), np.zeros(shape), np.zeros(shape)
 
     def hear(self, heard: Mask) -> None:
         """Copy the first end's penalty to a second end that heard it, since lost messages can make the two differ."""
-        if self._changed:
-            np.copyto(self.values[1], self.values[0], where=heard[1])
+        np.copyto(self.values[1], self.values[0], where=heard[1])
 
-    def adapt(self, mismatch: Floats, price_gap: Floats) -> None:
-        """Accumulate the residuals that acceleration left. At intervals, change the penalties if these stall."""
-        self._primal = self._primal / 2 + mismatch**2 * self.values
-        self._dual = self._dual / 2 + price_gap**2 / self.values
+    def adapt(self, point: Floats, mismatch: Floats, price_gap: Floats) -> None:
+        last, self._last, rho = self._last, point.copy(), self.values
         self._rounds += 1
-        if self._rounds < self._due:
+        if last is None:
             return
-        self._due += _INTERVAL + self._rounds // _SLOWING
-        total = float(np.sqrt(self._primal.sum() + self._dual.sum()))
-        if total > _STALL * self._last_total:
-            self._change(_NEGLIGIBLE * total**2 / self.values.size + 1e-18)
-        self._last_total = total
-
-    def _change(self, floor: float) -> None:
-        """Move each penalty's logarithm towards balance. The step halves when it reverses, and grows otherwise."""
-        ratio = np.log((self._primal + floor) / (self._dual + floor)) / 2
-        direction = np.sign(ratio) * (np.abs(ratio) > np.log(_IMBALANCE))
-        turn = direction * self._last_direction
-        growth = np.select([turn < 0, turn > 0], [0.5, 1.4], 1.0)
-        self._step = np.clip(self._step * growth, _SMALLEST_STEP, _LARGEST_STEP)
-        self._last_direction = np.where(direction == 0, self._last_direction, direction)
-        change = direction * np.minimum(np.abs(ratio) / 2, self._step)
-        self.values = np.clip(self.values * np.exp(change), _MIN, _MAX)
-        self._primal[:] = self._dual[:] = 0.0
-        self._changed = True
+        moved = (point - last) ** 2
+        self._moves = _MOVE_MEMORY * self._moves + moved[:2] + moved[2:]
+        self._drift, self._size = _DRIFT_MEMORY * self._drift + mismatch, _DRIFT_MEMORY * self._size + np.abs(mismatch)
+        if self._rounds < _FIRST:
+            return
+        stiff = np.log((self._moves[1] / rho**2 + 1e-14) / (self._moves[0] + 1e-14)) / 2
+        stiff = np.sign(stiff) * np.clip(np.abs(stiff) - _BALANCED, 0, _LOPSIDED) / _LOPSIDED
+        r, g = np.abs(mismatch) > _SETTLED * self._balance, np.abs(price_gap) > _SETTLED * self._price
+        both = (r | g) if _EITHER == 1 else r & g
+        if _EITHER == 2: both = np.where(stiff > 0, r, g)
+        if _EITHER == 3: both = np.where(stiff > 0, r, r | g)
+        steady = (np.abs(self._drift) / (self._size + 1e-20)) ** _POWER
+        square = mismatch**2 * rho + price_gap**2 / rho
+        share = np.minimum(1, square / (_NEGLIGIBLE * square.mean() + 1e-30)) if square.size else square
+        change = np.where(both, stiff * np.where(stiff > 0, _RISE, _FALL), _FIN * r - _FIN2 * g) * steady * share - _RETURN * np.log(rho / START)
+        self.values = np.clip(rho * np.exp(change / (1 + self._rounds / _SLOWING)), _MIN, _MAX)

@@ -251,6 +251,7 @@ class _Order:
         balance = np.clip(max(affordable, before.residuals[0]), self._goal.balance / 30, self._goal.balance)
 
         def solve(name: str, program: Program) -> Floats | None:
+            run.agreements.pop(name, None)
             run.start_from_first(name)
             if not (found := self._try(program, Goal(name, balance, _TIE_AGREEMENT, np.inf, 1.0))):
                 return None

@@ -17,6 +17,7 @@ from dispatch.planning.problem import Problem
 from dispatch.program.program import Program, Solution
 
 _TIMING, _EARLY, _REST, _KEEP, _SPILL = 0.4, 0.9, 1.0, 4.0, 6.0
+_NEAR_STEPS, _FAINT = 4, 1e-3
 _STEADY_ROLES: tuple[Role, ...] = ("firm", "stored", "consuming")
 """The kinds whose set points are kept. Grids and renewables take what these leave."""
 _SAME_POWER, _ROUNDING = 1e-4, 10 * NOISE
@@ -78,11 +79,12 @@ def _weights(problem: Problem, x: Floats) -> Floats:
     fleets, steps = problem.horizon.fleets, np.arange(problem.horizon.steps.count)
     # Half of the fall is over the first few steps, so that those are told apart most surely.
     soon = 1 - (steps / len(steps) + steps / (steps + 1)) / 2
+    near = soon[np.minimum(steps, _NEAR_STEPS)] + _FAINT * soon
     weights = np.zeros(len(x))
     late = -1.0 if any(fleet.peak_cost(fleet.high) is not None for fleet in fleets.sources) else 1.0
     for fleet in fleets.with_role("stored"):
         for columns, sign in problem.injections[fleet.name]:
-            weights[columns] = _REST + _TIMING * np.where(late * np.asarray(sign) < 0, soon, 1 - soon)
+            weights[columns] = _REST + _TIMING * np.where(late * np.asarray(sign) < 0, near, 1 - near)
     for fleet in fleets.with_role("external"):
         for columns, sign in problem.injections[fleet.name]:
             exports = (np.asarray(sign) < 0) | (x[columns] < -NOISE)

@@ -19,6 +19,8 @@ class AreaProgram:
     boundary: Indices
     steps: range
     """The horizon, counted from the epoch, so that an area can move its last solution along as a first guess."""
+    turn: int = 0
+    """When in a round it solves, if the areas take turns."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,8 @@ class Split:
         pairs, self.link_of = np.unique(self.end_area[0] * len(names) + self.end_area[1], return_inverse=True)
         self.links = np.stack(np.divmod(pairs, len(names)))
         """The two areas of each link. `link_of` gives each boundary variable's link."""
+        self.turn = _turns(self.links, len(names))
+        """Each area's turn in a round, which none of its neighbours shares."""
         self.coupling = self._coupling()
         """Maps the differences between two ends to the residuals that their mean leaves in the rows that hold them."""
 
@@ -108,10 +112,8 @@ class Split:
         copies = np.maximum(self._copies, 1)
         halved = replace(program, linear=program.linear / copies, curvature=program.curvature / copies)
         return [
-            AreaProgram(
-                piece.name, halved.part(piece.columns, piece.rows, piece.matrix, piece.cones), piece.boundary, steps
-            )
-            for piece in self._pieces
+            AreaProgram(own.name, halved.part(own.columns, own.rows, own.matrix, own.cones), own.boundary, steps, turn)
+            for own, turn in zip(self._pieces, self.turn.tolist(), strict=True)
         ]
 
     def join(self, solutions: Sequence[Solution]) -> Solution:
@@ -125,3 +127,19 @@ class Split:
         dual = np.empty(len(self._rows))
         dual[self._rows] = stacked("dual")
         return Solution(x, dual, np.bincount(self._copy_column, stacked("reduced"), width).astype(float))
+
+
+def _turns(links: Indices, count: int) -> Indices:
+    """Colour the areas greedily, breadth first from the best connected. A tree of areas then takes two turns."""
+    neighbours: list[list[int]] = [[] for _ in range(count)]
+    for one, other in links.T.tolist():
+        neighbours[one].append(other)
+        neighbours[other].append(one)
+    turn: dict[int, int] = {}
+    for root in sorted(range(count), key=lambda area: -len(neighbours[area])):
+        for area in (queue := [root]):
+            if area not in turn:
+                taken = {turn.get(other) for other in neighbours[area]}
+                turn[area] = next(own for own in range(count) if own not in taken)
+                queue += neighbours[area]
+    return np.array([turn[area] for area in range(count)], np.intp)

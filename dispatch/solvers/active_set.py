@@ -18,17 +18,15 @@ _ROW_DAMPING = 1e-7
 _PRIMAL_TOLERANCE = 1e-9
 _DUAL_TOLERANCE = 1e-8
 _ITERATIONS = 20
-_MAX_WORK = 4_000
+_MAX_WORK = 600
 """Operations of a factorisation per matrix entry, beyond which a sparse interior-point solver is quicker."""
 
 
 class Band:
     """The matrix `A diag(w) A'` of the step in the multipliers, with its rows ordered into a narrow band."""
 
-    def __init__(self, matrix: sparse.csc_matrix) -> None:
-        pattern = abs(matrix)
-        self.order: Indices = reverse_cuthill_mckee((pattern @ pattern.T).tocsr(), symmetric_mode=True).astype(np.intp)
-        self.matrix = matrix.tocsr()[self.order]
+    def __init__(self, matrix: sparse.csc_matrix, order: Indices, width: int) -> None:
+        self.order, self.width, self.matrix = order, width, matrix.tocsr()[order]
         self.transposed = self.matrix.T.tocsr()
         # Each pair of entries in a column of A adds to one place in the band.
         starts, rows, values = self.transposed.indptr, self.transposed.indices, self.transposed.data
@@ -37,8 +35,6 @@ class Band:
         first = np.repeat(np.arange(len(rows)), partners)
         second = first - (np.arange(len(first)) - np.repeat(np.cumsum(partners) - partners, partners))
         offset = np.abs(rows[first] - rows[second])
-        self.width = int(offset.max(initial=0)) + 1
-        self.is_narrow = len(self.order) * self.width**2 <= _MAX_WORK * matrix.nnz
         place = np.minimum(rows[first], rows[second]).astype(np.intp) * self.width + offset
         shape = len(self.order) * self.width, matrix.shape[1]
         self._assembly = sparse.csc_matrix((values[first] * values[second], (place, column[first])), shape=shape)
@@ -49,6 +45,16 @@ class Band:
         band[0] += _ROW_DAMPING + 1e-14 * band[0]
         factor, failed = dpbtrf(band, lower=1, overwrite_ab=1)
         return None if failed else factor
+
+
+def narrow_band(matrix: sparse.csc_matrix) -> Band | None:
+    """Return a matrix's band, or None if it is too wide for this solver to be the quicker one."""
+    pattern = abs(matrix)
+    normal = (pattern @ pattern.T).tocsr()
+    order = reverse_cuthill_mckee(normal, symmetric_mode=True).astype(np.intp)
+    position = np.argsort(order)
+    width = int((np.repeat(position, np.diff(normal.indptr)) - position[normal.indices]).max(initial=0)) + 1
+    return Band(matrix, order, width) if len(order) * width**2 <= _MAX_WORK * matrix.nnz else None
 
 
 class ActiveSet:
@@ -94,9 +100,9 @@ class ActiveSet:
         self.x[columns], self._reduced[columns] = solution.x, solution.reduced
         self._dual[self._position[rows]], self._products = solution.dual, None
 
-    def solution(self, columns: slice, rows: slice) -> Solution:
-        """Return one block of the latest answer."""
-        return Solution(self.x[columns].copy(), self._dual[self._position[rows]], self._reduced[columns].copy())
+    def solution(self) -> Solution:
+        """Return the latest answer."""
+        return Solution(self.x.copy(), self._dual[self._position], self._reduced.copy())
 
     def solve(self, linear: Floats, curvature: Floats) -> tuple[Mask, Mask] | None:
         """Solve for this objective. Returns None at the optimum, else the columns and rows that fail its conditions."""
@@ -138,9 +144,9 @@ def sharpened(program: Program, solution: Solution) -> Solution:
     slack = program.room(solution.x)
     if program.cones or not ((slack > 10 * _PRIMAL_TOLERANCE) & (slack < np.abs(solution.reduced))).any():
         return solution
-    if not (band := Band(program.matrix)).is_narrow:
+    if not (band := narrow_band(program.matrix)):
         return solution
     solver, everything = ActiveSet(band), slice(None)
     solver.load(program.low, program.high, program.rhs)
     solver.adopt(everything, everything, solution)
-    return solution if solver.solve(program.linear, program.curvature) else solver.solution(everything, everything)
+    return solution if solver.solve(program.linear, program.curvature) else solver.solution()

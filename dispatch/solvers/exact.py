@@ -1,4 +1,4 @@
-"""Solve a program from scratch, trying one solver after another."""
+"""Solve a program by an interior-point method, trying one solver after another."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -8,10 +8,12 @@ from scipy import sparse
 
 from dispatch.arrays import Floats
 from dispatch.program.program import InfeasibleError, Program, Solution
-from dispatch.solvers.chains import Shortened, shortened
+from dispatch.solvers.barrier import Barrier
 from dispatch.solvers.interior import NO_LIMIT, Clarabel, Piqp, SolverError
 
 _ROUNDING = 1e-6
+_SMALL = 3_000
+"""With fewer variables than this, a compiled solver is quicker from scratch than `Barrier`."""
 
 
 class ExactSolver:
@@ -37,22 +39,28 @@ class ExactSolver:
         cones_left = tuple(replace(cones, columns=position[cones.columns]) for cones in program.cones)
         self._program = program.part(self._free, self._rows, matrix if used.all() else matrix[self._rows], cones_left)
         self._program = replace(self._program, rhs=rhs[self._rows])
+        self._follows = len(self._free) >= _SMALL
 
-    def solve(self, linear: Floats, curvature: Floats) -> Solution:
-        """Return the optimum under this objective, in place of the program's own."""
+    def solve(self, linear: Floats, curvature: Floats, barrier: float = 0.0) -> Solution:
+        """Return the optimum under this objective, in place of the program's own.
+
+        With a `barrier` weight, a point on the central path will do, and the next solve starts from it.
+        """
         x, dual = self._fixed.copy(), np.zeros(len(self._whole.rhs))
         if not len(self._free):
             return Solution(x, dual, linear + curvature * x)
-        part = self._optimum(linear[self._free], curvature[self._free])
+        part = self._optimum(linear[self._free], curvature[self._free], barrier)
         x[self._free], dual[self._rows] = part.x, part.dual
         reduced = linear + curvature * x - self._transposed @ dual
         reduced[self._free] = part.reduced
         return Solution(x, dual, reduced)
 
-    def _optimum(self, linear: Floats, curvature: Floats) -> Solution:
-        solution = None
-        if not self._program.cones:
-            solution = self._shortened and self._shortened.solve(linear, curvature)
+    def _optimum(self, linear: Floats, curvature: Floats, barrier: float) -> Solution:
+        solution, program = None, self._program
+        self._follows |= barrier > 0
+        if self._follows and all(cones.kind == "second_order" for cones in program.cones):
+            solution = self._barrier.solve(linear, curvature, barrier)
+        if not program.cones:
             solution = solution or self._piqp.solve(linear, curvature)
         try:
             solution = solution or self._clarabel.solve(linear, curvature)
@@ -67,8 +75,8 @@ class ExactSolver:
         return self._whole.matrix.T
 
     @cached_property
-    def _shortened(self) -> Shortened | None:
-        return shortened(self._program)
+    def _barrier(self) -> Barrier:
+        return Barrier(self._program)
 
     @cached_property
     def _piqp(self) -> Piqp:

@@ -28,7 +28,8 @@ def _diagonal(values: Floats) -> sparse.csc_matrix:
     return sparse.csc_matrix((values.copy(), positions[:-1], positions), shape=(len(values), len(values)))
 
 
-def _near_bounds(program: Program) -> tuple[Floats, Floats]:
+def near_bounds(program: Program) -> tuple[Floats, Floats]:
+    """Return the program's bounds, with those beyond `NO_LIMIT` made infinite."""
     low, high = program.low, program.high
     return np.where(low < -NO_LIMIT, -np.inf, low), np.where(high > NO_LIMIT, np.inf, high)
 
@@ -43,7 +44,7 @@ class Piqp:
         settings.eps_abs = settings.eps_duality_gap_abs = 1e-9
         settings.eps_rel = settings.eps_duality_gap_rel = 1e-10
         settings.max_iter = 100
-        low, high = _near_bounds(program)
+        low, high = near_bounds(program)
         self._solver.setup(self._curvature, program.linear, program.matrix, program.rhs, x_l=low, x_u=high)
 
     def solve(self, linear: Floats, curvature: Floats) -> Solution | None:
@@ -63,7 +64,7 @@ class Clarabel:
     """Solves a conic program with Clarabel, and keeps its set-up from one objective to the next."""
 
     def __init__(self, program: Program, all_bounds: bool = False) -> None:
-        low, high = (program.low, program.high) if all_bounds else _near_bounds(program)
+        low, high = (program.low, program.high) if all_bounds else near_bounds(program)
         self._below, self._above = np.flatnonzero(np.isfinite(low)), np.flatnonzero(np.isfinite(high))
         self._rows, self._width = len(program.rhs), len(low)
         identity = sparse.identity(len(low), format="csr")

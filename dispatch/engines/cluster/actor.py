@@ -25,12 +25,14 @@ class Request:
     weight: Floats
     awake: Mask
     solutions: bool
+    barrier: float = 0.0
 
 
 @dataclass(frozen=True)
 class Reply:
     values: Floats
     money: float
+    is_exact: bool
     solutions: list[Solution | None]
 
 
@@ -52,8 +54,8 @@ class AreaActor:
                 for at, area in enumerate(request.areas)
             ]
             self._group.load(self._areas)
-        values = self._group.solve(request.slope, request.weight, request.awake)
-        reply = Reply(values, self._group.money(), self._group.solutions() if request.solutions else [])
+        values = self._group.solve(request.slope, request.weight, request.awake, request.barrier)
+        reply = Reply(values, self._group.money(), self._group.is_exact(), self._group.solutions() if request.solutions else [])
         return pickle.dumps(reply, pickle.HIGHEST_PROTOCOL)
 
 

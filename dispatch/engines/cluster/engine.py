@@ -76,10 +76,10 @@ class ClusterEngine:
             log.warning("%s", error)
             raise
 
-    def solve(self, slope: Floats, weight: Floats, awake: Mask) -> tuple[Floats, Mask]:
+    def solve(self, slope: Floats, weight: Floats, awake: Mask, barrier: float) -> tuple[Floats, Mask]:
         shares = [share for share in self._roster.shares if awake[share.areas].any()]
         replies = self._run(
-            self._ask(shares, lambda share, end: share.solve(slope, weight, awake, end), self._deadline)
+            self._ask(shares, lambda share, end: share.solve(slope, weight, awake, barrier, end), self._deadline)
         )
         values, answered = np.zeros(len(slope)), np.zeros(len(awake), bool)
         for share, reply in replies.items():
@@ -88,6 +88,9 @@ class ClusterEngine:
 
     def money(self) -> float:
         return sum(share.money for share in self._roster.shares)
+
+    def is_exact(self) -> bool:
+        return all(share.is_exact for share in self._roster.shares)
 
     def solutions(self) -> list[Solution | None]:
         solutions: list[Solution | None] = [None] * len(self._placed)

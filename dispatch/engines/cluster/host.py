@@ -31,6 +31,7 @@ class Terms:
     weight: Floats
     given: Mask
     """The areas that have terms at all."""
+    barrier: float = 0.0
 
 
 def variables(areas: Sequence[AreaProgram]) -> int:
@@ -75,7 +76,7 @@ class Host:
             return None
         areas = news(terms.areas, self._terms.areas if self._terms else None)
         in_step = self._terms is seen
-        request = Request(areas, terms.slope, terms.weight, awake if in_step else terms.given, solutions)
+        request = Request(areas, terms.slope, terms.weight, awake if in_step else terms.given, solutions, terms.barrier)
         self._due = time.monotonic() + (set_up_seconds(variables(areas)) if areas else 0.0)
         self._call = asyncio.create_task(self._exchange(request, terms))
         return self._call.result() if await self._finished(began, limit) and not self._call.cancelled() else None

@@ -21,16 +21,16 @@ class Share:
         own, count = [areas[area] for area in lot.areas], len(self.ends)
         self._end_area = np.repeat(np.arange(len(own)), [len(area.boundary) for area in own])
         self.seen = Terms(own, np.zeros(count), np.ones(count), np.zeros(len(own), bool))
-        self.money = 0.0
+        self.money, self.is_exact = 0.0, True
         self.trouble: tuple[float, Exception] | None = None
         """Since when it has had no working host, and the latest cause."""
 
-    async def solve(self, slope: Floats, weight: Floats, awake: Mask, limit: float) -> Reply | Verdict | None:
+    async def solve(self, slope: Floats, weight: Floats, awake: Mask, barrier: float, limit: float) -> Reply | Verdict | None:
         """Solve this share's part of arrays over all areas. Only a reply in time changes what has been seen."""
         seen, awake = self.seen, awake[self.areas]
         asked = awake[self._end_area]
         slope, weight = np.where(asked, slope[self.ends], seen.slope), np.where(asked, weight[self.ends], seen.weight)
-        return await self._ask(Terms(seen.areas, slope, weight, seen.given | awake), awake, False, limit)
+        return await self._ask(Terms(seen.areas, slope, weight, seen.given | awake, barrier), awake, False, limit)
 
     async def solutions(self, limit: float) -> Reply | Verdict | None:
         """Fetch the solutions behind what has been seen. A host that is new, or has gone on since, solves again."""
@@ -39,5 +39,5 @@ class Share:
     async def _ask(self, terms: Terms, awake: Mask, solutions: bool, limit: float) -> Reply | Verdict | None:
         reply = await self.host.ask(self.seen, terms, awake, solutions, limit) if self.host else None
         if isinstance(reply, Reply):
-            self.seen, self.money, self.trouble = terms, reply.money, None
+            self.seen, self.money, self.is_exact, self.trouble = terms, reply.money, reply.is_exact, None
         return reply

@@ -1,0 +1,29 @@
+"""The barrier weight for areas that solve by interior points. It falls as the areas come to agree."""
+
+_COLD, _WARM, _LEAST = 1e-2, 1e-4, 1e-10
+_SHARE_OF_RESIDUAL, _STEEPEST_FALL = 0.1, 0.3
+_LAST_BEFORE_EXACT, _HURRIED_FALL = 1e-8, 0.1
+
+
+class Smoothing:
+    """Keeps an area's error from its barrier under what the areas still differ by, and asks for optima at the end."""
+
+    def __init__(self, is_warm: bool) -> None:
+        self._weight, self._wants_optima = _WARM if is_warm else _COLD, False
+
+    @property
+    def barrier(self) -> float:
+        """The weight for the next round, which is 0 if that is to be exact."""
+        return 0.0 if self._wants_optima else self._weight
+
+    def follow(self, mean_square: float) -> None:
+        """Take the mean squared residual of a round that did not pass the stopping test."""
+        if self._wants_optima:
+            self._weight *= _HURRIED_FALL
+        self._weight = max(min(self._weight, _SHARE_OF_RESIDUAL * mean_square), _STEEPEST_FALL * self._weight, _LEAST)
+        self._wants_optima = False
+
+    def hurry(self) -> None:
+        """Take note of a round that passed the stopping test, though not with optima."""
+        self._wants_optima = self._weight <= _LAST_BEFORE_EXACT
+        self._weight = max(self._weight * _HURRIED_FALL, min(self._weight, _LAST_BEFORE_EXACT))
