@@ -16,7 +16,7 @@ from dispatch.methods.smoothing import Smoothing
 from dispatch.methods.stopping import Stop
 from dispatch.program.program import Program
 
-RELAXATION = 0.6
+RELAXATION = 0.7
 """How far a target moves towards what the other end asks for (alpha). Any value under 1 converges."""
 _QUORUM = 0.6
 """The targets stay until this share of the ends has heard an answer to them. A step on mostly guesses goes astray."""
@@ -103,7 +103,7 @@ class _Iteration:
             self.has_quorum = self._smoothing.barrier > 0
         elif self.has_quorum and not self.waiting and known.size:
             mismatch, gap = self._value[0] - self._value[1], self._price[0] + self._price[1]
-            self._smoothing.follow(float(np.mean(mismatch**2 * self._weight[0] + gap**2 / self._weight[0])))
+            self._smoothing.follow(float(np.mean(mismatch**2 * self._weight[0] + gap**2 / self._weight[0])), not self._areas.is_exact())
         self.agreed = self.waiting and bool(known.all())
 
     def accelerate(self) -> None:

@@ -13,9 +13,9 @@ _KEPT = 0.4
 _MOVE_MEMORY, _DRIFT_MEMORY = 0.5, 0.6
 _BALANCED, _LOPSIDED = 0.7, 1.0
 _RISE, _FALL, _RETURN = 0.5, 0.5, 0.03
-_SETTLED, _NEGLIGIBLE = 0.5, 0.1
+_SETTLED, _NEGLIGIBLE = 1.0, 0.1
 _FIRST, _SLOWING, _POWER = 3, 100, 2
-_FIN, _FIN2, _EITHER = 0, 0, 0
+_FIN, _FIN2, _EITHER, _SETTLED2 = 0, 0.3, 1, 0.7
 
 
 class Penalty:
@@ -35,19 +35,20 @@ class Penalty:
         self._rounds += 1
         if last is None:
             return
-        moved = (point - last) ** 2
-        self._moves = _MOVE_MEMORY * self._moves + moved[:2] + moved[2:]
-        self._drift, self._size = _DRIFT_MEMORY * self._drift + mismatch, _DRIFT_MEMORY * self._size + np.abs(mismatch)
+        moved = point - last
+        moved = np.stack([moved[0] + moved[2], moved[1] - moved[3]])
+        self._moves = _MOVE_MEMORY * self._moves + moved
+        self._size = _MOVE_MEMORY * self._size + np.abs(moved)
         if self._rounds < _FIRST:
             return
-        stiff = np.log((self._moves[1] / rho**2 + 1e-14) / (self._moves[0] + 1e-14)) / 2
+        value, price = np.abs(self._moves)
+        stiff = np.log((price / rho + 1e-7) / (value + 1e-7))
         stiff = np.sign(stiff) * np.clip(np.abs(stiff) - _BALANCED, 0, _LOPSIDED) / _LOPSIDED
-        r, g = np.abs(mismatch) > _SETTLED * self._balance, np.abs(price_gap) > _SETTLED * self._price
-        both = (r | g) if _EITHER == 1 else r & g
-        if _EITHER == 2: both = np.where(stiff > 0, r, g)
-        if _EITHER == 3: both = np.where(stiff > 0, r, r | g)
-        steady = (np.abs(self._drift) / (self._size + 1e-20)) ** _POWER
+        r, g = np.abs(mismatch) > _SETTLED * self._balance, np.abs(price_gap) > _SETTLED2 * self._price
+        both = np.where(stiff > 0, r, g if _EITHER else r | g)
+        steady = ((price / rho + value) / (self._size[1] / rho + self._size[0] + 1e-20)) ** _POWER
         square = mismatch**2 * rho + price_gap**2 / rho
         share = np.minimum(1, square / (_NEGLIGIBLE * square.mean() + 1e-30)) if square.size else square
-        change = np.where(both, stiff * np.where(stiff > 0, _RISE, _FALL), _FIN * r - _FIN2 * g) * steady * share - _RETURN * np.log(rho / START)
+        change = both * stiff * np.where(stiff > 0, _RISE, _FALL) * steady * share
+        change += (_FIN * (r & ~g) * (stiff <= 0) - _FIN2 * (g & ~r)) - _RETURN * np.log(rho / START)
         self.values = np.clip(rho * np.exp(change / (1 + self._rounds / _SLOWING)), _MIN, _MAX)

@@ -16,11 +16,12 @@ class Smoothing:
         """The weight for the next round, which is 0 if that is to be exact."""
         return 0.0 if self._wants_optima else self._weight
 
-    def follow(self, mean_square: float) -> None:
-        """Take the mean squared residual of a round that did not pass the stopping test."""
+    def follow(self, mean_square: float, in_use: bool) -> None:
+        """Take the mean squared residual of a round that failed the stopping test. A weight `in_use` falls gently."""
         if self._wants_optima:
             self._weight *= _HURRIED_FALL
-        self._weight = max(min(self._weight, _SHARE_OF_RESIDUAL * mean_square), _STEEPEST_FALL * self._weight, _LEAST)
+        least = max(_STEEPEST_FALL * self._weight * in_use, _LEAST)
+        self._weight = max(min(self._weight, _SHARE_OF_RESIDUAL * mean_square), least)
         self._wants_optima = False
 
     def hurry(self) -> None:

@@ -23,6 +23,8 @@ CONE_NOISE = 3e-6
 """What `NOISE` is in a program with cones, which is solved less sharply."""
 BALANCE = 1e-4
 """The imbalance allowed at a bus, as a share of the peak load or generation."""
+_MARGIN = 0.9
+"""The share of that which the areas may leave."""
 PENALTY = 10.0
 """The price of the lightest shortfall in the first solve, in dearest prices."""
 _WEIGHTS = dict(zip(Priority, (5.0, 4.0, 3.0, 2.0, 1.5, 1.0), strict=True))
@@ -253,8 +255,12 @@ class _Order:
         def solve(name: str, program: Program) -> Floats | None:
             run.agreements.pop(name, None)
             run.start_from_first(name)
-            if not (found := self._try(program, Goal(name, balance, _TIE_AGREEMENT, np.inf, 1.0))):
-                return None
+            # Its imbalance comes on top of the optimum's, so the tolerance that is sure to do is the second one.
+            for tolerance in (balance, min(balance, self._goal.balance / 10)):
+                if not (found := self._try(program, Goal(name, tolerance, _TIE_AGREEMENT, np.inf, 1.0))):
+                    return None
+                if np.abs(program.matrix @ found.x - result.program.rhs).max() <= self._goal.balance / _MARGIN:
+                    break
             run.move_first_to(name)
             return found.x
 
@@ -311,5 +317,5 @@ def least_money(problem: Problem) -> float:
 def _cost_goal(problem: Problem, strictness: float) -> Goal:
     horizon = problem.horizon
     power = (horizon.peak_load or horizon.typical_power) / horizon.scale.power
-    balance = 0.9 * BALANCE * min(power, _LARGEST_SYSTEM)
+    balance = _MARGIN * BALANCE * min(power, _LARGEST_SYSTEM)
     return Goal("cost", balance / strictness, _PRICE_AGREEMENT / strictness, GAP / strictness, least_money(problem))

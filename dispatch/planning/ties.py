@@ -20,7 +20,7 @@ _TIMING, _EARLY, _REST, _KEEP, _SPILL = 0.4, 0.9, 1.0, 4.0, 6.0
 _NEAR_STEPS, _FAINT = 4, 1e-3
 _STEADY_ROLES: tuple[Role, ...] = ("firm", "stored", "consuming")
 """The kinds whose set points are kept. Grids and renewables take what these leave."""
-_SAME_POWER, _ROUNDING = 1e-4, 10 * NOISE
+_SAME_POWER = 1e-4
 
 Solve = Callable[[str, Program], Floats | None]
 """Returns the variables that minimise a program with a name, or None if they were not found."""
@@ -56,16 +56,10 @@ def break_ties(problem: Problem, program: Program, optimum: Solution, same_price
 def _fixed_but(program: Program, x: Floats, free: Mask) -> Program:
     """Return the program with all other variables fixed at `x`, which must stay a solution for each area.
 
-    So its last digits become part of the program, and a boundary variable keeps the play between its two ends.
+    So what `x` leaves unbalanced becomes part of the program.
     """
-    matrix, reached = program.matrix, program.matrix @ x
-    residual, column = np.abs(reached - program.rhs), np.repeat(np.arange(len(x)), np.diff(matrix.indptr))
-    area, play = program.row_area[matrix.indices], np.zeros(len(x))
-    is_shared = np.bincount(column, area != area[matrix.indptr[column]], len(x)) > 0
-    np.maximum.at(play, column, 2 * residual[matrix.indices] * is_shared[column])
-    play[free] = np.inf
-    low, high = np.clip(program.low, x - play, x), np.clip(program.high, x, x + play)
-    return replace(program, low=low, high=high, rhs=np.where(residual <= _ROUNDING, reached, program.rhs))
+    low, high = np.where(free, np.minimum(program.low, x), x), np.where(free, np.maximum(program.high, x), x)
+    return replace(program, low=low, high=high, rhs=program.matrix @ x)
 
 
 def _weights(problem: Problem, x: Floats) -> Floats:
