@@ -10,13 +10,13 @@ from scipy.linalg.lapack import dposv
 
 from dispatch.arrays import Floats, Mask
 
-MEMORY = 24
+MEMORY = 12
 SECANTS = 16
 """How many differences between points are handed to the next plan, whose areas respond much as this one's do."""
 _MAX_SECANT_NUMBERS = 200_000
 _SAFEGUARD = 1.5
 """A point with this many times the last accepted residual is rejected."""
-_REGULARISATION, _MIN_REGULARISATION, _MAX_REGULARISATION = 1e-2, 1e-8, 10.0
+_REGULARISATION, _MIN_REGULARISATION, _MAX_REGULARISATION = 0.1, 1e-3, 10.0
 """The Levenberg-Marquardt weight on the distance to each point used, since far ones may lie past a bound."""
 _SECANT_REGULARISATION = 3e-2
 _STAGNATION, _MAX_STEP_MULTIPLIER = 0.1, 1e5

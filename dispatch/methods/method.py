@@ -79,11 +79,11 @@ class Run:
         """Return whether another round is allowed."""
         return len(self.primal) < self.max_rounds and time.monotonic() < self.deadline
 
-    def start_from_first(self, goal: str) -> None:
-        """Warm-start a goal that has no start from the values agreed for `cost`, with fresh prices and penalties."""
+    def start_from_first(self, goal: str, with_prices: bool = False) -> None:
+        """Warm-start a goal that has no start from the values agreed for `cost`, with fresh penalties."""
         if goal not in self.agreements and (first := self.agreements.get("cost")):
             self.agreements[goal] = Agreement(
-                first.value, np.zeros_like(first.price), np.full_like(first.penalty, START)
+                first.value, first.price * with_prices, np.full_like(first.penalty, START)
             )
 
     def move_first_to(self, goal: str) -> None:

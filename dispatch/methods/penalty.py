@@ -1,4 +1,9 @@
-"""Each boundary variable has a penalty in each step, which adapts where the rounds drift."""
+"""Each boundary variable has a penalty in each step, which adapts where the rounds drift.
+
+Under linear costs, two ends can drift together for many rounds until the next limit is reached. If neither can move its
+value, their price drifts, by the penalty times the mismatch in each round. If neither can move its price, their value
+drifts, by the difference in price over the penalty.
+"""
 
 import numpy as np
 
@@ -7,48 +12,61 @@ from dispatch.arrays import Floats, Mask
 START = 0.5
 """The first penalty, in typical prices per typical power of an area, so that no unit or currency matters."""
 _MIN, _MAX = 1e-4, 1e7
-"""A price moves by the penalty times the mismatch, and locked priorities leave it far to go on a tiny mismatch."""
+"""Locked priorities leave a price far to go on a tiny mismatch."""
 _KEPT = 0.4
 """The exponent on the last plan's adaptation: 0 would forget it, and 1 keep it all."""
-_MOVE_MEMORY, _DRIFT_MEMORY = 0.5, 0.6
-_BALANCED, _LOPSIDED = 0.7, 1.0
-_RISE, _FALL, _RETURN = 0.5, 0.5, 0.03
-_SETTLED, _NEGLIGIBLE = 1.0, 0.1
-_FIRST, _SLOWING, _POWER = 3, 100, 2
-_FIN, _FIN2, _EITHER, _SETTLED2 = 0, 0.3, 1, 0.7
+_MEMORY = 0.5
+"""What a round's move still counts for a round later."""
+_BALANCED = 0.7
+"""The logarithm of the ratio within which neither the value nor the price is taken to drift."""
+_RISE, _FALL, _FINISH, _RETURN = 1.0, 0.5, 0.4, 0.01
+"""The most that a penalty's logarithm moves in a round: for a drift, to finish, and as a share of the way to `START`."""
+_NEARLY, _NEGLIGIBLE = 0.9, 0.1
+"""A share of the tolerance on prices, and one of the mean squared residual under which penalties would follow noise."""
+_FIRST_ROUND, _FINISHING_ROUNDS, _SLOWING = 3, 100, 100
 
 
 class Penalty:
+    """Raises the penalty where the price drifts, and lowers it where the value does.
+
+    Changes shrink as the rounds go on, since the plain iteration is sure to converge only under a fixed penalty.
+    `balance` and `price` are the tolerances on a mismatch and on a difference in price.
+    """
+
     def __init__(self, shape: tuple[int, ...], last: Floats | None, balance: float, price: float) -> None:
         self.values = np.full(shape, START) if last is None else START * (last / START) ** _KEPT
         """The penalty at each end."""
-        self._balance, self._price, self._rounds = balance, price, 0
-        self._last: Floats | None = None
-        self._moves, self._drift, self._size = np.zeros((2, *shape)), np.zeros(shape), np.zeros(shape)
+        self._balance, self._price, self._rounds = balance, _NEARLY * price, 0
+        self._last, self._net, self._gross = np.zeros((3, 2, *shape))
+        """The two ends' value and price in the last round, and their recent moves with their signs and without."""
 
     def hear(self, heard: Mask) -> None:
         """Copy the first end's penalty to a second end that heard it, since lost messages can make the two differ."""
         np.copyto(self.values[1], self.values[0], where=heard[1])
 
     def adapt(self, point: Floats, mismatch: Floats, price_gap: Floats) -> None:
-        last, self._last, rho = self._last, point.copy(), self.values
+        """Take a round's point, as `Anderson` holds it, and the residuals that acceleration left."""
+        last, self._last = self._last, np.stack([point[0] + point[2], point[1] - point[3]])
         self._rounds += 1
-        if last is None:
-            return
-        moved = point - last
-        moved = np.stack([moved[0] + moved[2], moved[1] - moved[3]])
-        self._moves = _MOVE_MEMORY * self._moves + moved
-        self._size = _MOVE_MEMORY * self._size + np.abs(moved)
-        if self._rounds < _FIRST:
-            return
-        value, price = np.abs(self._moves)
-        stiff = np.log((price / rho + 1e-7) / (value + 1e-7))
-        stiff = np.sign(stiff) * np.clip(np.abs(stiff) - _BALANCED, 0, _LOPSIDED) / _LOPSIDED
-        r, g = np.abs(mismatch) > _SETTLED * self._balance, np.abs(price_gap) > _SETTLED2 * self._price
-        both = np.where(stiff > 0, r, g if _EITHER else r | g)
-        steady = ((price / rho + value) / (self._size[1] / rho + self._size[0] + 1e-20)) ** _POWER
-        square = mismatch**2 * rho + price_gap**2 / rho
-        share = np.minimum(1, square / (_NEGLIGIBLE * square.mean() + 1e-30)) if square.size else square
-        change = both * stiff * np.where(stiff > 0, _RISE, _FALL) * steady * share
-        change += (_FIN * (r & ~g) * (stiff <= 0) - _FIN2 * (g & ~r)) - _RETURN * np.log(rho / START)
-        self.values = np.clip(rho * np.exp(change / (1 + self._rounds / _SLOWING)), _MIN, _MAX)
+        if self._rounds > 1:
+            moved = self._last - last
+            self._net, self._gross = _MEMORY * self._net + moved, _MEMORY * self._gross + np.abs(moved)
+        if self._rounds >= _FIRST_ROUND and mismatch.size:
+            change = self._change(mismatch, price_gap) - _RETURN * np.log(self.values / START)
+            self.values = np.clip(self.values * np.exp(change / (1 + self._rounds / _SLOWING)), _MIN, _MAX)
+
+    def _change(self, mismatch: Floats, price_gap: Floats) -> Floats:
+        """Return the change in each penalty's logarithm."""
+        value, price = np.abs(self._net[0]), np.abs(self._net[1]) / self.values
+        steadiness = ((value + price) / (self._gross[0] + self._gross[1] / self.values + 1e-20)) ** 2
+        ratio = np.log((price + 1e-7) / (value + 1e-7))
+        drift = _RISE * np.clip(ratio - _BALANCED, 0.0, 1.0) - _FALL * np.clip(-ratio - _BALANCED, 0.0, 1.0)
+        square = mismatch**2 * self.values + price_gap**2 / self.values
+        drift *= np.minimum(square / (_NEGLIGIBLE * square.mean() + 1e-30), 1.0)
+        off_value, off_price = np.abs(mismatch) > self._balance, np.abs(price_gap) > self._price
+        # Where the residual that drives a drift is within its tolerance, slowing the drift brings the other within too.
+        # That can stall just outside both, so after a while a drift of the value is left to run its course instead.
+        if self._rounds > _FINISHING_ROUNDS:
+            off_price |= off_value
+        change = np.where(off_value & off_price, drift, _FINISH * (1.0 * off_value - off_price))
+        return np.asarray(np.where(off_value, np.maximum(change, drift), np.minimum(change, drift * off_price)) * steadiness)

@@ -227,15 +227,15 @@ class _Order:
     def conclude(self, result: Result, ties: bool) -> Result:
         """Return the result with the preferred one of the equally cheap plans, or else with its stores at rest.
 
-        Areas know their prices only roughly, and it takes many rounds to agree more closely. From a cold start that
-        pays for itself. From a warm one they first take all that are so close for equal, unless that costs money.
+        Areas know their prices only roughly, and it takes many rounds to agree more closely. So they first take all
+        that are so close for equal, unless that costs money.
         """
         if not (result.agreed and result.solution):
             return result
         if self._problem.switches.count and self._problem.switches.excess(result.x).min(axis=0).max() > UNSETTLED:
             return result  # it will be solved again, with choices made
         ties, wear = ties and self._method.breaks_ties, self._horizon.idle_preference / self._horizon.scale.price
-        is_rough = self._run.residuals[1] > wear and "ties" in self._run.agreements and not self._has_cones
+        is_rough = self._run.residuals[1] > wear and not self._has_cones
         if ties and is_rough and (rough := self._preferred(result, 2 * self._goal.price)) and rough is not result:
             return rough
         result = replace(result, solution=self._let_stores_rest(result))
@@ -252,12 +252,13 @@ class _Order:
         affordable = allowed / self._horizon.steps.count / (self._horizon.dearest_price / self._horizon.scale.price)
         balance = np.clip(max(affordable, before.residuals[0]), self._goal.balance / 30, self._goal.balance)
 
-        def solve(name: str, program: Program) -> Floats | None:
+        def solve(name: str, program: Program, unit: float) -> Floats | None:
             run.agreements.pop(name, None)
-            run.start_from_first(name)
+            run.start_from_first(name, with_prices=self._has_cones)
+            price = max(unit * _TIE_AGREEMENT, min(unit / 10, NOISE * 10))
             # Its imbalance comes on top of the optimum's, so the tolerance that is sure to do is the second one.
             for tolerance in (balance, min(balance, self._goal.balance / 10)):
-                if not (found := self._try(program, Goal(name, tolerance, _TIE_AGREEMENT, np.inf, 1.0))):
+                if not (found := self._try(program, Goal(name, tolerance, price, np.inf, 1.0))):
                     return None
                 if np.abs(program.matrix @ found.x - result.program.rhs).max() <= self._goal.balance / _MARGIN:
                     break

@@ -12,6 +12,7 @@ import numpy as np
 
 from dispatch.arrays import Floats, Mask
 from dispatch.assets.base.fleet import Role
+from dispatch.assets.base.fleets import buses_of
 from dispatch.assets.base.model import NOISE, Priority
 from dispatch.planning.problem import Problem
 from dispatch.program.program import Program, Solution
@@ -20,10 +21,10 @@ _TIMING, _EARLY, _REST, _KEEP, _SPILL = 0.4, 0.9, 1.0, 4.0, 6.0
 _NEAR_STEPS, _FAINT = 4, 1e-3
 _STEADY_ROLES: tuple[Role, ...] = ("firm", "stored", "consuming")
 """The kinds whose set points are kept. Grids and renewables take what these leave."""
-_SAME_POWER = 1e-4
+_SAME_POWER, _SAME_PRICE, _FREE = 1e-4, 1e-5, 1e-2
 
-Solve = Callable[[str, Program], Floats | None]
-"""Returns the variables that minimise a program with a name, or None if they were not found."""
+Solve = Callable[[str, Program, float], Floats | None]
+"""Returns the variables that minimise a program, given its name and what a weight of 1 is in it, or else None."""
 
 
 def break_ties(problem: Problem, program: Program, optimum: Solution, same_price: float, solve: Solve) -> Floats | None:
@@ -41,16 +42,30 @@ def break_ties(problem: Problem, program: Program, optimum: Solution, same_price
     weights = _weights(problem, x)
     face = replace(_fixed_but(program, x, free), linear=weights, curvature=np.zeros(len(x)))
     gain = np.where(weights > 0, x - face.low, np.where(weights < 0, face.high - x, 0.0))
+    unit = 1.0
     if program.cones:  # bounds alone do not mark out their cheapest points, so the cost stays, and outweighs the rest
-        factor = _SPILL / same_price
-        face = replace(program, linear=weights + factor * program.linear, curvature=factor * program.curvature)
-        gain *= weights < 0  # losses leave no ties but those of free energy
+        unit = same_price / _SPILL
+        face = replace(program, linear=program.linear + unit * weights)
+        gain *= (weights < 0) * _may_tie(problem, optimum, same_price)
 
     if has_choice and gain.max() > 10 * NOISE:
-        if (found := solve("ties", face)) is None:
+        if (found := solve("ties", face, unit)) is None:
             return None
         x = found
-    return solve("ties in force", kept) if (kept := _keeping(problem, face, x)) else x
+    return solve("ties in force", kept, unit) if (kept := _keeping(problem, face, x, unit)) else x
+
+
+def _may_tie(problem: Problem, optimum: Solution, same_price: float) -> bool:
+    """Return whether a program with cones may have equally cheap plans.
+
+    Losses tell any two flows apart, unless energy is free or a store reaches a grid without them.
+    """
+    if not problem.is_lossy:
+        return True
+    fleets, price = problem.horizon.fleets, optimum.dual[problem.rows["balance"]]
+    stored, external = (price[buses_of(fleets.with_role(role))] for role in ("stored", "external"))
+    is_beside = any((np.abs(stored - own).max(axis=1) <= _SAME_PRICE).any() for own in external)
+    return is_beside or bool(problem.urgent) or bool((np.abs(price) <= max(same_price, _FREE)).any())
 
 
 def _fixed_but(program: Program, x: Floats, free: Mask) -> Program:
@@ -96,7 +111,7 @@ def _weights(problem: Problem, x: Floats) -> Floats:
     return weights
 
 
-def _keeping(problem: Problem, face: Program, x: Floats) -> Program | None:
+def _keeping(problem: Problem, face: Program, x: Floats, unit: float) -> Program | None:
     """Return `face` with a pull of the first step towards the set points in force, or None if nothing could follow it.
 
     Each variable is confined to the side of its target that it is on, which makes its distance from there linear.
@@ -114,6 +129,6 @@ def _keeping(problem: Problem, face: Program, x: Floats) -> Program | None:
             off[np.abs(off) <= NOISE] = 0.0
             low[columns] = np.where(off >= 0, np.minimum(target, x[columns]), low[columns])
             high[columns] = np.where(off <= 0, np.maximum(target, x[columns]), high[columns])
-            linear[columns] += _KEEP * np.sign(off)
+            linear[columns] += unit * _KEEP * np.sign(off)
             movable |= bool((np.abs(off) > _SAME_POWER).any())
     return replace(face, low=low, high=high, linear=linear) if movable else None
