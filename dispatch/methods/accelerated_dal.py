@@ -53,7 +53,7 @@ class _Iteration:
         start = start if start and start.value.shape == shape else None
         value, price = (start.value, start.price) if start else (np.zeros(shape), np.zeros(shape))
         self._value, self._price = value, price
-        self._penalty = Penalty(shape, start.penalty if start else None, goal.balance, goal.price)
+        self._penalty = Penalty(shape, start.penalty if start else None)
         self._smoothing = Smoothing(is_warm=start is not None and goal.name != "ties")
         self._history = Anderson(value, price, start.secants if start else None)
         self._weight = self._penalty.values.copy()  # a message may change the penalty while the targets stay
@@ -114,7 +114,7 @@ class _Iteration:
 
     def adapt_penalty(self) -> None:
         """Balance the primal against the dual residual, where the rounds stall."""
-        self._penalty.adapt(self._history.newest, self._mismatch, self._price_gap)
+        self._penalty.adapt(self._history.newest, self._mismatch, self._price_gap, self._stop.failing(self._mismatch, self._price_gap))
         self._weight = self._penalty.values.copy()
 
     def move_targets(self) -> None:

@@ -73,6 +73,8 @@ class Split:
         """Each area's turn in a round, which none of its neighbours shares."""
         self.coupling = self._coupling()
         """Maps the differences between two ends to the residuals that their mean leaves in the rows that hold them."""
+        self.coupled_rows: sparse.csr_matrix = (self.coupling != 0).T.tocsr()
+        """Marks those rows for each boundary variable."""
 
         self.ends: list[Indices] = []
         """For each area, where its boundary variables stand in a flattened array over ends."""
