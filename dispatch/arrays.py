@@ -1,6 +1,7 @@
 """Arrays with a row per object and a column per step: their types, and a few operations on them."""
 
 from collections.abc import Iterable, Iterator
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +9,13 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+_Array = TypeVar("_Array", bound=NDArray[Any])
+
+
+def read_only(values: _Array) -> _Array:
+    """Return the same array, which can no longer be changed, and so may be shared."""
+    values.flags.writeable = False
+    return values
 
 
 def column(values: Iterable[float | None], missing: float = np.nan) -> Floats:
@@ -39,4 +47,4 @@ def added_up(places: Indices, values: Floats | Mask, count: int) -> Floats:
     """Return `count` rows, each the sum of the rows of `values` that have its place."""
     steps = values.shape[1]
     cells = (places[:, None] * steps + np.arange(steps)).ravel()
-    return np.bincount(cells, values.ravel(), count * steps).astype(float).reshape(-1, steps)
+    return np.bincount(cells, values.ravel(), count * steps).astype(float, copy=False).reshape(-1, steps)

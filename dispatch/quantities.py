@@ -1,12 +1,12 @@
 """Quantities: values that may change with time, by a forecast series or by a schedule."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag
 
-from dispatch.arrays import Floats
+from dispatch.arrays import Floats, read_only
 from dispatch.fields import Name, Number, Part
 from dispatch.steps import Steps
 from dispatch.windows import MAX_LISTED, Window
@@ -58,6 +58,39 @@ def evaluate(quantity: Quantity, steps: Steps, series: Callable[[str], Floats | 
         if (inside := period.holds(steps)).any():
             values = np.where(inside, evaluate(period.value, steps, series), values)
     return values
+
+
+class Quantities:
+    """Several quantities, sorted once by their form so that they are evaluated together. An absent one is 0."""
+
+    def __init__(self, quantities: Sequence[Quantity | None]) -> None:
+        self.each, self._factors = quantities, np.ones((len(quantities), 1))
+        self._shapes: dict[str | int, Quantity] = {}
+        """What the quantities are multiples of: each plain series once by its name, and any other by its row."""
+        keys: list[str | int | None] = []
+        for at, own in enumerate(quantities):
+            key: str | int | None
+            if own is None or isinstance(own, float):
+                key, self._factors[at] = None, own or 0.0
+            elif type(own) is Series and not own.offset:
+                key, self._factors[at] = own.series, own.scale
+                self._shapes[key] = own
+            else:
+                key, self._shapes[at] = at, own
+            keys.append(key)
+        places = {key: at for at, key in enumerate([None, *self._shapes])}
+        self._rows = np.array([places[key] for key in keys], np.intp)
+        self.fixed = None if self._shapes else read_only(self._factors)
+        """One column with their values, if none changes with time."""
+
+    def over(self, steps: Steps, series: Mapping[str, Floats]) -> Floats:
+        """Return a new table with a row for each quantity and a column for each step."""
+        if self.fixed is not None:
+            return self.fixed.repeat(steps.count, axis=1)
+        shapes = np.ones((1 + len(self._shapes), steps.count))
+        for at, (key, own) in enumerate(self._shapes.items(), 1):
+            shapes[at] = series[key] if isinstance(key, str) else evaluate(own, steps, series.__getitem__)
+        return shapes[self._rows] * self._factors
 
 
 def alternatives(quantity: object) -> Iterator[object]:

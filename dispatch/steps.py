@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dispatch.arrays import Floats
-from dispatch.times import parse_zone, step_start
+from dispatch.times import local_clock, parse_zone, step_start
 
 HOUR = timedelta(hours=1)
 
@@ -80,7 +80,7 @@ class Steps:
     @cached_property
     def clock(self) -> NDArray[np.datetime64]:
         """What the local clock shows as each step starts."""
-        return np.array([time.replace(tzinfo=None) for time in self.local_times()], "datetime64[s]")
+        return local_clock(self.start, timedelta(minutes=self.minutes), self.count, self.zone)
 
     def name(self, time: datetime) -> str:
         """Name a time in local terms: by its weekday within six days of the first step, and else by its date."""

@@ -2,13 +2,19 @@
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+from numpy.typing import NDArray
 
 from dispatch.errors import InputError
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 YEARS = range(1900, 2200)
 
+_BLOCK = 96
+"""The steps whose local times are worked out together, and kept for the plans that follow."""
 _OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
 
 
@@ -47,6 +53,21 @@ def to_utc(time: datetime | str, zone: str = "UTC") -> datetime:
 def step_start(time: datetime, step_minutes: int) -> datetime:
     """Return the start of the step that holds `time`."""
     return (time - (time - EPOCH) % timedelta(minutes=step_minutes)).astimezone(UTC)
+
+
+def local_clock(start: datetime, step: timedelta, count: int, zone: str) -> NDArray[np.datetime64]:
+    """Return what the local clock shows, to the second, as each of `count` steps starts."""
+    first = (start - EPOCH) // step % _BLOCK
+    begins = start.astimezone(UTC) - first * step
+    blocks = [_clock_block(begins + at * step, step, zone) for at in range(0, first + max(count, 1), _BLOCK)]
+    return np.concatenate(blocks)[first : first + count]
+
+
+@lru_cache(maxsize=1024)
+def _clock_block(start: datetime, step: timedelta, zone: str) -> NDArray[np.datetime64]:
+    local = parse_zone(zone)
+    times = ((start + at * step).astimezone(local).replace(tzinfo=None) for at in range(_BLOCK))
+    return np.array(list(times), "datetime64[s]")
 
 
 def format_time(time: datetime) -> str:

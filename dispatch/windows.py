@@ -144,7 +144,8 @@ class Window(Part):
         inside = steps.clock < began + closes
         if self.days or self.months:
             days: list[date] = began.tolist()
-            inside &= np.array([self.begins_on(day.weekday(), day.month) for day in days], bool)
+            begins = {day: self.begins_on(day.weekday(), day.month) for day in set(days)}
+            inside &= np.array([begins[day] for day in days], bool)
         return inside
 
     def occurrences(self, start: datetime, end: datetime, zone: str) -> Iterator[tuple[datetime, datetime]]:

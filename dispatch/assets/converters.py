@@ -82,7 +82,7 @@ class Converters(Dispatchable[Converter]):
     def __init__(self, kind: Kind, assets: Sequence[Converter], inputs: Inputs) -> None:
         super().__init__(kind, assets, inputs)
         self.set_limits(-np.maximum(inputs.values(assets, "max"), 0.0), 0.0)
-        self.set_costs([unit.cost for unit in assets])
+        self.set_costs()
         may_stop = np.array([[unit.commitment is not None] for unit in assets])
         most = -np.where(may_stop, self.low, np.maximum(self.low, self.holds.low)).clip(None, 0)
         least = np.clip(inputs.values(assets, "min"), -self.high, most)

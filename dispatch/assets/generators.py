@@ -100,6 +100,13 @@ class Generator(Source, Unit):
         return state if power is None else {**state, POWER.name: power}
 
 
+def _segments_of(points: Floats) -> tuple[Floats, Floats]:
+    """Return the knots of a cost curve, of which the outer two are infinite, and the slopes between them."""
+    knots, (widths, rises) = points[:, 0].copy(), (points[1:] - points[:-1]).T
+    knots[0], knots[-1] = -np.inf, np.inf
+    return knots, rises / widths
+
+
 class Generators(Dispatchable[Generator]):
     own_warnings: tuple[str, ...] = ("ramp_exceeded",)
 
@@ -110,13 +117,14 @@ class Generators(Dispatchable[Generator]):
         varies = column(not isinstance(unit.max, float) for unit in assets) > 0
         high = np.where(varies & (low >= 0), np.maximum(high, 0.0), high)
         self.set_limits(np.where(varies, np.minimum(low, high), low), high)
-        self.set_costs([unit.cost for unit in assets])
+        self.set_costs()
         self.points = {at: np.array(unit.cost.points) for at, unit in enumerate(assets) if unit.cost.points}
+        self._segments = {at: _segments_of(points) for at, points in self.points.items()}
         self.before = self.initial(POWER)
         self.allow_off(assets)
         if self.commitments:
             self.before = np.where(self.commitments.was_on, self.before, 0.0)
-        self.ramp = column((unit.ramp for unit in assets), np.inf) * 60 * self.steps.hours
+        self.ramp = self.sheet.column("ramp", np.inf) * 60 * self.steps.hours
         """The change that each step has time for."""
         self.ramped = np.flatnonzero(np.isfinite(self.ramp[:, 0]))
         self.fall, self.rise = self._allowed_changes()
@@ -182,17 +190,13 @@ class Generators(Dispatchable[Generator]):
 
     def _add_segments(self, model: Model, at: int, power: Indices) -> Indices:
         """Write `power = low + sum(segments)`, each segment at its own slope. Convexity fills them in order."""
-        knots, slopes = self._segments(at)
+        knots, slopes = self._segments[at]
         widths = np.diff(np.clip(knots[:, None], self.low[at], self.high[at]), axis=0)
         name, limit = f"{self.name}.segments.{at}", ([self.ids[at]] * len(slopes), "output limit")
         segments = model.variables(name, len(slopes), 0.0, widths, linear=slopes[:, None], limit=limit)
         rows = model.equations(self.bus[at : at + 1], self.low[at], (power, 1))
         model.add(rows, (segments, -1))
         return segments
-
-    def _segments(self, at: int) -> tuple[Floats, Floats]:
-        powers, costs = self.points[at].T
-        return np.concatenate([[-np.inf], powers[1:-1], [np.inf]]), np.diff(costs) / np.diff(powers)
 
     def unavoidable(self) -> Floats:
         # A ramp can force any output: coming down from earlier, or going up for a later peak.
@@ -201,7 +205,7 @@ class Generators(Dispatchable[Generator]):
     def hourly_cost(self, power: Floats) -> Floats:
         cost = self.constant + power * (self.linear + self.quadratic * power)
         for at, points in self.points.items():
-            lines = points[:-1, 1:] + self._segments(at)[1][:, None] * (power[at] - points[:-1, :1])
+            lines = points[:-1, 1:] + self._segments[at][1][:, None] * (power[at] - points[:-1, :1])
             cost[at] = lines.max(axis=0)
         return np.where(self.out_of_service, 0.0, cost)
 
@@ -214,7 +218,7 @@ class Generators(Dispatchable[Generator]):
     def _marginal_cost_of(self, at: int, power: Floats) -> Floats:
         if at not in self.points:
             return self.linear[at] + 2 * self.quadratic[at] * power
-        knots, slopes = self._segments(at)
+        knots, slopes = self._segments[at]
         return slopes[np.searchsorted(knots, power, side="right") - 1]
 
     def envelope(self, area_power: float, total_power: float) -> Envelope:

@@ -69,7 +69,7 @@ class Grids(Dispatchable[Grid]):
     def __init__(self, kind: Kind, assets: Sequence[Grid], inputs: Inputs) -> None:
         super().__init__(kind, assets, inputs)
         self.set_limits(-inputs.values(assets, "export_max"), inputs.values(assets, "import_max"))
-        self.set_costs([grid.cost for grid in assets])
+        self.set_costs()
         self.import_price = inputs.values(assets, "import_price") + self.linear
         self.export_price = inputs.values(assets, "export_price") + self.linear
         self.inverted = (self.export_price > self.import_price) & (self.low < 0) & (self.high > 0)
@@ -180,7 +180,8 @@ class Grids(Dispatchable[Grid]):
             grids._planned_peak = self.ceilings(planned.power)
         grids.import_price = BASE_PRICE + factor * self.import_price
         grids.export_price = BASE_PRICE + factor * self.export_price
-        grids.set_costs([Cost(quadratic=factor * grid.cost.quadratic) for grid in self.assets])
+        grids.linear = grids.constant = np.zeros((len(self), 1))
+        grids.quadratic = factor * self.quadratic
         return grids
 
 

@@ -18,7 +18,7 @@ from dispatch.assets.base.model import Model, Priority
 from dispatch.assets.base.results import Check, Dispatch, Envelope, Finding
 from dispatch.assets.base.settlement import BASE_PRICE, MERIT, WHOLE, Rank, merit_factor
 from dispatch.fields import Number, Whole
-from dispatch.notes import amount_text, figure
+from dispatch.notes import amount_text, figure, some
 from dispatch.program.program import Term
 from dispatch.quantities import Quantity
 
@@ -65,7 +65,7 @@ class Loads(Demand[Load]):
         super().__init__(kind, assets, inputs)
         forecast = np.clip(inputs.values(assets, "power"), self.holds.low, self.holds.high)
         self.demand = np.where(self.out_of_service, 0.0, forecast)
-        self.shed_price = column(load.shed_price for load in assets)
+        self.shed_price = self.sheet.column("shed_price")
         self.flexible = ~np.isnan(self.shed_price) & np.isnan(self.held)
         self.stays_dropped: Floats | None = None
         """In a settlement, the firm load that is not brought back at the expense of stored energy."""
@@ -87,7 +87,7 @@ class Loads(Demand[Load]):
         levels = [load.priority if load.shed_price is None else 0 for load in self.assets]
         firm = drawn * ~self.flexible - (0.0 if self.stays_dropped is None else self.stays_dropped)
         unserved = model.shortfall(Priority.DEMAND, "unserved_load", self.ids, high=firm, levels=levels)
-        most, price = drawn * self.flexible, np.nan_to_num(self.shed_price)
+        most, price = drawn * self.flexible, self._price_or_zero()
         if self.stays_dropped is not None:
             most, price = most + self.stays_dropped, np.where(self.flexible, price, self._price_of_return())
         elif not self.flexible.any():
@@ -96,8 +96,11 @@ class Loads(Demand[Load]):
         model.valued.append("shed")
         return [(unserved, 1.0), (shed, 1.0)]
 
+    def _price_or_zero(self) -> Floats:
+        return np.where(np.isnan(self.shed_price), 0.0, self.shed_price)
+
     def envelope(self, area_power: float, total_power: float) -> Envelope:
-        return Envelope(other_prices=np.abs(np.nan_to_num(self.shed_price)))
+        return Envelope(other_prices=np.abs(self._price_or_zero()))
 
     def audit(self, dispatch: Dispatch) -> Iterator[Check]:
         yield Check("draw", outside(dispatch.power, 0.0, np.maximum(dispatch.demand, 0.0)))
@@ -110,23 +113,31 @@ class Loads(Demand[Load]):
         yield from self._lost_power_factors()
 
     def _lost_power_factors(self) -> Iterator[Finding]:
-        """Warn of each load at an AC bus whose power follows a forecast while its reactive power stays behind."""
+        """Warn of the loads at AC buses whose power follows a forecast while their reactive power stays behind.
+
+        Those with the same remedy share one warning, whose subject is the first that is concerned.
+        """
         on_ac = np.flatnonzero(self.inputs.site.is_ac[self.bus]).tolist()
         if not (rows := [at for at in on_ac if self.assets[at].may_lose_power_factor()]):
             return
         loads = [self.assets[at] for at in rows]
         power = self.inputs.values(loads, "power")
         fixed = column(load.power if isinstance(load.power, float) else None for load in loads)
+        by_remedy: dict[str, list[tuple[int, int]]] = {}
         for at, step in first_steps((power != fixed) & ~self.out_of_service[rows]):
+            has_ratio = isinstance(loads[at].power, float) and loads[at].power != 0
+            remedy = "give it `constant_power_factor: true`" if has_ratio else "let its `reactive` follow a series too"
+            by_remedy.setdefault(remedy, []).append((step, at))
+        for remedy, found in by_remedy.items():
+            (step, at), *others = sorted(found)
             load = loads[at]
             reactive = f"{figure(cast(float, load.reactive))} {self.unit.replace('W', 'var')}"
-            has_ratio = isinstance(load.power, float) and load.power != 0
-            remedy = "give it `constant_power_factor: true`" if has_ratio else "let its `reactive` follow a series too"
             text = (
                 f"{load.id} draws {figure(power[at, step])} {self.unit} by its forecast, but still all its {reactive}: "
                 f"{remedy}, or set `constant_power_factor: false` if that is meant"
             )
-            yield Finding("reactive_fixed", load.id, step, text)
+            same = f"; the same goes for {some(loads[other].id for _, other in others)}" if others else ""
+            yield Finding("reactive_fixed", load.id, step, text + same)
 
     def explain(self, at: int, dispatch: Dispatch, market: Market) -> Iterator[Why]:
         prices, bus = market.prices, self.bus[at]
@@ -151,7 +162,7 @@ class Loads(Demand[Load]):
         ranked = np.where(served, 1.0, -1.0) * Rank.FOURTH.value + merit
         loads.shed_price = BASE_PRICE + np.where(in_part, factor * self.shed_price, ranked)
         # The plan may have dropped a firm load to keep energy for one with a higher priority in a later step.
-        priority = column(load.priority for load in self.assets)
+        priority = self.sheet.column("priority")
         outranked = ~self.flexible & ~served & (priority < priority[~self.flexible].max(initial=-np.inf))
         if outranked.any():
             loads.stays_dropped = np.maximum(self.demand + planned.injection, 0.0) * outranked

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from dispatch.arrays import Floats, column
+from dispatch.arrays import Floats
 from dispatch.assets.base.asset import Source
 from dispatch.assets.base.fleet import Dispatchable, Kind
 from dispatch.assets.base.inputs import Inputs
@@ -37,7 +37,7 @@ class Renewable(Source):
 class Renewables(Dispatchable[Renewable]):
     def __init__(self, kind: Kind, assets: Sequence[Renewable], inputs: Inputs) -> None:
         super().__init__(kind, assets, inputs)
-        self.curtailable = column(plant.curtailable for plant in assets) > 0
+        self.curtailable = self.sheet.column("curtailable") > 0
         # Meters show a small negative output at night, which is no order to consume.
         available = np.maximum(inputs.values(assets, "power"), 0.0)
         if self.rating is not None:  # the inverter clips what is beyond it

@@ -152,9 +152,9 @@ class ShiftableLoads(Dispatchable[ShiftableLoad]):
     def __init__(self, kind: Kind, assets: Sequence[ShiftableLoad], inputs: Inputs) -> None:
         super().__init__(kind, assets, inputs)
         rate, delivered = np.maximum(inputs.values(assets, "max"), 0.0), self.initial(DELIVERED)[:, 0].tolist()
-        rate *= rate >= column(asset.min for asset in assets) * (1 - ROUNDING)
+        rate *= rate >= self.sheet.column("min") * (1 - ROUNDING)
         self.in_one_stretch = np.array([[not asset.interruptible] for asset in assets])
-        self.least = column(asset.min for asset in assets)
+        self.least = self.sheet.column("min")
         largest = column(max((own.energy for own in asset.sessions), default=0.0) for asset in assets)
         trickle = _TRICKLE * np.where(rate < NO_LIMIT, rate, largest / self.steps.whole_hours).max(axis=1)
         self.least = np.where(self.in_one_stretch & (self.least == 0), trickle[:, None], self.least)

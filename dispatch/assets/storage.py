@@ -109,30 +109,30 @@ class Batteries(Dispatchable[Storage]):
         super().__init__(kind, assets, inputs)
         charge, discharge = (np.maximum(inputs.values(assets, name), 0.0) for name in ("charge_max", "discharge_max"))
         self.set_limits(-charge, discharge)
-        self.set_costs([unit.cost for unit in assets])
-        self.capacity = column(unit.capacity for unit in assets)
+        self.set_costs()
+        self.capacity = self.sheet.column("capacity")
         self.full = self.capacity / self.steps.whole_hours
         """The capacity, as the power that would fill it in a whole step."""
-        self.soc_min = column(unit.soc_min for unit in assets)
-        self.soc_max = column(unit.soc_max for unit in assets)
+        self.soc_min = self.sheet.column("soc_min")
+        self.soc_max = self.sheet.column("soc_max")
         self.soc_min, start = np.minimum(self.soc_min, self.soc_max), self.initial(SOC)
         bounded = np.clip(start, self.soc_min, self.soc_max)
         self.soc_start = np.where(np.abs(bounded - start) <= ROUNDING, bounded, start)
-        self.soc_final = column(unit.soc_final for unit in assets)
-        self.charge_efficiency = column(unit.charge_efficiency for unit in assets)
-        self.discharge_efficiency = column(unit.discharge_efficiency for unit in assets)
-        self.retention = column(unit.retention for unit in assets)
+        self.soc_final = self.sheet.column("soc_final")
+        self.charge_efficiency = self.sheet.column("charge_efficiency")
+        self.discharge_efficiency = self.sheet.column("discharge_efficiency")
+        self.retention = self.sheet.column("retention")
         self.kept = self.retention**self.steps.hours
         """The share of energy kept over each step."""
         self.energy_value = column((None if unit.energy_value == "auto" else unit.energy_value for unit in assets), 0.0)
-        self.soc_reserve = column(unit.soc_reserve for unit in assets)
-        self.targets = np.array([self._targets(unit) for unit in assets])
+        self.soc_reserve = self.sheet.column("soc_reserve")
+        self.targets = np.full(self.low.shape, np.nan)
         """The state of charge that is due at the end of each step, or NaN."""
+        for at in (at for at, unit in enumerate(assets) if unit.targets):
+            self.targets[at] = self._targets(assets[at])
         self.floors = list(self._floors())
-        self.charge_min = column(unit.charge_min for unit in assets)
-        bans = {
-            name: np.array([not getattr(unit, name) for unit in assets]) for name in ("grid_charging", "grid_export")
-        }
+        self.charge_min = self.sheet.column("charge_min")
+        bans = {name: self.sheet.column(name)[:, 0] == 0 for name in ("grid_charging", "grid_export")}
         self.barred = {name: barred for name, barred in bans.items() if barred.any()}
 
     def _targets(self, unit: Storage) -> Floats:
@@ -175,10 +175,10 @@ class Batteries(Dispatchable[Storage]):
 
     def learn_usual_price(self, usual_price: Callable[[str], float]) -> None:
         """Value what is left at what it saves at the usual price; a little less, so that it is used at that price."""
-        if (auto := np.array([[unit.energy_value == "auto"] for unit in self.assets])).any():
+        if any(auto := [unit.energy_value == "auto" for unit in self.assets]):
             usual = column(map(usual_price, self.inputs.site.carrier[self.bus].tolist()))
             saved = _AUTO_SHARE * self.discharge_efficiency * np.maximum(usual - self.linear, 0.0)
-            self.energy_value = np.where(auto, saved, self.energy_value)
+            self.energy_value = np.where(np.array(auto)[:, None], saved, self.energy_value)
 
     # The equations
 
@@ -251,6 +251,8 @@ class Batteries(Dispatchable[Storage]):
     def _soc(self, charge: Floats, discharge: Floats) -> Floats:
         """Return the state of charge at the start, and then at the end of each step."""
         soc = np.hstack([self.soc_start, self._gain(charge, discharge, self.steps.lengths)])
+        if (self.retention == 1).all():
+            return soc.cumsum(axis=1)
         for step in range(self.steps.count):
             soc[:, step + 1] += self.kept[:, step] * soc[:, step]
         return soc
@@ -275,16 +277,27 @@ class Batteries(Dispatchable[Storage]):
         beyond = (power > 0) & (soc[:, 1:] < self.soc_min) | (power < 0) & (soc[:, 1:] > self.soc_max)
         if beyond.any():
             power = power.copy()
-            for step, length in list(enumerate(self.steps.lengths))[beyond.any(axis=0).argmax() :]:
-                idle, now = self.kept[:, step, None] * soc[:, step, None], power[:, step, None]
-                least, most = self._reach(idle, length)
-                within = np.minimum(np.maximum(now, least), most) + 0.0
-                is_rounding = np.abs(within - now) * length <= rounding
-                now[is_rounding] = within[is_rounding]
-                after = idle + self._gain(np.maximum(-now, 0.0), np.maximum(now, 0.0), length)
-                bounded = np.clip(after, np.minimum(idle, self.soc_min), np.maximum(idle, self.soc_max))
-                soc[:, step + 1, None] = np.where(is_rounding, bounded, after)
+            for at in np.flatnonzero(beyond.any(axis=1)).tolist():
+                power[at], soc[at, 1:] = self._trimmed(at, power[at].tolist(), rounding)
         return Dispatch(power, {SOC.name: soc[:, 1:]})
+
+    def _trimmed(self, at: int, power: list[float], rounding: float) -> tuple[list[float], list[float]]:
+        """Return one battery's powers, cut back where rounding takes it past a bound, and its states of charge."""
+        unit, path = self.assets[at], []
+        soc, floor, ceiling, full = (
+            float(own[at, 0]) for own in (self.soc_start, self.soc_min, self.soc_max, self.full)
+        )
+        for step, (kept, length) in enumerate(zip(self.kept[at].tolist(), self.steps.lengths.tolist(), strict=True)):
+            idle, now = kept * soc, power[step]
+            drawn = (1 / unit.discharge_efficiency if now > 0 else unit.charge_efficiency) * length / full
+            soc = idle - drawn * now
+            if soc < floor if now > 0 else soc > ceiling:
+                bound = min(idle, floor) if now > 0 else max(idle, ceiling)
+                within = (idle - bound) / drawn
+                if abs(within - now) * length <= rounding:
+                    power[step], soc = within, bound
+            path.append(soc)
+        return power, path
 
     def can_discharge(self) -> Mask:
         return self.soc_start > self.soc_min

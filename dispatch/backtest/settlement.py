@@ -40,11 +40,14 @@ def settle(scenario: Scenario, at: int, state: State, planned: StepResult) -> St
     period = scenario.period(at, 1, scenario.happened)
     actual = Inputs(topology.site, *period, vars(state), period="step", ends_horizon=planned.final)
     fleets = fleets_of(scenario.network, actual)
+    # The step keeps the prices of its plan. Its own serve only to tell why a flexible load is dropped.
+    priced = any(fleet.flexible.any() for fleet in fleets.demands)
 
     def solve(on: Mapping[str, bool], may_leave: Sides = ()) -> StepResult:
         def once(converted: Mapping[str, Floats]) -> StepResult:
             stand_ins = Fleets(_stand_ins(fleets, planned, scenario.island, converted, on, may_leave), actual)
-            return step_of(central_plan(Horizon(topology, scenario.dc, actual, stand_ins, reserves=False)), 0)
+            horizon = Horizon(topology, scenario.dc, actual, stand_ins, reserves=False, priced=priced)
+            return step_of(central_plan(horizon), 0)
 
         step = once({})
         # A converter that takes up an error on one island makes one on another, which a follow band then sees too.

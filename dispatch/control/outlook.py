@@ -142,7 +142,9 @@ class Outlook:
         first = past.start + int((~np.isnan(past.series[name])).argmax()) * step
         end = max(until or past.end - step, first + step)
         begin = max(end - PAST, past.start)
-        known = Forecast(past.start, step, {name: past.series[name]}).window(begin, step, (end - begin) // step)
+        known = Forecast(
+            begin, step, {name: past.series[name][(begin - past.start) // step : (end - past.start) // step]}
+        )
         return own_forecast(known, name, start, steps, self.network.timezone, name in self._weather)
 
     def _expected(self, name: str, start: datetime, required: bool) -> float:
@@ -150,6 +152,8 @@ class Outlook:
         value = float(self._uploads(start, 1).get(name, [np.nan])[0])
         if np.isnan(value) and required:
             is_own = name in self._own and not np.isnan(self._own[name][0])
+            if is_own and start == self.start:
+                return float(self._own[name][0])
             if not is_own:
                 value = float(filled_series(self.uploaded, self.network, name, start, 1)[0])
             if np.isnan(value) and name in self._measured:

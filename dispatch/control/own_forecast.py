@@ -5,11 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from dispatch.arrays import Floats, Indices
+from dispatch.arrays import Floats, Indices, read_only
 from dispatch.assets.base.feedback import FADE
 from dispatch.forecast import Forecast
 from dispatch.steps import HOUR
-from dispatch.times import EPOCH, parse_zone
+from dispatch.times import EPOCH, local_clock
 
 PAST = timedelta(days=28)
 _DAY = timedelta(days=1)
@@ -31,13 +31,13 @@ def own_forecast(past: Forecast, name: str, start: datetime, steps: int, zone: s
     slot, weekend = (own[known] for own in _calendar(past.start, step, past.steps, zone))
     values, (slot_ahead, weekend_ahead) = values[known], _calendar(start, step, steps, zone)
 
-    profile, by_kind = _means(values, slot, slots), _means(values, slot + slots * weekend, 2 * slots)
-    hours = ((start - past.start) // step - np.flatnonzero(known)[-1] + np.arange(steps)) * (step / HOUR)
-    unseen = values[-1] * FADE ** np.abs(hours) if follows_weather else values.mean()
-    forecast = _bridged(profile, _BRIDGED // step)[slot_ahead]
-    forecast = np.where(np.isnan(forecast), unseen, forecast)
-    if not follows_weather and _apart_is_better(values, slot, slot + slots * weekend):
-        own = by_kind[slot_ahead + slots * weekend_ahead]
+    forecast = _bridged(_means(values, slot, slots), _BRIDGED // step)[slot_ahead]
+    if np.isnan(forecast).any():
+        hours = ((start - past.start) // step - np.flatnonzero(known)[-1] + np.arange(steps)) * (step / HOUR)
+        unseen = values[-1] * FADE ** np.abs(hours) if follows_weather else values.mean()
+        forecast = np.where(np.isnan(forecast), unseen, forecast)
+    if not follows_weather and _apart_is_better(values, slot, by_kind := slot + slots * weekend):
+        own = _means(values, by_kind, 2 * slots)[slot_ahead + slots * weekend_ahead]
         forecast = np.where(np.isnan(own), forecast, own)
     return forecast
 
@@ -49,6 +49,8 @@ def _means(values: Floats, group: Indices, groups: int) -> Floats:
 
 def _bridged(profile: Floats, longest: int) -> Floats:
     """Return a day's profile with its short gaps filled. The day wraps around."""
+    if not np.isnan(profile).any():
+        return profile
     slots, known = np.arange(len(profile)), np.flatnonzero(~np.isnan(profile))
     around = np.concatenate([known[-1:] - len(profile), known, known[:1] + len(profile)])
     after = np.searchsorted(around, slots)
@@ -59,10 +61,12 @@ def _bridged(profile: Floats, longest: int) -> Floats:
 def _apart_is_better(values: Floats, together: Indices, apart: Indices) -> bool:
     """Return whether each value is clearly better foretold by the others of its group in `apart` than in `together`."""
     testable = np.bincount(apart)[apart] > 1
+    tested = values[testable]
 
     def error(group: Indices) -> float:
-        others, count = (np.bincount(group, values)[group] - values)[testable], np.bincount(group)[group][testable]
-        return float(np.square(others / (count - 1) - values[testable]).sum())
+        own = group[testable]
+        others, count = np.bincount(group, values)[own] - tested, np.bincount(group)[own]
+        return float(np.square(others / (count - 1) - tested).sum())
 
     return error(apart) < _GAIN * error(together)
 
@@ -71,13 +75,14 @@ def _calendar(start: datetime, step: timedelta, steps: int, zone: str) -> tuple[
     """Return each step's place in its local day, and 1 if that day is a Saturday or a Sunday."""
     slots = _DAY // step
     day, first = divmod((start - EPOCH) // step, slots)
-    days = range(day, day + (first + steps) // slots + 1)
-    local = np.concatenate([_local_steps(own, step, zone) for own in days])[first : first + steps]
-    return local % slots, ((local // slots + _THURSDAY) % 7 >= 5).astype(np.intp)
+    slot, weekend = _whole_days(day, (first + steps) // slots + 1, step, zone)
+    return slot[first : first + steps], weekend[first : first + steps]
 
 
-@lru_cache(maxsize=512)
-def _local_steps(day: int, step: timedelta, zone: str) -> Indices:
-    """Return what a local clock shows at each step of a UTC day, in steps since 1970."""
-    local, times = parse_zone(zone), (EPOCH + day * _DAY + at * step for at in range(_DAY // step))
-    return np.array([(time + (time.astimezone(local).utcoffset() or timedelta()) - EPOCH) // step for time in times])
+@lru_cache(maxsize=32)
+def _whole_days(first: int, count: int, step: timedelta, zone: str) -> tuple[Indices, Indices]:
+    """Return the `_calendar` of some UTC days, counted from 1970."""
+    slots = _DAY // step
+    clock = local_clock(EPOCH + first * _DAY, step, count * slots, zone)
+    day, slot = np.divmod((clock - np.datetime64(0, "s")) // np.timedelta64(step), slots)
+    return read_only(slot), read_only(((day + _THURSDAY) % 7 >= 5).astype(np.intp))

@@ -12,6 +12,7 @@ from dispatch.assets.base.holds import Holds
 from dispatch.assets.base.inputs import Inputs, Site
 from dispatch.network.document import Network
 from dispatch.network.parts import AC_MODELS
+from dispatch.program.assembler import Assembler
 
 
 class Topology:
@@ -23,8 +24,8 @@ class Topology:
         self.bus_index = {bus: at for at, bus in enumerate(self.buses)}
         self.bus_model = np.array(list(network.bus_flow_models().values()))
         self.is_ac: Mask = np.isin(self.bus_model, AC_MODELS)
-        self.has_ac = bool(self.is_ac.any())
         self.site = Site(network.unit, self.bus_index, self.is_ac, np.array([bus.carrier for bus in network.buses]))
+        self.has_ac = self.site.has_ac
         areas = bus_areas or network.bus_areas()
         self.areas = list(dict.fromkeys(areas[bus] for bus in self.buses))
         area_index = {area: at for at, area in enumerate(self.areas)}
@@ -41,6 +42,8 @@ class Topology:
         self.varying = [at for at, line in enumerate(network.lines) if not isinstance(line.limit, float | None)]
         """The lines whose limits change with time."""
         self.base_power = network.base_mva * (1000 if network.unit == "kW" else 1)
+        self.assembler = Assembler()
+        """Keeps the matrix of the last program on this network."""
 
     def over(self, inputs: Inputs) -> Self:
         """Return the topology with the lines' limits and holds in each step of a horizon."""

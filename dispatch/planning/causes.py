@@ -1,6 +1,6 @@
 """The limits behind a shortfall, or behind a run that has no plan, read from the multipliers."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -10,13 +10,13 @@ from scipy import sparse
 from dispatch.arrays import Indices
 from dispatch.assets.base.model import BINDS, Bounds
 from dispatch.errors import PlanningError
+from dispatch.notes import some
 from dispatch.planning.multipliers import linked_rows
 from dispatch.planning.problem import Problem
 from dispatch.program.program import InfeasibleError, Program, Solution
 from dispatch.solvers.exact import solve_exactly
 from dispatch.solvers.interior import SolverError
 
-MAX_NAMED = 6
 MAX_LISTED = 100
 _STRONG = 0.2
 """A limit with a smaller multiplier acts only through losses or from afar, and is named last."""
@@ -108,12 +108,7 @@ class Causes:
 
 def listed(limits: Limits) -> str:
     """List limits, as in `1-2 (line limit), dg1 (output limit) and 3 more`."""
-    return _some(f"{name} ({wording})" for name, wording in limits.items())
-
-
-def _some(names: Iterable[str]) -> str:
-    items = list(names)
-    return ", ".join(items[:MAX_NAMED]) + (f" and {len(items) - MAX_NAMED} more" if len(items) > MAX_NAMED else "")
+    return some(f"{name} ({wording})" for name, wording in limits.items())
 
 
 def conflict(problem: Problem) -> PlanningError | None:

@@ -12,7 +12,7 @@ from dispatch.errors import PlanningError
 from dispatch.forecast import LOOKBACK, Forecast
 from dispatch.network.document import Network
 from dispatch.notes import Note, figure
-from dispatch.times import format_time, parse_zone
+from dispatch.times import format_time, local_clock
 
 MAX_AGE = timedelta(hours=6)
 """How long the last value of a power or a price stands in, where no earlier day has one."""
@@ -126,8 +126,6 @@ class _Filler:
 
         Of an hour that a clock change repeats, that is the first pass. For one that it skips, it is the step after.
         """
-        zone = parse_zone(self._network.timezone)
-        times = ((self._first + at * self._step).astimezone(zone) for at in range(self._count))
-        clock = np.array([time.replace(tzinfo=None) for time in times], "datetime64[s]")
+        clock = local_clock(self._first, self._step, self._count, self._network.timezone)
         ordered, wanted = np.maximum.accumulate(clock), clock[self._past :] - np.timedelta64(self._step / 2)
         return [np.searchsorted(ordered, wanted - np.timedelta64(days * _DAY)) for days in range(1, LOOKBACK.days + 1)]

@@ -41,9 +41,19 @@ class Horizon:
     """Everything that one plan is made from, and audited against. It never changes: `Choices` hold what does."""
 
     def __init__(
-        self, topology: Topology, dc: DcLines, inputs: Inputs, fleets: Fleets | None = None, reserves: bool = True
+        self,
+        topology: Topology,
+        dc: DcLines,
+        inputs: Inputs,
+        fleets: Fleets | None = None,
+        reserves: bool = True,
+        priced: bool = True,
     ) -> None:
-        """`fleets` stand in for the network's own. A settlement holds no `reserves`, but spends them."""
+        """`fleets` stand in for the network's own. A settlement holds no `reserves`, but spends them.
+
+        Unless the horizon is `priced`, its plan's prices are the solver's own multipliers, which may be any of a range.
+        """
+        self.priced = priced
         self.topology = topology = topology.over(inputs)
         self.dc, self.inputs, self.steps = dc.over(topology), inputs, inputs.steps
         self.fleets = fleets = fleets or fleets_of(topology.network, inputs)

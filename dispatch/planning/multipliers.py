@@ -22,6 +22,7 @@ _FAR = 1e4
 """In dearest prices: a price that can be pushed this far has no bound."""
 _SECONDS = 20.0
 _SWEEPS = 50
+_FAINT = 1e-6
 _FIRST = 1e3
 """The weight of an aim that comes before another in one search."""
 _GIVE = 1e-2
@@ -165,12 +166,11 @@ class Multipliers:
         gap = program.linear + program.curvature * solution.x - matrix.T @ dual
         gap[columns] -= extra
         rows, row = np.unique(matrix.indices[entries], return_inverse=True)
-        used, column = np.unique(np.searchsorted(matrix.indptr, entries, side="right") - 1, return_inverse=True)
+        used, counts = np.unique(np.searchsorted(matrix.indptr, entries, side="right") - 1, return_counts=True)
         weight = np.where(program.curvature[used] > 0, _GIVE, 1.0)
-        block = sparse.csc_matrix((matrix.data[entries] * weight[column], (row, column)))
-        normal = block @ block.T + 1e-12 * sparse.identity(len(rows), format="csc")  # singular, where there is a range
+        values = matrix.data[entries] * weight.repeat(counts)
         dual = dual.copy()
-        dual[rows] += splu(normal).solve(block @ (weight * gap[used]))
+        dual[rows] += _least_squares(values, row, counts, weight * gap[used])
         return dual
 
     @cached_property
@@ -210,12 +210,26 @@ class Multipliers:
         return _left_out(joined)[group]
 
 
+def _least_squares(values: Floats, unknowns: Indices, counts: Indices, wanted: Floats) -> Floats:
+    """Return the unknowns that best meet some equations, which have `counts` of the entries each, in turn.
+
+    Where they leave a range, one more faint equation for each unknown picks the solution nearest to zero.
+    """
+    size = int(unknowns.max()) + 1
+    starts = np.concatenate([[0], counts, np.ones(size, np.intp)]).cumsum()
+    parts = np.append(values, np.full(size, _FAINT)), np.append(unknowns, np.arange(size)), starts
+    block = sparse.csc_matrix(parts, shape=(size, len(starts) - 1))
+    # The normal equations are positive definite, so they need no pivoting.
+    factor = splu(block @ block.T, "MMD_AT_PLUS_A", 0.0, relax=1, panel_size=1, options={"SymmetricMode": True})
+    return factor.solve(np.bincount(unknowns, values * wanted.repeat(counts), size))
+
+
 def _left_out(matrix: sparse.csc_matrix) -> Mask:
     """Mark the rows that some largest matching of rows to columns leaves out (Dulmage and Mendelsohn)."""
     rows, height = matrix.tocsr(), matrix.shape[0]
     rows.sum_duplicates()  # with an entry given twice, SciPy's matching writes out of bounds
     row_of = maximum_bipartite_matching(rows, perm_type="row")
-    left_out = np.setdiff1d(np.arange(height), row_of)
+    left_out = np.flatnonzero(np.bincount(row_of[row_of >= 0], minlength=height) == 0)
     # From a row that is left out, each of its columns could be taken from the row that has it.
     onward = np.concatenate([np.where(row_of < 0, height, row_of)[rows.indices], left_out])
     graph = sparse.csr_matrix((np.ones(len(onward)), onward, np.append(rows.indptr, len(onward))), (height + 1,) * 2)

@@ -27,7 +27,7 @@ def prices_of(result: Result) -> tuple[Prices, dict[Stage, Solution]]:
     for stage in reversed(stages.values()):
         scarcity = np.where(np.abs(stage.dual) > BINDS, stage.dual, scarcity)
     tolerance = _bound_tolerance(problem, result.solution)
-    if result.agreed:
+    if result.agreed and horizon.priced:
         multipliers = _multipliers(problem, program, result.solution, tolerance, released)[0]
         dual = multipliers.highest(balance[scarcity[balance] == 0], dearest)
         if len(reserves):  # each is the price of one more unit of its own, so they are raised apart from the buses'

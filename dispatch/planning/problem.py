@@ -139,7 +139,7 @@ def formulate(horizon: Horizon, choices: Choices) -> Problem:
     if choices.ties_surplus:  # last, so that the flows have the same columns under all choices
         tie_surplus(model, horizon, injections)
 
-    relaxed, weights = model.build()
+    relaxed, weights = model.build(topology.assembler)
     program = relaxed if choices.switches is None else model.switches.applied(relaxed, choices.switches)
     shared = "columns", "rows", "limits", "shortfalls", "energy_rows", "valued", "spills", "round_trip_losses", "urgent"
     names = {name: getattr(model, name) for name in shared}

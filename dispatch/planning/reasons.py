@@ -97,6 +97,9 @@ def _within_rating(
     clipped = (fleet.role == "variable") & (power >= kind.apparent_max[row] - near).any(axis=0) & (power > near)
     full = full & (low + near < power) & (power < high - near) | clipped
     still = np.maximum(high, -low) <= near
+    if not (full | still & (np.abs(reactive) > near)).any():
+        yield from reasons
+        return
     for why, is_full, is_still, given in zip(reasons, full.tolist(), still.tolist(), reactive.tolist(), strict=True):
         if not (is_full or is_still) or why[0] in ("off", "must_rest"):
             yield why

@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from dispatch.arrays import Floats, Indices
+from dispatch.program.assembler import Assembler
 from dispatch.program.program import Cones, Program, Scale, Term
 from dispatch.program.switches import Switches
 from dispatch.program.weights import Weights
@@ -91,7 +91,7 @@ class Builder:
         if len(bus):
             self._cones.append(Cones(kind, columns, self.bus_area[bus]))
 
-    def build(self) -> tuple[Program, Weights]:
+    def build(self, assembler: Assembler | None = None) -> tuple[Program, Weights]:
         """Return the scaled program, whose costs are per hour, and the weights that account for the steps' lengths."""
         low, high, linear, quadratic, money = np.concatenate(self._variables, axis=1)
         for columns, extra in self._extra_costs:
@@ -102,9 +102,6 @@ class Builder:
             np.copyto(low, high, where=crossed & np.isclose(low, high, 1e-10, 1e-10 * self.scale.power))
         rhs, area = np.concatenate(self._rows, axis=1)
         entries = np.concatenate([np.empty((3, 0)), *self._entries], axis=1)
-        rows, columns, values = entries[:, entries[2] != 0]
-        shape = (self._height, self._width)
-        matrix = sparse.csc_matrix((values, (rows.astype(np.int32), columns.astype(np.int32))), shape=shape)
         power, price = self.scale.power, self.scale.price
         program = Program(
             linear=linear / price,
@@ -112,7 +109,7 @@ class Builder:
             low=low / power,
             high=high / power,
             money=money > 0,
-            matrix=matrix,
+            matrix=(assembler or Assembler()).matrix(entries, (self._height, self._width)),
             rhs=rhs / power,
             row_area=area.astype(np.intp),
             cones=tuple(self._cones),

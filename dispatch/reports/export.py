@@ -5,6 +5,7 @@ import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
+from itertools import chain
 
 from dispatch.forecast import Forecast
 from dispatch.planning.plan import TABLES, Plan
@@ -18,7 +19,7 @@ def csv_text(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
     plain = csv.writer(out, lineterminator="\n")
     # A spreadsheet set to semicolons would split such text, and could then find a formula after the mark.
     quoted = csv.writer(out, lineterminator="\n", quoting=csv.QUOTE_ALL)
-    for row in (header, *rows):
+    for row in chain([header], rows):
         risky = any(isinstance(value, str) and any(mark in value for mark in ";\t\r") for value in row)
         (quoted if risky else plain).writerow([_cell(value) for value in row])
     return out.getvalue()

@@ -102,7 +102,7 @@ def _add_dispatch(report: Report, carrier: Carrier, result: Simulation) -> None:
         parts = ("in", power.clip(0).sum(axis=0)), ("out", power.clip(None, 0).sum(axis=0))
         for at, (side, part) in enumerate(pair for pair in parts if pair[1].any()):
             style = {"line": {"width": 0, "shape": "hv"}, "fillcolor": _colours()[label], "showlegend": at == 0}
-            chart.add_scatter(x=_edges(result), y=_held(part), name=label, legendgroup=label, stackgroup=side, **style)
+            chart.add_scatter(y=_held(part), name=label, legendgroup=label, stackgroup=side, **style, **_times(result))
     report.figure(chart, "Power by kind of asset. What is drawn, charged or exported is below zero.")
     report.table(*summary.energy_by_kind(carrier))
     _add_moves(report, carrier, result)
@@ -133,7 +133,7 @@ def _add_state(report: Report, carrier: Carrier, result: Simulation, variable: S
         totals = carrier.state_totals(variable, rows).items()
         named = {f"All together {key.removeprefix(variable.name)}".rstrip(): row.tolist() for key, row in totals}
         rows = named | _range(rows.values())
-    chart = line_chart(rows, "UTC", heading, _edges(result))
+    chart = _time_chart(result, rows, heading)
     if variable.measure == "share":
         chart.update_yaxes(tickformat=".0%", range=[0, 1.02])
     report.figure(chart, f"Each asset's {variable.label}.")
@@ -165,12 +165,19 @@ def _range(rows: Iterable[Sequence[float | None]]) -> dict[str, list[float]]:
 
 def _steps_chart(result: Simulation, series: Mapping[str, object], unit: str) -> go.Figure:
     """Chart values that each hold for a whole step."""
-    chart = line_chart({name: _held(row) for name, row in series.items()}, "UTC", unit, _edges(result))
+    chart = _time_chart(result, {name: _held(row) for name, row in series.items()}, unit)
     return chart.update_traces(line_shape="hv").update_layout(hovermode="x unified")
 
 
-def _edges(result: Simulation) -> list[str]:
-    return [summary.clock(result.time(at)) for at in range(result.steps + 1)]
+def _time_chart(result: Simulation, series: Mapping[str, object], unit: str) -> go.Figure:
+    """Chart values at the edges of the steps."""
+    arrays = {name: np.asarray(row, dtype=float) for name, row in series.items()}
+    return line_chart(arrays, "UTC", unit).update_traces(_times(result)).update_xaxes(type="date")
+
+
+def _times(result: Simulation) -> dict[str, object]:
+    """Return the first time and the step in milliseconds, which spare each line a list of all its times."""
+    return {"x0": summary.clock(result.start), "dx": 60_000 * result.step_minutes}
 
 
 def _held(row: object) -> np.ndarray:

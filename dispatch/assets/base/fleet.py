@@ -8,7 +8,7 @@ from typing import Any, Generic, Literal, Self, TypeVar, get_args
 import numpy as np
 
 from dispatch.arrays import Floats, Indices, Mask, column, outside
-from dispatch.assets.base.asset import Asset, Cost, StateVariable, TimedCost
+from dispatch.assets.base.asset import Asset, StateVariable
 from dispatch.assets.base.commitment import Commitments, Unit
 from dispatch.assets.base.holds import CAP, Holds
 from dispatch.assets.base.inputs import Inputs
@@ -80,8 +80,8 @@ class Fleet(ABC, Generic[_Asset]):
     def __init__(self, kind: Kind, assets: Sequence[_Asset], inputs: Inputs) -> None:
         self.kind, self.name, self.role, self.assets = kind, kind.name, kind.role, assets
         self.inputs, self.steps, self.unit = inputs, inputs.steps, inputs.site.unit
-        self.ids = [asset.id for asset in assets]
-        self.bus = np.array([inputs.site.bus_index[asset.bus] for asset in assets], np.intp)
+        self.sheet = inputs.site.sheet(assets)
+        self.ids, self.bus = self.sheet.ids, self.sheet.bus
         self.holds = Holds(kind.name, self.ids, inputs.orders, self.steps.count)
         self.out_of_service, self.held = self.holds.out_of_service, self.holds.power
 
@@ -163,7 +163,7 @@ class Dispatchable(Fleet[_Asset]):
         """The assets that do not follow their set points, by row. An operator's order is still passed on to one."""
         self.rating: Floats | None = None
         """The limit on apparent power, which counts under AC models only."""
-        if inputs.site.is_ac.any():
+        if inputs.site.has_ac:
             rating = column((getattr(asset, "apparent_max", None) for asset in assets), np.inf)
             self.rating = np.where(inputs.site.is_ac[self.bus, None], rating, np.inf)
 
@@ -180,12 +180,17 @@ class Dispatchable(Fleet[_Asset]):
             )
             for row in (self.low[at], self.high[at]):
                 limit(row, stuck.power, out=row, where=free)
+        if (self.low > self.high).any():
+            self._uncross_limits()
+        self.running_low, self.running_high = self.low, self.high
+
+    def _uncross_limits(self) -> None:
+        """Make limits that cross by rounding meet. Raises `PlanningError` if any cross by more."""
         np.minimum(self.low, self.high, out=self.low, where=self.low - self.high <= ROUNDING * np.abs(self.high))
         if (self.low > self.high).any():
             step, at = np.argwhere((self.low > self.high).T)[0]
             limits = f"at least {self.low[at, step] + 0.0:g}, but its upper limit is {self.high[at, step] + 0.0:g}"
             raise PlanningError("infeasible", self.ids[at], f"{self.ids[at]} must give {limits}", int(step))
-        self.running_low, self.running_high = self.low, self.high
 
     def allow_off(self, units: Sequence[Unit]) -> None:
         """Let the units that have a commitment be off. The limits so far become those of a running unit."""
@@ -217,12 +222,11 @@ class Dispatchable(Fleet[_Asset]):
             yield Check("limits while on or off", outside(dispatch.power, *self.limits_when(dispatch.on)))
             yield from self.commitments.audit(dispatch.on)
 
-    def set_costs(self, costs: Sequence[Cost | TimedCost]) -> None:
-        """Keep the coefficients of the hourly cost."""
-        self.constant = column(cost.constant for cost in costs)
-        linear = [cost.linear for cost in costs]
-        self.linear = self.inputs.table(linear)[:, : 1 if all(isinstance(own, float) for own in linear) else None]
-        self.quadratic = column(cost.quadratic for cost in costs)
+    def set_costs(self) -> None:
+        """Keep the coefficients of the assets' `cost`, which is a `Cost` or a `TimedCost`."""
+        linear = self.sheet.quantities("cost.linear")
+        self.linear = linear.over(self.steps, self.inputs.series) if linear.fixed is None else linear.fixed
+        self.constant, self.quadratic = self.sheet.column("cost.constant"), self.sheet.column("cost.quadratic")
 
     @abstractmethod
     def hourly_cost(self, power: Floats) -> Floats:

@@ -1,6 +1,8 @@
 """Operators' holds over the steps of a plan, for the assets of one kind or for the lines."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,23 +22,42 @@ def unordered(steps: int) -> Floats:
     return np.repeat([[-np.inf], [np.inf]], steps, axis=1)
 
 
+class _Tables(NamedTuple):
+    low: Floats
+    high: Floats
+    out_of_service: Mask
+    power: Floats
+    ordered: Mask
+
+
+def _laid_out(orders: Mapping[int, Floats], shape: tuple[int, int]) -> _Tables:
+    """Return the tables of `Holds` for some orders by row."""
+    low, high = np.full(shape, -np.inf), np.full(shape, np.inf)
+    for at, own in orders.items():
+        low[at], high[at] = own
+    out = low == OUT_OF_SERVICE
+    low[out], high[out] = -np.inf, np.inf
+    return _Tables(low, high, out, np.where(low == high, low, np.nan), np.isfinite(low) | np.isfinite(high))
+
+
+@lru_cache(maxsize=256)
+def _unheld(shape: tuple[int, int]) -> _Tables:
+    """Return the tables where there is no order. Each repeats one value, and so takes no memory."""
+    return _Tables._make(np.broadcast_to(own, shape) for own in _laid_out({}, (1, 1)))
+
+
 class Holds:
     """What some objects are ordered to do. Arrays have a row per object and a column per step.
 
     `orders` has by id the least and the most power in each step. A least power of `OUT_OF_SERVICE` means just that.
+    `power` is the one power that an object is held at, or NaN, and `ordered` marks where it is held or capped.
     """
 
     def __init__(self, name: str, ids: Sequence[str], orders: Mapping[str, Floats], steps: int) -> None:
-        self._block, self._ids, shape = f"{name}.hold", ids, (len(ids), steps)
-        self.low, self.high = np.full(shape, -np.inf), np.full(shape, np.inf)
-        for at in (at for at, own in enumerate(ids) if own in orders) if orders else ():
-            self.low[at], self.high[at] = orders[ids[at]]
-        self.out_of_service: Mask = self.low == OUT_OF_SERVICE
-        self.low[self.out_of_service], self.high[self.out_of_service] = -np.inf, np.inf
-        self.power = np.where(self.low == self.high, self.low, np.nan)
-        """The one power that the object is held at, or NaN."""
-        self.ordered: Mask = np.isfinite(self.low) | np.isfinite(self.high)
-        """Where it is held at a power, or capped."""
+        self._block, self._ids = f"{name}.hold", ids
+        rows = {at: orders[own] for at, own in enumerate(ids) if own in orders} if orders else {}
+        tables = _laid_out(rows, (len(ids), steps)) if rows else _unheld((len(ids), steps))
+        self.low, self.high, self.out_of_service, self.power, self.ordered = tables
 
     def add_to(self, model: Model, bus: Indices, power: list[Term]) -> None:
         """Write `low <= power + below - above <= high`. Both are shortfalls, so limits and ramps still hold.

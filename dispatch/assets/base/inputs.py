@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,8 @@ from numpy.typing import NDArray
 from dispatch.arrays import Floats, Mask
 from dispatch.assets.base.asset import Asset, AssetState
 from dispatch.assets.base.feedback import Feedback
-from dispatch.quantities import Quantity, Series, evaluate
+from dispatch.assets.base.sheet import Sheet
+from dispatch.quantities import Quantities, Quantity, Series, evaluate
 from dispatch.steps import Steps
 
 ELECTRICITY = "electricity"
@@ -33,6 +35,20 @@ class Site:
     """Whether each bus follows an AC flow model."""
     carrier: NDArray[np.str_]
     """That of each bus."""
+    _sheets: dict[type[Asset], Sheet] = field(default_factory=dict, repr=False, compare=False)
+
+    @cached_property
+    def has_ac(self) -> bool:
+        return bool(self.is_ac.any())
+
+    def sheet(self, assets: Sequence[Asset]) -> Sheet:
+        """Return the data of some assets. That of a tuple, as in a document, is kept until its kind has another."""
+        if not (assets and isinstance(assets, tuple)):
+            return Sheet(assets, self.bus_index)
+        sheet = self._sheets.get(type(assets[0]))
+        if sheet is None or sheet.assets is not assets:
+            sheet = self._sheets[type(assets[0])] = Sheet(assets, self.bus_index)
+        return sheet
 
 
 @dataclass(frozen=True)
@@ -56,27 +72,20 @@ class Inputs:
 
     def table(self, quantities: Sequence[Quantity | None]) -> Floats:
         """Return quantities over the steps. An absent one is 0."""
-        rows, factors, ones = [], [], np.ones(self.steps.count)
-        for own in quantities:
-            if own is None or isinstance(own, float):
-                row, factor = ones, own or 0.0
-            elif type(own) is Series and not own.offset:
-                row, factor = self.series[own.series], own.scale
-            else:
-                row, factor = evaluate(own, self.steps, self.series.__getitem__), 1.0
-            rows.append(row)
-            factors.append(factor)
-        return np.array(rows).reshape(-1, self.steps.count) * np.array(factors).reshape(-1, 1)
+        return Quantities(quantities).over(self.steps, self.series)
 
     def values(self, assets: Sequence[Asset], field: str) -> Floats:
         """Return a quantity of each asset over the steps. A `power` is corrected by its meter."""
-        values = [getattr(asset, field) for asset in assets]
-        table = self.table(values)
-        for at, asset in enumerate(assets if field == "power" else ()):
-            if asset.id in self.series and type(values[at]) is not Series:
-                np.copyto(table[at], self.series[asset.id], where=~np.isnan(self.series[asset.id]))
-            if correction := self.feedback.corrections.get(asset.id):
-                table[at] = correction.applied(table[at], self.steps, asset.follows_weather)
+        sheet = self.site.sheet(assets)
+        quantities = sheet.quantities(field)
+        table = quantities.over(self.steps, self.series)
+        if field == "power":
+            for name in sheet.row.keys() & self.series.keys():
+                if type(quantities.each[at := sheet.row[name]]) is not Series:
+                    np.copyto(table[at], self.series[name], where=~np.isnan(self.series[name]))
+            for name in sheet.row.keys() & self.feedback.corrections.keys():
+                at = sheet.row[name]
+                table[at] = self.feedback.corrections[name].applied(table[at], self.steps, assets[at].follows_weather)
         return table
 
     def state_of(self, asset: Asset) -> AssetState:
