@@ -1,6 +1,7 @@
 """The example day, 96 plans of 4 steps: by areas, centrally, in CVXPY with Clarabel, and in PyPSA.
 
-It exits with 1 if a cost is more than 0.05 % off the central one, or if a plan fell back.
+It exits with 1 if a cost is more than 0.05 % off the central one, if a plan fell back, or if the areas take
+more CPU time than CVXPY.
 """
 
 import argparse
@@ -27,7 +28,7 @@ from dispatch.examples import PGE69
 STEPS, PYPSA_STEPS = 96, 3
 PYPSA = "pypsa==1.4.0"
 _ROOT = Path(__file__).parents[1]
-_CENTRAL, _CVXPY = "Tieline, central", "CVXPY (DPP) with Clarabel"
+_AREAS, _CENTRAL, _CVXPY = "Tieline, by areas", "Tieline, central", "CVXPY (DPP) with Clarabel"
 
 
 class Day(NamedTuple):
@@ -37,11 +38,11 @@ class Day(NamedTuple):
 
 
 def timed(runners: Mapping[str, Callable[[], Day]], repeats: int) -> dict[str, tuple[Day, float]]:
-    """Each one's best time. They take turns, so that a busy spell hits all alike."""
+    """Each one's best CPU time. They take turns, so that a busy spell hits all alike."""
     results: dict[str, tuple[Day, float]] = {}
     for name, run in [*runners.items()] * repeats:
-        began = time.perf_counter()
-        day, seconds = run(), time.perf_counter() - began
+        began = time.process_time()
+        day, seconds = run(), time.process_time() - began
         results[name] = day, min(seconds, results[name][1] if name in results else seconds)
     return results
 
@@ -73,13 +74,13 @@ def main() -> int:
         return Day(day.step_cost, statistics.mean(day.rounds), day.fallbacks + day.failures)
 
     runners = {
-        "Tieline, by areas": partial(ours, Options()),
+        _AREAS: partial(ours, Options()),
         "Tieline, by areas, 10 % link loss": partial(ours, Options(link_loss=0.1)),
         _CENTRAL: partial(ours, Options(method="central")),
         _CVXPY: lambda: Day(with_cvxpy.step_costs(files, STEPS)),
     }
     results = timed(runners, arguments.repeats)
-    central, rows, wrong = results[_CENTRAL][0].costs, [], False
+    central, rows, wrong = results[_CENTRAL][0].costs, [], results[_AREAS][1] > results[_CVXPY][1]
     try:
         if not arguments.no_pypsa:
             results[f"PyPSA with HiGHS, from its first {PYPSA_STEPS} steps"] = pypsa_day()
@@ -92,7 +93,7 @@ def main() -> int:
         name += f" ({day.fallbacks} FELL BACK)" * bool(day.fallbacks)
         times = f"{seconds:.2f}", f"{seconds / results[_CVXPY][1]:.2f}"
         rows.append((name, *times, f"{day.rounds:.1f}" if day.rounds else "", f"{sum(day.costs):.2f}", f"{error:+.4%}"))
-    print_table(("Planner", "Seconds", "Over CVXPY", "Rounds a step", "Cost, USD", "Off central"), rows)
+    print_table(("Planner", "CPU seconds", "Over CVXPY", "Rounds a step", "Cost, USD", "Off central"), rows)
     return int(wrong)
 
 

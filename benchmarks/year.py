@@ -129,10 +129,11 @@ def main() -> int:
     if not is_sound(result):
         print(f"the back-test is {result.status}, or its cost is not between its yardsticks'", file=sys.stderr)
         return 1
-    # The first and the last tenth of a year are both winter, so their plans are alike.
+    # The first and the last tenth of a year are both winter, so their plans are alike. A busy machine only ever adds
+    # time, so the quick steps tell most.
     tenth, each = len(steps) // 10, 1000 * np.diff(steps[:, 0])
     figures = {
-        "CPU a step, median, ms": (np.median(each[:tenth]), np.median(each[-tenth:])),
+        "CPU a step, lowest decile, ms": (np.quantile(each[:tenth], 0.1), np.quantile(each[-tenth:], 0.1)),
         "Peak memory, MB": (steps[tenth, 1], steps[-1, 1]),
     }
     print_table(

@@ -1,6 +1,6 @@
 """Named time series on one regular grid."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import reduce
@@ -78,15 +78,19 @@ class Forecast:
         """The end of the last step."""
         return self.start + self.steps * self.step
 
-    def window(self, start: datetime, step: timedelta, steps: int) -> "Forecast":
-        """Return the series on another grid. A value is the time-weighted mean of what covers it, so energy is kept."""
-        _check_size(steps, len(self.series))
+    def window(self, start: datetime, step: timedelta, steps: int, names: Iterable[str] | None = None) -> "Forecast":
+        """Return the series on another grid. A value is the time-weighted mean of what covers it, so energy is kept.
+
+        With `names`, all other series are left out.
+        """
+        series = self.series if names is None else {name: self.series[name] for name in names if name in self.series}
+        _check_size(steps, len(series))
         if step == self.step and not (start - self.start) % step:
             offset = (start - self.start) // step
-            return Forecast(start, step, {name: _slice(values, offset, steps) for name, values in self.series.items()})
+            return Forecast(start, step, {name: _slice(values, offset, steps) for name, values in series.items()})
         own = _edges(self.start, self.step, self.steps)
         mean = averager(own[:-1], own[1:], _edges(start, step, steps))
-        return Forecast(start, step, {name: mean(values) for name, values in self.series.items()})
+        return Forecast(start, step, {name: mean(values) for name, values in series.items()})
 
     def with_lookback(self, start: datetime, step: timedelta, steps: int) -> "Forecast":
         """Return the `window` of a horizon, after the steps before it that may have to fill its gaps."""

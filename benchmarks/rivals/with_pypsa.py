@@ -70,7 +70,7 @@ def main(folder: str, steps: int) -> None:
     network.optimize.optimize_with_rolling_horizon(
         horizon=example.horizon,
         overlap=example.horizon - 1,
-        extra_functionality=lambda *_: marks.append(time.perf_counter()),
+        extra_functionality=lambda *_: marks.append(time.process_time()),
         solver_name="highs",
         solver_options={"log_to_console": False, "threads": 1, "time_limit": 20},
     )

@@ -1,6 +1,7 @@
 """Adding up the steps of a closed loop."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from dispatch.assets.base.inputs import ELECTRICITY
 from dispatch.backtest.hindsight import look_back
@@ -12,6 +13,15 @@ from dispatch.planning.request import Options
 
 _SPARSE = ("unserved", "surplus")
 """Groups that list only the ids that have any."""
+
+
+def append_to(rows: dict[str, list[Any]], values: Mapping[str, Any]) -> None:
+    """Add one step's values to a table by id."""
+    for name, value in values.items():
+        if name in rows:
+            rows[name].append(value)
+        else:
+            rows[name] = [value]
 
 
 class Ledger:
@@ -38,16 +48,15 @@ class Ledger:
         result = self.result
         for group, values in step.values.items():
             rows = getattr(result, group)
-            for name, value in values.items():
-                if group not in _SPARSE:
-                    rows.setdefault(name, []).append(value)
-                elif value:
+            if group in _SPARSE:
+                for name in (name for name, value in values.items() if value):
                     if name not in rows:
                         rows[name] = [0.0] * self._capacity
-                    rows[name][result.steps] = value
+                    rows[name][result.steps] = values[name]
+            else:
+                append_to(rows, values)
         for name, given in step.output.items():
-            for bus, value in given.items():
-                result.output.setdefault(name, {}).setdefault(bus, []).append(value)
+            append_to(result.output.setdefault(name, {}), given)
         if step.losses is not None:
             result.losses.append(step.losses)
         result.step_cost.append(step.cost)

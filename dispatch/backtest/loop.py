@@ -6,7 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
-from dispatch.backtest.ledger import Ledger
+from dispatch.backtest.ledger import Ledger, append_to
 from dispatch.backtest.meters import Gateway
 from dispatch.backtest.result import Simulation, SimulationWarning, Step
 from dispatch.backtest.scenario import Scenario
@@ -81,8 +81,7 @@ class _Loop:
         result.fallbacks += _has(plan, "fallback_central")
         result.planned_cost += planned.cost
         result.imbalance.append(followed.residuals.balance)
-        for name, power in planned.values["power"].items():
-            result.set_points.setdefault(name, []).append(power)
+        append_to(result.set_points, planned.values["power"])
         return True
 
     def _stop(self, now: datetime, reason: str) -> bool:

@@ -50,7 +50,10 @@ def dispatch_in(tables: Mapping[str, Mapping[str, Any]], fleet: Fleet[Any]) -> D
 
     def rows(table: str) -> Floats:
         names = fleet.entries(table) if table in STATE_TABLES else fleet.ids
-        return np.array([np.broadcast_to(tables[table].get(name, 0.0), fleet.steps.count) for name in names])
+        values = np.empty((len(names), fleet.steps.count))
+        for at, name in enumerate(names):
+            values[at] = tables[table].get(name, 0.0)
+        return values
 
     if fleet.role == "demand":
         return Dispatch(rows("unserved"), demand=rows("load"))

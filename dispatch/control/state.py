@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 
-from dispatch.assets import KINDS, VARIABLES, variable_of
+from dispatch.assets import VARIABLES, variable_of
 from dispatch.assets.base.asset import Asset, AssetState, convert
 from dispatch.assets.base.inputs import state_in
 from dispatch.errors import InputError
@@ -17,8 +17,7 @@ from dispatch.times import format_time, to_utc
 
 def stateful(network: Network) -> Iterator[Asset]:
     """Yield the assets that carry a state."""
-    assets = (asset for name, kind in KINDS.items() if kind.asset.state for asset in getattr(network, name))
-    return (asset for asset in assets if asset.entries())
+    return iter(network.stateful())
 
 
 def follow(

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 from pydantic import Field
 
 from dispatch.assets import KINDS
-from dispatch.assets.base.asset import Asset
+from dispatch.assets.base.asset import POWER, Asset, StateVariable
 from dispatch.assets.base.commitment import Unit
 from dispatch.assets.base.inputs import ELECTRICITY
 from dispatch.assets.base.reserves import PROVIDERS, Reserve
@@ -145,10 +145,15 @@ class Contents(Part):
 
     def needed_series(self) -> dict[str, bool]:
         """Return each series that a forecast can feed, and whether a plan needs it."""
-        needed: dict[str, bool] = {}
-        for _, _, use, required in self.series_uses():
-            needed[use.series] = required or needed.get(use.series, False)
-        return needed
+        return dict(self._needed_series)
+
+    def stateful(self) -> Sequence[Asset]:
+        """Return the assets that carry a state."""
+        return self._stateful
+
+    def state_keys(self, variable: StateVariable) -> frozenset[str]:
+        """Return the keys for which a state variable may be given. Every asset has a power."""
+        return self._state_keys.get(variable.name, frozenset())
 
     def series_uses(self) -> Sequence[SeriesUse]:
         """Return each use of a forecast series: its object, its field, the series, and whether it needs that.
@@ -158,10 +163,30 @@ class Contents(Part):
         return self._series_uses
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
-        """Return a copy, which finds its own uses of series."""
+        """Return a copy, which works out anew all that this one has kept."""
         copied = super().model_copy(update=update, deep=deep)
-        vars(copied).pop("_series_uses", None)
+        for name in vars(copied).keys() - type(self).model_fields.keys():
+            del vars(copied)[name]
         return copied
+
+    @cached_property
+    def _stateful(self) -> Sequence[Asset]:
+        assets = (asset for name, kind in KINDS.items() if kind.asset.state for asset in getattr(self, name))
+        return tuple(asset for asset in assets if asset.entries())
+
+    @cached_property
+    def _state_keys(self) -> dict[str, frozenset[str]]:
+        keys = {POWER.name: {asset.id for _, asset in self.assets()}}
+        for variable, key in (entry for asset in self._stateful for entry in asset.entries().values()):
+            keys.setdefault(variable.name, set()).add(key)
+        return {name: frozenset(own) for name, own in keys.items()}
+
+    @cached_property
+    def _needed_series(self) -> dict[str, bool]:
+        needed: dict[str, bool] = {}
+        for _, _, use, required in self.series_uses():
+            needed[use.series] = required or needed.get(use.series, False)
+        return needed
 
     @cached_property
     def _series_uses(self) -> Sequence[SeriesUse]:

@@ -84,13 +84,12 @@ def _stuck_notes(horizon: Horizon) -> Iterator[Note]:
 def _tables(horizon: Horizon, schedule: Schedule) -> dict[str, Any]:
     topology = horizon.topology
     tables: dict[str, Any] = {
-        name: {} for name in ("power", "output", "load", "available", "unserved", "on", *STATE_TABLES)
+        name: {} for name in ("power", "output", "load", "available", "unserved", "on", "limit", *STATE_TABLES)
     }
     tables |= {"flow": _by_id(topology.lines, schedule.flow), "surplus": _where_any(topology.buses, schedule.surplus)}
-    limits = topology.limit[topology.varying]
-    tables["limit"] = _by_id(
-        [topology.lines[at] for at in topology.varying], np.where(np.isinf(limits), np.array(None), limits)
-    )
+    if topology.varying:
+        limits, lines = topology.limit[topology.varying], [topology.lines[at] for at in topology.varying]
+        tables["limit"] = _by_id(lines, np.where(np.isinf(limits), np.array(None), limits))
     for fleet in horizon.fleets:
         dispatch = schedule.dispatch[fleet.name]
         if fleet.role == "demand":

@@ -32,9 +32,8 @@ class Window:
 def forecast_window(forecast: Forecast | None, network: Network, start: datetime, steps: int) -> Window:
     """Return each series that the network can take, on its steps. Only those that it depends on are filled."""
     needed, step = network.needed_series(), timedelta(minutes=network.step_minutes)
-    present = {name: forecast.series[name] for name in needed if name in forecast.series} if forecast else {}
-    known = Forecast(forecast.start, forecast.step, present) if forecast else Forecast(start, step, {})
-    series = dict(known.window(start, step, steps).series)
+    known = forecast or Forecast(start, step, {})
+    series = dict(known.window(start, step, steps, needed).series)
     filler, gaps = _Filler(known, network, start, steps), {}
     for name in (name for name, required in needed.items() if required):
         if name not in series:
@@ -99,8 +98,7 @@ class _Filler:
 
     def filled(self, name: str) -> Floats:
         """Return a series over the horizon, with NaN where no rule gives a value."""
-        own = Forecast(self._forecast.start, self._forecast.step, {name: self._forecast.series[name]})
-        values = own.window(self._first, self._step, self._count).series[name]
+        values = self._forecast.window(self._first, self._step, self._count, [name]).series[name]
         filled, is_limit = values[self._past :].copy(), name in self.limits
         for earlier in () if is_limit else self._same_local_time:
             filled = np.where(np.isnan(filled), values[earlier], filled)

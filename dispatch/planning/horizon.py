@@ -63,7 +63,7 @@ class Horizon:
         wanted = topology.network.reserves if reserves else ()
         self.reserves = Reserves(wanted, fleets, _cut_off(topology, fleets)) if wanted else None
         self.peak_load = peak_demand(fleets)
-        self.typical_power = typical_power(fleets, topology.limit.max(axis=1))
+        self.typical_power = typical_power(fleets, topology.limit.max(axis=1), self.peak_load)
         area_power = self.typical_power / max(len(topology.areas), len(topology.buses) / _BUSES_PER_AREA)
         cheapest, typical, self.dearest_price = price_sizes(fleets, area_power, self.typical_power)
         self.scale = Scale(area_power, typical)

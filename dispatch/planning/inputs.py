@@ -17,13 +17,13 @@ from dispatch.steps import Steps
 from dispatch.times import to_utc
 
 
-def holders(network: Network, variable: StateVariable) -> tuple[set[str], str]:
+def holders(network: Network, variable: StateVariable) -> tuple[frozenset[str], str]:
     """Return the keys for which a variable may be given, and what to call such an asset. Every asset has a power."""
+    keys = network.state_keys(variable)
     if variable is POWER:
-        return {asset.id for _, asset in network.assets()}, "asset"
+        return keys, "asset"
     kinds = [kind for kind in KINDS.values() if variable in kind.asset.state]
     assets = [asset for kind in kinds for asset in getattr(network, kind.name)]
-    keys = {entry for asset in assets for own, entry in asset.entries().values() if own == variable}
     such = (
         f" with a {'commitment' if variable in COMMITMENT_STATE else variable.label}"
         if any(asset.id not in keys for asset in assets)
@@ -37,9 +37,11 @@ def check_request(network: Network, state: State, holds: Sequence[Hold]) -> None
 
     def faults() -> Iterator[Fault]:
         for name, given in vars(state).items():
-            known, noun = holders(network, VARIABLES[name]) if given else (set(), "")
-            yield from (Fault(f"is no {noun} of the network", "state", key, name) for key in given if key not in known)
-        known = holders(network, POWER)[0] | {line.id for line in network.lines} if holds else set()
+            if not given.keys() <= network.state_keys(VARIABLES[name]):
+                keys, noun = holders(network, VARIABLES[name])
+                wrong = (key for key in given if key not in keys)
+                yield from (Fault(f"is no {noun} of the network", "state", own, name) for own in wrong)
+        known = network.state_keys(POWER) | {line.id for line in network.lines} if holds else frozenset()
         unknown = (hold.asset for hold in holds if hold.asset not in known)
         yield from (Fault("is no asset or line of the network", "holds", name) for name in unknown)
 
@@ -80,6 +82,6 @@ def orders_of(network: Network, holds: Sequence[Hold], steps: Steps) -> tuple[di
         most = np.where(was_capped, high, np.inf) if hold.max is None else hold.max
         np.copyto(low, least if hold.max is None else np.minimum(least, most), where=in_service)
         np.copyto(high, np.maximum(low, most), where=in_service)
-    assets = holders(network, POWER)[0] if orders else set()
+    assets = network.state_keys(POWER)
     on_lines = {name: own for name, own in orders.items() if name not in assets}
     return {name: own for name, own in orders.items() if name in assets}, on_lines

@@ -101,8 +101,10 @@ class Problem:
         """The variables of each stage of the priorities that has any, gravest first."""
         found: dict[Stage, list[Indices]] = {}
         for own in self.shortfalls:
-            for level in set(own.levels.tolist()):
-                found.setdefault(Stage(own.priority, level), []).append(self.columns[own.block][own.levels == level])
+            block, levels = self.columns[own.block], set(own.levels.tolist())
+            for level in levels:
+                columns = block[own.levels == level] if len(levels) > 1 else block
+                found.setdefault(Stage(own.priority, level), []).append(columns)
         return {stage: np.concatenate(found[stage], axis=None) for stage in sorted(found, key=lambda own: own.place)}
 
 

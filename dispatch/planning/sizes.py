@@ -40,11 +40,11 @@ def peak_demand(fleets: Fleets) -> float:
     return _peak(np.maximum(fleets.stacked(fleet.demand for fleet in fleets.demands), 0.0))
 
 
-def typical_power(fleets: Fleets, line_limits: Floats) -> float:
+def typical_power(fleets: Fleets, line_limits: Floats, peak_load: float) -> float:
     """Return about the total power in play: the demand or what must run, or more where there is much to trade."""
     external, own = fleets.with_role("external"), [fleet for fleet in fleets.sources if fleet.role != "external"]
     forced = sum(_peak(-np.minimum(fleet.demand, 0.0)) for fleet in fleets.demands)
-    firm = max(peak_demand(fleets), forced + sum(_peak(np.maximum(fleet.low, 0.0)) for fleet in own))
+    firm = max(peak_load, forced + sum(_peak(np.maximum(fleet.low, 0.0)) for fleet in own))
     supply, imports = (sum(_peak(fleet.high) for fleet in side) for side in (own, external))
     outlets, exports = (sum(_peak(-fleet.low) for fleet in side) for side in (own, external))
     traded = max(min(supply, outlets + exports), min(supply + imports, outlets))
@@ -56,7 +56,7 @@ def typical_power(fleets: Fleets, line_limits: Floats) -> float:
         if (selling.max(axis=0) > buying.min(axis=0)).any():
             traded = max(traded, min(imports, exports))
     if firm:
-        return float(np.clip(np.sqrt(firm * traded), firm, 100 * firm))
+        return min(max(float(np.sqrt(firm * traded)), firm), 100 * firm)
     return min(traded, _finite_sizes(fleets, line_limits) or traded) or 1.0
 
 
@@ -79,7 +79,9 @@ def price_sizes(fleets: Fleets, area_power: float, total_power: float) -> PriceS
     if offers.any():
         order = np.argsort(offers, axis=0), np.arange(offers.shape[1])
         covered = np.minimum(np.cumsum(amounts[order], axis=0), total_power)
-        used = np.diff(covered, axis=0, prepend=0.0) + 1e-9 * amounts[order].clip(None, 1.0)
+        used = covered.copy()
+        used[1:] -= covered[:-1]
+        used += 1e-9 * np.minimum(amounts[order], 1.0)
         low, typical = _quantiles(offers[order], used, 0.1, _TYPICAL_SHARE)
     else:
         known = next(prices for prices in (bids, others, np.ones(1)) if prices.any())

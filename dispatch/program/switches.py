@@ -91,7 +91,7 @@ class Switches:
         return self._new(where, 0, 1, cost, False, False)
 
     def _new(self, where: Mask, *fields: ArrayLike) -> Indices:
-        cells, count = np.full(where.shape, ABSENT), int(where.sum())
+        cells, count = np.full(where.shape, ABSENT), int(np.count_nonzero(where))
         if count:
             cells[where] = np.arange(self.count, self.count + count)
             first_of_row = np.where(where, cells, self.count + count).min(axis=-1, keepdims=True)
@@ -215,8 +215,10 @@ class Switches:
 
 def _picked(where: Mask, *fields: ArrayLike) -> Floats:
     """Return the fields at the marked cells, each as a row."""
-    table = np.empty((len(fields), int(where.sum())))
+    table = np.empty((len(fields), np.count_nonzero(where)))
     for at, field in enumerate(fields):
         values = np.asarray(field)
-        table[at] = values if values.ndim == 0 else np.broadcast_to(values, where.shape)[where]
+        if values.ndim:
+            values = (values if values.shape == where.shape else np.broadcast_to(values, where.shape))[where]
+        table[at] = values
     return table

@@ -31,6 +31,9 @@ class Priority(StrEnum):
     TARGET = "final"
 
 
+_PLACES = {priority: at for at, priority in enumerate(Priority)}
+
+
 class Stage(NamedTuple):
     """A priority, and a level within it. A higher level is the graver one."""
 
@@ -44,7 +47,7 @@ class Stage(NamedTuple):
     @property
     def place(self) -> tuple[int, int]:
         """Sorts stages gravest first."""
-        return list(Priority).index(self.priority), -self.level
+        return _PLACES[self.priority], -self.level
 
 
 @dataclass(frozen=True)
@@ -102,7 +105,7 @@ class Model(Builder):
         Where one is not 0, the plan gets the warning `code`, which names the id and puts the amount into `words`.
         An energy is written as the power that would deliver it in a whole step. Ids with higher `levels` come first.
         """
-        by_row = np.array(levels or [0] * (shape[0] if shape else len(ids)), np.intp)
+        by_row = np.array(levels, np.intp) if levels else np.zeros(shape[0] if shape else len(ids), np.intp)
         self.shortfalls.append(Shortfall(name or code, code, priority, ids, words, is_energy, urgency, by_row))
         options.setdefault("weight", 1.0 if is_energy else None)
         return self.variables(name or code, shape or len(ids), 0.0, high, **options)
