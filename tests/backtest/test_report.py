@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+from datetime import timedelta
 from html.parser import HTMLParser
 
 import plotly.graph_objects as go
@@ -13,7 +14,7 @@ from pytest import approx
 from dispatch import InputError, simulate
 from dispatch.reports.report import Report, line_chart
 from dispatch.reports.simulation import write_simulation
-from tests.backtest.sites import battery, grid, hourly, site
+from tests.backtest.sites import START, battery, grid, hourly, site
 
 MARKUP = '</script><a href="x">link</a><!--'
 
@@ -109,3 +110,5 @@ def test_a_browser_draws_every_chart_with_labels_as_text(folder, tmp_path):
     assert dom.count('class="js-plotly-plot"') == 5
     assert MARKUP in Page("".join(re.findall(r'<text class="legendtext".*?</text>', dom))).text
     assert "a" not in Page(dom).tags
+    ticks = Page("".join(re.findall(r'<g class="xtick".*?</g>', dom))).text
+    assert ticks.count(f"{START + timedelta(hours=2):%H:%M}") == 5, "each chart runs to the end of the second step"

@@ -121,6 +121,17 @@ def test_a_reactive_power_that_stays_behind_is_warned_of(capsys):
     assert "draws 20 kW by its forecast, but still all its 80 kvar" in result["warnings"][0]["message"]
 
 
+def test_loads_with_the_same_remedy_share_one_warning():
+    document = yaml.safe_load((FILES / "reactive.yaml").read_text()) | {"flow_model": "lindistflow"}
+    document["loads"] = [{"id": f"l{at}", "bus": "b", "power": 10, "reactive": 2} for at in range(10)]
+    document["loads"][9]["power"] = {"series": "l9"}
+    series = {f"l{at}": [5, 5] for at in range(10)} | {"l0": [10, 5]}
+    many, one = plan(parse_network(document), Forecast(START, HOUR, series), options=CENTRAL).warnings
+    assert (many.subject, many.time, one.subject) == ("l1", START, "l9")
+    assert many.message.endswith("the same goes for l2, l3, l4, l5, l6, l7 and 2 more")
+    assert "follow a series too" in one.message and "the same" not in one.message
+
+
 @pytest.mark.parametrize(
     ("fields", "powers", "reactive", "codes"),
     [

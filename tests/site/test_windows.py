@@ -20,6 +20,13 @@ def held(window, start, count, minutes=60):
     return Window.model_validate(window).holds(Steps(to_utc(start), minutes, count, BERLIN)).astype(int).tolist()
 
 
+@pytest.mark.parametrize("zone", [BERLIN, "Australia/Lord_Howe", "+05:45"])
+@pytest.mark.parametrize(("start", "minutes"), [("2026-03-27T05:15Z", 15), ("1969-12-20T07:00Z", 60)])
+def test_the_clock_of_many_steps_is_that_of_each(zone, start, minutes):
+    steps = Steps(to_utc(start), minutes, 1000, zone)
+    assert steps.clock.tolist() == [time.replace(tzinfo=None) for time in steps.local_times()]
+
+
 @pytest.mark.parametrize(
     ("window", "start", "expected"),
     [
