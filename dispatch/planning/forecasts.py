@@ -12,7 +12,7 @@ from dispatch.errors import PlanningError
 from dispatch.forecast import LOOKBACK, Forecast
 from dispatch.network.document import Network
 from dispatch.notes import Note, figure
-from dispatch.times import format_time, parse_zone
+from dispatch.times import format_time, local_clock
 
 MAX_AGE = timedelta(hours=6)
 """How long the last value of a power or a price stands in, where no earlier day has one."""
@@ -32,9 +32,8 @@ class Window:
 def forecast_window(forecast: Forecast | None, network: Network, start: datetime, steps: int) -> Window:
     """Return each series that the network can take, on its steps. Only those that it depends on are filled."""
     needed, step = network.needed_series(), timedelta(minutes=network.step_minutes)
-    present = {name: forecast.series[name] for name in needed if name in forecast.series} if forecast else {}
-    known = Forecast(forecast.start, forecast.step, present) if forecast else Forecast(start, step, {})
-    series = dict(known.window(start, step, steps).series)
+    known = forecast or Forecast(start, step, {})
+    series = dict(known.window(start, step, steps, needed).series)
     filler, gaps = _Filler(known, network, start, steps), {}
     for name in (name for name, required in needed.items() if required):
         if name not in series:
@@ -99,8 +98,7 @@ class _Filler:
 
     def filled(self, name: str) -> Floats:
         """Return a series over the horizon, with NaN where no rule gives a value."""
-        own = Forecast(self._forecast.start, self._forecast.step, {name: self._forecast.series[name]})
-        values = own.window(self._first, self._step, self._count).series[name]
+        values = self._forecast.window(self._first, self._step, self._count, [name]).series[name]
         filled, is_limit = values[self._past :].copy(), name in self.limits
         for earlier in () if is_limit else self._same_local_time:
             filled = np.where(np.isnan(filled), values[earlier], filled)
@@ -126,8 +124,6 @@ class _Filler:
 
         Of an hour that a clock change repeats, that is the first pass. For one that it skips, it is the step after.
         """
-        zone = parse_zone(self._network.timezone)
-        times = ((self._first + at * self._step).astimezone(zone) for at in range(self._count))
-        clock = np.array([time.replace(tzinfo=None) for time in times], "datetime64[s]")
+        clock = local_clock(self._first, self._step, self._count, self._network.timezone)
         ordered, wanted = np.maximum.accumulate(clock), clock[self._past :] - np.timedelta64(self._step / 2)
         return [np.searchsorted(ordered, wanted - np.timedelta64(days * _DAY)) for days in range(1, LOOKBACK.days + 1)]

@@ -101,8 +101,10 @@ class Problem:
         """The variables of each stage of the priorities that has any, gravest first."""
         found: dict[Stage, list[Indices]] = {}
         for own in self.shortfalls:
-            for level in set(own.levels.tolist()):
-                found.setdefault(Stage(own.priority, level), []).append(self.columns[own.block][own.levels == level])
+            block, levels = self.columns[own.block], set(own.levels.tolist())
+            for level in levels:
+                columns = block[own.levels == level] if len(levels) > 1 else block
+                found.setdefault(Stage(own.priority, level), []).append(columns)
         return {stage: np.concatenate(found[stage], axis=None) for stage in sorted(found, key=lambda own: own.place)}
 
 
@@ -139,7 +141,7 @@ def formulate(horizon: Horizon, choices: Choices) -> Problem:
     if choices.ties_surplus:  # last, so that the flows have the same columns under all choices
         tie_surplus(model, horizon, injections)
 
-    relaxed, weights = model.build()
+    relaxed, weights = model.build(topology.assembler)
     program = relaxed if choices.switches is None else model.switches.applied(relaxed, choices.switches)
     shared = "columns", "rows", "limits", "shortfalls", "energy_rows", "valued", "spills", "round_trip_losses", "urgent"
     names = {name: getattr(model, name) for name in shared}
