@@ -6,7 +6,8 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from app.runs import lifecycle, worker
+from app.runs import lifecycle
+from app.runs.planners import Planners
 from app.service import Service
 from app.store import forecasts, networks
 from app.store.change import Change
@@ -29,7 +30,7 @@ def example(name: str = NAME) -> Network:
 
 def seed(service: Service, steps: int, on_plan: Callable[[], None] = lambda: None, name: str = NAME) -> None:
     """Store an example, and plan the last `steps` steps and the present one, each with the clock set back to it."""
-    network = example(name)
+    network, planners = example(name), Planners()
     step = timedelta(minutes=network.step_minutes)
     start = step_start(service.clock(), network.step_minutes) - steps * step
     with _at(service, start).change_or_create(network) as change:
@@ -42,7 +43,7 @@ def seed(service: Service, steps: int, on_plan: Callable[[], None] = lambda: Non
             run = lifecycle.enqueue(change, "schedule", start)
             lifecycle.claim(change, run, step)
             job = lifecycle.prepare(change, service.settings, run)
-        outcome = worker.solve(job.inputs)
+        outcome = planners.solve(job)
         with then.change(name) as change:
             lifecycle.finish(change, service.settings, change.session.merge(run), outcome)
         on_plan()

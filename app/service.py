@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
-from sqlalchemy import select
-from sqlalchemy.orm import Session
+from sqlalchemy import bindparam, select
+from sqlalchemy.orm import Session, undefer
 
 from app.clock import Clock, system_clock
 from app.errors import UnavailableError
@@ -14,8 +14,13 @@ from app.store import keys, networks
 from app.store.change import Change
 from app.store.database import Database
 from app.store.migrate import migrate
+from app.store.statement import Statement
 from app.store.tables import NetworkRow
 from dispatch import Network
+
+_BY_ID = select(NetworkRow).filter_by(id=bindparam("network"))
+_LOCK = Statement(_BY_ID.options(undefer("*")).with_for_update())
+_LOCK_IF_FREE = Statement(_BY_ID.with_for_update(skip_locked=True))
 
 
 @dataclass(frozen=True)
@@ -38,9 +43,12 @@ class Service:
 
     @contextmanager
     def change_by_id(self, network_id: int, *, wait: bool = True) -> Iterator[Change | None]:
-        """Open the service's own transaction. It gives None if the network is gone, or is locked and `wait` is off."""
+        """Open the service's own transaction. It gives None if the network is gone, or is locked and `wait` is off.
+
+        One that waits is a run's, and gets the row's bulky columns at once.
+        """
         with self.database.write() as session:
-            row = session.scalar(select(NetworkRow).filter_by(id=network_id).with_for_update(skip_locked=not wait))
+            row = (_LOCK if wait else _LOCK_IF_FREE)(session, network=network_id).scalar()
             yield Change(session, row, self.clock()) if row else None
 
     @contextmanager

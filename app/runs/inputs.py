@@ -21,7 +21,6 @@ from dispatch.assets.base.asset import POWER
 from dispatch.assets.base.feedback import Feedback
 from dispatch.control.running import without_output_if_off
 from dispatch.control.state import by_asset
-from dispatch.engines.engine import Engine
 from dispatch.fields import Part
 
 
@@ -70,6 +69,40 @@ class Circumstances(Part):
         base64.b64decode(text or "", validate=True)
         return text
 
+    @classmethod
+    def from_json(cls, text: bytes) -> Self:
+        """Read stored inputs. Raises `InputError` with every fault."""
+        try:
+            return cls.model_validate_json(text)
+        except ValidationError as error:
+            raise _input_error("the run's inputs are not valid", error) from None
+
+    def local_options(self, overrides: Mapping[str, Any] | None = None) -> Options:
+        """Return the options with `overrides` in place. The inputs never choose where a plan is made."""
+        try:
+            return Options.model_validate(
+                self.options.model_dump(exclude={"engine", "cluster"}) | dict(overrides or {})
+            )
+        except ValidationError as error:
+            raise _input_error("the options are not valid", error) from None
+
+    def warm_bytes(self) -> bytes | None:
+        """Return the warm start as a planner takes it."""
+        return base64.b64decode(self.warm_start) if self.warm_start else None
+
+    def plan_with(self, planner: Planner) -> Plan:
+        forecast, start = self.forecast.forecast() if self.forecast else None, self.begins or self.start
+        rest = self.begins is not None
+        return planner.plan(
+            forecast, start, self.state, self.holds, sessions=self.sessions, rest_of_step=rest, feedback=self.feedback
+        )
+
+    def ramping(self, network: Network) -> dict[str, float | None]:
+        """Return the output before the plan of each asset with a ramp, where that is known."""
+        states = by_asset(network, self.state)
+        ramped = (asset for _, asset in network.assets() if asset.ramp_rate() is not None)
+        return {own.id: without_output_if_off(own, states.get(own.id, {})).get(POWER.name) for own in ramped}
+
 
 class RunInputs(Circumstances):
     """A run's exact inputs. `tieline solve FILE` replays them."""
@@ -88,29 +121,9 @@ class RunInputs(Circumstances):
         except ValidationError as error:
             raise _input_error("the run's inputs are not valid", error) from None
 
-    def planner(self, overrides: Mapping[str, Any] | None = None, engine: Engine | None = None) -> Planner:
-        """A planner for these inputs. `overrides` are fields of `Options`. The inputs never choose where it runs."""
-        try:
-            options = Options.model_validate(
-                self.options.model_dump(exclude={"engine", "cluster"}) | dict(overrides or {})
-            )
-        except ValidationError as error:
-            raise _input_error("the options are not valid", error) from None
-        warm_start = base64.b64decode(self.warm_start) if self.warm_start else None
-        return Planner(self.network, options, warm_start, engine=engine)
-
-    def plan_with(self, planner: Planner) -> Plan:
-        forecast, start = self.forecast.forecast() if self.forecast else None, self.begins or self.start
-        rest = self.begins is not None
-        return planner.plan(
-            forecast, start, self.state, self.holds, sessions=self.sessions, rest_of_step=rest, feedback=self.feedback
-        )
-
-    def ramping(self) -> dict[str, float | None]:
-        """Return the output before the plan of each asset with a ramp, where that is known."""
-        states = by_asset(self.network, self.state)
-        ramped = (asset for _, asset in self.network.assets() if asset.ramp_rate() is not None)
-        return {own.id: without_output_if_off(own, states.get(own.id, {})).get(POWER.name) for own in ramped}
+    def planner(self, overrides: Mapping[str, Any] | None = None) -> Planner:
+        """Return a planner for these inputs. `overrides` are fields of `Options`."""
+        return Planner(self.network, self.local_options(overrides), self.warm_bytes())
 
     def solve(self, overrides: Mapping[str, Any] | None = None) -> Plan:
         """Return the plan that these inputs give."""

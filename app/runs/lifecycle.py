@@ -1,7 +1,6 @@
 """A run's life: queued, claimed, given its inputs, finished. Each function is part of one transaction."""
 
 import base64
-from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Literal
 
@@ -11,10 +10,11 @@ from app.errors import BusyError
 from app.runs.expectations import expectations
 from app.runs.inputs import Circumstances, ForecastData
 from app.runs.outcome import Failure, PackedRun
+from app.runs.planners import Job
 from app.settings import Settings
 from app.store import codec, holds, networks, retention, runs, sessions, set_points, state, watch
 from app.store.change import Change
-from app.store.tables import NetworkRow, RunPartRow, RunRow
+from app.store.tables import NetworkRow, RunRow
 from dispatch import Network, Options, Plan
 from dispatch.planning.plan import PlanWarning
 from dispatch.times import step_start, to_utc
@@ -25,14 +25,6 @@ MAX_ATTEMPTS = 5
 """A run whose holder died this often may be what kills it."""
 MAX_FAILURES = 3
 """Of one step on the same inputs, after which a passing trouble earns no further try."""
-
-
-@dataclass(frozen=True)
-class Job:
-    """What a solver gets."""
-
-    inputs: bytes
-    timeout: float
 
 
 def enqueue(change: Change, trigger: Trigger, start: datetime, method: str | None = None, apply: bool = True) -> RunRow:
@@ -110,8 +102,10 @@ def prepare(change: Change, settings: Settings, run: RunRow) -> Job:
         forecast=ForecastData.of(forecast),
         warm_start=base64.b64encode(network.warm_start).decode() if network.warm_start else None,
     )
-    session.merge(RunPartRow(run_id=run.id, part="inputs", data=codec.pack_text(circumstances.model_dump_json())))
-    return Job(runs.inputs(session, network, run), settings.solve_timeout_seconds or _timeout(document))
+    text = circumstances.model_dump_json()
+    runs.store_parts(session, run, {"inputs": codec.pack_text(text)})
+    timeout = settings.solve_timeout_seconds or _timeout(document)
+    return Job(text.encode(), networks.packed_document(session, network), timeout)
 
 
 def finish(change: Change, settings: Settings, run: RunRow, result: PackedRun | Failure) -> None:
@@ -122,7 +116,7 @@ def finish(change: Change, settings: Settings, run: RunRow, result: PackedRun | 
     network.failed_runs += outcome.status == "failed"
     run.status, run.summary, run.solve_seconds = outcome.status, outcome.summary, outcome.seconds
     run.finished_at, run.lease_until, run.sequence = change.now, None, network.finished_runs
-    change.session.add_all(RunPartRow(run_id=run.id, part=name, data=data) for name, data in outcome.parts.items())
+    runs.store_parts(change.session, run, outcome.parts)
     if run.apply and outcome.steps:
         run.applied = set_points.put_in_force(change, run, outcome.steps)
     if run.applied:

@@ -7,12 +7,14 @@ import itertools
 import logging
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from typing import NamedTuple, TypeVar
 
-from sqlalchemy import select, update
+from sqlalchemy import or_, select, update
 
 from app.clock import REPLICA_SKEW
 from app.errors import UnavailableError
@@ -22,6 +24,7 @@ from app.runs.solvers import Solvers
 from app.service import Service
 from app.store import runs
 from app.store.change import Change
+from app.store.statement import Statement
 from app.store.tables import RunRow
 from dispatch import TielineError
 from dispatch.times import format_time
@@ -46,6 +49,29 @@ class Claim:
     thread: threading.Thread = field(compare=False)
 
 
+class _Pending(NamedTuple):
+    """The columns of a run's row that decide its turn."""
+
+    id: int
+    network_id: int
+    trigger: str
+    status: str
+    apply: bool
+    start: datetime
+    step_minutes: int
+    created_at: datetime
+    started_at: datetime | None
+    lease_until: datetime | None
+
+
+_Run = TypeVar("_Run", RunRow, _Pending)
+_QUEUE = Statement(
+    select(*(getattr(RunRow, name) for name in _Pending._fields)).where(
+        or_(*(RunRow.status == status for status in runs.PENDING))
+    )
+)
+
+
 class _LostError(Exception):
     """The run was taken over, or deleted with its network."""
 
@@ -56,6 +82,8 @@ class Runner:
         self._lease = timedelta(seconds=service.settings.lease_seconds)
         self._lock = threading.Lock()
         self._claims: dict[int, Claim] = {}
+        self._waiting = deque[list[_Pending]]()
+        """By network, the runs for which there was no room when the queue was last read, most urgent first."""
         self._stopping = threading.Event()
         self.solvers = Solvers(service.settings.solvers, service.settings)
 
@@ -67,19 +95,8 @@ class Runner:
     def take_work(self) -> None:
         """Requeue the runs whose holder is gone, and start those whose turn it is."""
         with self._lock:
-            if self._stopping.is_set():
-                return
-            with self._service.database.read() as session:
-                pending = list(session.scalars(select(RunRow).where(RunRow.status.in_(runs.PENDING))))
-            now = self._service.clock()
-            by_network: dict[int, list[RunRow]] = {}
-            for run in sorted(pending, key=_urgency):
-                by_network.setdefault(run.network_id, []).append(run)
-            for network_id, own in by_network.items():
-                if self._stopping.is_set():
-                    return
-                if any(self._abandoned(run, now) for run in own) or self._next(own, now):
-                    self._advance(network_id)
+            self._read_queue()
+            self._start_waiting()
 
     def wake(self) -> None:
         """Take work, and ignore a database that is away: the scheduler will try again."""
@@ -101,13 +118,33 @@ class Runner:
         for claim in claims:
             claim.thread.join()
 
-    def _abandoned(self, run: RunRow, now: datetime) -> bool:
+    def _read_queue(self) -> None:
+        """Line up the networks that have runs, and requeue the runs whose holder is gone."""
+        if self._stopping.is_set():
+            return
+        with self._service.database.read() as session:
+            pending = [_Pending(*row) for row in _QUEUE(session).all()]
+        now, by_network = self._service.clock(), dict[int, list[_Pending]]()
+        for run in sorted(pending, key=_urgency):
+            by_network.setdefault(run.network_id, []).append(run)
+        self._waiting = deque(by_network.values())
+        for network_id in dict.fromkeys(run.network_id for run in pending if self._abandoned(run, now)):
+            if not self._stopping.is_set():
+                self._advance(network_id)
+
+    def _start_waiting(self) -> None:
+        """Start runs while there is room. The line is only a guide: each choice is made under its network's lock."""
+        while self._waiting and not self._stopping.is_set() and self._has_room(True, now := self._service.clock()):
+            if self._next(own := self._waiting.popleft(), now):
+                self._advance(own[0].network_id)
+
+    def _abandoned(self, run: RunRow | _Pending, now: datetime) -> bool:
         """Return whether a run's lease has run out, or ends so far ahead that the clock has since been set back."""
         if run.lease_until is None or run.id in self._claims:
             return False
         return not now <= run.lease_until <= now + self._lease + REPLICA_SKEW
 
-    def _next(self, own: Sequence[RunRow], now: datetime) -> RunRow | None:
+    def _next(self, own: Sequence[_Run], now: datetime) -> _Run | None:
         """Choose a network's next run. Those that apply go one at a time, so each starts from what the last left."""
         running = [run for run in own if run.status == "running"]
         for run in sorted((run for run in own if run.status == "queued"), key=_urgency):
@@ -116,13 +153,13 @@ class Runner:
             ahead = [other for other in running if other.apply == run.apply]
             if run.trigger == "schedule":
                 ahead = [other for other in ahead if abs(now - (other.started_at or now)) < PATIENCE]
-            if not ahead and self._has_room(run, now):
+            if not ahead and self._has_room(run.apply, now):
                 return run
         return None
 
-    def _has_room(self, run: RunRow, now: datetime) -> bool:
+    def _has_room(self, apply: bool, now: datetime) -> bool:
         claims, limit = list(self._claims.values()), self._settings.solvers
-        if not run.apply:
+        if not apply:
             return len(claims) < limit
         fresh = sum(claim.apply and abs(now - claim.since) < PATIENCE for claim in claims)
         return fresh < limit and len(claims) < OVERFLOW * limit
@@ -131,13 +168,16 @@ class Runner:
         with self._service.change_by_id(network_id, wait=False) as change:
             if change is None:
                 return
-            for run in runs.pending(change.session, change.network):
+            pending, before = runs.pending(change.session, change.network), change.network.finished_runs
+            for run in pending:
                 if self._abandoned(run, change.now):
                     log.warning("taking over a run", extra={"network": change.network.name, "run": run.id})
                     lifecycle.give_back(change, self._settings, run)
                 if run.status == "queued" and run.trigger == "schedule" and run.step_end <= change.now:
                     schedule.record_missed(change, self._settings, run)
-            chosen = self._next(runs.pending(change.session, change.network), change.now)
+            if change.network.finished_runs > before:  # which may have queued others
+                pending = runs.pending(change.session, change.network)
+            chosen = self._next(pending, change.now)
             if chosen is None:
                 return
             lifecycle.claim(change, chosen, self._lease)
@@ -160,12 +200,16 @@ class Runner:
         finally:
             with self._lock:
                 del self._claims[run_id]
-        self.wake()
+        with suppress(UnavailableError), self._lock:
+            self._start_waiting()
+            if not self._waiting:  # a long queue is read once a tick, and not once for each of its runs
+                self._read_queue()
+                self._start_waiting()
 
     @contextmanager
     def _holding(self, claim: Claim) -> Iterator[tuple[Change, RunRow]]:
         with self._service.change_by_id(claim.network_id) as change:
-            run = change.session.get(RunRow, claim.run_id) if change else None
+            run = runs.get(change.session, claim.run_id) if change else None
             if change is None or run is None or run.status != "running" or run.attempts != claim.attempt:
                 raise _LostError
             yield change, run
@@ -178,7 +222,7 @@ class Runner:
             raise
         except Exception as error:
             return _failure(error, "its inputs could not be gathered")
-        return self.solvers.solve(job.inputs, job.timeout)
+        return self.solvers.solve(job)
 
     def _store(self, claim: Claim, result: PackedRun | Failure) -> None:
         """Store a result, waiting for a database that is away. If it stays away, the run is stored as failed."""
@@ -207,9 +251,9 @@ class Runner:
                 result = _failure(error, "its plan could not be stored")
 
 
-def _urgency(run: RunRow) -> tuple[bool, bool, bool, int]:
+def _urgency(run: RunRow | _Pending) -> tuple[bool, bool, bool, int]:
     """Rank a run: the schedule and its replans, then manual runs, then replans beyond the next step, then what-ifs."""
-    can_wait = run.trigger == "update" and run.start - run.created_at > run.step_end - run.start
+    can_wait = run.trigger == "update" and run.start - run.created_at > timedelta(minutes=run.step_minutes)
     return not run.apply, can_wait, run.trigger == "manual", run.id
 
 

@@ -5,8 +5,10 @@ and a clock change means nothing.
 """
 
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
-from sqlalchemy import exists, select
+from sqlalchemy import bindparam, func, select
+from sqlalchemy.orm import Session
 
 from app.clock import REPLICA_SKEW
 from app.runs import lifecycle
@@ -14,6 +16,7 @@ from app.runs.outcome import Failure
 from app.settings import Settings
 from app.store import runs, set_points, watch
 from app.store.change import Change
+from app.store.statement import Statement
 from app.store.tables import NetworkRow, RunRow
 from dispatch.times import format_time, step_start
 
@@ -21,17 +24,45 @@ LONGEST_BURST = 10
 """In debounce times. Changes that never pause still get their run."""
 
 
-def next_run(network: NetworkRow, settings: Settings) -> datetime:
+class Timing(NamedTuple):
+    """The columns of a network's row that tell when it is due."""
+
+    step_minutes: int
+    scheduled_through: datetime
+    first_change: datetime | None
+    last_change: datetime | None
+    replan_at: datetime | None
+    latency_seconds: float
+
+    @property
+    def step(self) -> timedelta:
+        return timedelta(minutes=self.step_minutes)
+
+
+*_ALIKE, _LATENCY = (getattr(NetworkRow, name) for name in Timing._fields)
+_SLOWEST = Statement(select(*_ALIKE, func.max(_LATENCY)).where(~NetworkRow.paused).group_by(*_ALIKE))
+_TIMINGS = Statement(select(NetworkRow.id, NetworkRow.name, *_ALIKE, _LATENCY).where(~NetworkRow.paused))
+_SCHEDULED = Statement(select(RunRow.id).filter_by(network_id=bindparam("network"), scheduled_step=bindparam("start")))
+
+
+def next_run(network: NetworkRow | Timing, settings: Settings) -> datetime:
     """Return when the next scheduled run is due: early enough to be ready, going by the last one."""
     usual = min(timedelta(seconds=settings.lead_seconds), network.step / 2)
     needed = min(timedelta(seconds=1.5 * network.latency_seconds), 0.9 * network.step)
     return network.scheduled_through + network.step - max(usual, needed)
 
 
-def is_due(network: NetworkRow, settings: Settings, now: datetime) -> bool:
-    """Return whether `catch_up` has anything to do. It needs no lock."""
-    if network.paused:
-        return False
+def due(session: Session, settings: Settings, now: datetime) -> dict[int, str]:
+    """Return the name of each network for which `catch_up` has anything to do, by its id. It needs no lock.
+
+    Of networks that differ only in latency, the slowest is due first. So most ticks read one row for each step length.
+    """
+    if not any(_is_due(Timing(*row), settings, now) for row in _SLOWEST(session).all()):
+        return {}
+    return {own: name for own, name, *row in _TIMINGS(session).all() if _is_due(Timing(*row), settings, now)}
+
+
+def _is_due(network: Timing, settings: Settings, now: datetime) -> bool:
     changed = _burst_over(network, settings, now) or _readings_due(network, now)
     return changed or now >= next_run(network, settings) or _clock_went_back(network, now)
 
@@ -82,19 +113,19 @@ def set_paused(change: Change, paused: bool) -> None:
     change.record("pause" if paused else "resume")
 
 
-def _clock_went_back(network: NetworkRow, now: datetime) -> bool:
+def _clock_went_back(network: NetworkRow | Timing, now: datetime) -> bool:
     """Return whether the clock was once far ahead, which must not silence the schedule until that time."""
     return network.scheduled_through > now + network.step + REPLICA_SKEW
 
 
-def _burst_over(network: NetworkRow, settings: Settings, now: datetime) -> bool:
+def _burst_over(network: NetworkRow | Timing, settings: Settings, now: datetime) -> bool:
     if network.first_change is None or network.last_change is None:
         return False
     quiet = timedelta(seconds=settings.debounce_seconds)
     return abs(now - network.last_change) >= quiet or now - network.first_change >= LONGEST_BURST * quiet
 
 
-def _readings_due(network: NetworkRow, now: datetime) -> bool:
+def _readings_due(network: NetworkRow | Timing, now: datetime) -> bool:
     return network.replan_at is not None and network.replan_at <= now
 
 
@@ -125,8 +156,7 @@ def _schedule(change: Change, start: datetime) -> None:
 
 
 def _was_scheduled(change: Change, start: datetime) -> bool:
-    own = exists().where(RunRow.network_id == change.network.id, RunRow.scheduled_step == start)
-    return bool(change.session.scalar(select(own)))
+    return _SCHEDULED(change.session, network=change.network.id, start=start).first() is not None
 
 
 def _record_missed(change: Change, settings: Settings, first: datetime, count: int) -> None:

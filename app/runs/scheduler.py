@@ -1,31 +1,36 @@
 """The service's background work. Its jobs only look at the database, so none is lost by being late."""
 
 import logging
+import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 
-from sqlalchemy import false, update
+from sqlalchemy import ColumnElement, false, select, update
 
 from app.errors import UnavailableError
 from app.runs import schedule
 from app.runs.jobs import Jobs
 from app.runs.runner import Runner
 from app.service import Service
-from app.store import networks, retention
+from app.store import retention
 from app.store.change import Change
+from app.store.statement import Statement
 from app.store.tables import NetworkRow
 
 log = logging.getLogger(__name__)
 
 TICK_SECONDS = 0.25
 RETENTION_SECONDS = 60
+RETENTION_NETWORKS, RETENTION_TURNS = 20, 10
+"""A turn of retention takes this many networks, or as many more as it needs to get round in this many turns."""
 STALLED_SECONDS = 15
 UNWRITABLE_SECONDS = 5
 DOUBT_SECONDS = 3_600
 """After the clock has jumped ahead, nothing is deleted for this long: the new time may be wrong, and be put right."""
 _PROBE_SECONDS = 1
 _REPEAT_SECONDS = 30  # between two log lines on the same trouble
+_EMPTY_WRITE = Statement(update(NetworkRow).where(false()).values(paused=NetworkRow.paused))
 
 
 class Scheduler:
@@ -38,6 +43,7 @@ class Scheduler:
         self._starting = True
         self._clock_steps = self._steps_answered = 0
         self._doubt_until = float("-inf")
+        self._last_pruned = 0
         self.runner = Runner(service)
 
     def start(self) -> None:
@@ -72,25 +78,28 @@ class Scheduler:
         """Queue what is due, and start what is queued."""
         settings = self._service.settings
         if self._starting:
-            self._for_each(lambda _: True, schedule.plan_if_unplanned)
+            self._for_each(self._names(), schedule.plan_if_unplanned)
             self._starting = False
         if self._steps_answered < (steps := self._clock_steps):  # the present may now have an old plan, or none
-            self._for_each(lambda row: not row.paused, Change.ask_for_replan)
+            self._for_each(self._names(~NetworkRow.paused), Change.ask_for_replan)
             self._steps_answered = steps
-        self._for_each(
-            lambda row: schedule.is_due(row, settings, self._service.clock()),
-            lambda change: schedule.catch_up(change, settings),
-        )
+        with self._service.database.read() as session:
+            due = schedule.due(session, settings, self._service.clock())
+        self._for_each(due, lambda change: schedule.catch_up(change, settings))
         self.runner.take_work()
         self._last_tick = time.monotonic()
 
     def prune(self) -> None:
-        """Delete what is past its retention."""
+        """Delete what is past its retention, of the networks whose turn it is."""
         settings = self._service.settings
         self._jobs.check_clock()
         if time.monotonic() < self._doubt_until:
             return
-        self._for_each(lambda _: True, lambda change: retention.prune(change, settings))
+        names = self._names()
+        waiting = sorted(names, key=lambda own: (own <= self._last_pruned, own))
+        turn = waiting[: max(RETENTION_NETWORKS, math.ceil(len(names) / RETENTION_TURNS))]
+        self._for_each({own: names[own] for own in turn}, lambda change: retention.prune(change, settings))
+        self._last_pruned = turn[-1] if turn else 0
         with self._service.database.write() as session:
             retention.prune_journal(session, settings, self._service.clock())
 
@@ -103,22 +112,25 @@ class Scheduler:
     def _try_writing(self) -> None:
         """Make a write that changes nothing, but needs the lock and the right that any other does."""
         with self._service.database.write() as session:
-            session.execute(update(NetworkRow).where(false()).values(paused=NetworkRow.paused))
+            _EMPTY_WRITE(session)
         self._last_write = time.monotonic()
 
-    def _for_each(self, wanted: Callable[[NetworkRow], bool], work: Callable[[Change], None]) -> None:
-        """Do `work` on each wanted network in its own transaction, so that one in trouble holds up no other."""
+    def _names(self, *which: ColumnElement[bool]) -> dict[int, str]:
+        """Return the name of each such network, by its id."""
         with self._service.database.read() as session:
-            rows = networks.every(session)
-        for row in filter(wanted, rows):
+            return {row.id: row.name for row in session.execute(select(NetworkRow.id, NetworkRow.name).where(*which))}
+
+    def _for_each(self, names: Mapping[int, str], work: Callable[[Change], None]) -> None:
+        """Do `work` on each network in its own transaction, so that one in trouble holds up no other."""
+        for network_id, name in names.items():
             try:
-                with self._service.change_by_id(row.id, wait=False) as change:
+                with self._service.change_by_id(network_id, wait=False) as change:
                     if change:
                         work(change)
             except UnavailableError:
                 raise
             except Exception as error:
-                self._report(error, network=row.name)
+                self._report(error, network=name)
 
     def _guarded(self, job: Callable[[], None]) -> None:
         try:

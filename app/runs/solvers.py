@@ -9,7 +9,9 @@ import threading
 import time
 from contextlib import suppress
 
+from app.cache import Cache
 from app.runs.outcome import Failure, PackedRun
+from app.runs.planners import MAX_PLANNERS, Job
 from app.settings import Settings
 from dispatch.engines.cluster.settings import ONE_THREAD
 
@@ -40,14 +42,17 @@ class Solver:
             env=environment,
             start_new_session=True,  # so Ctrl-C reaches the service alone, and `kill` reaches this one's children
         )
+        self.planned = Cache[None](MAX_PLANNERS)
+        """The hashes of the documents that it has planned lately, and so is likely to have a planner for."""
 
-    def solve(self, inputs: bytes, timeout: float) -> PackedRun | Failure:
+    def solve(self, job: Job) -> PackedRun | Failure:
         assert self.process.stdin and self.process.stdout
-        began = time.monotonic()
+        self.planned.put(hash(job.document), None)
+        began, timeout = time.monotonic(), job.timeout
         alarm = threading.Timer(timeout, self.kill)
         alarm.start()
         try:
-            pickle.dump(inputs, self.process.stdin)
+            pickle.dump(job, self.process.stdin)
             self.process.stdin.flush()
             result: PackedRun | Failure = pickle.load(self.process.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
@@ -94,13 +99,13 @@ class Solvers:
         with self._lock:
             self.idle.append(Solver(self._settings))
 
-    def solve(self, inputs: bytes, timeout: float) -> PackedRun | Failure:
+    def solve(self, job: Job) -> PackedRun | Failure:
         try:
-            solver = self._take()
+            solver = self._take(hash(job.document))
         except OSError as error:
             return Failure("solver_crashed", f"the solver's process could not start: {error}", transient=True)
         try:
-            return solver.solve(inputs, timeout)
+            return solver.solve(job)
         finally:
             with self._lock:
                 self.busy.discard(solver)
@@ -118,10 +123,12 @@ class Solvers:
             while self.idle:
                 self.idle.pop().close()
 
-    def _take(self) -> Solver:
+    def _take(self, document: int) -> Solver:
+        """Take an idle process that has planned this document, or else the last to be used. No run waits for one."""
         with self._lock:
             if self._closed:
                 raise OSError("the service is stopping")
+            self.idle.sort(key=lambda solver: document in solver.planned)
             while self.idle and not self.idle[-1].alive:
                 self.idle.pop().close()
             solver = self.idle.pop() if self.idle else Solver(self._settings)

@@ -12,13 +12,14 @@ from datetime import datetime, timedelta
 from itertools import groupby
 
 import numpy as np
-from sqlalchemy import ColumnElement, delete, func, select
+from sqlalchemy import bindparam, delete, func, select
 from sqlalchemy.orm import Session
 
 from app.errors import NotFoundError
 from app.store import codec
 from app.store.change import Change
 from app.store.database import upsert
+from app.store.statement import Statement
 from app.store.tables import ForecastRow, NetworkRow
 from dispatch import Forecast, LimitError
 from dispatch.arrays import Floats
@@ -31,6 +32,15 @@ _MINUTE = timedelta(minutes=1) // MICROSECOND
 MAX_UPLOAD_DAYS = 500_000
 """Series times days in one upload."""
 MAX_READ_VALUES = 20_000_000
+
+_VISIBLE = ForecastRow.network_id == bindparam("network"), ForecastRow.unit == bindparam("unit")
+_NAMES = Statement(select(ForecastRow.series).where(*_VISIBLE).distinct())
+_SPAN = Statement(select(func.min(ForecastRow.day), func.max(ForecastRow.day)).where(*_VISIBLE))
+_DAYS = Statement(
+    select(ForecastRow.day, ForecastRow.series, ForecastRow.data).where(
+        *_VISIBLE, ForecastRow.day >= bindparam("start"), ForecastRow.day < bindparam("end")
+    )
+)
 
 
 @dataclass(frozen=True)
@@ -105,7 +115,7 @@ def load(
         window = own.window(start + first * network.step, network.step, max(0, last - first))
         merged[name][first:last] = window.series[name]
     if absent := set(series or ()) - merged.keys():
-        stored = session.scalars(select(ForecastRow.series).where(*_visible(network)).distinct())
+        stored = _NAMES(session, network=network.id, unit=network.unit).scalars()
         for name in absent.intersection(stored):
             add(name)
     return Forecast(start, network.step, dict(sorted(merged.items())))
@@ -113,9 +123,7 @@ def load(
 
 def stored_days(session: Session, network: NetworkRow) -> tuple[datetime, datetime] | None:
     """Return the span from the start of the first day that has a value to the end of the last."""
-    first, last = session.execute(
-        select(func.min(ForecastRow.day), func.max(ForecastRow.day)).where(*_visible(network))
-    ).one()
+    first, last = _SPAN(session, network=network.id, unit=network.unit).one()
     return None if first is None else (first, last + DAY)
 
 
@@ -139,15 +147,10 @@ def remove(change: Change, series: Sequence[str]) -> None:
     change.record("delete_forecast", series=list(series))
 
 
-def _visible(network: NetworkRow) -> tuple[ColumnElement[bool], ...]:
-    return ForecastRow.network_id == network.id, ForecastRow.unit == network.unit
-
-
 def _days(
     session: Session, network: NetworkRow, start: datetime, end: datetime
 ) -> Iterator[tuple[datetime, str, Floats]]:
-    query = select(ForecastRow.day, ForecastRow.series, ForecastRow.data)
-    rows = session.execute(query.where(*_visible(network), ForecastRow.day >= start, ForecastRow.day < end)).all()
+    rows = _DAYS(session, network=network.id, unit=network.unit, start=start, end=end).all()
     return ((day, name, codec.unpack_floats(data)) for day, name, data in rows)
 
 

@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Mapping
 from datetime import datetime
 
-from sqlalchemy import func, or_, select
+from sqlalchemy import bindparam, func, or_, select
 from sqlalchemy.orm import Session
 
 from app.errors import NotFoundError
 from app.store import networks
 from app.store.change import Change
 from app.store.ids import unknown_ids
+from app.store.statement import Statement
 from app.store.tables import HoldRow, NetworkRow
 from dispatch import Fault, Hold, InputError, LimitError, Network
 from dispatch.assets import KINDS
@@ -19,6 +20,11 @@ from dispatch.times import format_time, to_utc
 
 MAX_HOLDS = 10_000
 _POWERS = ("power", "min", "max")
+_LASTING = Statement(
+    select(HoldRow)
+    .where(HoldRow.network_id == bindparam("network"), or_(HoldRow.end.is_(None), HoldRow.end > bindparam("time")))
+    .order_by(HoldRow.id)
+)
 
 
 def place(
@@ -80,8 +86,7 @@ def release(change: Change, hold_id: int) -> None:
 
 def lasting_past(session: Session, network: NetworkRow, time: datetime) -> list[HoldRow]:
     """Return the holds that have not ended by `time`, oldest first: of several for one step, the last wins."""
-    query = select(HoldRow).where(HoldRow.network_id == network.id, or_(HoldRow.end.is_(None), HoldRow.end > time))
-    return list(session.scalars(query.order_by(HoldRow.id)))
+    return list(_LASTING(session, network=network.id, time=time).scalars())
 
 
 def order(row: HoldRow, unit: str) -> Hold:

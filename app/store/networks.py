@@ -1,16 +1,18 @@
 """Networks and their versions."""
 
-from functools import lru_cache
-from typing import Any
+from datetime import datetime
+from typing import Any, NamedTuple
 
-from sqlalchemy import delete, exists, select
+from sqlalchemy import bindparam, delete, exists, select
 from sqlalchemy.orm import Session
 
+from app.cache import Cache
 from app.clock import Clock
 from app.errors import NotFoundError
 from app.store import codec
 from app.store.change import Change
 from app.store.database import upsert
+from app.store.statement import Statement
 from app.store.tables import ForecastRow, HoldRow, NetworkRow, SessionRow, VersionRow
 from dispatch import Fault, InputError, Network, parse_network
 from dispatch.assets import STATE_TABLES
@@ -21,6 +23,20 @@ from dispatch.control.track import departed
 from dispatch.times import step_start
 
 _LARGE_BYTES = 2**15
+_SMALL, _LARGE = Cache[Network](2_000, 64 * _LARGE_BYTES), Cache[Network](3)
+"""Parsed documents, by their packed content. Each takes about 100 times its packed size."""
+_VERSION = Statement(
+    select(VersionRow.created_at, VersionRow.document).filter_by(
+        network_id=bindparam("network"), version=bindparam("version")
+    )
+)
+
+
+class Version(NamedTuple):
+    """A stored version of a network."""
+
+    created_at: datetime
+    document: bytes
 
 
 def find(session: Session, name: str, *, lock: bool = False) -> NetworkRow:
@@ -37,11 +53,20 @@ def every(session: Session, only: str | None = None) -> list[NetworkRow]:
     return sorted(session.scalars(query), key=lambda row: row.name)
 
 
+def stored_version(session: Session, network: NetworkRow, version: int | None = None) -> Version:
+    """Return a version; by default the current one. None ever changes, so a transaction reads each only once."""
+    number = version or network.version
+    read: dict[tuple[int, int], Version] = session.info.setdefault("versions", {})
+    if (network.id, number) not in read:
+        row = _VERSION(session, network=network.id, version=number).first()
+        if row is None:
+            raise NotFoundError(f"network {network.name!r} has no version {version}, or no longer keeps it")
+        read[network.id, number] = Version(*row)
+    return read[network.id, number]
+
+
 def packed_document(session: Session, network: NetworkRow, version: int | None = None) -> bytes:
-    row = session.get(VersionRow, (network.id, version or network.version))
-    if row is None:
-        raise NotFoundError(f"network {network.name!r} has no version {version}, or no longer keeps it")
-    return row.document
+    return stored_version(session, network, version).document
 
 
 def document(session: Session, network: NetworkRow, version: int | None = None) -> Network:
@@ -49,16 +74,13 @@ def document(session: Session, network: NetworkRow, version: int | None = None) 
     return parsed(packed_document(session, network, version))
 
 
-def _parse(packed: bytes) -> Network:
-    return parse_network(codec.unpack(packed))
-
-
-_parse_small, _parse_large = lru_cache(maxsize=64)(_parse), lru_cache(maxsize=3)(_parse)
-
-
 def parsed(packed: bytes) -> Network:
-    """Parse a stored document, cached by content. Few large ones are kept: each takes 100 times its packed size."""
-    return (_parse_small if len(packed) < _LARGE_BYTES else _parse_large)(packed)
+    """Parse a stored document, or find it parsed."""
+    cache = _SMALL if len(packed) < _LARGE_BYTES else _LARGE
+    if (network := cache.get(packed)) is None:
+        network = parse_network(codec.unpack(packed))
+        cache.put(packed, network, len(packed))
+    return network
 
 
 def pack(network: Network) -> bytes:

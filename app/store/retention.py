@@ -2,13 +2,14 @@
 
 from datetime import datetime, timedelta
 
-from sqlalchemy import ColumnElement, delete, func, select
+from sqlalchemy import ColumnElement, bindparam, delete, func, select
 from sqlalchemy.orm import Session
 
 from app.settings import Settings
 from app.store import sessions, set_points, state, thinning
 from app.store.change import Change
 from app.store.forecasts import DAY
+from app.store.statement import Statement
 from app.store.tables import (
     CheckpointRow,
     ForecastRow,
@@ -28,10 +29,22 @@ BATCH = 200
 """Runs deleted in one transaction, which keeps it short after a setting is lowered."""
 
 
+def _deleting_runs(*which: ColumnElement[bool]) -> Statement[()]:
+    """Return the statement that deletes a batch of such runs, but none whose set points are in force."""
+    network = bindparam("network")
+    in_force = select(SetPointsRow.run_id).filter_by(network_id=network).where(SetPointsRow.until > bindparam("now"))
+    old = select(RunRow.id).filter_by(network_id=network).where(*which, RunRow.id.not_in(in_force)).limit(BATCH)
+    return Statement(delete(RunRow).where(RunRow.id.in_(old.correlate(None))))
+
+
+_DROP_SURPLUS = _deleting_runs(RunRow.sequence <= bindparam("surplus"))
+_DROP_OLD = _deleting_runs(RunRow.finished_at < bindparam("recent"), RunRow.sequence < bindparam("last"))
+
+
 def limit_runs(change: Change, settings: Settings) -> None:
     """Keep no more than `retention_runs`."""
     if (surplus := change.network.finished_runs - settings.retention_runs) > 0:
-        _delete_runs(change, RunRow.sequence <= surplus)
+        _DROP_SURPLUS(change.session, network=change.network.id, now=change.now, surplus=surplus)
 
 
 def prune(change: Change, settings: Settings) -> None:
@@ -39,7 +52,7 @@ def prune(change: Change, settings: Settings) -> None:
     recent = change.now - timedelta(days=settings.retention_days)
     historic = min(recent, change.now - timedelta(days=settings.history_days))
     limit_runs(change, settings)
-    _delete_runs(change, (RunRow.finished_at < recent) & (RunRow.sequence < network.finished_runs))
+    _DROP_OLD(session, network=network.id, now=change.now, recent=recent, last=network.finished_runs)
     session.execute(delete(HoldRow).where(HoldRow.network_id == network.id, HoldRow.end < recent))
     unused = ForecastRow.day < min(recent, change.now - LOOKBACK) - DAY, ForecastRow.updated_at < recent
     session.execute(delete(ForecastRow).where(ForecastRow.network_id == network.id, *unused))
@@ -57,14 +70,6 @@ def prune(change: Change, settings: Settings) -> None:
 
 def prune_journal(session: Session, settings: Settings, now: datetime) -> None:
     session.execute(delete(WriteRow).where(WriteRow.time < now - timedelta(days=settings.history_days)))
-
-
-def _delete_runs(change: Change, which: ColumnElement[bool]) -> None:
-    network_id = change.network.id
-    in_force = select(SetPointsRow.run_id).where(SetPointsRow.network_id == network_id, SetPointsRow.until > change.now)
-    old = select(RunRow.id).where(RunRow.network_id == network_id, which, RunRow.id.not_in(in_force)).limit(BATCH)
-    if ids := list(change.session.scalars(old)):
-        change.session.execute(delete(RunRow).where(RunRow.id.in_(ids)))
 
 
 def _prune_before(change: Change, base: datetime, historic: datetime) -> None:

@@ -1,21 +1,34 @@
 """Finding runs and their parts."""
 
-from sqlalchemy import Select, select
+from collections.abc import Mapping
+
+from sqlalchemy import Select, bindparam, delete, insert, select
 from sqlalchemy.orm import Session
 
 from app.errors import ConflictError, NotFoundError
 from app.store import codec, networks
+from app.store.statement import Statement
 from app.store.tables import NetworkRow, RunPartRow, RunRow
 
 PENDING = ("queued", "running")
+
+# A run gets its place in the sequence as it finishes, and that has an index by network.
+_PENDING = Statement(select(RunRow).filter_by(network_id=bindparam("network"), sequence=None))
+_BY_ID = Statement(select(RunRow).filter_by(id=bindparam("run")))
+_DROP_PART = Statement(delete(RunPartRow).filter_by(run_id=bindparam("run_id"), part=bindparam("part")))
+_ADD_PART = Statement(insert(RunPartRow))
 
 
 def of(network: NetworkRow) -> Select[RunRow]:
     return select(RunRow).where(RunRow.network_id == network.id)
 
 
+def get(session: Session, run_id: int) -> RunRow | None:
+    return _BY_ID(session, run=run_id).scalar()
+
+
 def find(session: Session, network: NetworkRow, run_id: int) -> RunRow:
-    run = session.get(RunRow, run_id)
+    run = get(session, run_id)
     if run is None or run.network_id != network.id:
         raise NotFoundError(f"network {network.name!r} has no run {run_id}, or no longer keeps it")
     return run
@@ -23,9 +36,7 @@ def find(session: Session, network: NetworkRow, run_id: int) -> RunRow:
 
 def pending(session: Session, network: NetworkRow) -> list[RunRow]:
     """Return the queued and running runs, oldest first."""
-    # Filtered here, since with the network in the query the database may choose to walk all its runs.
-    waiting = session.scalars(select(RunRow).where(RunRow.status.in_(PENDING)))
-    return sorted((run for run in waiting if run.network_id == network.id), key=lambda run: run.id)
+    return sorted(_PENDING(session, network=network.id).scalars(), key=lambda run: run.id)
 
 
 def last_finished(session: Session, network: NetworkRow, **equal: object) -> RunRow | None:
@@ -52,6 +63,14 @@ def part(session: Session, run: RunRow, name: str) -> bytes:
     if run.status in PENDING:
         raise ConflictError(f"run {run.id} is still {run.status}")
     raise NotFoundError(f"run {run.id} has no {name}: it never reached a solver")
+
+
+def store_parts(session: Session, run: RunRow, parts: Mapping[str, bytes]) -> None:
+    """Store packed parts of a run, in place of any that an earlier attempt left."""
+    rows = [{"run_id": run.id, "part": name, "data": data} for name, data in parts.items()]
+    if run.attempts > 1:
+        _DROP_PART(session, rows)
+    _ADD_PART(session, rows)
 
 
 def inputs(session: Session, network: NetworkRow, run: RunRow) -> bytes:

@@ -2,17 +2,63 @@
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from itertools import accumulate, pairwise
+from typing import Any
 
-from sqlalchemy import Exists, Select, delete, exists, func, insert, or_, select
+from sqlalchemy import Exists, bindparam, delete, exists, func, insert, or_, select
 from sqlalchemy.orm import Session, aliased, undefer
 
 from app.store.change import Change
+from app.store.statement import Statement
 from app.store.step import StoredStep
 from app.store.tables import CheckpointRow, NetworkRow, RunRow, SetPointsRow
-from dispatch.times import step_start
+from dispatch.times import EPOCH, step_start
 
 LONGEST_STEP = timedelta(days=1)
 INSTANT = timedelta(microseconds=1)
+
+_OWN = SetPointsRow.network_id == bindparam("network")
+_AHEAD = _OWN & (SetPointsRow.until > bindparam("since"))
+# Starts on two different step lengths cannot be compared, so a plan on the old one gives way altogether.
+_GIVES_WAY = or_(
+    SetPointsRow.step_minutes != bindparam("minutes"),
+    (SetPointsRow.plan_start <= bindparam("start")) & (SetPointsRow.time <= bindparam("last")),
+)
+_OF_STEP = Statement(
+    select(SetPointsRow.since, SetPointsRow.plan_start, SetPointsRow.revision).where(
+        _OWN, SetPointsRow.time == bindparam("start")
+    )
+)
+_DROP = Statement(delete(SetPointsRow).where(_AHEAD, _GIVES_WAY, SetPointsRow.since >= bindparam("since")))
+_LEFT = Statement(select(SetPointsRow.id, SetPointsRow.time, _GIVES_WAY).where(_AHEAD))
+_ADD = Statement(insert(SetPointsRow))
+_DROP_CHECKPOINTS = Statement(
+    delete(CheckpointRow).where(
+        CheckpointRow.network_id == bindparam("network"), CheckpointRow.time > bindparam("since")
+    )
+)
+_NEXT_TO_END = Statement(select(SetPointsRow).where(_AHEAD).order_by(SetPointsRow.until).limit(1))
+_LAST_OF_STEP = Statement(
+    select(SetPointsRow)
+    .where(_AHEAD, SetPointsRow.time == bindparam("start"), SetPointsRow.step_minutes == bindparam("minutes"))
+    .order_by(SetPointsRow.since.desc())
+    .limit(1)
+)
+_FIRST_OLDER = Statement(
+    select(func.min(SetPointsRow.time)).where(
+        _OWN,
+        SetPointsRow.time > bindparam("start"),
+        SetPointsRow.time < bindparam("end"),
+        SetPointsRow.time == SetPointsRow.plan_start,
+        SetPointsRow.revision < bindparam("revision"),
+    )
+)
+_OVERLAPPING = (
+    select(SetPointsRow)
+    .where(_AHEAD, SetPointsRow.since < bindparam("end"), SetPointsRow.until <= bindparam("latest"))
+    .order_by(SetPointsRow.until)
+)
+_BETWEEN, _BETWEEN_WITH_DATA = Statement(_OVERLAPPING), Statement(_OVERLAPPING.options(undefer(SetPointsRow.data)))
 
 
 def put_in_force(change: Change, run: RunRow, steps: Sequence[bytes]) -> bool:
@@ -21,77 +67,68 @@ def put_in_force(change: Change, run: RunRow, steps: Sequence[bytes]) -> bool:
     Returns False, and changes nothing, if the step is over or a plan from newer inputs has it already.
     """
     session, network = change.session, change.network
-    own = SetPointsRow.network_id == network.id
-    newer = exists().where(
-        own,
-        SetPointsRow.time == run.start,
-        SetPointsRow.plan_start == run.start,
-        SetPointsRow.revision > run.revision,
-    )
-    if run.step_end <= change.now or run.step_minutes != network.step_minutes or session.scalar(select(newer)):
+    if run.step_end <= change.now or run.step_minutes != network.step_minutes:
+        return False
+    held = _OF_STEP(session, network=network.id, start=run.start).all()
+    if any(own.plan_start == run.start and own.revision > run.revision for own in held):
         return False
     # Where another replica's clock is ahead, its set points must still end before these begin.
-    began = session.scalars(select(SetPointsRow.since).where(own, SetPointsRow.time == run.start))
-    since = max([change.now, run.start, *(time for time in began if time < run.step_end)])
-    times = [run.start + at * network.step for at in range(len(steps))]
-    # Starts on two different step lengths cannot be compared, so a plan on the old one gives way altogether.
-    replaced = or_(
-        SetPointsRow.step_minutes != run.step_minutes,
-        (SetPointsRow.plan_start <= run.start) & (SetPointsRow.time <= times[-1]),
-    )
-    ahead = own & (SetPointsRow.until > since)
+    since = max([change.now, run.start, *(own.since for own in held if own.since < run.step_end)])
+    edges = list(accumulate([network.step] * len(steps), initial=run.start))
     if since > run.start and (row := covering(session, network, since)) and row.step_minutes == run.step_minutes:
         first, earlier, left = StoredStep.unpacked(steps[0]), StoredStep.unpacked(row.data), run.step_end - since
         steps = [first.after(earlier, (row.unit, run.unit), network.step, left).packed(), *steps[1:]]
-    session.execute(delete(SetPointsRow).where(ahead, replaced, SetPointsRow.since >= since))
-    for cut in session.scalars(select(SetPointsRow).where(ahead, replaced)):
-        cut.until = since
-        if cut.step_minutes == run.step_minutes:
-            cut.data = StoredStep.unpacked(cut.data).replaced().packed()
-    session.execute(delete(CheckpointRow).where(CheckpointRow.network_id == network.id, CheckpointRow.time > since))
-    taken = set(session.scalars(select(SetPointsRow.time).where(ahead)))
+    span = {"network": network.id, "since": since, "minutes": run.step_minutes, "start": run.start, "last": edges[-2]}
+    _DROP(session, **span)
+    taken = set()
+    for row_id, time, gives_way in _LEFT(session, **span).all():
+        if gives_way:
+            _cut(session.get_one(SetPointsRow, row_id), run, since)
+        else:
+            taken.add(time)
+    _DROP_CHECKPOINTS(session, network=network.id, since=since)
     shared = {
         name: getattr(run, name) for name in ("network_id", "step_minutes", "version", "revision", "status", "unit")
     }
     shared |= {"run_id": run.id, "plan_start": run.start}
     rows = [
-        shared | {"time": time, "since": max(time, since), "until": time + network.step, "data": data}
-        for time, data in zip(times, steps, strict=True)
+        shared | {"time": time, "since": max(time, since), "until": until, "data": data}
+        for (time, until), data in zip(pairwise(edges), steps, strict=True)
         if time not in taken
     ]
     if rows:
-        session.execute(insert(SetPointsRow), rows)
+        _ADD(session, rows)
     return bool(rows)
+
+
+def _cut(row: SetPointsRow, run: RunRow, until: datetime) -> None:
+    """End set points at the time when those of a run take over."""
+    if row.step_minutes == run.step_minutes:
+        row.data = StoredStep.unpacked(row.data).replaced().packed()
+    row.until = until
 
 
 def covering(session: Session, network: NetworkRow, at: datetime) -> SetPointsRow | None:
     """Return the last set points of the step that holds `at`."""
-    ahead = select(SetPointsRow).where(SetPointsRow.network_id == network.id, SetPointsRow.until > at)
-    first = session.scalar(ahead.order_by(SetPointsRow.until).limit(1))
+    first = _NEXT_TO_END(session, network=network.id, since=at).scalar()
     if first is None or first.time > at:
         return None
-    same_step = ahead.where(SetPointsRow.time == first.time, SetPointsRow.step_minutes == first.step_minutes)
-    return session.scalar(same_step.order_by(SetPointsRow.since.desc()).limit(1))
+    if first.until == first.step_end:
+        return first
+    return _LAST_OF_STEP(session, network=network.id, since=at, start=first.time, minutes=first.step_minutes).scalar()
 
 
 def first_older_ahead(session: Session, run: RunRow) -> datetime | None:
     """The start of the first plan that was applied ahead from older inputs, and so hides some steps of this run's."""
-    query = select(func.min(SetPointsRow.time)).where(
-        SetPointsRow.network_id == run.network_id,
-        SetPointsRow.time > run.start,
-        SetPointsRow.time < run.horizon_end,
-        SetPointsRow.time == SetPointsRow.plan_start,
-        SetPointsRow.revision < run.revision,
-    )
-    return session.scalar(query)
+    span = {"start": run.start, "end": run.horizon_end}
+    return _FIRST_OLDER(session, network=run.network_id, revision=run.revision, **span).scalar()
 
 
 def between(
     session: Session, network: NetworkRow, start: datetime | None, end: datetime, data: bool = True
 ) -> list[SetPointsRow]:
     """Return whatever is in force at any time from `start` to `end`, in order. Without `data`, that is loaded late."""
-    query = _overlapping(network, start, end)
-    return list(session.scalars(query.options(undefer(SetPointsRow.data)) if data else query))
+    return list((_BETWEEN_WITH_DATA if data else _BETWEEN)(session, **_span(network, start, end)).scalars())
 
 
 def last_of_each_step(
@@ -99,8 +136,8 @@ def last_of_each_step(
 ) -> list[SetPointsRow]:
     """The set points that each step from `start` to `end` ended with. Their data is loaded when it is asked for."""
     last_step = step_start(end - INSTANT, network.step_minutes)
-    query = _overlapping(network, start, last_step + network.step).where(SetPointsRow.time < end, ~was_replaced())
-    return list(session.scalars(query.limit(limit)))
+    query = _OVERLAPPING.where(SetPointsRow.time < end, ~was_replaced()).limit(limit)
+    return list(session.scalars(query, _span(network, start, last_step + network.step)))
 
 
 def was_replaced() -> Exists:
@@ -114,8 +151,6 @@ def was_replaced() -> Exists:
     )
 
 
-def _overlapping(network: NetworkRow, start: datetime | None, end: datetime) -> Select[SetPointsRow]:
-    query = select(SetPointsRow).where(SetPointsRow.network_id == network.id, SetPointsRow.since < end)
-    if start:
-        query = query.where(SetPointsRow.until > start, SetPointsRow.until <= end + LONGEST_STEP)
-    return query.order_by(SetPointsRow.until)
+def _span(network: NetworkRow, start: datetime | None, end: datetime) -> dict[str, Any]:
+    """Return the values for `_OVERLAPPING`."""
+    return {"network": network.id, "since": start or EPOCH, "end": end, "latest": end + LONGEST_STEP}

@@ -2,15 +2,16 @@
 measurements. Events count in the order of their times, whatever the order they arrived in."""
 
 from collections.abc import Iterable, Iterator
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import func, select
+from sqlalchemy import bindparam, func, insert, select
 
 from app.clock import CLOCK_SKEW
 from app.store import codec, networks, sessions, set_points, thinning
 from app.store.change import Change
 from app.store.set_points import INSTANT
+from app.store.statement import Statement
 from app.store.step import StoredStep
 from app.store.tables import CheckpointRow, MeasurementRow, SetPointsRow, VersionRow
 from dispatch import Network, State
@@ -22,6 +23,23 @@ from dispatch.times import EPOCH, step_start
 
 _FOUNDED = object()
 """The event of a network's first version."""
+
+_LAST_CHECKPOINT = Statement(
+    select(CheckpointRow.time, CheckpointRow.state)
+    .where(CheckpointRow.network_id == bindparam("network"), CheckpointRow.time <= bindparam("time"))
+    .order_by(CheckpointRow.time.desc())
+    .limit(1)
+)
+_ADD_CHECKPOINT = Statement(insert(CheckpointRow))
+_MEASUREMENTS = Statement(
+    select(MeasurementRow)
+    .where(
+        MeasurementRow.network_id == bindparam("network"),
+        MeasurementRow.time.between(bindparam("since"), bindparam("until")),
+    )
+    .order_by(MeasurementRow.id.desc())
+)
+_BEFORE_ALL = datetime.min.replace(tzinfo=UTC)
 
 
 def state_at(change: Change, time: datetime) -> State:
@@ -103,27 +121,24 @@ class _History:
     def __init__(self, change: Change, checkpoint: datetime, until: datetime) -> None:
         self._change, self._checkpoint = change, checkpoint
         session, network = change.session, change.network
-        self._base = session.scalar(
-            select(CheckpointRow)
-            .where(CheckpointRow.network_id == network.id, CheckpointRow.time <= checkpoint)
-            .order_by(CheckpointRow.time.desc())
-            .limit(1)
-        )
+        self._base = _LAST_CHECKPOINT(session, network=network.id, time=checkpoint).first()
         since = self._base.time if self._base else None
         saved: dict[str, Any] = codec.unpack(self._base.state) if self._base else {}
-        oldest = select(func.min(VersionRow.version)).where(VersionRow.network_id == network.id)
-        self._version = saved.get("version") or session.scalar(oldest)
+        self._version = saved.get("version") or session.scalar(
+            select(func.min(VersionRow.version)).where(VersionRow.network_id == network.id)
+        )
         self._span = since or EPOCH, until
         self._track = Track(
             self._with_sessions(networks.document(session, network, self._version)), network.seeds, since
         )
         self._track.restore(saved.get("assets", {}))
 
-        query = select(MeasurementRow).where(MeasurementRow.network_id == network.id, MeasurementRow.time <= until)
-        query = query.where(MeasurementRow.time >= since) if since else query
-        measurements = _in_order(session.scalars(query.order_by(MeasurementRow.id.desc())), change.now)
-        later = select(VersionRow).where(VersionRow.network_id == network.id, VersionRow.version > self._version)
-        self._versions = list(session.scalars(later.order_by(VersionRow.version)))
+        rows = _MEASUREMENTS(session, network=network.id, since=since or _BEFORE_ALL, until=until)
+        measurements = _in_order(rows.scalars(), change.now)
+        self._versions: list[VersionRow] = []
+        if self._version < network.version:
+            later = select(VersionRow).where(VersionRow.network_id == network.id, VersionRow.version > self._version)
+            self._versions += session.scalars(later.order_by(VersionRow.version))
         self._events = sorted(self._all_events(since, until, measurements), key=lambda event: event[:2], reverse=True)
 
     def _with_sessions(self, document: Network) -> Network:
@@ -137,7 +152,7 @@ class _History:
             yield row.since, 2, row
             yield row.until, 0, None
         yield from ((version.created_at, 1, version) for version in reversed(self._versions))
-        first = self._change.session.get(VersionRow, (self._change.network.id, 1)) if self._version == 1 else None
+        first = networks.stored_version(self._change.session, self._change.network, 1) if self._version == 1 else None
         if first and first.created_at >= (since or EPOCH):
             yield first.created_at, 1, _FOUNDED
         yield from ((heard.time, 3, heard) for heard in reversed(list(_heard(measurements))))
@@ -186,4 +201,4 @@ class _History:
             return
         track = self.run_to(time)
         state = {"version": self._version, "assets": track.save()}
-        change.session.add(CheckpointRow(network_id=change.network.id, time=time, state=codec.pack(state)))
+        _ADD_CHECKPOINT(change.session, network_id=change.network.id, time=time, state=codec.pack(state))

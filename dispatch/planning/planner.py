@@ -68,7 +68,8 @@ class Planner:
         self._owns_engine = engine is None
         self._method = METHODS[self._method_name](network, self._engine)
         self._topology = Topology(network, self._method.bus_areas())
-        self._warm = WarmStart.from_bytes(warm_start, self._fingerprint) if warm_start else None
+        self._warm: WarmStart | None = None
+        self.start_from(warm_start)
         if self._owns_engine:
             self._engine.start(network)
 
@@ -122,6 +123,10 @@ class Planner:
     def warm_start(self) -> bytes | None:
         """Return what a later planner needs to start from this one's last plan."""
         return self._warm.to_bytes() if self._warm else None
+
+    def start_from(self, warm_start: bytes | None) -> None:
+        """Have the next plan start from this warm start, or from none, in place of its own. The set-up is kept."""
+        self._warm = WarmStart.from_bytes(warm_start, self._fingerprint) if warm_start else None
 
     def close(self) -> None:
         """Release the engine."""

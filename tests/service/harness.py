@@ -9,9 +9,9 @@ import httpx
 
 from app.api.context import Context
 from app.api.memo import Memo
-from app.runs import worker
+from app.runs.planners import Planners
 from app.runs.scheduler import Scheduler
-from app.store import keys, networks, runs
+from app.store import codec, keys, networks, runs
 from app.store.database import PEER_LAG_SECONDS
 from dispatch.times import format_time
 
@@ -85,8 +85,11 @@ class Clock:
 class InlineSolvers:
     """The real solver on the run's own thread, which spares a test the start of a process."""
 
-    def solve(self, inputs, timeout):
-        return worker.solve(inputs)
+    def __init__(self):
+        self.planners = Planners()
+
+    def solve(self, job):
+        return self.planners.solve(job)
 
     def close(self):
         pass
@@ -96,13 +99,14 @@ class Gate(InlineSolvers):
     """Keeps the solves whose inputs hold `mark` waiting until it is opened."""
 
     def __init__(self, mark=b""):
+        super().__init__()
         self.mark, self.entered, self.opened = mark, threading.Event(), threading.Event()
 
-    def solve(self, inputs, timeout):
-        if self.mark in inputs:
+    def solve(self, job):
+        if self.mark in job.circumstances + codec.unpack_text(job.document):
             self.entered.set()
             self.opened.wait(60)
-        return super().solve(inputs, timeout)
+        return super().solve(job)
 
     def close(self):
         self.opened.set()

@@ -297,8 +297,8 @@ def test_a_step_beyond_the_horizon_is_marked_outdated_until_the_horizon_reaches_
 
 def test_a_failed_replan_of_a_step_ahead_leaves_it_marked_and_is_not_repeated(site, ahead):
     solve = site.scheduler.runner.solvers.solve
-    site.scheduler.runner.solvers.solve = lambda inputs, timeout: (
-        Failure("solver_error", "it broke") if at(2).encode() in inputs else solve(inputs, timeout)
+    site.scheduler.runner.solvers.solve = lambda job: (
+        Failure("solver_error", "it broke") if at(2).encode() in job.circumstances else solve(job)
     )
     site.forecast(demand=[100] * 16)
     site.replan()

@@ -6,9 +6,8 @@ import pytest
 from pytest import approx
 from sqlalchemy import select
 
-from app.runs import worker
+from app.runs.inputs import RunInputs
 from app.store import retention, sessions
-from app.store.step import StoredStep
 from app.store.tables import SessionRow
 from tests.service.gateway import alarms, begin, post
 from tests.service.harness import NOON, SITE, STEP, at
@@ -75,8 +74,8 @@ def test_a_session_replans_the_rest_of_its_step_and_makes_no_version(site):
     assert (run["version"], run["warnings"]) == (1, [])
     assert run["power"]["car"] == approx([-6, -12, 0, 0], abs=0.01)
     assert "store_session" in [line["action"] for line in site.json("/journal")["items"]]
-    replayed = worker.solve(site.get(f"{SITE}/runs/{run['id']}/inputs").content)
-    assert StoredStep.unpacked(replayed.steps[1]).power["car"] == approx(-12, abs=0.01)
+    replayed = RunInputs.parse(site.json(f"/runs/{run['id']}/inputs")).solve()
+    assert replayed.power["car"][1] == approx(-12, abs=0.01)
 
 
 @SQLITE

@@ -17,7 +17,8 @@ from sqlalchemy.exc import IntegrityError
 
 from app import demo
 from app.cli import main
-from app.runs import lifecycle, worker
+from app.runs import lifecycle
+from app.runs.inputs import RunInputs
 from app.service import open_service
 from app.settings import Settings
 from app.store.database import Database
@@ -93,8 +94,8 @@ def test_a_released_database_opens_and_carries_on(make_site, url):
     assert site.json("/measurements")["items"][0]["soc"] == {"battery": 0.6}
     old = site.json("/runs/latest")
     assert old["hours"] == [0.25] * 4
-    replayed = worker.solve(site.get(f"{SITE}/runs/{old['id']}/inputs").content)
-    assert replayed.summary["cost"] == approx(old["cost"], rel=1e-3)
+    replayed = RunInputs.parse(site.json(f"/runs/{old['id']}/inputs")).solve()
+    assert replayed.cost == approx(old["cost"], rel=1e-3)
     site.go_to(2)
     assert site.json("/setpoints")["soc"]["battery"] == approx(0.525, abs=1e-3)
 
