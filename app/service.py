@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
 from sqlalchemy import bindparam, select
-from sqlalchemy.orm import Session, undefer
+from sqlalchemy.orm import Session
 
 from app.clock import Clock, system_clock
 from app.errors import UnavailableError
@@ -14,13 +14,13 @@ from app.store import keys, networks
 from app.store.change import Change
 from app.store.database import Database
 from app.store.migrate import migrate
-from app.store.statement import Statement
+from app.store.statement import Objects
 from app.store.tables import NetworkRow
 from dispatch import Network
 
 _BY_ID = select(NetworkRow).filter_by(id=bindparam("network"))
-_LOCK = Statement(_BY_ID.options(undefer("*")).with_for_update())
-_LOCK_IF_FREE = Statement(_BY_ID.with_for_update(skip_locked=True))
+_LOCK = Objects(_BY_ID.with_for_update(), whole=True)
+_LOCK_IF_FREE = Objects(_BY_ID.with_for_update(skip_locked=True))
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Service:
         One that waits is a run's, and gets the row's bulky columns at once.
         """
         with self.database.write() as session:
-            row = (_LOCK if wait else _LOCK_IF_FREE)(session, network=network_id).scalar()
+            row = (_LOCK if wait else _LOCK_IF_FREE).first(session, network=network_id)
             yield Change(session, row, self.clock()) if row else None
 
     @contextmanager

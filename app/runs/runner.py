@@ -24,7 +24,7 @@ from app.runs.solvers import Solvers
 from app.service import Service
 from app.store import runs
 from app.store.change import Change
-from app.store.statement import Statement
+from app.store.statement import Query
 from app.store.tables import RunRow
 from dispatch import TielineError
 from dispatch.times import format_time
@@ -65,7 +65,7 @@ class _Pending(NamedTuple):
 
 
 _Run = TypeVar("_Run", RunRow, _Pending)
-_QUEUE = Statement(
+_QUEUE = Query(
     select(*(getattr(RunRow, name) for name in _Pending._fields)).where(
         or_(*(RunRow.status == status for status in runs.PENDING))
     )
@@ -123,7 +123,7 @@ class Runner:
         if self._stopping.is_set():
             return
         with self._service.database.read() as session:
-            pending = [_Pending(*row) for row in _QUEUE(session).all()]
+            pending = [_Pending(*row) for row in _QUEUE(session)]
         now, by_network = self._service.clock(), dict[int, list[_Pending]]()
         for run in sorted(pending, key=_urgency):
             by_network.setdefault(run.network_id, []).append(run)

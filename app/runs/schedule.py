@@ -16,7 +16,7 @@ from app.runs.outcome import Failure
 from app.settings import Settings
 from app.store import runs, set_points, watch
 from app.store.change import Change
-from app.store.statement import Statement
+from app.store.statement import Query
 from app.store.tables import NetworkRow, RunRow
 from dispatch.times import format_time, step_start
 
@@ -40,9 +40,9 @@ class Timing(NamedTuple):
 
 
 *_ALIKE, _LATENCY = (getattr(NetworkRow, name) for name in Timing._fields)
-_SLOWEST = Statement(select(*_ALIKE, func.max(_LATENCY)).where(~NetworkRow.paused).group_by(*_ALIKE))
-_TIMINGS = Statement(select(NetworkRow.id, NetworkRow.name, *_ALIKE, _LATENCY).where(~NetworkRow.paused))
-_SCHEDULED = Statement(select(RunRow.id).filter_by(network_id=bindparam("network"), scheduled_step=bindparam("start")))
+_SLOWEST = Query(select(*_ALIKE, func.max(_LATENCY)).where(~NetworkRow.paused).group_by(*_ALIKE))
+_TIMINGS = Query(select(NetworkRow.id, NetworkRow.name, *_ALIKE, _LATENCY).where(~NetworkRow.paused))
+_SCHEDULED = Query(select(RunRow.id).filter_by(network_id=bindparam("network"), scheduled_step=bindparam("start")))
 
 
 def next_run(network: NetworkRow | Timing, settings: Settings) -> datetime:
@@ -57,9 +57,9 @@ def due(session: Session, settings: Settings, now: datetime) -> dict[int, str]:
 
     Of networks that differ only in latency, the slowest is due first. So most ticks read one row for each step length.
     """
-    if not any(_is_due(Timing(*row), settings, now) for row in _SLOWEST(session).all()):
+    if not any(_is_due(Timing._make(row), settings, now) for row in _SLOWEST(session)):
         return {}
-    return {own: name for own, name, *row in _TIMINGS(session).all() if _is_due(Timing(*row), settings, now)}
+    return {own: name for own, name, *row in _TIMINGS(session) if _is_due(Timing._make(row), settings, now)}
 
 
 def _is_due(network: Timing, settings: Settings, now: datetime) -> bool:
@@ -156,7 +156,7 @@ def _schedule(change: Change, start: datetime) -> None:
 
 
 def _was_scheduled(change: Change, start: datetime) -> bool:
-    return _SCHEDULED(change.session, network=change.network.id, start=start).first() is not None
+    return bool(_SCHEDULED(change.session, network=change.network.id, start=start))
 
 
 def _record_missed(change: Change, settings: Settings, first: datetime, count: int) -> None:

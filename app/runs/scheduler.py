@@ -15,7 +15,7 @@ from app.runs.runner import Runner
 from app.service import Service
 from app.store import retention
 from app.store.change import Change
-from app.store.statement import Statement
+from app.store.statement import Write
 from app.store.tables import NetworkRow
 
 log = logging.getLogger(__name__)
@@ -30,7 +30,7 @@ DOUBT_SECONDS = 3_600
 """After the clock has jumped ahead, nothing is deleted for this long: the new time may be wrong, and be put right."""
 _PROBE_SECONDS = 1
 _REPEAT_SECONDS = 30  # between two log lines on the same trouble
-_EMPTY_WRITE = Statement(update(NetworkRow).where(false()).values(paused=NetworkRow.paused))
+_EMPTY_WRITE = Write(update(NetworkRow).where(false()).values(paused=NetworkRow.paused))
 
 
 class Scheduler:

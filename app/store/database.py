@@ -18,7 +18,8 @@ from sqlalchemy.orm import Session
 
 from app.errors import UnavailableError
 from app.store.patience import READ_SECONDS, WRITE_SECONDS, Patience, current_patience
-from app.store.sqlite import sqlite_engine
+from app.store.sqlite import is_busy, sqlite_engine
+from app.store.statement import write_changes
 from dispatch.errors import InputError
 
 PEER_LAG_SECONDS = 0.1
@@ -106,6 +107,7 @@ class Database:
                 session.begin(),
             ):
                 yield session
+                write_changes(session)
         finally:
             self._last_commit = next(self._commits)
 
@@ -143,6 +145,8 @@ def explained() -> Iterator[None]:
     except (exc.DBAPIError, sqlite3.Error) as error:
         original = getattr(error, "orig", error)
         code, cause = getattr(original, "sqlstate", None), str(original).strip().partition("\n")[0]
+        if is_busy(original):  # a program may have locked out even the readers
+            current_patience().give_up()
         if code == _NOT_IN_ENCODING:
             raise InputError(f"the database is not in UTF-8, and cannot hold this text: {cause}") from error
         if code in (_NO_PRIVILEGE, _NO_SCHEMA):

@@ -19,7 +19,7 @@ from app.errors import NotFoundError
 from app.store import codec
 from app.store.change import Change
 from app.store.database import upsert
-from app.store.statement import Statement
+from app.store.statement import Query
 from app.store.tables import ForecastRow, NetworkRow
 from dispatch import Forecast, LimitError
 from dispatch.arrays import Floats
@@ -34,9 +34,9 @@ MAX_UPLOAD_DAYS = 500_000
 MAX_READ_VALUES = 20_000_000
 
 _VISIBLE = ForecastRow.network_id == bindparam("network"), ForecastRow.unit == bindparam("unit")
-_NAMES = Statement(select(ForecastRow.series).where(*_VISIBLE).distinct())
-_SPAN = Statement(select(func.min(ForecastRow.day), func.max(ForecastRow.day)).where(*_VISIBLE))
-_DAYS = Statement(
+_NAMES = Query(select(ForecastRow.series).where(*_VISIBLE).distinct())
+_SPAN = Query(select(func.min(ForecastRow.day), func.max(ForecastRow.day)).where(*_VISIBLE))
+_DAYS = Query(
     select(ForecastRow.day, ForecastRow.series, ForecastRow.data).where(
         *_VISIBLE, ForecastRow.day >= bindparam("start"), ForecastRow.day < bindparam("end")
     )
@@ -115,7 +115,7 @@ def load(
         window = own.window(start + first * network.step, network.step, max(0, last - first))
         merged[name][first:last] = window.series[name]
     if absent := set(series or ()) - merged.keys():
-        stored = _NAMES(session, network=network.id, unit=network.unit).scalars()
+        stored = (name for (name,) in _NAMES(session, network=network.id, unit=network.unit))
         for name in absent.intersection(stored):
             add(name)
     return Forecast(start, network.step, dict(sorted(merged.items())))
@@ -123,7 +123,7 @@ def load(
 
 def stored_days(session: Session, network: NetworkRow) -> tuple[datetime, datetime] | None:
     """Return the span from the start of the first day that has a value to the end of the last."""
-    first, last = _SPAN(session, network=network.id, unit=network.unit).one()
+    first, last = _SPAN(session, network=network.id, unit=network.unit)[0]
     return None if first is None else (first, last + DAY)
 
 
@@ -150,7 +150,7 @@ def remove(change: Change, series: Sequence[str]) -> None:
 def _days(
     session: Session, network: NetworkRow, start: datetime, end: datetime
 ) -> Iterator[tuple[datetime, str, Floats]]:
-    rows = _DAYS(session, network=network.id, unit=network.unit, start=start, end=end).all()
+    rows = _DAYS(session, network=network.id, unit=network.unit, start=start, end=end)
     return ((day, name, codec.unpack_floats(data)) for day, name, data in rows)
 
 

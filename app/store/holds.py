@@ -10,7 +10,7 @@ from app.errors import NotFoundError
 from app.store import networks
 from app.store.change import Change
 from app.store.ids import unknown_ids
-from app.store.statement import Statement
+from app.store.statement import Objects
 from app.store.tables import HoldRow, NetworkRow
 from dispatch import Fault, Hold, InputError, LimitError, Network
 from dispatch.assets import KINDS
@@ -20,7 +20,7 @@ from dispatch.times import format_time, to_utc
 
 MAX_HOLDS = 10_000
 _POWERS = ("power", "min", "max")
-_LASTING = Statement(
+_LASTING = Objects(
     select(HoldRow)
     .where(HoldRow.network_id == bindparam("network"), or_(HoldRow.end.is_(None), HoldRow.end > bindparam("time")))
     .order_by(HoldRow.id)
@@ -86,7 +86,7 @@ def release(change: Change, hold_id: int) -> None:
 
 def lasting_past(session: Session, network: NetworkRow, time: datetime) -> list[HoldRow]:
     """Return the holds that have not ended by `time`, oldest first: of several for one step, the last wins."""
-    return list(_LASTING(session, network=network.id, time=time).scalars())
+    return _LASTING(session, network=network.id, time=time)
 
 
 def order(row: HoldRow, unit: str) -> Hold:

@@ -12,7 +12,7 @@ from app.errors import NotFoundError
 from app.store import codec
 from app.store.change import Change
 from app.store.database import upsert
-from app.store.statement import Statement
+from app.store.statement import Query
 from app.store.tables import ForecastRow, HoldRow, NetworkRow, SessionRow, VersionRow
 from dispatch import Fault, InputError, Network, parse_network
 from dispatch.assets import STATE_TABLES
@@ -25,7 +25,7 @@ from dispatch.times import step_start
 _LARGE_BYTES = 2**15
 _SMALL, _LARGE = Cache[Network](2_000, 64 * _LARGE_BYTES), Cache[Network](3)
 """Parsed documents, by their packed content. Each takes about 100 times its packed size."""
-_VERSION = Statement(
+_VERSION = Query(
     select(VersionRow.created_at, VersionRow.document).filter_by(
         network_id=bindparam("network"), version=bindparam("version")
     )
@@ -58,10 +58,10 @@ def stored_version(session: Session, network: NetworkRow, version: int | None = 
     number = version or network.version
     read: dict[tuple[int, int], Version] = session.info.setdefault("versions", {})
     if (network.id, number) not in read:
-        row = _VERSION(session, network=network.id, version=number).first()
-        if row is None:
+        rows = _VERSION(session, network=network.id, version=number)
+        if not rows:
             raise NotFoundError(f"network {network.name!r} has no version {version}, or no longer keeps it")
-        read[network.id, number] = Version(*row)
+        read[network.id, number] = Version(*rows[0])
     return read[network.id, number]
 
 

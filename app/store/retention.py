@@ -2,14 +2,14 @@
 
 from datetime import datetime, timedelta
 
-from sqlalchemy import ColumnElement, bindparam, delete, func, select
+from sqlalchemy import bindparam, delete, exists, func, select
 from sqlalchemy.orm import Session
 
 from app.settings import Settings
 from app.store import sessions, set_points, state, thinning
 from app.store.change import Change
 from app.store.forecasts import DAY
-from app.store.statement import Statement
+from app.store.statement import Query, Write
 from app.store.tables import (
     CheckpointRow,
     ForecastRow,
@@ -28,23 +28,24 @@ from dispatch.times import EPOCH, step_start
 BATCH = 200
 """Runs deleted in one transaction, which keeps it short after a setting is lowered."""
 
-
-def _deleting_runs(*which: ColumnElement[bool]) -> Statement[()]:
-    """Return the statement that deletes a batch of such runs, but none whose set points are in force."""
-    network = bindparam("network")
-    in_force = select(SetPointsRow.run_id).filter_by(network_id=network).where(SetPointsRow.until > bindparam("now"))
-    old = select(RunRow.id).filter_by(network_id=network).where(*which, RunRow.id.not_in(in_force)).limit(BATCH)
-    return Statement(delete(RunRow).where(RunRow.id.in_(old.correlate(None))))
-
-
-_DROP_SURPLUS = _deleting_runs(RunRow.sequence <= bindparam("surplus"))
-_DROP_OLD = _deleting_runs(RunRow.finished_at < bindparam("recent"), RunRow.sequence < bindparam("last"))
+_RUNS = select(RunRow.id).where(
+    RunRow.network_id == bindparam("network"),
+    ~exists().where(
+        SetPointsRow.network_id == bindparam("network"),
+        SetPointsRow.until > bindparam("now"),
+        SetPointsRow.run_id == RunRow.id,
+    ),
+)
+"""Those that have no set points in force."""
+_SURPLUS = Query(_RUNS.where(RunRow.sequence <= bindparam("last")).limit(BATCH))
+_OLD = Query(_RUNS.where(RunRow.finished_at < bindparam("recent"), RunRow.sequence < bindparam("last")).limit(BATCH))
+_DROP_RUN = Write(delete(RunRow).where(RunRow.id == bindparam("run")))
 
 
 def limit_runs(change: Change, settings: Settings) -> None:
     """Keep no more than `retention_runs`."""
     if (surplus := change.network.finished_runs - settings.retention_runs) > 0:
-        _DROP_SURPLUS(change.session, network=change.network.id, now=change.now, surplus=surplus)
+        _delete_runs(change, _SURPLUS, last=surplus)
 
 
 def prune(change: Change, settings: Settings) -> None:
@@ -52,7 +53,7 @@ def prune(change: Change, settings: Settings) -> None:
     recent = change.now - timedelta(days=settings.retention_days)
     historic = min(recent, change.now - timedelta(days=settings.history_days))
     limit_runs(change, settings)
-    _DROP_OLD(session, network=network.id, now=change.now, recent=recent, last=network.finished_runs)
+    _delete_runs(change, _OLD, recent=recent, last=network.finished_runs)
     session.execute(delete(HoldRow).where(HoldRow.network_id == network.id, HoldRow.end < recent))
     unused = ForecastRow.day < min(recent, change.now - LOOKBACK) - DAY, ForecastRow.updated_at < recent
     session.execute(delete(ForecastRow).where(ForecastRow.network_id == network.id, *unused))
@@ -70,6 +71,11 @@ def prune(change: Change, settings: Settings) -> None:
 
 def prune_journal(session: Session, settings: Settings, now: datetime) -> None:
     session.execute(delete(WriteRow).where(WriteRow.time < now - timedelta(days=settings.history_days)))
+
+
+def _delete_runs(change: Change, which: Query[int], **values: object) -> None:
+    if found := which(change.session, network=change.network.id, now=change.now, **values):
+        _DROP_RUN(change.session, *({"run": run_id} for (run_id,) in found))
 
 
 def _prune_before(change: Change, base: datetime, historic: datetime) -> None:

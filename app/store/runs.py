@@ -7,16 +7,16 @@ from sqlalchemy.orm import Session
 
 from app.errors import ConflictError, NotFoundError
 from app.store import codec, networks
-from app.store.statement import Statement
+from app.store.statement import Objects, Write
 from app.store.tables import NetworkRow, RunPartRow, RunRow
 
 PENDING = ("queued", "running")
 
 # A run gets its place in the sequence as it finishes, and that has an index by network.
-_PENDING = Statement(select(RunRow).filter_by(network_id=bindparam("network"), sequence=None))
-_BY_ID = Statement(select(RunRow).filter_by(id=bindparam("run")))
-_DROP_PART = Statement(delete(RunPartRow).filter_by(run_id=bindparam("run_id"), part=bindparam("part")))
-_ADD_PART = Statement(insert(RunPartRow))
+_PENDING = Objects(select(RunRow).filter_by(network_id=bindparam("network"), sequence=None))
+_BY_ID = Objects(select(RunRow).filter_by(id=bindparam("run")))
+_DROP_PART = Write(delete(RunPartRow).filter_by(run_id=bindparam("run_id"), part=bindparam("part")))
+_ADD_PART = Write(insert(RunPartRow))
 
 
 def of(network: NetworkRow) -> Select[RunRow]:
@@ -24,7 +24,7 @@ def of(network: NetworkRow) -> Select[RunRow]:
 
 
 def get(session: Session, run_id: int) -> RunRow | None:
-    return _BY_ID(session, run=run_id).scalar()
+    return _BY_ID.first(session, run=run_id)
 
 
 def find(session: Session, network: NetworkRow, run_id: int) -> RunRow:
@@ -36,7 +36,7 @@ def find(session: Session, network: NetworkRow, run_id: int) -> RunRow:
 
 def pending(session: Session, network: NetworkRow) -> list[RunRow]:
     """Return the queued and running runs, oldest first."""
-    return sorted(_PENDING(session, network=network.id).scalars(), key=lambda run: run.id)
+    return sorted(_PENDING(session, network=network.id), key=lambda run: run.id)
 
 
 def last_finished(session: Session, network: NetworkRow, **equal: object) -> RunRow | None:
@@ -69,8 +69,8 @@ def store_parts(session: Session, run: RunRow, parts: Mapping[str, bytes]) -> No
     """Store packed parts of a run, in place of any that an earlier attempt left."""
     rows = [{"run_id": run.id, "part": name, "data": data} for name, data in parts.items()]
     if run.attempts > 1:
-        _DROP_PART(session, rows)
-    _ADD_PART(session, rows)
+        _DROP_PART(session, *rows)
+    _ADD_PART(session, *rows)
 
 
 def inputs(session: Session, network: NetworkRow, run: RunRow) -> bytes:

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import Any
 
 from sqlalchemy import Exists, bindparam, delete, exists, func, insert, or_, select
-from sqlalchemy.orm import Session, aliased, undefer
+from sqlalchemy.orm import Session, aliased
 
 from app.store.change import Change
-from app.store.statement import Statement
+from app.store.statement import Objects, Query, Write
 from app.store.step import StoredStep
 from app.store.tables import CheckpointRow, NetworkRow, RunRow, SetPointsRow
 from dispatch.times import EPOCH, step_start
@@ -24,27 +24,27 @@ _GIVES_WAY = or_(
     SetPointsRow.step_minutes != bindparam("minutes"),
     (SetPointsRow.plan_start <= bindparam("start")) & (SetPointsRow.time <= bindparam("last")),
 )
-_OF_STEP = Statement(
+_OF_STEP = Query(
     select(SetPointsRow.since, SetPointsRow.plan_start, SetPointsRow.revision).where(
         _OWN, SetPointsRow.time == bindparam("start")
     )
 )
-_DROP = Statement(delete(SetPointsRow).where(_AHEAD, _GIVES_WAY, SetPointsRow.since >= bindparam("since")))
-_LEFT = Statement(select(SetPointsRow.id, SetPointsRow.time, _GIVES_WAY).where(_AHEAD))
-_ADD = Statement(insert(SetPointsRow))
-_DROP_CHECKPOINTS = Statement(
+_DROP = Write(delete(SetPointsRow).where(_AHEAD, _GIVES_WAY, SetPointsRow.since >= bindparam("since")))
+_LEFT = Query(select(SetPointsRow.id, SetPointsRow.time, _GIVES_WAY).where(_AHEAD))
+_ADD = Write(insert(SetPointsRow))
+_DROP_CHECKPOINTS = Write(
     delete(CheckpointRow).where(
         CheckpointRow.network_id == bindparam("network"), CheckpointRow.time > bindparam("since")
     )
 )
-_NEXT_TO_END = Statement(select(SetPointsRow).where(_AHEAD).order_by(SetPointsRow.until).limit(1))
-_LAST_OF_STEP = Statement(
+_NEXT_TO_END = Objects(select(SetPointsRow).where(_AHEAD).order_by(SetPointsRow.until).limit(1))
+_LAST_OF_STEP = Objects(
     select(SetPointsRow)
     .where(_AHEAD, SetPointsRow.time == bindparam("start"), SetPointsRow.step_minutes == bindparam("minutes"))
     .order_by(SetPointsRow.since.desc())
     .limit(1)
 )
-_FIRST_OLDER = Statement(
+_FIRST_OLDER = Query(
     select(func.min(SetPointsRow.time)).where(
         _OWN,
         SetPointsRow.time > bindparam("start"),
@@ -58,7 +58,7 @@ _OVERLAPPING = (
     .where(_AHEAD, SetPointsRow.since < bindparam("end"), SetPointsRow.until <= bindparam("latest"))
     .order_by(SetPointsRow.until)
 )
-_BETWEEN, _BETWEEN_WITH_DATA = Statement(_OVERLAPPING), Statement(_OVERLAPPING.options(undefer(SetPointsRow.data)))
+_BETWEEN, _BETWEEN_WITH_DATA = Objects(_OVERLAPPING), Objects(_OVERLAPPING, whole=True)
 
 
 def put_in_force(change: Change, run: RunRow, steps: Sequence[bytes]) -> bool:
@@ -69,19 +69,20 @@ def put_in_force(change: Change, run: RunRow, steps: Sequence[bytes]) -> bool:
     session, network = change.session, change.network
     if run.step_end <= change.now or run.step_minutes != network.step_minutes:
         return False
-    held = _OF_STEP(session, network=network.id, start=run.start).all()
-    if any(own.plan_start == run.start and own.revision > run.revision for own in held):
+    held = _OF_STEP(session, network=network.id, start=run.start)
+    if any(plan_start == run.start and revision > run.revision for _, plan_start, revision in held):
         return False
     # Where another replica's clock is ahead, its set points must still end before these begin.
-    since = max([change.now, run.start, *(own.since for own in held if own.since < run.step_end)])
-    edges = list(accumulate([network.step] * len(steps), initial=run.start))
+    since = max([change.now, run.start, *(began for began, _, _ in held if began < run.step_end)])
+    step = network.step
+    edges = [run.start + at * step for at in range(len(steps) + 1)]
     if since > run.start and (row := covering(session, network, since)) and row.step_minutes == run.step_minutes:
         first, earlier, left = StoredStep.unpacked(steps[0]), StoredStep.unpacked(row.data), run.step_end - since
         steps = [first.after(earlier, (row.unit, run.unit), network.step, left).packed(), *steps[1:]]
     span = {"network": network.id, "since": since, "minutes": run.step_minutes, "start": run.start, "last": edges[-2]}
     _DROP(session, **span)
     taken = set()
-    for row_id, time, gives_way in _LEFT(session, **span).all():
+    for row_id, time, gives_way in _LEFT(session, **span):
         if gives_way:
             _cut(session.get_one(SetPointsRow, row_id), run, since)
         else:
@@ -97,7 +98,7 @@ def put_in_force(change: Change, run: RunRow, steps: Sequence[bytes]) -> bool:
         if time not in taken
     ]
     if rows:
-        _ADD(session, rows)
+        _ADD(session, *rows)
     return bool(rows)
 
 
@@ -110,25 +111,25 @@ def _cut(row: SetPointsRow, run: RunRow, until: datetime) -> None:
 
 def covering(session: Session, network: NetworkRow, at: datetime) -> SetPointsRow | None:
     """Return the last set points of the step that holds `at`."""
-    first = _NEXT_TO_END(session, network=network.id, since=at).scalar()
+    first = _NEXT_TO_END.first(session, network=network.id, since=at)
     if first is None or first.time > at:
         return None
     if first.until == first.step_end:
         return first
-    return _LAST_OF_STEP(session, network=network.id, since=at, start=first.time, minutes=first.step_minutes).scalar()
+    return _LAST_OF_STEP.first(session, network=network.id, since=at, start=first.time, minutes=first.step_minutes)
 
 
 def first_older_ahead(session: Session, run: RunRow) -> datetime | None:
     """The start of the first plan that was applied ahead from older inputs, and so hides some steps of this run's."""
     span = {"start": run.start, "end": run.horizon_end}
-    return _FIRST_OLDER(session, network=run.network_id, revision=run.revision, **span).scalar()
+    return _FIRST_OLDER(session, network=run.network_id, revision=run.revision, **span)[0][0]
 
 
 def between(
     session: Session, network: NetworkRow, start: datetime | None, end: datetime, data: bool = True
 ) -> list[SetPointsRow]:
     """Return whatever is in force at any time from `start` to `end`, in order. Without `data`, that is loaded late."""
-    return list((_BETWEEN_WITH_DATA if data else _BETWEEN)(session, **_span(network, start, end)).scalars())
+    return (_BETWEEN_WITH_DATA if data else _BETWEEN)(session, **_span(network, start, end))
 
 
 def last_of_each_step(

@@ -5,7 +5,6 @@ import time
 from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event
-from sqlalchemy.engine import ExceptionContext
 
 from app.store.patience import current_patience
 
@@ -34,11 +33,6 @@ def sqlite_engine(url: URL) -> Engine:
         writes = connection.get_execution_options().get("writes")
         _when_unlocked(connection.connection, "BEGIN IMMEDIATE" if writes else "BEGIN")
 
-    @event.listens_for(engine, "handle_error")
-    def note_lock(context: ExceptionContext) -> None:
-        if _is_busy(context.original_exception):  # a program has locked out even the readers
-            current_patience().give_up()
-
     return engine
 
 
@@ -50,10 +44,11 @@ def _when_unlocked(connection: Any, statement: str) -> None:
             connection.execute(statement)
             return
         except sqlite3.OperationalError as error:
-            if not _is_busy(error) or patience.left_for_lock(since) < _BUSY_SECONDS:
+            if not is_busy(error) or patience.left_for_lock(since) < _BUSY_SECONDS:
                 raise
             time.sleep(0.02)  # where two processes open a new file together, SQLite does not wait at all
 
 
-def _is_busy(error: BaseException) -> bool:
+def is_busy(error: BaseException) -> bool:
+    """Return whether an error says that another connection holds a lock."""
     return getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY

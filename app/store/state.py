@@ -11,7 +11,7 @@ from app.clock import CLOCK_SKEW
 from app.store import codec, networks, sessions, set_points, thinning
 from app.store.change import Change
 from app.store.set_points import INSTANT
-from app.store.statement import Statement
+from app.store.statement import Objects, Query, Write
 from app.store.step import StoredStep
 from app.store.tables import CheckpointRow, MeasurementRow, SetPointsRow, VersionRow
 from dispatch import Network, State
@@ -24,14 +24,14 @@ from dispatch.times import EPOCH, step_start
 _FOUNDED = object()
 """The event of a network's first version."""
 
-_LAST_CHECKPOINT = Statement(
+_LAST_CHECKPOINT = Query(
     select(CheckpointRow.time, CheckpointRow.state)
     .where(CheckpointRow.network_id == bindparam("network"), CheckpointRow.time <= bindparam("time"))
     .order_by(CheckpointRow.time.desc())
     .limit(1)
 )
-_ADD_CHECKPOINT = Statement(insert(CheckpointRow))
-_MEASUREMENTS = Statement(
+_ADD_CHECKPOINT = Write(insert(CheckpointRow))
+_MEASUREMENTS = Objects(
     select(MeasurementRow)
     .where(
         MeasurementRow.network_id == bindparam("network"),
@@ -39,6 +39,7 @@ _MEASUREMENTS = Statement(
     )
     .order_by(MeasurementRow.id.desc())
 )
+_OLDEST_VERSION = Query(select(func.min(VersionRow.version)).where(VersionRow.network_id == bindparam("network")))
 _BEFORE_ALL = datetime.min.replace(tzinfo=UTC)
 
 
@@ -121,12 +122,10 @@ class _History:
     def __init__(self, change: Change, checkpoint: datetime, until: datetime) -> None:
         self._change, self._checkpoint = change, checkpoint
         session, network = change.session, change.network
-        self._base = _LAST_CHECKPOINT(session, network=network.id, time=checkpoint).first()
-        since = self._base.time if self._base else None
-        saved: dict[str, Any] = codec.unpack(self._base.state) if self._base else {}
-        self._version = saved.get("version") or session.scalar(
-            select(func.min(VersionRow.version)).where(VersionRow.network_id == network.id)
-        )
+        found = _LAST_CHECKPOINT(session, network=network.id, time=checkpoint)
+        self._base = since = found[0][0] if found else None
+        saved: dict[str, Any] = codec.unpack(found[0][1]) if found else {}
+        self._version: int = saved.get("version") or _OLDEST_VERSION(session, network=network.id)[0][0]
         self._span = since or EPOCH, until
         self._track = Track(
             self._with_sessions(networks.document(session, network, self._version)), network.seeds, since
@@ -134,7 +133,7 @@ class _History:
         self._track.restore(saved.get("assets", {}))
 
         rows = _MEASUREMENTS(session, network=network.id, since=since or _BEFORE_ALL, until=until)
-        measurements = _in_order(rows.scalars(), change.now)
+        measurements = _in_order(rows, change.now)
         self._versions: list[VersionRow] = []
         if self._version < network.version:
             later = select(VersionRow).where(VersionRow.network_id == network.id, VersionRow.version > self._version)
@@ -166,7 +165,7 @@ class _History:
             if isinstance(event, SetPointsRow):
                 step = codec.unpack(event.data)
                 in_force = step["power"], event.unit, event.step_end
-                if self._base and at < self._base.time:  # the checkpoint has its effect on the state already
+                if self._base and at < self._base:  # the checkpoint has its effect on the state already
                     track.resume(*in_force)
                 else:
                     track.dispatch(*in_force, step.get("on", {}))
@@ -197,7 +196,7 @@ class _History:
     def save_checkpoint(self) -> None:
         """Save one, but only at the start of the present step: the future may yet change, and the past has its own."""
         change, time = self._change, self._checkpoint
-        if time + change.network.step <= change.now or (self._base and self._base.time == time):
+        if time + change.network.step <= change.now or self._base == time:
             return
         track = self.run_to(time)
         state = {"version": self._version, "assets": track.save()}

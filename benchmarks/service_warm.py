@@ -1,0 +1,94 @@
+"""A warm run in the service over the same plan in a library loop, on the 69-bus example with revised forecasts.
+
+Each step is queued, given its inputs, solved in a solver's process and stored, as the service does it. One `Planner` in
+this process then plans from the same inputs. It exits with 1 if a run's recorded solve takes over 1.2 times as long.
+"""
+
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import psutil
+
+from app.runs import lifecycle
+from app.runs.inputs import Circumstances
+from app.runs.outcome import PackedRun
+from app.runs.solvers import Solver
+from app.service import Service, open_service
+from app.settings import Settings
+from app.store import forecasts, networks
+from benchmarks.tables import TOLERANCE, print_table
+from dispatch import Forecast, Network, Planner, load_network, parse_network, read_forecast
+from dispatch.examples import PGE69
+
+TARGET = 1.2
+RUNS = {4: 160, 96: 24}
+"""By horizon. The system counts a process's CPU time in hundredths of a second, so short runs must be many."""
+_ERRORS = {"residential": 0.02, "commercial": 0.02, "solar": 0.08}
+_CORRELATION = 0.9
+
+
+def revisions(network: Network, count: int) -> Iterator[Forecast]:
+    """Yield the forecast of each step, each with a fresh error that is correlated along its horizon."""
+    truth, random = read_forecast(PGE69 / "forecast.csv", network), np.random.default_rng(0)
+    for at in range(count):
+        known = truth.window(truth.start + at * truth.step, truth.step, network.horizon)
+        series = dict(known.series)
+        for name, size in _ERRORS.items():
+            error = random.normal(size=known.steps)
+            for step in range(1, known.steps):
+                error[step] = _CORRELATION * error[step - 1] + np.sqrt(1 - _CORRELATION**2) * error[step]
+            series[name] = series[name] * (1 + size * error)
+        yield Forecast(known.start, known.step, series)
+
+
+def timings(service: Service, network: Network, solver: Solver) -> Iterator[list[float]]:
+    """Yield for each run the library's seconds and CPU seconds, and then those of the solver's process."""
+    process = psutil.Process(solver.process.pid)
+    with Planner(network) as planner:
+        for forecast in revisions(network, RUNS[network.horizon]):
+            then = replace(service, clock=lambda now=forecast.start - timedelta(minutes=1): now)  # type: ignore[misc]
+            with then.change_or_create(network) as change:
+                if not change.network.version:
+                    networks.store(change, network, networks.pack(network))
+                forecasts.store(change, forecasts.Upload.of(forecast, network.step_minutes))
+                run = lifecycle.enqueue(change, "schedule", forecast.start)
+                lifecycle.claim(change, run, forecast.step)
+                job = lifecycle.prepare(change, service.settings, run)
+            before, outcome = sum(process.cpu_times()[:2]), solver.solve(job)
+            assert isinstance(outcome, PackedRun) and outcome.seconds, outcome
+            with then.change(network.name) as change:
+                lifecycle.finish(change, service.settings, change.session.merge(run), outcome)
+
+            given = Circumstances.from_json(job.circumstances)
+            began, cpu = time.perf_counter(), time.process_time()
+            plan = planner.plan(forecast, given.begins, given.state, rest_of_step=True, feedback=given.feedback)
+            own = [time.perf_counter() - began, time.process_time() - cpu]
+            assert np.isclose(outcome.summary["cost"], plan.cost, rtol=TOLERANCE), (outcome.summary, plan.cost)
+            yield [*own, outcome.seconds, sum(process.cpu_times()[:2]) - before]
+
+
+def main() -> int:
+    rows, worst = [], 0.0
+    for horizon in RUNS:
+        network = parse_network(load_network(PGE69 / "network.json").to_document() | {"horizon": horizon})
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            open_service(Settings(database=f"{folder}/tieline.db")) as service,
+            closing(Solver()) as solver,
+        ):
+            seconds, cpu, recorded, whole = np.array(list(timings(service, network, solver))[1:]).T
+        ratio = float(np.median(recorded / seconds))  # these are not CPU times, so another program may hold one up
+        worst = max(worst, ratio)
+        rows.append([horizon, f"{1000 * cpu.mean():.1f}", f"{ratio:.2f}", f"{whole.sum() / cpu.sum():.2f}"])
+    print_table(["Horizon", "Library, ms", "Recorded solve, over that", "The solver's whole CPU, over that"], rows)
+    return int(worst > TARGET)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
