@@ -147,9 +147,10 @@ class _History:
         self, since: datetime | None, until: datetime, measurements: list[MeasurementRow]
     ) -> Iterator[tuple[datetime, int, object]]:
         """Yield each event after its time, and its rank among events at the same instant."""
-        for row in set_points.between(self._change.session, self._change.network, since, until + INSTANT):
-            yield row.since, 2, row
-            yield row.until, 0, None
+        rows = set_points.between(self._change.session, self._change.network, since, until + INSTANT)
+        yield from ((row.since, 2, row) for row in rows)
+        # Set points that others take over from do not run out: `Track.dispatch` compares the two.
+        yield from ((end, 0, None) for end in {row.until for row in rows} - {row.since for row in rows})
         yield from ((version.created_at, 1, version) for version in reversed(self._versions))
         first = networks.stored_version(self._change.session, self._change.network, 1) if self._version == 1 else None
         if first and first.created_at >= (since or EPOCH):

@@ -252,3 +252,23 @@ def test_a_replan_within_a_second_does_not_count_its_import_twice(site):
     begin(site, car_park(grids=grids))
     site.clock.advance(seconds=100.9)
     assert site.run()["peak"]["grid"][0] == approx(10, abs=1e-6)
+
+
+@SQLITE
+@pytest.mark.parametrize(("held", "then"), [(None, 6), (-9, 9)])
+def test_a_reading_outlasts_a_replan_that_leaves_its_set_point_as_it_was(site, held, then):
+    begin(site, car_park())
+    site.create("/pause")
+    plug_in(site, 4, 20)
+    site.run()
+    assert offered(site) == approx(12)
+    site.clock.advance(minutes=1)
+    post(site, power={"car": -6})
+    site.clock.advance(minutes=1)
+    if held:
+        site.create("/holds", asset="car", power=held)
+    assert site.run()["applied"]
+    assert offered(site) == approx(-held if held else 12)
+    before = delivered(site)
+    site.clock.advance(minutes=10)
+    assert delivered(site) - before == approx(then / 6)
