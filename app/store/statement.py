@@ -86,7 +86,7 @@ class _Statement:
 
 
 class Write(_Statement):
-    """Inserts, updates or deletes. An insert must give every column that has a default. It leaves alone the objects already loaded."""
+    """Inserts, updates or deletes. It applies no column's default, and leaves alone the objects already loaded."""
 
     def __call__(self, session: Session, *rows: Mapping[str, Any], **values: Any) -> None:
         """Run it once for each of the `rows`, or else with these values."""
