@@ -24,6 +24,7 @@ from app.runs.solvers import Solvers
 from app.service import Service
 from app.store import runs
 from app.store.change import Change
+from app.store.database import Polled
 from app.store.statement import Query
 from app.store.tables import RunRow
 from dispatch import TielineError
@@ -82,6 +83,7 @@ class Runner:
         self._lease = timedelta(seconds=service.settings.lease_seconds)
         self._lock = threading.Lock()
         self._claims: dict[int, Claim] = {}
+        self._queue = Polled(service.database, _QUEUE)
         self._waiting = deque[list[_Pending]]()
         """By network, the runs for which there was no room when the queue was last read, most urgent first."""
         self._stopping = threading.Event()
@@ -122,8 +124,7 @@ class Runner:
         """Line up the networks that have runs, and requeue the runs whose holder is gone."""
         if self._stopping.is_set():
             return
-        with self._service.database.read() as session:
-            pending = [_Pending(*row) for row in _QUEUE(session)]
+        pending = [_Pending(*row) for row in self._queue()]
         now, by_network = self._service.clock(), dict[int, list[_Pending]]()
         for run in sorted(pending, key=_urgency):
             by_network.setdefault(run.network_id, []).append(run)

@@ -52,17 +52,18 @@ def next_run(network: NetworkRow | Timing, settings: Settings) -> datetime:
     return network.scheduled_through + network.step - max(usual, needed)
 
 
+def slowest(session: Session) -> list[Timing]:
+    """Return, of each set of networks that differ only in latency, the one that is due first. Few sets are usual."""
+    return [Timing._make(row) for row in _SLOWEST(session)]
+
+
 def due(session: Session, settings: Settings, now: datetime) -> dict[int, str]:
-    """Return the name of each network for which `catch_up` has anything to do, by its id. It needs no lock.
-
-    Of networks that differ only in latency, the slowest is due first. So most ticks read one row for each step length.
-    """
-    if not any(_is_due(Timing._make(row), settings, now) for row in _SLOWEST(session)):
-        return {}
-    return {own: name for own, name, *row in _TIMINGS(session) if _is_due(Timing._make(row), settings, now)}
+    """Return the name of each network that is due, by its id."""
+    return {own: name for own, name, *row in _TIMINGS(session) if is_due(Timing._make(row), settings, now)}
 
 
-def _is_due(network: Timing, settings: Settings, now: datetime) -> bool:
+def is_due(network: Timing, settings: Settings, now: datetime) -> bool:
+    """Return whether `catch_up` has anything to do for a network that is not paused. It needs no lock."""
     changed = _burst_over(network, settings, now) or _readings_due(network, now)
     return changed or now >= next_run(network, settings) or _clock_went_back(network, now)
 

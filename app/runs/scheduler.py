@@ -15,6 +15,7 @@ from app.runs.runner import Runner
 from app.service import Service
 from app.store import retention
 from app.store.change import Change
+from app.store.database import Polled
 from app.store.statement import Write
 from app.store.tables import NetworkRow
 
@@ -44,6 +45,7 @@ class Scheduler:
         self._clock_steps = self._steps_answered = 0
         self._doubt_until = float("-inf")
         self._last_pruned = 0
+        self._slowest = Polled(service.database, schedule.slowest)
         self.runner = Runner(service)
 
     def start(self) -> None:
@@ -83,9 +85,10 @@ class Scheduler:
         if self._steps_answered < (steps := self._clock_steps):  # the present may now have an old plan, or none
             self._for_each(self._names(~NetworkRow.paused), Change.ask_for_replan)
             self._steps_answered = steps
-        with self._service.database.read() as session:
-            due = schedule.due(session, settings, self._service.clock())
-        self._for_each(due, lambda change: schedule.catch_up(change, settings))
+        if any(schedule.is_due(timing, settings, self._service.clock()) for timing in self._slowest()):
+            with self._service.database.read() as session:
+                due = schedule.due(session, settings, self._service.clock())
+            self._for_each(due, lambda change: schedule.catch_up(change, settings))
         self.runner.take_work()
         self._last_tick = time.monotonic()
 

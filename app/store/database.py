@@ -6,11 +6,11 @@ import sqlite3
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from sqlalchemy import URL, Engine, exc, make_url
 from sqlalchemy.dialects import postgresql, sqlite
@@ -33,6 +33,8 @@ _LIBPQ_KEYWORDS = re.compile(
     r"(?![\w+]+://)(.*[\s;])?(host|hostaddr|port|dbname|user|password|service)\s*=", re.I | re.S
 )
 _NO_PRIVILEGE, _NO_SCHEMA, _NOT_IN_ENCODING = "42501", "3F000", "22P05"  # PostgreSQL's error codes
+
+T = TypeVar("T")
 
 
 def database_url(text: str) -> URL:
@@ -73,6 +75,7 @@ class Database:
         self._commits = itertools.count(1)
         self._last_commit = 0
         self._watcher: sqlite3.Connection | None = None
+        self._watching = threading.Lock()
 
     def __str__(self) -> str:
         return str(self.url.database if self.is_sqlite else self.url.set(query={}))
@@ -116,20 +119,37 @@ class Database:
         self._writes.seconds = READ_SECONDS
 
     def generation(self) -> object:
-        """A value that changes when anything is written. It takes microseconds and never waits. For one thread only."""
+        """A value that changes when anything is written. It takes microseconds, and never waits for the database."""
         if not self.is_sqlite:
             return self._last_commit, time.monotonic() // PEER_LAG_SECONDS
         try:
-            self._watcher = self._watcher or sqlite3.connect(str(self), timeout=0, check_same_thread=False)
-            return self._watcher.execute("PRAGMA data_version").fetchall()
+            with self._watching:
+                self._watcher = self._watcher or sqlite3.connect(str(self), timeout=0, check_same_thread=False)
+                return self._watcher.execute("PRAGMA data_version").fetchall()
         except sqlite3.Error:
             return object()
 
     def close(self) -> None:
-        if self._watcher:
-            self._watcher.close()
-            self._watcher = None
+        with self._watching:
+            if self._watcher:
+                self._watcher.close()
+                self._watcher = None
         self.engine.dispose()
+
+
+class Polled(Generic[T]):
+    """Gives what `read` finds in the database, and reads it again only once something has been written."""
+
+    def __init__(self, database: Database, read: Callable[[Session], T]) -> None:
+        self._database, self._read = database, read
+        self._last: tuple[object, T] | None = None
+
+    def __call__(self) -> T:
+        generation, last = self._database.generation(), self._last
+        if last is None or last[0] != generation:
+            with self._database.read() as session:
+                last = self._last = generation, self._read(session)
+        return last[1]
 
 
 def upsert(session: Session, table: type[Any]) -> sqlite.Insert | postgresql.Insert:
