@@ -1,6 +1,6 @@
 """What every part of the service shares: its settings, its database and its clock."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
@@ -50,6 +50,13 @@ class Service:
         with self.database.write() as session:
             row = (_LOCK if wait else _LOCK_IF_FREE).first(session, network=network_id)
             yield Change(session, row, self.clock()) if row else None
+
+    def change_each(self, network_ids: Iterable[int], work: Callable[[Change], None]) -> None:
+        """Do `work` on several networks in one transaction, but not on any that is gone or locked."""
+        with self.database.write() as session:
+            for network_id in network_ids:
+                if row := _LOCK_IF_FREE.first(session, network=network_id):
+                    work(Change(session, row, self.clock()))
 
     @contextmanager
     def view(self, name: str) -> Iterator[tuple[Session, NetworkRow]]:

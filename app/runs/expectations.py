@@ -22,21 +22,23 @@ def expectations(change: Change, document: Network, watch: Watch, begins: dateti
     session, network = change.session, change.network
     start, names = step_start(begins, network.step_minutes), document.needed_series()
     end = start + document.horizon * network.step
-    forecast, feedback = forecasts.load(session, network, start, end, names), Feedback()
-    is_whole = _is_whole(forecast, names)
+    feedback = Feedback()
     if watch.levels:
         latest = max(change.now, *(level.time for level in watch.levels.values()))
         under_way = min(start, step_start(latest, network.step_minutes))
-        since = under_way - RECENT if is_whole else under_way - RECENT - PAST
         uploaded = forecasts.load(session, network, min(under_way - RECENT, start - LOOKBACK), end, names)
+        is_whole = _is_whole(uploaded.window(start, network.step, document.horizon), names)
+        since = under_way - RECENT if is_whole else under_way - RECENT - PAST
         past = by_series(document, metered.levels(session, network, since, under_way + network.step), uploaded)
         outlook = Outlook(document, start, document.horizon, uploaded, past, watch.levels)
         feedback, uploaded = outlook.feedback(), outlook.forecast() or uploaded
         forecast = uploaded.window(start, network.step, document.horizon)
         if not _is_whole(forecast, names):
             forecast = uploaded
-    elif not is_whole:  # the days before come along only where they may have to fill a gap
-        forecast = forecasts.load(session, network, start - LOOKBACK, end, names)
+    else:
+        forecast = forecasts.load(session, network, start, end, names)
+        if not _is_whole(forecast, names):  # the days before come along only where they may have to fill a gap
+            forecast = forecasts.load(session, network, start - LOOKBACK, end, names)
     stuck = watch.stuck(begins) if start + network.step > change.now else {}
     return forecast, feedback.model_copy(update={"stuck": stuck, "in_force": _in_force(change, begins)})
 

@@ -12,7 +12,7 @@ from app.runs.inputs import Circumstances, ForecastData
 from app.runs.outcome import Failure, PackedRun
 from app.runs.planners import Job
 from app.settings import Settings
-from app.store import codec, holds, networks, retention, runs, sessions, set_points, state, watch
+from app.store import codec, holds, networks, retention, runs, sessions, set_points, state, statement, watch
 from app.store.change import Change
 from app.store.tables import NetworkRow, RunRow
 from dispatch import Network, Options, Plan
@@ -29,7 +29,9 @@ MAX_FAILURES = 3
 
 def enqueue(change: Change, trigger: Trigger, start: datetime, method: str | None = None, apply: bool = True) -> RunRow:
     network = change.network
-    run = RunRow(
+    return statement.add(
+        change.session,
+        RunRow,
         network_id=network.id,
         trigger=trigger,
         scheduled_step=start if trigger == "schedule" else None,
@@ -45,9 +47,6 @@ def enqueue(change: Change, trigger: Trigger, start: datetime, method: str | Non
         created_at=change.now,
         summary={},
     )
-    change.session.add(run)
-    change.session.flush()
-    return run
 
 
 def request(change: Change, settings: Settings, start: datetime | None, method: str | None, apply: bool) -> RunRow:

@@ -29,6 +29,7 @@ STALLED_SECONDS = 15
 UNWRITABLE_SECONDS = 5
 DOUBT_SECONDS = 3_600
 """After the clock has jumped ahead, nothing is deleted for this long: the new time may be wrong, and be put right."""
+_QUEUED_TOGETHER = 20  # a commit costs more than queueing a run, but other writers wait for the whole batch
 _PROBE_SECONDS = 1
 _REPEAT_SECONDS = 30  # between two log lines on the same trouble
 _EMPTY_WRITE = Write(update(NetworkRow).where(false()).values(paused=NetworkRow.paused))
@@ -88,7 +89,7 @@ class Scheduler:
         if any(schedule.is_due(timing, settings, self._service.clock()) for timing in self._slowest()):
             with self._service.database.read() as session:
                 due = schedule.due(session, settings, self._service.clock())
-            self._for_each(due, lambda change: schedule.catch_up(change, settings))
+            self._for_each(due, lambda change: schedule.catch_up(change, settings), _QUEUED_TOGETHER)
         self.runner.take_work()
         self._last_tick = time.monotonic()
 
@@ -123,17 +124,19 @@ class Scheduler:
         with self._service.database.read() as session:
             return {row.id: row.name for row in session.execute(select(NetworkRow.id, NetworkRow.name).where(*which))}
 
-    def _for_each(self, names: Mapping[int, str], work: Callable[[Change], None]) -> None:
-        """Do `work` on each network in its own transaction, so that one in trouble holds up no other."""
-        for network_id, name in names.items():
+    def _for_each(self, names: Mapping[int, str], work: Callable[[Change], None], together: int = 1) -> None:
+        """Do `work` on the networks, so many to a transaction. One that is in trouble holds up no other."""
+        ids = list(names)
+        for batch in (ids[first : first + together] for first in range(0, len(ids), together)):
             try:
-                with self._service.change_by_id(network_id, wait=False) as change:
-                    if change:
-                        work(change)
+                self._service.change_each(batch, work)
             except UnavailableError:
                 raise
             except Exception as error:
-                self._report(error, network=name)
+                if len(batch) > 1:
+                    self._for_each({own: names[own] for own in batch}, work)
+                else:
+                    self._report(error, network=names[batch[0]])
 
     def _guarded(self, job: Callable[[], None]) -> None:
         try:

@@ -5,11 +5,12 @@ from datetime import datetime
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Select, select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from app.store import codec
 from app.store.change import Change
+from app.store.statement import Objects, Query
 from app.store.tables import MeteredRow, NetworkRow
 from dispatch import Forecast
 from dispatch.assets import VARIABLES
@@ -18,6 +19,13 @@ from dispatch.control.readings import Reading
 from dispatch.times import step_start
 
 _LEVEL = "level"
+_SPAN = (
+    MeteredRow.network_id == bindparam("network"),
+    MeteredRow.time >= bindparam("start"),
+    MeteredRow.time < bindparam("end"),
+)
+_STEPS = Objects(select(MeteredRow).where(*_SPAN))
+_DATA = Query(select(MeteredRow.time, MeteredRow.end, MeteredRow.unit, MeteredRow.data).where(*_SPAN))
 
 Sums = dict[str, dict[str, Any]]
 """By variable and asset. A power or a level is its sum and its count, and a state its last time and value."""
@@ -34,10 +42,11 @@ def add(
     steps: dict[datetime, list[Reading]] = {}
     for reading in sorted(readings, key=lambda reading: reading.time):
         steps.setdefault(step_start(reading.time, network.step_minutes), []).append(reading)
-    stored = {row.time: row for row in session.scalars(_between(network, min(steps), max(steps) + network.step))}
+    rows = _STEPS(session, network=network.id, start=min(steps), end=max(steps) + network.step)
+    stored = {row.time: row for row in rows}
     for time, own in steps.items():
         row = stored.get(time) or MeteredRow(network_id=network.id, time=time, readings=0)
-        sums = _sums(row, network.unit) if time in stored else {}
+        sums = _sums(row.data, row.unit, network.unit) if time in stored else {}
         for reading in own:
             means = {asset: total / count for asset, (total, count) in sums.get(POWER.name, {}).items()}
             _count(sums, reading, weigh(reading, means))
@@ -48,10 +57,11 @@ def add(
 
 def levels(session: Session, network: NetworkRow, start: datetime, end: datetime) -> Forecast:
     """Return each asset's mean load or available power in the steps from `start` to `end`."""
-    steps, series = (end - start) // network.step, dict[str, Any]()
-    for row in session.scalars(_between(network, start, end)):
-        covered = slice((row.time - start) // network.step, -((start - row.end) // network.step))
-        for asset, (total, count) in _sums(row, network.unit).get(_LEVEL, {}).items():
+    step, wanted = network.step, network.unit
+    steps, series = (end - start) // step, dict[str, Any]()
+    for time, until, unit, data in _DATA(session, network=network.id, start=start, end=end):
+        covered = slice((time - start) // step, -((start - until) // step))
+        for asset, (total, count) in _sums(data, unit, wanted).get(_LEVEL, {}).items():
             if asset not in series:
                 series[asset] = np.full(steps, np.nan)
             series[asset][covered] = total / count
@@ -61,16 +71,10 @@ def levels(session: Session, network: NetworkRow, start: datetime, end: datetime
 def of_step(session: Session, network: NetworkRow, time: datetime, unit: str) -> dict[str, dict[str, float]]:
     """Return for each asset the mean of its power readings in a step, and the last of each state."""
     row, measured = session.get(MeteredRow, (network.id, time)), dict[str, dict[str, float]]()
-    for name, table in _sums(row, unit).items() if row else ():
+    for name, table in _sums(row.data, row.unit, unit).items() if row else ():
         for asset, (first, second) in table.items() if name != _LEVEL else ():
             measured.setdefault(asset, {})[name] = first / second if name == POWER.name else second
     return measured
-
-
-def _between(network: NetworkRow, start: datetime, end: datetime) -> Select[MeteredRow]:
-    return select(MeteredRow).where(
-        MeteredRow.network_id == network.id, MeteredRow.time >= start, MeteredRow.time < end
-    )
 
 
 def _count(sums: Sums, reading: Reading, levels: Mapping[str, float]) -> None:
@@ -84,13 +88,13 @@ def _count(sums: Sums, reading: Reading, levels: Mapping[str, float]) -> None:
                 own[asset] = reading.time.timestamp(), value
 
 
-def _sums(row: MeteredRow, unit: str) -> Sums:
-    """Return a row's data in a unit."""
-    sums: Sums = codec.unpack(row.data)
-    for name, table in sums.items() if unit != row.unit else ():
+def _sums(data: bytes, unit: str, wanted: str) -> Sums:
+    """Return a row's data, which is in `unit`, in the one `wanted`."""
+    sums: Sums = codec.unpack(data)
+    for name, table in sums.items() if unit != wanted else ():
         for asset, (first, second) in table.items():
             if name in (POWER.name, _LEVEL):
-                table[asset] = convert(first, row.unit, unit), second
+                table[asset] = convert(first, unit, wanted), second
             else:
-                table[asset] = first, VARIABLES[name].converted(second, row.unit, unit)
+                table[asset] = first, VARIABLES[name].converted(second, unit, wanted)
     return sums

@@ -31,7 +31,7 @@ _OF_STEP = Query(
 )
 _DROP = Write(delete(SetPointsRow).where(_AHEAD, _GIVES_WAY, SetPointsRow.since >= bindparam("since")))
 _LEFT = Query(select(SetPointsRow.id, SetPointsRow.time, _GIVES_WAY).where(_AHEAD))
-_ADD = Write(insert(SetPointsRow))
+_ADD = Write(insert(SetPointsRow).inline())
 _DROP_CHECKPOINTS = Write(
     delete(CheckpointRow).where(
         CheckpointRow.network_id == bindparam("network"), CheckpointRow.time > bindparam("since")

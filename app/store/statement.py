@@ -10,7 +10,7 @@ from itertools import chain
 from typing import Any, Generic, NamedTuple, TypeVar, TypeVarTuple
 
 import sqlalchemy
-from sqlalchemy import Connection, Delete, Dialect, Insert, Select, Update, bindparam, exc, inspect, update
+from sqlalchemy import Connection, Delete, Dialect, Insert, Select, Update, bindparam, exc, insert, inspect, update
 from sqlalchemy.orm import Mapper, Session, make_transient, make_transient_to_detached
 from sqlalchemy.sql import visitors
 from sqlalchemy.sql.compiler import SQLCompiler
@@ -60,6 +60,8 @@ class _Statement:
         try:
             with closing(connection.connection.cursor()) as cursor:
                 cursor.execute(text, sent[0]) if len(sent) == 1 else cursor.executemany(text, sent)
+                if isinstance(self._statement, Insert) and len(sent) == 1:  # each driver has its way to give the new id
+                    return [cursor.fetchall()[0][0] if cursor.description else getattr(cursor, "lastrowid", None)]
                 found = cursor.fetchall() if results else []
         except dialect.loaded_dbapi.Error as error:
             if dialect.is_disconnect(error, connection.connection, None):
@@ -121,13 +123,18 @@ class Objects(_Statement, Generic[Row]):
     def _object(self, session: Session, values: dict[str, Any]) -> Row:
         mapper = self._mapper
         key = mapper.identity_key_from_primary_key(tuple(values[column.name] for column in mapper.primary_key))
-        row: Row | None = session.identity_map.get(key)
-        if row is None:
-            row = mapper.class_manager.new_instance()
-            vars(row).update(values)
-            _take_as_stored(session, row)
-        assert row is not None
+        row: Row = session.identity_map.get(key) or _new_object(session, mapper, values)
         return row
+
+
+def add(session: Session, table: type[Row], **given: Any) -> Row:
+    """Insert a row whose `id` the database chooses, and return it as an object of the session."""
+    mapper: Mapper[Any] = inspect(table)
+    statement, defaults = _insert_of(mapper)
+    values = defaults | given
+    values["id"] = statement._run(session, [values])[0]
+    row: Row = _new_object(session, mapper, values)
+    return row
 
 
 def write_changes(session: Session) -> None:
@@ -146,10 +153,24 @@ def write_changes(session: Session) -> None:
         _take_as_stored(session, row)
 
 
+def _new_object(session: Session, mapper: Mapper[Row], values: Mapping[str, Any]) -> Row:
+    row: Row = mapper.class_manager.new_instance()
+    vars(row).update(values)
+    _take_as_stored(session, row)
+    return row
+
+
 def _take_as_stored(session: Session, row: object) -> None:
     """Give the session an object whose values are those in the database."""
     make_transient_to_detached(row)
     session.add(row)
+
+
+@cache
+def _insert_of(mapper: Mapper[Any]) -> tuple[Write, dict[str, Any]]:
+    """Return a table's insert, and the default of each column but its key."""
+    columns = (column for column in mapper.columns if not column.primary_key)
+    return Write(insert(mapper)), {column.name: getattr(column.default, "arg", None) for column in columns}
 
 
 @cache
