@@ -20,7 +20,8 @@ from dispatch import Network
 
 _BY_ID = select(NetworkRow).filter_by(id=bindparam("network"))
 _LOCK = Objects(_BY_ID.with_for_update(), whole=True)
-_LOCK_IF_FREE = Objects(_BY_ID.with_for_update(skip_locked=True))
+_LOCK_IF_FREE = Objects(_BY_ID.with_for_update(skip_locked=True), whole=True)
+_LOCK_BRIEFLY = Objects(_BY_ID.with_for_update(skip_locked=True))
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,7 @@ class Service:
 
     @contextmanager
     def change_by_id(self, network_id: int, *, wait: bool = True) -> Iterator[Change | None]:
-        """Open the service's own transaction. It gives None if the network is gone, or is locked and `wait` is off.
-
-        One that waits is a run's, and gets the row's bulky columns at once.
-        """
+        """Open a run's transaction. It gives None if the network is gone, or is locked and `wait` is off."""
         with self.database.write() as session:
             row = (_LOCK if wait else _LOCK_IF_FREE).first(session, network=network_id)
             yield Change(session, row, self.clock()) if row else None
@@ -55,7 +53,7 @@ class Service:
         """Do `work` on several networks in one transaction, but not on any that is gone or locked."""
         with self.database.write() as session:
             for network_id in network_ids:
-                if row := _LOCK_IF_FREE.first(session, network=network_id):
+                if row := _LOCK_BRIEFLY.first(session, network=network_id):
                     work(Change(session, row, self.clock()))
 
     @contextmanager

@@ -19,8 +19,8 @@ from pydantic import (
 from dispatch import Fault, Forecast, Hold, InputError, Network, Options, Plan, Planner, Session, State
 from dispatch.assets.base.asset import POWER
 from dispatch.assets.base.feedback import Feedback
+from dispatch.assets.base.inputs import state_in
 from dispatch.control.running import without_output_if_off
-from dispatch.control.state import by_asset
 from dispatch.fields import Part
 
 
@@ -99,9 +99,8 @@ class Circumstances(Part):
 
     def ramping(self, network: Network) -> dict[str, float | None]:
         """Return the output before the plan of each asset with a ramp, where that is known."""
-        states = by_asset(network, self.state)
         ramped = (asset for _, asset in network.assets() if asset.ramp_rate() is not None)
-        return {own.id: without_output_if_off(own, states.get(own.id, {})).get(POWER.name) for own in ramped}
+        return {own.id: without_output_if_off(own, state_in(vars(self.state), own)).get(POWER.name) for own in ramped}
 
 
 class RunInputs(Circumstances):

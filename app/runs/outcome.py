@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -96,5 +97,8 @@ def _with_finite_residuals(plan: Plan) -> Plan:
             return [finite(item) for item in value]
         return _HUGE if isinstance(value, float) and not math.isfinite(value) else value
 
-    parts = {"residuals": plan.residuals, "convergence": plan.convergence}
+    rounds = plan.convergence
+    if math.isfinite(sum(chain(vars(plan.residuals).values(), rounds.primal, rounds.dual, rounds.ties.values()))):
+        return plan
+    parts = {"residuals": plan.residuals, "convergence": rounds}
     return plan.model_copy(update={name: type(part)(**finite(part.model_dump())) for name, part in parts.items()})

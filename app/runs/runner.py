@@ -20,6 +20,7 @@ from app.clock import REPLICA_SKEW
 from app.errors import UnavailableError
 from app.runs import lifecycle, schedule
 from app.runs.outcome import Failure, PackedRun
+from app.runs.planners import Job
 from app.runs.solvers import Solvers
 from app.service import Service
 from app.store import runs
@@ -38,6 +39,8 @@ OVERFLOW = 4
 """Slow solves included, there are at most this many times `solvers` processes."""
 STORE_SECONDS = 10
 """How long a finished plan waits for a database that is away."""
+FEW_ASSETS = 50
+"""Up to here a run gets its inputs as it is claimed, which saves a transaction. More would hold up the queue."""
 
 
 @dataclass(frozen=True)
@@ -165,35 +168,46 @@ class Runner:
         fresh = sum(claim.apply and abs(now - claim.since) < PATIENCE for claim in claims)
         return fresh < limit and len(claims) < OVERFLOW * limit
 
-    def _advance(self, network_id: int) -> None:
-        with self._service.change_by_id(network_id, wait=False) as change:
-            if change is None:
-                return
-            pending, before = runs.pending(change.session, change.network), change.network.finished_runs
-            for run in pending:
-                if self._abandoned(run, change.now):
-                    log.warning("taking over a run", extra={"network": change.network.name, "run": run.id})
-                    lifecycle.give_back(change, self._settings, run)
-                if run.status == "queued" and run.trigger == "schedule" and run.step_end <= change.now:
-                    schedule.record_missed(change, self._settings, run)
-            if change.network.finished_runs > before:  # which may have queued others
-                pending = runs.pending(change.session, change.network)
-            chosen = self._next(pending, change.now)
-            if chosen is None:
-                return
-            lifecycle.claim(change, chosen, self._lease)
-        thread = threading.Thread(target=self._execute, args=(chosen.id,), name=f"run-{chosen.id}", daemon=True)
-        self._claims[chosen.id] = Claim(network_id, chosen.id, chosen.attempts, chosen.apply, change.now, thread)
+    def _advance(self, network_id: int, may_prepare: bool = True) -> None:
+        """Claim a network's next run and start its thread. That of a small network gets its inputs at once."""
+        at_once = False
+        try:
+            with self._service.change_by_id(network_id, wait=False) as change:
+                if change is None or (run := self._choose(change)) is None:
+                    return
+                lifecycle.claim(change, run, self._lease)
+                at_once = may_prepare and change.network.overview["assets"] <= FEW_ASSETS
+                job = lifecycle.prepare(change, self._settings, run) if at_once else None
+        except Exception:
+            if not at_once:
+                raise
+            self._advance(network_id, may_prepare=False)  # the run's own thread then meets the fault, and reports it
+            return
+        thread = threading.Thread(target=self._execute, args=(run.id, job), name=f"run-{run.id}", daemon=True)
+        self._claims[run.id] = Claim(network_id, run.id, run.attempts, run.apply, change.now, thread)
         try:
             thread.start()
         except RuntimeError:
-            del self._claims[chosen.id]  # so that its lease runs out
+            del self._claims[run.id]  # so that its lease runs out
             raise
 
-    def _execute(self, run_id: int) -> None:
+    def _choose(self, change: Change) -> RunRow | None:
+        """Deal with a network's runs that are abandoned or too late, and return the one whose turn it is."""
+        pending, before = runs.pending(change.session, change.network), change.network.finished_runs
+        for run in pending:
+            if self._abandoned(run, change.now):
+                log.warning("taking over a run", extra={"network": change.network.name, "run": run.id})
+                lifecycle.give_back(change, self._settings, run)
+            if run.status == "queued" and run.trigger == "schedule" and run.step_end <= change.now:
+                schedule.record_missed(change, self._settings, run)
+        if change.network.finished_runs > before:  # which may have queued others
+            pending = runs.pending(change.session, change.network)
+        return self._next(pending, change.now)
+
+    def _execute(self, run_id: int, job: Job | None) -> None:
         claim = self._claims[run_id]
         try:
-            self._store(claim, self._solve(claim))
+            self._store(claim, self.solvers.solve(job) if job else self._solve(claim))
         except _LostError:
             log.info("a run is no longer this process's", extra={"run": run_id})
         except Exception:

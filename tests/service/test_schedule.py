@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import pytest
 
-from app.runs import lifecycle
+from app.runs import lifecycle, schedule, scheduler
 from app.runs.outcome import Failure
 from tests.service.harness import NOON, SITE, STEP, Gate, at, document, steady, until
 
@@ -317,3 +317,37 @@ def test_a_manual_run_goes_before_the_replans_of_steps_ahead(site, ahead):
     site.settle()
     assert site.json("/runs/latest")["start"] == at(3)
     assert site.json(f"/runs/{manual['id']}")["applied"]
+
+
+def test_a_network_in_trouble_keeps_none_that_is_queued_with_it_from_its_run(site, monkeypatch, caplog):
+    names, catch_up = ("first", "broken", "last"), schedule.catch_up
+
+    def failing(change, settings):
+        catch_up(change, settings)
+        if change.network.name == "broken":
+            raise RuntimeError("it broke")
+
+    monkeypatch.setattr(schedule, "catch_up", failing)
+    for name in names:
+        site.store(steady(name=name), name)
+    site.replan()
+    assert [len(site.get(f"/api/v1/networks/{name}/runs").json()["items"]) for name in names] == [1, 0, 1]
+    assert [record.network for record in caplog.records if record.levelname == "ERROR"] == ["broken"]
+
+
+def test_inputs_that_cannot_be_gathered_fail_their_run_once(site, monkeypatch):
+    monkeypatch.setattr(lifecycle, "expectations", lambda *_: 1 / 0)
+    site.store(steady())
+    site.replan()
+    assert [(run["attempts"], run["warnings"][0]["code"]) for run in site.runs()] == [(1, "internal_error")]
+
+
+def test_retention_gets_round_to_every_network_in_turn(site, monkeypatch):
+    pruned = []
+    monkeypatch.setattr(scheduler, "RETENTION_NETWORKS", 2)
+    monkeypatch.setattr(scheduler.retention, "prune", lambda change, _: pruned.append(change.network.name))
+    for name in "abc":
+        site.store(steady(name=name), name)
+    for _ in range(3):
+        site.scheduler.prune()
+    assert pruned == list("abcabc")
