@@ -15,6 +15,7 @@ from app.store.statement import Objects, Query, Write
 from app.store.step import StoredStep
 from app.store.tables import CheckpointRow, MeasurementRow, SetPointsRow, VersionRow
 from dispatch import Network, State
+from dispatch.assets import KINDS
 from dispatch.assets.base.asset import POWER
 from dispatch.control.meters import SET_BACK
 from dispatch.control.state import by_variable, stateful
@@ -99,6 +100,21 @@ def _in_order(newest_first: Iterable[MeasurementRow], now: datetime) -> list[Mea
     return sorted(kept, key=lambda row: (row.time, row.id))
 
 
+class _Replaced(NamedTuple):
+    """The end of set points that a replan takes over from, within their step."""
+
+    row: SetPointsRow
+
+
+def _standing(row: SetPointsRow, document: Network) -> dict[str, float]:
+    """Return the set points under which a reading outlasts a replan that leaves them as they are.
+
+    A grid's is not among them. Its reading tells of the whole site, which the replan has answered with other assets.
+    """
+    grids = {asset.id for kind, asset in document.assets() if KINDS[kind].role == "external"}
+    return {name: power for name, power in codec.unpack(row.data)["power"].items() if name not in grids}
+
+
 class _Heard(NamedTuple):
     """A measurement, as `Track.measure` takes it."""
 
@@ -148,9 +164,10 @@ class _History:
     ) -> Iterator[tuple[datetime, int, object]]:
         """Yield each event after its time, and its rank among events at the same instant."""
         rows = set_points.between(self._change.session, self._change.network, since, until + INSTANT)
-        yield from ((row.since, 2, row) for row in rows)
-        # Set points that others take over from do not run out: `Track.dispatch` compares the two.
-        yield from ((end, 0, None) for end in {row.until for row in rows} - {row.since for row in rows})
+        starts = {row.since for row in rows}
+        for row in rows:
+            yield row.since, 2, row
+            yield row.until, 0, _Replaced(row) if row.until < row.step_end and row.until in starts else None
         yield from ((version.created_at, 1, version) for version in reversed(self._versions))
         first = networks.stored_version(self._change.session, self._change.network, 1) if self._version == 1 else None
         if first and first.created_at >= (since or EPOCH):
@@ -170,6 +187,8 @@ class _History:
                     track.resume(*in_force)
                 else:
                     track.dispatch(*in_force, step.get("on", {}))
+            elif isinstance(event, _Replaced):
+                track.resume(_standing(event.row, track.document), event.row.unit, event.row.step_end)
             elif isinstance(event, _Heard):
                 track.measure(*event)
             elif isinstance(event, VersionRow):
