@@ -1,10 +1,10 @@
 """What every part of the service shares: its settings, its database and its clock."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 from sqlalchemy.orm import Session
 
 from app.clock import Clock, system_clock
@@ -14,8 +14,14 @@ from app.store import keys, networks
 from app.store.change import Change
 from app.store.database import Database
 from app.store.migrate import migrate
+from app.store.statement import Objects
 from app.store.tables import NetworkRow
 from dispatch import Network
+
+_BY_ID = select(NetworkRow).filter_by(id=bindparam("network"))
+_LOCK = Objects(_BY_ID.with_for_update(), whole=True)
+_LOCK_IF_FREE = Objects(_BY_ID.with_for_update(skip_locked=True), whole=True)
+_LOCK_BRIEFLY = Objects(_BY_ID.with_for_update(skip_locked=True))
 
 
 @dataclass(frozen=True)
@@ -38,10 +44,17 @@ class Service:
 
     @contextmanager
     def change_by_id(self, network_id: int, *, wait: bool = True) -> Iterator[Change | None]:
-        """Open the service's own transaction. It gives None if the network is gone, or is locked and `wait` is off."""
+        """Open a run's transaction. It gives None if the network is gone, or is locked and `wait` is off."""
         with self.database.write() as session:
-            row = session.scalar(select(NetworkRow).filter_by(id=network_id).with_for_update(skip_locked=not wait))
+            row = (_LOCK if wait else _LOCK_IF_FREE).first(session, network=network_id)
             yield Change(session, row, self.clock()) if row else None
+
+    def change_each(self, network_ids: Iterable[int], work: Callable[[Change], None]) -> None:
+        """Do `work` on several networks in one transaction, but not on any that is gone or locked."""
+        with self.database.write() as session:
+            for network_id in network_ids:
+                if row := _LOCK_BRIEFLY.first(session, network=network_id):
+                    work(Change(session, row, self.clock()))
 
     @contextmanager
     def view(self, name: str) -> Iterator[tuple[Session, NetworkRow]]:

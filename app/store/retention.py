@@ -2,13 +2,14 @@
 
 from datetime import datetime, timedelta
 
-from sqlalchemy import ColumnElement, delete, func, select
+from sqlalchemy import bindparam, delete, exists, func, select
 from sqlalchemy.orm import Session
 
 from app.settings import Settings
 from app.store import sessions, set_points, state, thinning
 from app.store.change import Change
 from app.store.forecasts import DAY
+from app.store.statement import Query, Write
 from app.store.tables import (
     CheckpointRow,
     ForecastRow,
@@ -27,11 +28,24 @@ from dispatch.times import EPOCH, step_start
 BATCH = 200
 """Runs deleted in one transaction, which keeps it short after a setting is lowered."""
 
+_RUNS = select(RunRow.id).where(
+    RunRow.network_id == bindparam("network"),
+    ~exists().where(
+        SetPointsRow.network_id == bindparam("network"),
+        SetPointsRow.until > bindparam("now"),
+        SetPointsRow.run_id == RunRow.id,
+    ),
+)
+"""Those that have no set points in force."""
+_SURPLUS = Query(_RUNS.where(RunRow.sequence <= bindparam("last")).limit(BATCH))
+_OLD = Query(_RUNS.where(RunRow.finished_at < bindparam("recent"), RunRow.sequence < bindparam("last")).limit(BATCH))
+_DROP_RUN = Write(delete(RunRow).where(RunRow.id == bindparam("run")))
+
 
 def limit_runs(change: Change, settings: Settings) -> None:
     """Keep no more than `retention_runs`."""
     if (surplus := change.network.finished_runs - settings.retention_runs) > 0:
-        _delete_runs(change, RunRow.sequence <= surplus)
+        _delete_runs(change, _SURPLUS, last=surplus)
 
 
 def prune(change: Change, settings: Settings) -> None:
@@ -39,7 +53,7 @@ def prune(change: Change, settings: Settings) -> None:
     recent = change.now - timedelta(days=settings.retention_days)
     historic = min(recent, change.now - timedelta(days=settings.history_days))
     limit_runs(change, settings)
-    _delete_runs(change, (RunRow.finished_at < recent) & (RunRow.sequence < network.finished_runs))
+    _delete_runs(change, _OLD, recent=recent, last=network.finished_runs)
     session.execute(delete(HoldRow).where(HoldRow.network_id == network.id, HoldRow.end < recent))
     unused = ForecastRow.day < min(recent, change.now - LOOKBACK) - DAY, ForecastRow.updated_at < recent
     session.execute(delete(ForecastRow).where(ForecastRow.network_id == network.id, *unused))
@@ -59,12 +73,9 @@ def prune_journal(session: Session, settings: Settings, now: datetime) -> None:
     session.execute(delete(WriteRow).where(WriteRow.time < now - timedelta(days=settings.history_days)))
 
 
-def _delete_runs(change: Change, which: ColumnElement[bool]) -> None:
-    network_id = change.network.id
-    in_force = select(SetPointsRow.run_id).where(SetPointsRow.network_id == network_id, SetPointsRow.until > change.now)
-    old = select(RunRow.id).where(RunRow.network_id == network_id, which, RunRow.id.not_in(in_force)).limit(BATCH)
-    if ids := list(change.session.scalars(old)):
-        change.session.execute(delete(RunRow).where(RunRow.id.in_(ids)))
+def _delete_runs(change: Change, which: Query[int], **values: object) -> None:
+    if found := which(change.session, network=change.network.id, now=change.now, **values):
+        _DROP_RUN(change.session, *({"run": run_id} for (run_id,) in found))
 
 
 def _prune_before(change: Change, base: datetime, historic: datetime) -> None:

@@ -2,18 +2,20 @@
 measurements. Events count in the order of their times, whatever the order they arrived in."""
 
 from collections.abc import Iterable, Iterator
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import func, select
+from sqlalchemy import bindparam, func, insert, select
 
 from app.clock import CLOCK_SKEW
 from app.store import codec, networks, sessions, set_points, thinning
 from app.store.change import Change
 from app.store.set_points import INSTANT
+from app.store.statement import Objects, Query, Write
 from app.store.step import StoredStep
 from app.store.tables import CheckpointRow, MeasurementRow, SetPointsRow, VersionRow
 from dispatch import Network, State
+from dispatch.assets import KINDS
 from dispatch.assets.base.asset import POWER
 from dispatch.control.meters import SET_BACK
 from dispatch.control.state import by_variable, stateful
@@ -22,6 +24,24 @@ from dispatch.times import EPOCH, step_start
 
 _FOUNDED = object()
 """The event of a network's first version."""
+
+_LAST_CHECKPOINT = Query(
+    select(CheckpointRow.time, CheckpointRow.state)
+    .where(CheckpointRow.network_id == bindparam("network"), CheckpointRow.time <= bindparam("time"))
+    .order_by(CheckpointRow.time.desc())
+    .limit(1)
+)
+_ADD_CHECKPOINT = Write(insert(CheckpointRow))
+_MEASUREMENTS = Objects(
+    select(MeasurementRow)
+    .where(
+        MeasurementRow.network_id == bindparam("network"),
+        MeasurementRow.time.between(bindparam("since"), bindparam("until")),
+    )
+    .order_by(MeasurementRow.id.desc())
+)
+_OLDEST_VERSION = Query(select(func.min(VersionRow.version)).where(VersionRow.network_id == bindparam("network")))
+_BEFORE_ALL = datetime.min.replace(tzinfo=UTC)
 
 
 def state_at(change: Change, time: datetime) -> State:
@@ -80,6 +100,21 @@ def _in_order(newest_first: Iterable[MeasurementRow], now: datetime) -> list[Mea
     return sorted(kept, key=lambda row: (row.time, row.id))
 
 
+class _Replaced(NamedTuple):
+    """The end of set points that a replan takes over from, within their step."""
+
+    row: SetPointsRow
+
+
+def _standing(row: SetPointsRow, document: Network) -> dict[str, float]:
+    """Return the set points under which a reading outlasts a replan that leaves them as they are.
+
+    A grid's is not among them. Its reading tells of the whole site, which the replan has answered with other assets.
+    """
+    grids = {asset.id for kind, asset in document.assets() if KINDS[kind].role == "external"}
+    return {name: power for name, power in codec.unpack(row.data)["power"].items() if name not in grids}
+
+
 class _Heard(NamedTuple):
     """A measurement, as `Track.measure` takes it."""
 
@@ -103,27 +138,22 @@ class _History:
     def __init__(self, change: Change, checkpoint: datetime, until: datetime) -> None:
         self._change, self._checkpoint = change, checkpoint
         session, network = change.session, change.network
-        self._base = session.scalar(
-            select(CheckpointRow)
-            .where(CheckpointRow.network_id == network.id, CheckpointRow.time <= checkpoint)
-            .order_by(CheckpointRow.time.desc())
-            .limit(1)
-        )
-        since = self._base.time if self._base else None
-        saved: dict[str, Any] = codec.unpack(self._base.state) if self._base else {}
-        oldest = select(func.min(VersionRow.version)).where(VersionRow.network_id == network.id)
-        self._version = saved.get("version") or session.scalar(oldest)
+        found = _LAST_CHECKPOINT(session, network=network.id, time=checkpoint)
+        self._base = since = found[0][0] if found else None
+        saved: dict[str, Any] = codec.unpack(found[0][1]) if found else {}
+        self._version: int = saved.get("version") or _OLDEST_VERSION(session, network=network.id)[0][0]
         self._span = since or EPOCH, until
         self._track = Track(
             self._with_sessions(networks.document(session, network, self._version)), network.seeds, since
         )
         self._track.restore(saved.get("assets", {}))
 
-        query = select(MeasurementRow).where(MeasurementRow.network_id == network.id, MeasurementRow.time <= until)
-        query = query.where(MeasurementRow.time >= since) if since else query
-        measurements = _in_order(session.scalars(query.order_by(MeasurementRow.id.desc())), change.now)
-        later = select(VersionRow).where(VersionRow.network_id == network.id, VersionRow.version > self._version)
-        self._versions = list(session.scalars(later.order_by(VersionRow.version)))
+        rows = _MEASUREMENTS(session, network=network.id, since=since or _BEFORE_ALL, until=until)
+        measurements = _in_order(rows, change.now)
+        self._versions: list[VersionRow] = []
+        if self._version < network.version:
+            later = select(VersionRow).where(VersionRow.network_id == network.id, VersionRow.version > self._version)
+            self._versions += session.scalars(later.order_by(VersionRow.version))
         self._events = sorted(self._all_events(since, until, measurements), key=lambda event: event[:2], reverse=True)
 
     def _with_sessions(self, document: Network) -> Network:
@@ -133,11 +163,13 @@ class _History:
         self, since: datetime | None, until: datetime, measurements: list[MeasurementRow]
     ) -> Iterator[tuple[datetime, int, object]]:
         """Yield each event after its time, and its rank among events at the same instant."""
-        for row in set_points.between(self._change.session, self._change.network, since, until + INSTANT):
+        rows = set_points.between(self._change.session, self._change.network, since, until + INSTANT)
+        starts = {row.since for row in rows}
+        for row in rows:
             yield row.since, 2, row
-            yield row.until, 0, None
+            yield row.until, 0, _Replaced(row) if row.until < row.step_end and row.until in starts else None
         yield from ((version.created_at, 1, version) for version in reversed(self._versions))
-        first = self._change.session.get(VersionRow, (self._change.network.id, 1)) if self._version == 1 else None
+        first = networks.stored_version(self._change.session, self._change.network, 1) if self._version == 1 else None
         if first and first.created_at >= (since or EPOCH):
             yield first.created_at, 1, _FOUNDED
         yield from ((heard.time, 3, heard) for heard in reversed(list(_heard(measurements))))
@@ -151,10 +183,12 @@ class _History:
             if isinstance(event, SetPointsRow):
                 step = codec.unpack(event.data)
                 in_force = step["power"], event.unit, event.step_end
-                if self._base and at < self._base.time:  # the checkpoint has its effect on the state already
+                if self._base and at < self._base:  # the checkpoint has its effect on the state already
                     track.resume(*in_force)
                 else:
                     track.dispatch(*in_force, step.get("on", {}))
+            elif isinstance(event, _Replaced):
+                track.resume(_standing(event.row, track.document), event.row.unit, event.row.step_end)
             elif isinstance(event, _Heard):
                 track.measure(*event)
             elif isinstance(event, VersionRow):
@@ -182,8 +216,8 @@ class _History:
     def save_checkpoint(self) -> None:
         """Save one, but only at the start of the present step: the future may yet change, and the past has its own."""
         change, time = self._change, self._checkpoint
-        if time + change.network.step <= change.now or (self._base and self._base.time == time):
+        if time + change.network.step <= change.now or self._base == time:
             return
         track = self.run_to(time)
         state = {"version": self._version, "assets": track.save()}
-        change.session.add(CheckpointRow(network_id=change.network.id, time=time, state=codec.pack(state)))
+        _ADD_CHECKPOINT(change.session, network_id=change.network.id, time=time, state=codec.pack(state))

@@ -6,9 +6,8 @@ import pytest
 from pytest import approx
 from sqlalchemy import select
 
-from app.runs import worker
+from app.runs.inputs import RunInputs
 from app.store import retention, sessions
-from app.store.step import StoredStep
 from app.store.tables import SessionRow
 from tests.service.gateway import alarms, begin, post
 from tests.service.harness import NOON, SITE, STEP, at
@@ -75,8 +74,8 @@ def test_a_session_replans_the_rest_of_its_step_and_makes_no_version(site):
     assert (run["version"], run["warnings"]) == (1, [])
     assert run["power"]["car"] == approx([-6, -12, 0, 0], abs=0.01)
     assert "store_session" in [line["action"] for line in site.json("/journal")["items"]]
-    replayed = worker.solve(site.get(f"{SITE}/runs/{run['id']}/inputs").content)
-    assert StoredStep.unpacked(replayed.steps[1]).power["car"] == approx(-12, abs=0.01)
+    replayed = RunInputs.parse(site.json(f"/runs/{run['id']}/inputs")).solve()
+    assert replayed.power["car"][1] == approx(-12, abs=0.01)
 
 
 @SQLITE
@@ -253,3 +252,23 @@ def test_a_replan_within_a_second_does_not_count_its_import_twice(site):
     begin(site, car_park(grids=grids))
     site.clock.advance(seconds=100.9)
     assert site.run()["peak"]["grid"][0] == approx(10, abs=1e-6)
+
+
+@SQLITE
+@pytest.mark.parametrize(("held", "then"), [(None, 6), (-9, 9)])
+def test_a_reading_outlasts_a_replan_that_leaves_its_set_point_as_it_was(site, held, then):
+    begin(site, car_park())
+    site.create("/pause")
+    plug_in(site, 4, 20)
+    site.run()
+    assert offered(site) == approx(12)
+    site.clock.advance(minutes=1)
+    post(site, power={"car": -6})
+    site.clock.advance(minutes=1)
+    if held:
+        site.create("/holds", asset="car", power=held)
+    assert site.run()["applied"]
+    assert offered(site) == approx(-held if held else 12)
+    before = delivered(site)
+    site.clock.advance(minutes=10)
+    assert delivered(site) - before == approx(then / 6)
