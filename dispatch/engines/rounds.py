@@ -24,9 +24,9 @@ class MessageFaults:
         """Return which areas take part in a round."""
         return self.random.random(areas) >= self.area if self.area else np.ones(areas, bool)
 
-    def carried(self, links: Indices) -> Mask:
-        """For each of a link's two areas (the rows of `links`), whether a message from the other would reach it."""
-        arrived = np.ones(links.shape, bool)
+    def arrived(self, links: Indices, present: Mask) -> Mask:
+        """For each of a link's two areas (the rows of `links`), whether it gets the other's message."""
+        arrived = present[links] & present[links[::-1]]
         if self.link:
             arrived &= self.random.random(arrived.shape[1]) >= self.link
         if self.message:
@@ -51,9 +51,9 @@ class Round:
 class Areas:
     """Runs rounds on the areas of one program, which it loads onto an engine."""
 
-    def __init__(self, program: Program, split: Split, engine: Engine, faults: MessageFaults, steps: range) -> None:
+    def __init__(self, program: Program, split: Split, engine: Engine, faults: MessageFaults, steps: range, epoch: int = 0) -> None:
         self.program, self.split, self._engine, self._faults = program, split, engine, faults
-        engine.load(split.areas(program, steps))
+        engine.load(split.areas(program, steps, epoch))
         count = len(split.ends)
         self.links, self.link_of = split.links, split.link_of
         self._order = np.concatenate(split.ends)
@@ -73,7 +73,7 @@ class Areas:
     def round(self, slope: Floats, weight: Floats) -> Round:
         """Minimise each area's cost plus `slope*v + weight*v^2 / 2` over its ends `v`, and draw the lost messages."""
         solved = self._solve(slope, weight, self._awake(), 0.0)
-        return self._exchange(solved, solved, self._faults.carried(self.links))
+        return self._exchange(solved, solved, self._carried())
 
     def round_in_turns(self, slope: Callable[[Floats, Mask], Floats], weight: Floats, barrier: float) -> Round:
         """Run a round in which neighbours solve one after the other, so that the later one can answer the earlier.
@@ -81,7 +81,7 @@ class Areas:
         Before each turn, `slope` is given the latest values, and the ends that are about to solve and have heard the
         other end's value of this round. With a `barrier` weight, the areas may stop on their central paths.
         """
-        awake, carried, end_area = self._awake(), self._faults.carried(self.links), self.split.end_area
+        awake, carried, end_area = self._awake(), self._carried(), self.split.end_area
         solved, reaches = np.zeros(len(awake), bool), carried[:, self.link_of]
         for turn in range(self.split.turn.max() + 1):
             due = awake & (self.split.turn == turn)
@@ -91,7 +91,11 @@ class Areas:
     def resend(self) -> Round:
         """Run a round in which the areas keep their solutions, and their last messages get another chance."""
         present = self._answered & self._faults.awake(len(self._answered))
-        return self._exchange(present, np.zeros(len(present), bool), self._faults.carried(self.links))
+        return self._exchange(present, np.zeros(len(present), bool), self._carried())
+
+    def _carried(self) -> Mask:
+        """Draw which messages would arrive in this round, if they were sent."""
+        return self._faults.arrived(self.links, np.ones(len(self._answered), bool))
 
     def _awake(self) -> Mask:
         return (self._has_neighbours | ~self._answered) & self._faults.awake(len(self._answered))

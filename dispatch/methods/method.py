@@ -11,6 +11,7 @@ import numpy as np
 from dispatch.arrays import Floats
 from dispatch.engines.engine import Engine
 from dispatch.engines.rounds import Areas, MessageFaults
+from dispatch.methods.prognosis import Prognosis
 from dispatch.methods.penalty import START
 from dispatch.network.document import Network
 from dispatch.program.program import Program, Scale, Solution
@@ -74,10 +75,13 @@ class Run:
     """The primal and the dual residual of the solution that stands."""
     mismatch: Floats = field(default_factory=lambda: np.empty(0))
     """The difference between the two ends of each boundary variable, in that solution."""
+    prognosis: Prognosis | None = None
+    """Ends rounds that will clearly not agree in time, if something else can take over."""
 
     def goes_on(self) -> bool:
         """Return whether another round is allowed."""
-        return len(self.primal) < self.max_rounds and time.monotonic() < self.deadline
+        is_hopeless = self.prognosis is not None and self.prognosis.is_hopeless
+        return len(self.primal) < self.max_rounds and time.monotonic() < self.deadline and not is_hopeless
 
     def start_from_first(self, goal: str, with_prices: bool = False) -> None:
         """Warm-start a goal that has no start from the values agreed for `cost`, with fresh penalties."""
@@ -97,6 +101,8 @@ class Run:
         self.dual.append(dual)
         self.residuals = primal, dual
         self.lost += lost
+        if self.prognosis:
+            self.prognosis.record(primal, dual)
 
 
 class Method(ABC):
@@ -113,6 +119,11 @@ class Method(ABC):
         self.network, self.engine = network, engine
         self.split: Split | None = None
         self._latest: Areas | None = None
+        self._epoch = 0
+
+    def forget_guesses(self) -> None:
+        """Have the areas' solvers start afresh. Among equally good answers, the one they find depends on their start."""
+        self._epoch += 1
 
     @property
     def error(self) -> float:
@@ -132,7 +143,7 @@ class Method(ABC):
         if not (self.split and self.split.fits(program)):
             self.split = Split(program, self._area_names())
         steps = range(run.first_step, run.first_step + run.steps)
-        self._latest = Areas(program, self.split, self.engine, run.faults, steps)
+        self._latest = Areas(program, self.split, self.engine, run.faults, steps, self._epoch)
         return self._latest
 
     def _area_names(self) -> Sequence[str]:

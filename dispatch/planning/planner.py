@@ -21,6 +21,7 @@ from dispatch.forecast import Forecast
 from dispatch.methods import METHODS
 from dispatch.methods.central import Central
 from dispatch.methods.method import Agreement, Run
+from dispatch.methods.prognosis import Prognosis
 from dispatch.network.document import Network
 from dispatch.network.topology import Topology
 from dispatch.network.validation import check_size
@@ -41,6 +42,8 @@ from dispatch.times import EPOCH, step_start, to_utc
 
 _EMPTY: dict[str, Any] = {name: own.default_factory for name, own in Plan.model_fields.items() if own.default_factory}
 """What makes each field that a plan leaves empty. Pydantic would inspect each one anew for every plan."""
+_LATE, _REPLAN_SECONDS = timedelta(seconds=15), 30.0
+"""A plan that replaces set points later than this into a step has a shorter deadline, unless one is given."""
 
 
 class Planner:
@@ -96,7 +99,8 @@ class Planner:
         instant = to_utc(start or (forecast.start if forecast else datetime.now(UTC)), network.timezone)
         start = step_start(instant, network.step_minutes)
         begins = instant.replace(microsecond=0) if rest_of_step else start
-        run = self._new_run(start)
+        is_replan = bool(feedback.in_force) and begins - start > _LATE
+        run = self._new_run(start, is_replan)
         self._engine.begin(network, run.deadline)
         fields: dict[str, Any] = {"method": self._method_name, "forecasts": feedback.series}
         notes: list[Note] = []
@@ -108,7 +112,7 @@ class Planner:
             inputs = Inputs(self._topology.site, steps, window.series, vars(state), *orders, feedback=feedback)
             horizon = Horizon(self._topology, self._dc, inputs, fleets_of(plugged_in, inputs))
             with one_thread():
-                found, remarks = self._attempt(horizon, start, run)
+                found, remarks = self._attempt(horizon, start, run, is_replan)
             numbers, shortfalls = plan_fields(found.best, found.schedule, self.options.explain)
             notes = [*remarks, *shortfalls, *notes]
             fields |= numbers | self._record(found, run) | {"status": "degraded" if notes else "optimal"}
@@ -139,12 +143,15 @@ class Planner:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _attempt(self, horizon: Horizon, start: datetime, run: Run) -> tuple[Attempt, list[Note]]:
+    def _attempt(self, horizon: Horizon, start: datetime, run: Run, is_replan: bool) -> tuple[Attempt, list[Note]]:
         """Return the method's own plan or the central fallback's, and what must be said about it."""
         network, options = self.network, self.options
         central = isinstance(self._method, Central)
         fallback = not central and (network.solver.fallback if options.fallback is None else options.fallback)
         run.steps, run.scale = horizon.steps.count, horizon.scale
+        run.prognosis = Prognosis(run.deadline) if fallback else None
+        if _has_linear_costs(horizon):  # or the plan would depend on more than a download holds
+            self._method.forget_guesses()
         steps, last = horizon.steps.count, {}
         if self._warm and not options.cold:
             run.agreements = self._warm.shifted(start, self._step, steps, horizon.scale)
@@ -163,9 +170,11 @@ class Planner:
             if found.exact:
                 return found, []
             why = f"the areas had not agreed after {len(run.primal):,} rounds"
+            if run.prognosis and run.prognosis.is_hopeless:
+                why += ", and would not have by the deadline"
             if not fallback:
                 return found, [self._inexact(found, why)]
-        found = attempt(horizon, Central(network, self._engine), self._new_run(start), chooser)
+        found = attempt(horizon, Central(network, self._engine), self._new_run(start, is_replan), chooser)
         if not (self._warm and self._warm.tables):
             self._keep(start, found, {})
         remark = Note("fallback_central", network.name, 0, f"{why}, so the central solve made this plan")
@@ -187,9 +196,11 @@ class Planner:
         note = found.audit.imbalance or Note("imbalance", self.network.name, 0, "the plan may not be the best one")
         return note if found.result.agreed else note._replace(message=f"{why}: {note.message}")
 
-    def _new_run(self, start: datetime) -> Run:
+    def _new_run(self, start: datetime, is_replan: bool) -> Run:
         options, solver = self.options, self.network.solver
         seconds = options.deadline_seconds or self.network.deadline_seconds()
+        if is_replan and not (options.deadline_seconds or solver.deadline_seconds):
+            seconds = min(seconds, _REPLAN_SECONDS)
         # Each step has its own faults, and the same ones whenever it is planned with this seed.
         first_step = (start - EPOCH) // self._step
         random = np.random.default_rng([options.seed, first_step % 2**32])
@@ -228,6 +239,11 @@ class Planner:
     @cached_property
     def _fingerprint(self) -> str:
         return hashlib.sha256(f"{self._method_name} {self.network.model_dump_json()}".encode()).hexdigest()
+
+
+def _has_linear_costs(horizon: Horizon) -> bool:
+    """Return whether an asset that takes set points has no quadratic cost, so that several plans may be the best."""
+    return not all(fleet.quadratic.all() for fleet in horizon.fleets.with_role("firm", "stored", "consuming"))
 
 
 def _plan(network: Network, start: datetime, notes: Sequence[Note], fields: dict[str, Any]) -> Plan:

@@ -289,6 +289,8 @@ class _Order:
 
     def _solve(self, program: Program, goal: Goal) -> tuple[Solution | None, bool]:
         weights = self._problem.weights
+        if self._run.prognosis:
+            self._run.prognosis.begin(goal.balance, goal.price)
         answer = self._method.solve(weights.for_solver(program), goal, self._run)
         if answer.agreed and np.isfinite(goal.gap):
             self.error = self._method.error

@@ -21,6 +21,8 @@ class AreaProgram:
     """The horizon, counted from the epoch, so that an area can move its last solution along as a first guess."""
     turn: int = 0
     """When in a round it solves, if the areas take turns."""
+    epoch: int = 0
+    """A last solution serves as a guess only within one epoch."""
 
 
 @dataclass(frozen=True)
@@ -106,15 +108,17 @@ class Split:
     def fits(self, program: Program) -> bool:
         """Return whether the program has the matrix and the areas that this split was made for."""
         own, other = self._matrix, program.matrix
+        if own is other:
+            return np.array_equal(self._row_area, program.row_area)
         pairs = (own.indptr, other.indptr), (own.indices, other.indices), (own.data, other.data)
         return all(np.array_equal(*pair) for pair in (*pairs, (self._row_area, program.row_area)))
 
-    def areas(self, program: Program, steps: range) -> list[AreaProgram]:
+    def areas(self, program: Program, steps: range, epoch: int = 0) -> list[AreaProgram]:
         """Return each area's program. The two ends of a boundary variable both keep its bounds, and share its cost."""
         copies = np.maximum(self._copies, 1)
         halved = replace(program, linear=program.linear / copies, curvature=program.curvature / copies)
         return [
-            AreaProgram(own.name, halved.part(own.columns, own.rows, own.matrix, own.cones), own.boundary, steps, turn)
+            AreaProgram(own.name, halved.part(own.columns, own.rows, own.matrix, own.cones), own.boundary, steps, turn, epoch)
             for own, turn in zip(self._pieces, self.turn.tolist(), strict=True)
         ]
 

@@ -127,6 +127,7 @@ class _Batch:
             return np.concatenate([getattr(area.program, field) for area in areas])
 
         steps, by = areas[0].steps, areas[0].steps.start - self._areas[0].steps.start
+        self._has_guess &= areas[0].epoch == self._areas[0].epoch
         self._areas = areas
         self._program = program = replace(
             areas[0].program,
