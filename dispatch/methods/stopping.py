@@ -18,7 +18,8 @@ class Stop:
         self._areas, self._goal = areas, goal
         shared = areas.split.shared
         self._low, self._high = areas.program.low[shared], areas.program.high[shared]
-        self._nearly = _NEARLY
+        self._allowed = np.inf
+        """The error allowed in the objective, once a round has failed by that alone."""
 
     def met(self, value: Floats, price: Floats, known: Mask | bool = True) -> bool:
         """Return whether `value` and `price`, over ends, meet the goal. Variables that are not `known` are left out.
@@ -33,19 +34,22 @@ class Stop:
         if np.abs(self._areas.split.coupling @ primal).max(initial=0.0) > goal.balance:
             return False
         mean = (value[0] + value[1]) / 2
-        distance = np.minimum(np.where(dual > 0, mean - self._low, self._high - mean), _DISTANCE + np.abs(mean))
-        gap = np.abs(primal) @ np.abs(price[0] - price[1]) / 2 + np.abs(dual) @ distance
-        self._areas.error = float(gap)
-        if gap <= goal.gap * goal.least_money or gap <= goal.gap * self._areas.money():
+        self._distance = np.minimum(np.where(dual > 0, mean - self._low, self._high - mean), _DISTANCE + np.abs(mean))
+        self._worth = np.abs(price[0] - price[1]) / 2
+        self._areas.error = gap = float(np.abs(primal) @ self._worth + np.abs(dual) @ self._distance)
+        if gap <= goal.gap * goal.least_money:
             return True
-        self._nearly *= _NEARLY
-        return False
+        allowed = goal.gap * max(goal.least_money, self._areas.money())
+        self._allowed = allowed if gap > allowed else self._allowed
+        return gap <= allowed
 
     def failing(self, mismatch: Floats, price_gap: Floats) -> tuple[Mask, Mask]:
-        """Mark the ends that keep the primal test from passing with some room, and those that keep the dual one.
-
-        The room grows each time that only the test of the cost has failed.
-        """
-        split = self._areas.split
-        rows = np.abs(split.coupling @ mismatch.T) > self._nearly * self._goal.balance
-        return (split.coupled_rows @ rows).T, np.abs(price_gap) > self._nearly * self._goal.price
+        """Mark the ends whose mismatch keeps a test from passing with some room, and those whose price does."""
+        split, goal = self._areas.split, self._goal
+        off_value = (split.coupled_rows @ (np.abs(split.coupling @ mismatch.T) > _NEARLY * goal.balance)).T
+        off_price = np.abs(price_gap) > _NEARLY * goal.price
+        if np.isfinite(self._allowed):
+            share = _NEARLY * self._allowed / mismatch.size
+            off_value |= np.abs(mismatch) * self._worth > share
+            off_price |= np.abs(price_gap) * self._distance > share
+        return off_value, off_price

@@ -15,7 +15,7 @@ from dispatch.solvers.interior import near_bounds
 from dispatch.solvers.newton import NewtonSystem
 from dispatch.solvers.pairs import BoundPairs, ConePairs, determinant, mirrored
 
-_STEPS = 60
+_STEPS, _CENTRING_STEPS = 60, 2
 _TO_BOUNDARY = 0.95
 """How far a step goes towards the nearest bound."""
 _NEARLY_FULL = 0.9
@@ -82,6 +82,7 @@ class Barrier:
         return Solution(point.x[self._position], point.y, reduced[self._position])
 
     def _follow(self, point: _Point, linear: Floats, curvature: Floats, weight: float, exact: bool) -> _Point | None:
+        centred = 0
         for _ in range(_STEPS):
             try:
                 with np.errstate(divide="raise", invalid="raise", over="raise"):
@@ -91,7 +92,9 @@ class Barrier:
             if not np.isfinite(point.x.sum()):
                 return None
             if exact and residual <= 1 and self._mean_product(point.s, point.z) < 10 * weight:
-                return point
+                # Off the central path, a cone's point is only as precise as the root of the barrier weight.
+                if (centred := centred + 1) > _CENTRING_STEPS or not self._cones:
+                    return point
             if not exact and aim == weight and length >= _NEARLY_FULL:
                 return point
         return None

@@ -21,7 +21,7 @@ _LONG_HORIZON = 12
 _FAILURES, _FAILING_SHARE = 3, 0.25
 """The active set is given up for a program once it has failed so often, and in such a share of the rounds."""
 _FOLLOWING_COLUMNS = 200
-"""A batch with fewer variables is solved exactly in each round, which takes it no longer than a Newton step or two."""
+"""A batch with fewer variables and no cones is solved exactly in each round, which takes it no longer than a Newton step or two."""
 _VECTORS = "linear", "curvature", "low", "high", "money"
 
 
@@ -158,7 +158,8 @@ class _Batch:
         # With no weight on its boundary, an area's answer jumps from round to round, and the last is no guide.
         jumps = len(self._weight) and not self._weight.any()
         if jumps or self._failures >= max(_FAILURES, _FAILING_SHARE * self._rounds) or not self._active_set:
-            follows = len(self._boundary) and len(linear) >= _FOLLOWING_COLUMNS and not _is_semidefinite(self._program)
+            follows = len(self._boundary) and not _is_semidefinite(self._program)
+            follows = follows and (self._cones or len(linear) >= _FOLLOWING_COLUMNS)
             self._interior = self._solver(None).solve(linear, curvature, barrier * bool(follows))
             self.is_exact, self._failures = not (barrier and follows), self._rounds + _FAILURES
         else:
