@@ -51,7 +51,9 @@ class Round:
 class Areas:
     """Runs rounds on the areas of one program, which it loads onto an engine."""
 
-    def __init__(self, program: Program, split: Split, engine: Engine, faults: MessageFaults, steps: range, epoch: int = 0) -> None:
+    def __init__(
+        self, program: Program, split: Split, engine: Engine, faults: MessageFaults, steps: range, epoch: int = 0
+    ) -> None:
         self.program, self.split, self._engine, self._faults = program, split, engine, faults
         engine.load(split.areas(program, steps, epoch))
         count = len(split.ends)
@@ -85,7 +87,9 @@ class Areas:
         solved, reaches = np.zeros(len(awake), bool), carried[:, self.link_of]
         for turn in range(self.split.turn.max() + 1):
             due = awake & (self.split.turn == turn)
-            solved |= self._solve(slope(self._values, due[end_area] & solved[end_area[::-1]] & reaches), weight, due, barrier)
+            solved |= self._solve(
+                slope(self._values, due[end_area] & solved[end_area[::-1]] & reaches), weight, due, barrier
+            )
         return self._exchange(solved, solved, carried)
 
     def resend(self) -> Round:

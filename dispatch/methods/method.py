@@ -11,8 +11,8 @@ import numpy as np
 from dispatch.arrays import Floats
 from dispatch.engines.engine import Engine
 from dispatch.engines.rounds import Areas, MessageFaults
-from dispatch.methods.prognosis import Prognosis
 from dispatch.methods.penalty import START
+from dispatch.methods.prognosis import Prognosis
 from dispatch.network.document import Network
 from dispatch.program.program import Program, Scale, Solution
 from dispatch.program.split import Split
@@ -84,7 +84,10 @@ class Run:
         return len(self.primal) < self.max_rounds and time.monotonic() < self.deadline and not is_hopeless
 
     def start_from_first(self, goal: str, with_prices: bool = False) -> None:
-        """Warm-start a goal that has no start from the values agreed for `cost`, with fresh penalties."""
+        """Warm-start a goal that has no start from the values agreed for `cost`, with fresh penalties.
+
+        Its prices start from 0, unless it is so like `cost` that those serve.
+        """
         if goal not in self.agreements and (first := self.agreements.get("cost")):
             self.agreements[goal] = Agreement(
                 first.value, first.price * with_prices, np.full_like(first.penalty, START)
@@ -122,7 +125,7 @@ class Method(ABC):
         self._epoch = 0
 
     def forget_guesses(self) -> None:
-        """Have the areas' solvers start afresh. Among equally good answers, the one they find depends on their start."""
+        """Have the areas' solvers start afresh. Which of several best answers they find depends on their start."""
         self._epoch += 1
 
     @property

@@ -5,6 +5,8 @@ value, their price drifts, by the penalty times the mismatch in each round. If n
 drifts, by the difference in price over the penalty.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dispatch.arrays import Floats, Mask
@@ -20,10 +22,12 @@ _MEMORY = 0.5
 _BALANCED = 0.7
 """The logarithm of the ratio within which neither the value nor the price is taken to drift."""
 _RISE, _FALL, _FINISH, _RETURN = 1.0, 0.5, 0.4, 0.01
-"""The most that a penalty's logarithm moves in a round: for a drift, to finish, and as a share of the way to `START`."""
+"""The most that a logarithm moves in a round: for a drift, to finish, and as a share of the way to `START`."""
 _NEGLIGIBLE = 0.1
 """Under this share of the mean squared residual, a penalty would follow noise."""
 _FIRST_ROUND, _FINISHING_ROUNDS, _SLOWING = 3, 100, 100
+
+Failing = Callable[[Floats, Floats], tuple[Mask, Mask]]
 
 
 class Penalty:
@@ -43,7 +47,7 @@ class Penalty:
         """Copy the first end's penalty to a second end that heard it, since lost messages can make the two differ."""
         np.copyto(self.values[1], self.values[0], where=heard[1])
 
-    def adapt(self, point: Floats, mismatch: Floats, price_gap: Floats, failing: tuple[Mask, Mask]) -> None:
+    def adapt(self, point: Floats, mismatch: Floats, price_gap: Floats, failing: Failing) -> None:
         """Take a round's point, as `Anderson` holds it, the residuals that acceleration left, and `Stop.failing`."""
         last, self._last = self._last, np.stack([point[0] + point[2], point[1] - point[3]])
         self._rounds += 1
@@ -51,7 +55,9 @@ class Penalty:
             moved = self._last - last
             self._net, self._gross = _MEMORY * self._net + moved, _MEMORY * self._gross + np.abs(moved)
         if self._rounds >= _FIRST_ROUND and mismatch.size:
-            change = self._change(mismatch, price_gap, *failing) - _RETURN * np.log(self.values / START)
+            change = self._change(mismatch, price_gap, *failing(mismatch, price_gap)) - _RETURN * np.log(
+                self.values / START
+            )
             self.values = np.clip(self.values * np.exp(change / (1 + self._rounds / _SLOWING)), _MIN, _MAX)
 
     def _change(self, mismatch: Floats, price_gap: Floats, off_value: Mask, off_price: Mask) -> Floats:
@@ -67,4 +73,6 @@ class Penalty:
         if self._rounds > _FINISHING_ROUNDS:
             off_price = off_price | off_value
         change = np.where(off_value & off_price, drift, _FINISH * (1.0 * off_value - off_price))
-        return np.asarray(np.where(off_value, np.maximum(change, drift), np.minimum(change, drift * off_price)) * steadiness)
+        return np.asarray(
+            np.where(off_value, np.maximum(change, drift), np.minimum(change, drift * off_price)) * steadiness
+        )

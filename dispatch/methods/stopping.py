@@ -9,6 +9,7 @@ from dispatch.methods.method import Goal
 _DISTANCE = 3.0
 """How far, in typical powers of an area, a boundary variable with no near bound is taken to be from its optimum."""
 _NEARLY = 0.7
+"""The share of a tolerance within which a residual is not worth a change of penalty."""
 
 
 class Stop:

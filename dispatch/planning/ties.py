@@ -19,9 +19,12 @@ from dispatch.program.program import Program, Solution
 
 _TIMING, _EARLY, _REST, _KEEP, _SPILL = 0.4, 0.9, 1.0, 4.0, 6.0
 _NEAR_STEPS, _FAINT = 4, 1e-3
+"""A store's timing counts in full over these steps, and by this share after them: enough for one solver to heed, but
+too little for areas to spend rounds on steps that will be planned again."""
 _STEADY_ROLES: tuple[Role, ...] = ("firm", "stored", "consuming")
 """The kinds whose set points are kept. Grids and renewables take what these leave."""
 _SAME_POWER, _SAME_PRICE, _FREE = 1e-4, 1e-5, 1e-2
+"""In scaled units. Energy under the last price counts as free, since the cones put a small price on losses."""
 
 Solve = Callable[[str, Program, float], Floats | None]
 """Returns the variables that minimise a program, given its name and what a weight of 1 is in it, or else None."""

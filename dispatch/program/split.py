@@ -118,7 +118,9 @@ class Split:
         copies = np.maximum(self._copies, 1)
         halved = replace(program, linear=program.linear / copies, curvature=program.curvature / copies)
         return [
-            AreaProgram(own.name, halved.part(own.columns, own.rows, own.matrix, own.cones), own.boundary, steps, turn, epoch)
+            AreaProgram(
+                own.name, halved.part(own.columns, own.rows, own.matrix, own.cones), own.boundary, steps, turn, epoch
+            )
             for own, turn in zip(self._pieces, self.turn.tolist(), strict=True)
         ]
 

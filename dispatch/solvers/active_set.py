@@ -76,6 +76,8 @@ class ActiveSet:
         """Take new bounds and a new right-hand side."""
         self._low, self._high, self._rhs = low, high, rhs[self._band.order]
         self._movable, self._products = low < high, None
+        narrowest = (high - low).min(where=self._movable, initial=np.inf)  # a tiny asset needs its digits too
+        self._tolerance = min(max(1e-6 * narrowest, 1e-2 * _PRIMAL_TOLERANCE), _PRIMAL_TOLERANCE)
         self.x = np.clip(self.x, low, high)
         side = np.where(self._movable, self._side, 1.0)
         bound = np.where(side > 0, low, high)
@@ -130,7 +132,7 @@ class ActiveSet:
             x = np.minimum(np.maximum(moved, low), high)
             reduced, residual = linear + curvature * x - row_prices, self._rhs - band.matrix @ x
             bad_columns = (np.abs(reduced) > _DUAL_TOLERANCE) & (side * reduced <= 0) & self._movable
-            bad_rows, clipped = np.abs(residual) > _PRIMAL_TOLERANCE, x - moved
+            bad_rows, clipped = np.abs(residual) > self._tolerance, x - moved
             stopped = np.flatnonzero(np.abs(clipped) > 1e-12)
             side[bad_columns], side[stopped] = 0.0, np.sign(clipped[stopped])
             if optimal := not (bad_columns.any() or bad_rows.any()):

@@ -21,13 +21,13 @@ _TO_BOUNDARY = 0.95
 _NEARLY_FULL = 0.9
 _CORRECTORS, _LEAST_GAIN = 2, 0.05
 _NEAR, _STEEPEST_FALL = 5.0, 0.01
-"""A point within this factor of the barrier weight aims straight for it, and any other for at least this share of its own."""
+"""A point within this factor of the barrier weight aims for it, and any other for this share of its own or more."""
 _LAST_WEIGHT, _LAST_CONE_WEIGHT = 1e-13, 1e-11
 _PRIMAL_TOLERANCE, _DUAL_TOLERANCE = 1e-9, 1e-8
 
 
 class _Point(NamedTuple):
-    """Holds an iterate, or a step. `s` and `z` have the bounds' slacks and multipliers, and then each group of cones'."""
+    """Holds an iterate, or a step. The slacks `s` and multipliers `z` are the bounds', and then the cones'."""
 
     x: Floats
     y: Floats
@@ -91,10 +91,10 @@ class Barrier:
                 return None
             if not np.isfinite(point.x.sum()):
                 return None
-            if exact and residual <= 1 and self._mean_product(point.s, point.z) < 10 * weight:
-                # Off the central path, a cone's point is only as precise as the root of the barrier weight.
-                if (centred := centred + 1) > _CENTRING_STEPS or not self._cones:
-                    return point
+            centred += exact and residual <= 1 and self._mean_product(point.s, point.z) < 10 * weight
+            # Off the central path, a cone's point is only as precise as the root of the barrier weight.
+            if centred > _CENTRING_STEPS * bool(self._cones):
+                return point
             if not exact and aim == weight and length >= _NEARLY_FULL:
                 return point
         return None

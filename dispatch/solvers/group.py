@@ -21,7 +21,7 @@ _LONG_HORIZON = 12
 _FAILURES, _FAILING_SHARE = 3, 0.25
 """The active set is given up for a program once it has failed so often, and in such a share of the rounds."""
 _FOLLOWING_COLUMNS = 200
-"""A batch with fewer variables and no cones is solved exactly in each round, which takes it no longer than a Newton step or two."""
+"""A batch with fewer variables and no cones is solved exactly in each round, which is as quick."""
 _VECTORS = "linear", "curvature", "low", "high", "money"
 
 
@@ -116,7 +116,9 @@ class _Batch:
         self._boundary = np.concatenate([area.boundary + at for area, at in places])
         self._end_area = np.repeat(np.arange(len(areas)), [len(area.boundary) for area in areas])
         self._matrix = matrices[0] if len(areas) == 1 else sparse.block_diag(matrices, format="csc")
-        self._cones = _merged([replace(own, columns=own.columns + at) for area, at in places for own in area.program.cones])
+        self._cones = _merged(
+            [replace(own, columns=own.columns + at) for area, at in places for own in area.program.cones]
+        )
         self._areas, self._has_guess = areas, False
 
     @cached_property

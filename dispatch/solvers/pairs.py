@@ -1,7 +1,7 @@
 """The algebra of an interior-point step, for bounds and for second-order cones.
 
 Each such constraint has a slack `s` and a multiplier `z`, which both lie in its cone. On the central path their product
-is the barrier weight. Linearised, that condition is `dz = pull - M ds`, where the pull says how the products are to change.
+is the barrier weight. Linearised, that condition is `dz = pull - M ds`, and the pull says how the products change.
 """
 
 import numpy as np

@@ -55,7 +55,9 @@ class AreaActor:
             ]
             self._group.load(self._areas)
         values = self._group.solve(request.slope, request.weight, request.awake, request.barrier)
-        reply = Reply(values, self._group.money(), self._group.is_exact(), self._group.solutions() if request.solutions else [])
+        reply = Reply(
+            values, self._group.money(), self._group.is_exact(), self._group.solutions() if request.solutions else []
+        )
         return pickle.dumps(reply, pickle.HIGHEST_PROTOCOL)
 
 

@@ -25,7 +25,9 @@ class Share:
         self.trouble: tuple[float, Exception] | None = None
         """Since when it has had no working host, and the latest cause."""
 
-    async def solve(self, slope: Floats, weight: Floats, awake: Mask, barrier: float, limit: float) -> Reply | Verdict | None:
+    async def solve(
+        self, slope: Floats, weight: Floats, awake: Mask, barrier: float, limit: float
+    ) -> Reply | Verdict | None:
         """Solve this share's part of arrays over all areas. Only a reply in time changes what has been seen."""
         seen, awake = self.seen, awake[self.areas]
         asked = awake[self._end_area]
