@@ -10,7 +10,18 @@ from pathlib import Path
 
 from dispatch.engines.cluster.settings import ONE_THREAD
 
-DEFAULT = ("choices", "day", "loss", "meshed", "scale", "workers")
+DEFAULT = (
+    "choices",
+    "day",
+    "grids",
+    "loss",
+    "meshed",
+    "revised",
+    "scale",
+    "service_overhead",
+    "service_warm",
+    "workers",
+)
 _FOLDER = Path(__file__).parent
 
 

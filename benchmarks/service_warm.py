@@ -23,6 +23,7 @@ from app.runs.solvers import Solver
 from app.service import Service, open_service
 from app.settings import Settings
 from app.store import forecasts, networks
+from benchmarks.revisions import revisions
 from benchmarks.tables import TOLERANCE, print_table
 from dispatch import Forecast, Network, Planner, load_network, parse_network, read_forecast
 from dispatch.examples import PGE69
@@ -32,22 +33,6 @@ RUNS = {4: 160, 96: 48}
 """By horizon. The system counts a process's CPU time in hundredths of a second, so short runs must be many."""
 _BATCH = 4
 """The two take turns after this many runs, so that both meet the same load on the machine. The first turn is cold."""
-_ERRORS = {"residential": 0.02, "commercial": 0.02, "solar": 0.08}
-_CORRELATION = 0.9
-
-
-def revisions(network: Network, count: int) -> Iterator[Forecast]:
-    """Yield the forecast of each step, each with a fresh error that is correlated along its horizon."""
-    truth, random = read_forecast(PGE69 / "forecast.csv", network), np.random.default_rng(0)
-    for at in range(count):
-        known = truth.window(truth.start + at * truth.step, truth.step, network.horizon)
-        series = dict(known.series)
-        for name, size in _ERRORS.items():
-            error = random.normal(size=known.steps)
-            for step in range(1, known.steps):
-                error[step] = _CORRELATION * error[step - 1] + np.sqrt(1 - _CORRELATION**2) * error[step]
-            series[name] = series[name] * (1 + size * error)
-        yield Forecast(known.start, known.step, series)
 
 
 def served(service: Service, network: Network, solver: Solver, forecast: Forecast) -> tuple[Circumstances, PackedRun]:
@@ -69,7 +54,10 @@ def served(service: Service, network: Network, solver: Solver, forecast: Forecas
 
 def timings(service: Service, network: Network, solver: Solver) -> Iterator[list[float]]:
     """Yield for each batch of runs the library's seconds and CPU seconds, and then those of the solver's process."""
-    process, coming = psutil.Process(solver.process.pid), revisions(network, RUNS[network.horizon])
+    process, coming = (
+        psutil.Process(solver.process.pid),
+        revisions(network, read_forecast(PGE69 / "forecast.csv", network), RUNS[network.horizon]),
+    )
     with Planner(network) as planner:
         while batch := list(islice(coming, _BATCH)):
             before = sum(process.cpu_times()[:2])

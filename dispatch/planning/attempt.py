@@ -11,6 +11,7 @@ from dispatch.methods.method import Method, Run
 from dispatch.planning.audit import Audit, audit
 from dispatch.planning.causes import conflict
 from dispatch.planning.choices import Choices
+from dispatch.planning.exactness import is_physical
 from dispatch.planning.horizon import Horizon
 from dispatch.planning.priorities import Result, solve_in_order
 from dispatch.planning.problem import formulate
@@ -48,7 +49,9 @@ def attempt(horizon: Horizon, method: Method, run: Run, chooser: Chooser, break_
     name = horizon.topology.network.name
     for strictness in _STRICTNESS:
         try:
-            solve = partial(solve_in_order, method=method, run=run, strictness=strictness, ties=break_ties)
+            solve = partial(
+                solve_in_order, method=method, run=run, strictness=strictness, ties=break_ties, may_stand=is_physical
+            )
             best = best_plan(horizon, solve, chooser, run.deadline)
         except (InfeasibleError, SolverError) as error:
             cause = str(error) or "it found the limits in conflict, but no such limits could be named"

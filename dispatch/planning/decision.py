@@ -14,6 +14,7 @@ from scipy import sparse
 
 from dispatch.arrays import Mask
 from dispatch.assets.base.inputs import ELECTRICITY
+from dispatch.assets.base.model import Priority
 from dispatch.flows.branch_flow import without_losses
 from dispatch.planning.priorities import BALANCE, least_money, penalties, stage_weights
 from dispatch.planning.problem import Problem
@@ -26,6 +27,11 @@ from dispatch.solvers.patience import SECONDS
 TRIFLE = 2e-4
 """What a replan must gain to change the last plan's choices, as a share of the money that changes hands."""
 _PRESSES, _RELEASES = 1e-6, 4
+_ROUGH, _SURPLUS_SECONDS = 0.02, 0.2
+"""Stores can waste a surplus by cycling in very many ways that differ by trifles, so a search insists only briefly.
+
+Where the lines' losses are left out, it aims no closer than those might change the surplus.
+"""
 
 ChoiceModel = Literal["exact", "outer_approximation", "lindistflow"]
 
@@ -127,21 +133,24 @@ class _Decider:
         solver, priced, horizon = self._solver, self._cost._replace(on_variables=self._penalties), self._problem.horizon
         guide, bound = solver.relax(priced, self._share(0.4))
         size, least = solver.size(priced, guide), BALANCE * horizon.typical_power / horizon.scale.power
-        best = solver.search(priced, size, self._share(0.4), solver.dive(guide), bound=bound, aim=0.02).best
+        best = solver.search(priced, size, self._share(0.4), solver.dive(guide), bound=bound, aim=_ROUGH).best
         if best is None:  # any point will do now, however late
             best, solver.timed_out = solver.search(priced, size, np.inf, aim=1e3).best, True
         if best is None:
             raise SolverError("no discrete choices were found")
         for weights in self._stages:
             if weights @ best.x > 1e-7:
-                alone = Objective(False, weights, least_size=least)
+                alone, aim = Objective(False, weights, least_size=least), 1e-6
+                if weights[self._problem.shortfall_columns(Priority.SURPLUS)].any():
+                    solver.seconds = _SURPLUS_SECONDS
+                    aim = _ROUGH if self._model == "lindistflow" else aim
                 found, bound = solver.search(
-                    alone, solver.size(alone, best), self._share(0.5), best, bound=0.0, aim=1e-6
+                    alone, solver.size(alone, best), self._share(0.5), best, bound=0.0, aim=aim
                 )
                 best = found or best
                 if (doubted := weights @ best.x - max(bound, 0.0)) > least:
                     self._doubt = self._doubt or float(doubted / (weights @ best.x))
-                    solver.seconds = SECONDS / 3  # what follows cannot be proved the best any more
+                    solver.seconds = min(solver.seconds, SECONDS / 3)  # what follows cannot be proved the best any more
             solver.lock(weights, float(weights @ best.x))
         return best
 

@@ -8,7 +8,7 @@ floor under the global one: a plan that comes close enough to it is optimal, and
 """
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -31,16 +31,22 @@ from dispatch.program.program import InfeasibleError, Solution
 _PASSES = 30
 _FIRST_PRICE, _RISE, _LAST_PRICE = 0.02, 5.0, 1000.0
 """The price on false losses, in dearest prices."""
+_UNMOVED = 0.8
+"""Where a pass leaves more than this share of the false losses, their price rises twice over."""
+_TRIFLE = 0.01
 _AT_REST = 1e-5
 """What the last pass may pay for moving, as a share of the money that changes hands."""
 
 
 class FalseLosses(Rule):
-    """Takes false losses out, as far as the `deadline` allows. A pass is a solve that the other rules accept."""
+    """Takes false losses out, as far as the `deadline` allows. A pass is a solve that the other rules accept.
 
-    def __init__(self, horizon: Horizon, deadline: float) -> None:
+    `is_lossless` says whether the switches are set by a decision that left the losses out.
+    """
+
+    def __init__(self, horizon: Horizon, deadline: float, is_lossless: Callable[[], bool]) -> None:
         super().__init__(horizon)
-        self._deadline = deadline
+        self._deadline, self._is_lossless = deadline, is_lossless
         self._start_over()
 
     def _start_over(self) -> None:
@@ -50,6 +56,8 @@ class FalseLosses(Rule):
         self._physical: Result | None = None
         self._latest: Result | None = None
         self._price, self._passes = _first_price(self.horizon), 0
+        self._false = np.zeros(self.horizon.steps.count)
+        """Each step's false losses in the last pass."""
 
     def prepare(self, choices: Choices) -> Choices:
         self._start = self._start or choices
@@ -59,24 +67,27 @@ class FalseLosses(Rule):
         assert self._start
         latest, self._latest = _Pass(result), result
         if not latest.inexact.any():
-            self._physical = result
-            if not self._relaxed or latest.rests() or is_near(result, self._relaxed):
+            before, self._physical = self._physical, result
+            if not self._relaxed or latest.rests(before) or is_near(result, self._relaxed):
                 return self._check_currents()
         elif not self._relaxed:
             self._relaxed = result
-        elif self._price[latest.inexact].max() < _LAST_PRICE * self.horizon.dearest_price:
-            self._price = np.where(latest.inexact, self._price * _RISE, self._price)
+        elif self._price[latest.inexact].max() < (ceiling := _LAST_PRICE * self.horizon.dearest_price):
+            rise = np.where(latest.false.sum(axis=0) > _UNMOVED * self._false, _RISE**2, _RISE)
+            self._price = np.where(latest.inexact, np.minimum(self._price * rise, ceiling), self._price)
         elif not self._physical and (dead := latest.unabsorbed()).any():
             return self._switch_off(dead)
         elif self._physical or latest.state.model.network.looped.any():
             return self._check_currents()
         else:
             raise _no_physical_plan(latest)
-        self._passes += 1
+        self._passes, self._false = self._passes + 1, latest.false.sum(axis=0)
         if self._passes > _PASSES or time.monotonic() > self._deadline:
             return self._check_currents()
         # Once a plan is physical, the directions that were fixed for it stay.
         choices = self._physical.problem.choices if self._physical else self._start
+        if self._is_lossless():  # false losses had no part in those choices, so they would be made again
+            choices = replace(choices, switches=result.problem.choices.switches)
         return choices.with_ac(penalty=latest.penalty(self._price))
 
     def recover(self, choices: Choices, error: Exception) -> Choices | None:
@@ -157,16 +168,30 @@ class _Pass:
         false = model.network.islands.total(self.false, model.network.to_bus)
         return model.supply.lacks_reactive & ~model.network.dead & self.inexact & (2 * false > false.max(axis=0))
 
-    def rests(self) -> bool:
-        """Return whether the plan has stopped moving from the tangent."""
+    def rests(self, before: Result | None) -> bool:
+        """Return whether the plan has stopped moving from the tangent, or moves only to trim a surplus by a trifle.
+
+        The lines can always be made to lose a little more of a surplus, and nobody is the better for it.
+        """
         problem = self.result.problem
+        if before and self.result.misses(Priority.SURPLUS):
+            now, earlier = (np.array(own.shortfalls(*Priority)) for own in (self.result, before))
+            is_surplus = [stage.priority is Priority.SURPLUS for stage in problem.stages]
+            trifle = np.where(is_surplus, _TRIFLE * earlier, _allowed_shortfall(problem.horizon))
+            saved = before.problem.objective(before.x) - problem.objective(self.result.x)
+            if (earlier - now <= trifle).all() and saved <= GAP / 2 * _money(self.result):
+                return True
         paid = problem.costs(self.result.x)[problem.columns["excess_loss"]].sum()
         return bool(paid <= _AT_REST * _money(self.result))
 
 
+def _allowed_shortfall(horizon: Horizon) -> float:
+    return BALANCE * horizon.typical_power / horizon.scale.power
+
+
 def excess_cost(result: Result, relaxed: Result) -> float:
     """Return the scaled cost of a plan above the relaxation's, which is infinite if it has a larger shortfall."""
-    allowed = BALANCE * relaxed.problem.horizon.typical_power / relaxed.problem.horizon.scale.power
+    allowed = _allowed_shortfall(relaxed.problem.horizon)
     if (np.subtract(result.shortfalls(*Priority), relaxed.shortfalls(*Priority)) > allowed).any():
         return np.inf
 

@@ -6,6 +6,7 @@ locked in. So the order never rests on one penalty being large enough.
 """
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
@@ -77,10 +78,18 @@ class Result:
         return [float(x[own].sum()) for stage, own in self.problem.stages.items() if stage.priority in priorities]
 
 
-def solve_in_order(problem: Problem, method: Method, run: Run, strictness: float = 1.0, ties: bool = True) -> Result:
-    """Return the lexicographic optimum, or where the areas gave up. `strictness` divides the tolerances."""
+def solve_in_order(
+    problem: Problem, method: Method, run: Run, strictness: float, ties: bool, may_stand: Callable[[Result], bool]
+) -> Result:
+    """Return the lexicographic optimum, or where the areas gave up. `strictness` divides the tolerances.
+
+    Only a result that `may_stand` is worth the rounds that choose among equally cheap plans.
+    """
     order = _Order(problem, method, run, strictness)
-    return replace(order.conclude(_optimum(order), ties), error=order.error)
+    result = _optimum(order)
+    if result.agreed and result.solution and may_stand(result):
+        result = order.conclude(result, ties)
+    return replace(result, error=order.error)
 
 
 def _optimum(order: "_Order") -> Result:
@@ -216,6 +225,8 @@ class _Order:
         linear = (self._priced if self._has_cones else self._program.linear).copy()
         for block in self._problem.shortfall_blocks(Priority.DEMAND, Priority.SURPLUS):
             linear[block[:, 0]] += 4 * self._horizon.idle_preference / self._horizon.scale.price
+        # An imbalance now has no price, though it may hide a shortfall. So less of it is allowed.
+        self._goal = replace(self._goal, balance=self._goal.balance / 3)
         program, goal = replace(self._program, linear=linear), replace(self._goal, name="cost within priorities")
         self._run.start_from_first(goal.name)
         solution, agreed = self._solve(program, goal)
@@ -230,8 +241,6 @@ class _Order:
         Areas know their prices only roughly, and it takes many rounds to agree more closely. So they first take all
         that are so close for equal, unless that costs money.
         """
-        if not (result.agreed and result.solution):
-            return result
         if self._problem.switches.count and self._problem.switches.excess(result.x).min(axis=0).max() > UNSETTLED:
             return result  # it will be solved again, with choices made
         ties, wear = ties and self._method.breaks_ties, self._horizon.idle_preference / self._horizon.scale.price
@@ -263,7 +272,7 @@ class _Order:
                 if np.abs(program.matrix @ found.x - result.program.rhs).max() <= self._goal.balance / _MARGIN:
                     break
             run.move_first_to(name)
-            return found.x
+            return found and found.x
 
         x = break_ties(problem, result.program, result.solution, same_price, solve)
         if x is not None and problem.costs(x).sum() - problem.costs(best).sum() - problem.wear(x - best) <= allowed:

@@ -43,7 +43,7 @@ def best_plan(horizon: Horizon, solve: Solve, chooser: Chooser, deadline: float)
         rules: list[Rule] = [LocalSurplus(horizon), switching]
         if horizon.ac:
             rules = [DeadIslands(horizon), *rules]
-            rules += [FalseLosses(horizon, deadline)] if horizon.ac.network.lossy.any() else []
+            rules += [FalseLosses(horizon, deadline, switching.is_lossless)] if horizon.ac.network.lossy.any() else []
         result = solve_and_restrict(horizon, start, rules, solve)
         return Best(result, switching.decision)
 

@@ -79,6 +79,10 @@ class Switching(Rule):
         self._plain: tuple[Result, Decision | None] | None = None
         """An optimum that kept every gate, until it was moved to a plan that is as cheap."""
 
+    def is_lossless(self) -> bool:
+        """Return whether a decision has been made, and as under LinDistFlow."""
+        return self.decision is not None and self.decision.model == "lindistflow"
+
     def preempt(self, problem: Problem) -> Choices | None:
         """Decide first if the last plan needed choices in these steps too."""
         switches = problem.switches

@@ -23,6 +23,8 @@ _CORRECTORS, _LEAST_GAIN = 2, 0.05
 _NEAR, _STEEPEST_FALL = 5.0, 0.01
 """A point within this factor of the barrier weight aims for it, and any other for this share of its own or more."""
 _LAST_WEIGHT, _LAST_CONE_WEIGHT = 1e-13, 1e-11
+_GOOD_ENOUGH = 1e-9
+"""A point within this barrier weight stands for the optimum, if rounding spoils the steps after it."""
 _PRIMAL_TOLERANCE, _DUAL_TOLERANCE = 1e-9, 1e-8
 
 
@@ -82,22 +84,24 @@ class Barrier:
         return Solution(point.x[self._position], point.y, reduced[self._position])
 
     def _follow(self, point: _Point, linear: Floats, curvature: Floats, weight: float, exact: bool) -> _Point | None:
-        centred = 0
+        centred, nearly = 0, None
         for _ in range(_STEPS):
             try:
                 with np.errstate(divide="raise", invalid="raise", over="raise"):
                     point, aim, length, residual = self._step(point, linear, curvature, weight)
             except (FloatingPointError, RuntimeError):
-                return None
+                break
             if not np.isfinite(point.x.sum()):
-                return None
-            centred += exact and residual <= 1 and self._mean_product(point.s, point.z) < 10 * weight
-            # Off the central path, a cone's point is only as precise as the root of the barrier weight.
-            if centred > _CENTRING_STEPS * bool(self._cones):
-                return point
+                break
             if not exact and aim == weight and length >= _NEARLY_FULL:
                 return point
-        return None
+            if exact and residual <= 1:
+                product = self._mean_product(point.s, point.z)
+                nearly, centred = point if product < _GOOD_ENOUGH else nearly, centred + (product < 10 * weight)
+                # Off the central path, a cone's point is only as precise as the root of the barrier weight.
+                if centred > _CENTRING_STEPS * bool(self._cones):
+                    return point
+        return nearly
 
     def _start(self, linear: Floats) -> _Point:
         """Return a point well inside the bounds, whose multipliers bear the costs."""
@@ -160,7 +164,7 @@ class Barrier:
                 break
 
         residual = np.inf
-        if weight <= 10 * _LAST_CONE_WEIGHT:
+        if weight <= _GOOD_ENOUGH:
             worst = max(np.abs(own).max(initial=0.0) for own in (primal, *apart))
             residual = max(worst * (1 - along) / _PRIMAL_TOLERANCE, np.abs(dual).max() * (1 - across) / _DUAL_TOLERANCE)
         moved = x + along * change.x, y + across * change.y, _moved(s, change.s, along), _moved(z, change.z, across)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -124,10 +125,10 @@ class _Batch:
     @cached_property
     def _active_set(self) -> ActiveSet | None:
         band = None if self._cones else narrow_band(self._matrix)
-        return band and ActiveSet(band)
+        return ActiveSet(band) if band else None
 
     def load(self, areas: Sequence[AreaProgram]) -> None:
-        def stacked(field: str) -> Floats:
+        def stacked(field: str) -> Any:
             return np.concatenate([getattr(area.program, field) for area in areas])
 
         steps, by = areas[0].steps, areas[0].steps.start - self._areas[0].steps.start
@@ -160,9 +161,9 @@ class _Batch:
         # With no weight on its boundary, an area's answer jumps from round to round, and the last is no guide.
         jumps = len(self._weight) and not self._weight.any()
         if jumps or self._failures >= max(_FAILURES, _FAILING_SHARE * self._rounds) or not self._active_set:
-            follows = len(self._boundary) and not _is_semidefinite(self._program)
-            follows = follows and (self._cones or len(linear) >= _FOLLOWING_COLUMNS)
-            self._interior = self._solver(None).solve(linear, curvature, barrier * bool(follows))
+            follows = len(self._boundary) > 0 and not _is_semidefinite(self._program)
+            follows &= bool(self._cones) or len(linear) >= _FOLLOWING_COLUMNS
+            self._interior = self._solver(None).solve(linear, curvature, barrier * follows)
             self.is_exact, self._failures = not (barrier and follows), self._rounds + _FAILURES
         else:
             self._solve_by_active_set(self._active_set, linear, curvature)
