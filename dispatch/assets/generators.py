@@ -175,18 +175,25 @@ class Generators(Dispatchable[Generator]):
         return [(power, 1.0)]
 
     def _add_ramps(self, model: Model, power: Indices, on: Indices | None) -> None:
-        """Write `power[t] - power[t-1] = change[t]`, with `-fall <= change <= rise`."""
+        """Write `power[t] - power[t-1] = change[t]`, with `-fall <= change <= rise`.
+
+        A unit that can cross its whole range in a step gets that for the first step alone, which may be short. Each row
+        that ties two steps together makes the solve slower.
+        """
         ramped = self.ramped
         limit = [self.ids[at] for at in ramped], "ramp"
         fall, rise = self._at_switching(self.fall, self.rise)
-        change = model.variables("ramp", len(ramped), -fall[ramped], rise[ramped], limit=limit)
+        span = self.high.max(axis=1, keepdims=True) - np.minimum(self.low, 0.0).min(axis=1, keepdims=True)
+        binds = ((self.ramp[:, -1:] < span) | (np.arange(self.steps.count) == 0) | (on is not None))[ramped]
+        least, most = np.where(binds, -fall[ramped], 0.0), np.where(binds, rise[ramped], 0.0)
+        change = model.variables("ramp", len(ramped), least, most, limit=limit)
         if on is not None:
             model.switches.gate(on[ramped], True, change, low=-self.fall[ramped], words="ramp")
             model.switches.gate(on[ramped, :-1], True, change[:, 1:], high=self.rise[ramped, 1:], words="ramp")
         before = np.zeros(change.shape)
         before[:, :1] = np.nan_to_num(self.before[ramped])
-        rows = model.equations(self.bus[ramped], before, (power[ramped], 1), (change, -1))
-        model.add(rows[:, 1:], (power[ramped, :-1], -1))
+        rows = model.equations(self.bus[ramped], before, (power[ramped], 1.0 * binds), (change, -1))
+        model.add(rows[:, 1:], (power[ramped, :-1], -1.0 * binds[:, 1:]))
 
     def _add_segments(self, model: Model, at: int, power: Indices) -> Indices:
         """Write `power = low + sum(segments)`, each segment at its own slope. Convexity fills them in order."""

@@ -94,9 +94,12 @@ class Run:
             )
 
     def move_first_to(self, goal: str) -> None:
-        """Have the next plan start from the values of a goal that is as cheap as `cost`, since those are followed."""
-        if goal in self.agreements and (first := self.agreements.get("cost")):
-            self.agreements["cost"] = replace(first, value=self.agreements[goal].value)
+        """Have the next plan start from the values of a goal that is as cheap as `cost`, since those are followed.
+
+        That goal keeps no start of its own: those values serve it better than the last plan's would.
+        """
+        if (own := self.agreements.pop(goal, None)) and (first := self.agreements.get("cost")):
+            self.agreements["cost"] = replace(first, value=own.value)
 
     def record(self, primal: float, dual: float, lost: int) -> None:
         """Count a round."""

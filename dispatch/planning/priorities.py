@@ -33,7 +33,7 @@ _WEIGHTS = dict(zip(Priority, (5.0, 4.0, 3.0, 2.0, 1.5, 1.0), strict=True))
 GAP = 4e-4
 """The error allowed in cost, as a share of the money that changes hands."""
 _PRICE_AGREEMENT = 1e-3
-_TIE_AGREEMENT = 2e-3
+_TIES, _TIE_AGREEMENT = "ties", 2e-3
 """How closely the areas agree on the weights that break ties, of which the least is 1."""
 _POLISHING_ROUNDS, _POLISHING_SHARE = 500, 0.25
 """The most that one improvement on an optimum may take: in rounds, and of the time that is left."""
@@ -261,18 +261,18 @@ class _Order:
         affordable = allowed / self._horizon.steps.count / (self._horizon.dearest_price / self._horizon.scale.price)
         balance = np.clip(max(affordable, before.residuals[0]), self._goal.balance / 30, self._goal.balance)
 
-        def solve(name: str, program: Program, unit: float) -> Floats | None:
-            run.agreements.pop(name, None)
-            run.start_from_first(name, with_prices=self._has_cones)
-            price = max(unit * _TIE_AGREEMENT, min(unit / 10, NOISE * 10))
+        def solve(program: Program, unit: float) -> Floats | None:
+            run.agreements.pop(_TIES, None)  # a warm start that was stored by an earlier release may have one
+            run.start_from_first(_TIES, with_prices=self._has_cones)
+            price, limit = max(unit * _TIE_AGREEMENT, min(unit / 10, NOISE * 10)), self._goal.balance / _MARGIN
             # Its imbalance comes on top of the optimum's, so the tolerance that is sure to do is the second one.
             for tolerance in (balance, min(balance, self._goal.balance / 10)):
-                if not (found := self._try(program, Goal(name, tolerance, price, np.inf, 1.0))):
-                    return None
-                if np.abs(program.matrix @ found.x - result.program.rhs).max() <= self._goal.balance / _MARGIN:
+                found = self._try(program, Goal(_TIES, tolerance, price, np.inf, 1.0))
+                if not found or np.abs(program.matrix @ found.x - result.program.rhs).max() <= limit:
                     break
-            run.move_first_to(name)
-            return found and found.x
+            if found:
+                run.move_first_to(_TIES)
+            return found.x if found else None
 
         x = break_ties(problem, result.program, result.solution, same_price, solve)
         if x is not None and problem.costs(x).sum() - problem.costs(best).sum() - problem.wear(x - best) <= allowed:

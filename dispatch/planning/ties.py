@@ -26,8 +26,8 @@ _STEADY_ROLES: tuple[Role, ...] = ("firm", "stored", "consuming")
 _SAME_POWER, _SAME_PRICE, _FREE = 1e-4, 1e-5, 1e-2
 """In scaled units. Energy under the last price counts as free, since the cones put a small price on losses."""
 
-Solve = Callable[[str, Program, float], Floats | None]
-"""Returns the variables that minimise a program, given its name and what a weight of 1 is in it, or else None."""
+Solve = Callable[[Program, float], Floats | None]
+"""Returns the variables that minimise a program, given what a weight of 1 is in it, or else None."""
 
 
 def break_ties(problem: Problem, program: Program, optimum: Solution, same_price: float, solve: Solve) -> Floats | None:
@@ -51,11 +51,14 @@ def break_ties(problem: Problem, program: Program, optimum: Solution, same_price
         face = replace(program, linear=program.linear + unit * weights)
         gain *= (weights < 0) * _may_tie(problem, optimum, same_price)
 
-    if has_choice and gain.max() > 10 * NOISE:
-        if (found := solve("ties", face, unit)) is None:
+    is_worthwhile = has_choice and gain.max() > 10 * NOISE
+    # What outranks the set points in force has a solve of its own, since it may take an asset past its set point.
+    if is_worthwhile and gain[np.abs(weights) > _KEEP].max(initial=0.0) > 10 * NOISE:
+        if (found := solve(face, unit)) is None:
             return None
-        x = found
-    return solve("ties in force", kept, unit) if (kept := _keeping(problem, face, x, unit)) else x
+        x, is_worthwhile = found, False
+    kept, is_off = _keeping(problem, face, x, unit)
+    return solve(kept, unit) if is_worthwhile or is_off else x
 
 
 def _may_tie(problem: Problem, optimum: Solution, same_price: float) -> bool:
@@ -114,8 +117,8 @@ def _weights(problem: Problem, x: Floats) -> Floats:
     return weights
 
 
-def _keeping(problem: Problem, face: Program, x: Floats, unit: float) -> Program | None:
-    """Return `face` with a pull of the first step towards the set points in force, or None if nothing could follow it.
+def _keeping(problem: Problem, face: Program, x: Floats, unit: float) -> tuple[Program, bool]:
+    """Return `face` with a pull of the first step towards the set points in force, and whether anything can follow it.
 
     Each variable is confined to the side of its target that it is on, which makes its distance from there linear.
     """
@@ -134,4 +137,4 @@ def _keeping(problem: Problem, face: Program, x: Floats, unit: float) -> Program
             high[columns] = np.where(off <= 0, np.maximum(target, x[columns]), high[columns])
             linear[columns] += unit * _KEEP * np.sign(off)
             movable |= bool((np.abs(off) > _SAME_POWER).any())
-    return replace(face, low=low, high=high, linear=linear) if movable else None
+    return replace(face, low=low, high=high, linear=linear), movable
