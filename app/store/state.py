@@ -111,8 +111,8 @@ def _standing(row: SetPointsRow, document: Network) -> dict[str, float]:
 
     A grid's is not among them. Its reading tells of the whole site, which the replan has answered with other assets.
     """
-    grids = {asset.id for kind, asset in document.assets() if KINDS[kind].role == "external"}
-    return {name: power for name, power in codec.unpack(row.data)["power"].items() if name not in grids}
+    external = {asset.id for kind, asset in document.assets() if KINDS[kind].role == "external"}
+    return {name: power for name, power in codec.unpack(row.data)["power"].items() if name not in external}
 
 
 class _Heard(NamedTuple):

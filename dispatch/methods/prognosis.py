@@ -6,7 +6,9 @@ from bisect import bisect_right
 
 _PATIENCE = 0.1
 """The share of the time that a solve is given in any case, since rounds can drift for long and then agree at once."""
-_LEAST_ROUNDS, _FAR, _MARGIN = 3, 5.0, 2.0
+_LEAST_ROUNDS, _TELLING_ROUNDS = 3, 10
+"""The first rounds say little of the rate, so they are judged only if time is left for fewer than that."""
+_FAR, _MARGIN = 5.0, 2.0
 
 
 class Prognosis:
@@ -32,7 +34,9 @@ class Prognosis:
         least = min(self._least[-1] if self._least else 1e300, residual)
         self._times.append(now)
         self._least.append(least)
-        if len(self._times) >= _LEAST_ROUNDS and now - self._began > self._patience and least > _FAR:
+        rounds, spent, left = len(self._times), now - self._began, self._deadline - now
+        is_telling = rounds >= _TELLING_ROUNDS or (rounds >= _LEAST_ROUNDS and left < _TELLING_ROUNDS * spent / rounds)
+        if is_telling and spent > self._patience and least > _FAR:
             half = max(bisect_right(self._times, (self._began + now) / 2) - 1, 0)
             fallen, took = math.log(self._least[half] / least), now - self._times[half]
-            self.is_hopeless = math.log(least) * took > _MARGIN * fallen * (self._deadline - now)
+            self.is_hopeless = math.log(least) * took > _MARGIN * fallen * left

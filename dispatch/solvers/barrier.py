@@ -11,7 +11,7 @@ import numpy as np
 
 from dispatch.arrays import Floats
 from dispatch.program.program import Program, Solution
-from dispatch.solvers.interior import near_bounds
+from dispatch.solvers.interior import NO_LIMIT, near_bounds
 from dispatch.solvers.newton import NewtonSystem
 from dispatch.solvers.pairs import BoundPairs, ConePairs, determinant, mirrored
 
@@ -93,8 +93,8 @@ class Barrier:
                 break
             if not np.isfinite(point.x.sum()):
                 break
-            if not exact and aim == weight and length >= _NEARLY_FULL:
-                return point
+            if not exact and aim == weight and length >= _NEARLY_FULL and np.abs(point.y).max(initial=0.0) < NO_LIMIT:
+                return point  # where limits conflict, the damping allows full steps too, but the multipliers run away
             if exact and residual <= 1:
                 product = self._mean_product(point.s, point.z)
                 nearly, centred = point if product < _GOOD_ENOUGH else nearly, centred + (product < 10 * weight)
