@@ -10,6 +10,8 @@ _DISTANCE = 3.0
 """How far, in typical powers of an area, a boundary variable with no near bound is taken to be from its optimum."""
 _NEARLY = 0.7
 """The share of a tolerance within which a residual is not worth a change of penalty."""
+_FINEST_VALUE, _FINEST_PRICE = 1e-7, 1e-8
+"""What an area's solver cannot resolve: of a value, and as a share of a price. More rounds would not remove it."""
 
 
 class Stop:
@@ -37,7 +39,10 @@ class Stop:
         mean = (value[0] + value[1]) / 2
         self._distance = np.minimum(np.where(dual > 0, mean - self._low, self._high - mean), _DISTANCE + np.abs(mean))
         self._worth = np.abs(price[0] - price[1]) / 2
-        self._areas.error = gap = float(np.abs(primal) @ self._worth + np.abs(dual) @ self._distance)
+        primal, dual = np.abs(primal), np.abs(dual)
+        self._areas.error = float(primal @ self._worth + dual @ self._distance)
+        unresolved = np.minimum(primal, _FINEST_VALUE), np.minimum(dual, _FINEST_PRICE * self._worth)
+        gap = self._areas.error - float(unresolved[0] @ self._worth + unresolved[1] @ self._distance)
         if gap <= goal.gap * goal.least_money:
             return True
         allowed = goal.gap * max(goal.least_money, self._areas.money())

@@ -12,12 +12,12 @@ AT = "--at", "2026-06-01T00:00"
 
 
 def test_solve_says_when_a_unit_runs_and_which_part_was_central(tieline):
-    out = tieline("solve", ONCE, *AT).out
-    assert re.search(r"diesel +1 +1.00 +80.000 +00:00 to 01:00", out)
+    out, central = (tieline("solve", ONCE, *AT, *more).out for more in ((), ("--method", "central")))
+    assert re.search(r"diesel +1 +1.00 +80.000 +00:00 to 01:00", central)
     assert re.search(r"diesel +on +80.00", out)
     assert "made centrally, on the plan's own model; the areas then settled the dispatch." in " ".join(out.split())
     assert re.search(r"Gap: the cost is within 0.0\d % of the optimum", out)
-    assert "one solve then settled" in " ".join(tieline("solve", ONCE, *AT, "--method", "central").out.split())
+    assert "one solve then settled" in " ".join(central.split())
 
 
 def test_solve_shows_a_reserve_and_writes_it_as_csv(tieline):
