@@ -25,7 +25,7 @@ class Engine(Protocol):
     def load(self, areas: Sequence[AreaProgram]) -> None:
         """Hand each area its program, in place of any earlier one."""
 
-    def solve(self, slope: Floats, weight: Floats, awake: Mask, barrier: float) -> tuple[Floats, Mask]:
+    def solve(self, slope: Floats, weight: Floats, awake: Mask, barrier: float = 0.0) -> tuple[Floats, Mask]:
         """Solve as `AreaGroup.solve` does, and say which areas answered. The values of the others mean nothing."""
 
     def money(self) -> float:

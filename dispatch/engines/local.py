@@ -26,7 +26,7 @@ class LocalEngine:
     def load(self, areas: Sequence[AreaProgram]) -> None:
         self._group.load(areas)
 
-    def solve(self, slope: Floats, weight: Floats, awake: Mask, barrier: float) -> tuple[Floats, Mask]:
+    def solve(self, slope: Floats, weight: Floats, awake: Mask, barrier: float = 0.0) -> tuple[Floats, Mask]:
         return self._group.solve(slope, weight, awake, barrier), awake
 
     def money(self) -> float:

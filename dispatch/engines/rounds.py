@@ -1,7 +1,8 @@
 """A round solves each area once. This process holds both ends of each tie, and simulates the messages between them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,10 +16,15 @@ from dispatch.program.split import Split
 class MessageFaults:
     """Simulates faults, given each round's chances that a link is down, a message is lost, or an area sleeps."""
 
-    link: float
-    message: float
-    area: float
-    random: np.random.Generator
+    link: float = 0.0
+    message: float = 0.0
+    area: float = 0.0
+    seed: int | Sequence[int] = 0
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        """The source of the faults, which a plan with none never sets up."""
+        return np.random.default_rng(self.seed)
 
     def awake(self, areas: int) -> Mask:
         """Return which areas take part in a round."""

@@ -26,7 +26,7 @@ class Anderson:
     """Keeps the latest points, each of shape (4, 2, variables): own value and price, then the other end's."""
 
     def __init__(self, value: Floats, price: Floats, secants: Floats | None) -> None:
-        self.best = np.stack([value, price, value[::-1], price[::-1]])
+        self.best = np.array([value, price, value[::-1], price[::-1]])
         """The weighted mean with the least residual."""
         self.step_multiplier = 1.0
         """It doubles while steps leave the residual as it was, so that they reach the next bound sooner."""

@@ -11,7 +11,7 @@ import numpy as np
 from dispatch.arrays import Floats
 from dispatch.engines.engine import Engine
 from dispatch.engines.rounds import Areas, MessageFaults
-from dispatch.methods.penalty import START
+from dispatch.methods.penalty import starting_at
 from dispatch.methods.prognosis import Prognosis
 from dispatch.network.document import Network
 from dispatch.program.program import Program, Scale, Solution
@@ -83,15 +83,14 @@ class Run:
         is_hopeless = self.prognosis is not None and self.prognosis.is_hopeless
         return len(self.primal) < self.max_rounds and time.monotonic() < self.deadline and not is_hopeless
 
-    def start_from_first(self, goal: str, with_prices: bool = False) -> None:
+    def start_from_first(self, goal: str, with_prices: bool = False, stiffness: float = 1.0) -> None:
         """Warm-start a goal that has no start from the values agreed for `cost`, with fresh penalties.
 
-        Its prices start from 0, unless it is so like `cost` that those serve.
+        Its prices start from 0, unless it is so like `cost` that those serve. `stiffness` multiplies the penalties.
         """
         if goal not in self.agreements and (first := self.agreements.get("cost")):
-            self.agreements[goal] = Agreement(
-                first.value, first.price * with_prices, np.full_like(first.penalty, START)
-            )
+            penalty = np.full_like(first.penalty, starting_at(stiffness))
+            self.agreements[goal] = Agreement(first.value, first.price * with_prices, penalty)
 
     def move_first_to(self, goal: str) -> None:
         """Have the next plan start from the values of a goal that is as cheap as `cost`, since those are followed.

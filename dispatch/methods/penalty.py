@@ -30,6 +30,11 @@ _FIRST_ROUND, _FINISHING_ROUNDS, _SLOWING = 3, 100, 100
 Failing = Callable[[Floats, Floats], tuple[Mask, Mask]]
 
 
+def starting_at(multiple: float) -> float:
+    """Return the penalty that a warm start must hold for the rounds to begin at this multiple of `START`."""
+    return float(START * multiple ** (1 / _KEPT))
+
+
 class Penalty:
     """Raises the penalty where the price drifts, and lowers it where the value does.
 
@@ -49,7 +54,7 @@ class Penalty:
 
     def adapt(self, point: Floats, mismatch: Floats, price_gap: Floats, failing: Failing) -> None:
         """Take a round's point, as `Anderson` holds it, the residuals that acceleration left, and `Stop.failing`."""
-        last, self._last = self._last, np.stack([point[0] + point[2], point[1] - point[3]])
+        last, self._last = self._last, np.array([point[0] + point[2], point[1] - point[3]])
         self._rounds += 1
         if self._rounds > 1:
             moved = self._last - last

@@ -1,6 +1,6 @@
 """One method's try at a plan, from the model to the audit."""
 
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -73,9 +73,10 @@ def attempt(horizon: Horizon, method: Method, run: Run, chooser: Chooser, break_
 
 def one_thread() -> AbstractContextManager[object]:
     """Keep BLAS to one thread: the matrices are too small to share out, and on a busy machine threads wait."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+    pools = _thread_pools()
+    return pools.limit(limits=1) if any(own.num_threads > 1 for own in pools.lib_controllers) else nullcontext()
 
 
 @cache
 def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas")

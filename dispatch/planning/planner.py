@@ -203,8 +203,8 @@ class Planner:
             seconds = min(seconds, _REPLAN_SECONDS)
         # Each step has its own faults, and the same ones whenever it is planned with this seed.
         first_step = (start - EPOCH) // self._step
-        random = np.random.default_rng([options.seed, first_step % 2**32])
-        faults = MessageFaults(options.link_loss, options.message_loss, options.area_loss, random)
+        seed = options.seed, first_step % 2**32
+        faults = MessageFaults(options.link_loss, options.message_loss, options.area_loss, seed)
         return Run(
             options.max_rounds or solver.max_rounds or self._method.max_rounds,
             time.monotonic() + seconds,
@@ -260,7 +260,7 @@ def _plan(network: Network, start: datetime, notes: Sequence[Note], fields: dict
 
 def central_plan(horizon: Horizon) -> Plan:
     """Return the audited central plan of a horizon that is laid out. Raises `PlanningError` if there is none."""
-    network, faults = horizon.topology.network, MessageFaults(0.0, 0.0, 0.0, np.random.default_rng(0))
+    network, faults = horizon.topology.network, MessageFaults()
     run = Run(0, time.monotonic() + network.deadline_seconds(), faults)
     with one_thread():
         found = attempt(horizon, Central(network, LocalEngine()), run, Chooser(horizon, run.deadline, {}))

@@ -16,7 +16,7 @@ from dispatch.arrays import Floats, Mask
 from dispatch.assets.base.model import BINDS, NOISE, Priority, Stage
 from dispatch.methods.method import Agreement, Goal, Method, Run
 from dispatch.planning.problem import Problem
-from dispatch.planning.ties import break_ties
+from dispatch.planning.ties import anchored, break_ties, may_move
 from dispatch.program.program import InfeasibleError, Program, Solution
 from dispatch.solvers.interior import SolverError
 
@@ -33,8 +33,10 @@ _WEIGHTS = dict(zip(Priority, (5.0, 4.0, 3.0, 2.0, 1.5, 1.0), strict=True))
 GAP = 4e-4
 """The error allowed in cost, as a share of the money that changes hands."""
 _PRICE_AGREEMENT = 1e-3
-_TIES, _TIE_AGREEMENT = "ties", 2e-3
+_TIES, _TIE_AGREEMENT = "ties", 1e-2
 """How closely the areas agree on the weights that break ties, of which the least is 1."""
+_STIFFNESS = 30.0
+"""Ties are broken by small moves under large weights, so their penalties start this many times higher."""
 _POLISHING_ROUNDS, _POLISHING_SHARE = 500, 0.25
 """The most that one improvement on an optimum may take: in rounds, and of the time that is left."""
 UNSETTLED = 1e-2
@@ -254,22 +256,25 @@ class _Order:
         """Return the result with its ties broken, or None if that failed or cost money."""
         assert result.solution
         run, problem, best = self._run, self._problem, result.solution.x
+        if not may_move(problem, result.program, result.solution, same_price):
+            return result
         before = _Trace.of(run)
         money = max(np.abs(problem.costs(best)[self._program.money]).sum(), self._goal.least_money)
         # What the areas leave unbalanced is worth money too, which the weights that break ties know nothing of.
         allowed = self._goal.gap / 4 * money
         affordable = allowed / self._horizon.steps.count / (self._horizon.dearest_price / self._horizon.scale.price)
         balance = np.clip(max(affordable, before.residuals[0]), self._goal.balance / 30, self._goal.balance)
+        limit = self._goal.balance / _MARGIN
 
         def solve(program: Program, unit: float) -> Floats | None:
             run.agreements.pop(_TIES, None)  # a warm start that was stored by an earlier release may have one
-            run.start_from_first(_TIES, with_prices=self._has_cones)
-            price, limit = max(unit * _TIE_AGREEMENT, min(unit / 10, NOISE * 10)), self._goal.balance / _MARGIN
-            # Its imbalance comes on top of the optimum's, so the tolerance that is sure to do is the second one.
-            for tolerance in (balance, min(balance, self._goal.balance / 10)):
-                found = self._try(program, Goal(_TIES, tolerance, price, np.inf, 1.0))
-                if not found or np.abs(program.matrix @ found.x - result.program.rhs).max() <= limit:
-                    break
+            run.start_from_first(_TIES, with_prices=self._has_cones, stiffness=1.0 if self._has_cones else _STIFFNESS)
+            if run.mismatch.size and not self._has_cones:
+                program = anchored(problem, program, best)
+            # Its imbalance comes on top of what the program has taken over from the optimum.
+            room = max(limit - np.abs(program.rhs - result.program.rhs).max(), limit / 10)
+            price = max(unit * _TIE_AGREEMENT, min(unit / 10, NOISE * 10))
+            found = self._try(program, Goal(_TIES, min(balance, room), price, np.inf, 1.0))
             if found:
                 run.move_first_to(_TIES)
             return found.x if found else None

@@ -21,6 +21,8 @@ _TIMING, _EARLY, _REST, _KEEP, _SPILL = 0.4, 0.9, 1.0, 4.0, 6.0
 _NEAR_STEPS, _FAINT = 4, 1e-3
 """A store's timing counts in full over these steps, and by this share after them: enough for one solver to heed, but
 too little for areas to spend rounds on steps that will be planned again."""
+_ANCHOR, _UNANCHORED_STEPS = 2.0, 12
+"""The weight on half the squared change in a flow between areas, after so many steps."""
 _STEADY_ROLES: tuple[Role, ...] = ("firm", "stored", "consuming")
 """The kinds whose set points are kept. Grids and renewables take what these leave."""
 _SAME_POWER, _SAME_PRICE, _FREE = 1e-4, 1e-5, 1e-2
@@ -30,17 +32,19 @@ Solve = Callable[[Program, float], Floats | None]
 """Returns the variables that minimise a program, given what a weight of 1 is in it, or else None."""
 
 
+def may_move(problem: Problem, program: Program, optimum: Solution, same_price: float) -> bool:
+    """Return whether `break_ties` may have anything to choose."""
+    is_told = problem.horizon.inputs.feedback.in_force
+    return bool(is_told or _has_choice(problem, _free(program, optimum, same_price))) and np.isfinite(optimum.x.sum())
+
+
 def break_ties(problem: Problem, program: Program, optimum: Solution, same_price: float, solve: Solve) -> Floats | None:
     """Return the variables of the preferred plan among those as cheap as `optimum`, within `same_price` a unit.
 
     They are those of `optimum` itself if there is no choice, and None if a solve failed.
     """
-    x, free = optimum.x, (np.abs(optimum.reduced) <= same_price) & (program.low < program.high)
-    free &= program.curvature == 0
-    ranked = problem.store_columns(), *problem.urgent, *(columns for columns, _ in problem.round_trip_losses)
-    has_choice = any(free[columns].any() for columns in ranked)
-    if not ((has_choice or problem.horizon.inputs.feedback.in_force) and np.isfinite(x).all()):
-        return x
+    x, free = optimum.x, _free(program, optimum, same_price)
+    has_choice = _has_choice(problem, free)
     free[problem.shortfall_columns(*Priority)] = False
     weights = _weights(problem, x)
     face = replace(_fixed_but(program, x, free), linear=weights, curvature=np.zeros(len(x)))
@@ -59,6 +63,23 @@ def break_ties(problem: Problem, program: Program, optimum: Solution, same_price
         x, is_worthwhile = found, False
     kept, is_off = _keeping(problem, face, x, unit)
     return solve(kept, unit) if is_worthwhile or is_off else x
+
+
+def anchored(problem: Problem, face: Program, x: Floats) -> Program:
+    """Return `face` with the tie lines' later flows drawn to those of `x`, so that areas trade them only for a gain."""
+    curvature = np.zeros(len(x))
+    curvature[problem.columns["flow"][problem.horizon.topology.is_tie, _UNANCHORED_STEPS:]] = _ANCHOR
+    return replace(face, curvature=curvature, linear=face.linear - curvature * x)
+
+
+def _free(program: Program, optimum: Solution, same_price: float) -> Mask:
+    """Mark the variables that can move at no cost."""
+    return np.asarray((np.abs(optimum.reduced) <= same_price) & (program.low < program.high) & (program.curvature == 0))
+
+
+def _has_choice(problem: Problem, free: Mask) -> bool:
+    ranked = problem.store_columns(), *problem.urgent, *(columns for columns, _ in problem.round_trip_losses)
+    return any(free[columns].any() for columns in ranked)
 
 
 def _may_tie(problem: Problem, optimum: Solution, same_price: float) -> bool:

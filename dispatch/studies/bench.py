@@ -67,7 +67,7 @@ class Bench:
 
     def run(self, link_loss: float = 0.0, seed: int = 0) -> Run:
         """Return an allowance of rounds with no end."""
-        faults = MessageFaults(link_loss, 0.0, 0.0, np.random.default_rng(seed))
+        faults = MessageFaults(link_loss, seed=seed)
         return Run(2**62, np.inf, faults, steps=self.steps, scale=self.scale)
 
     def cost(self, x: Floats) -> float:

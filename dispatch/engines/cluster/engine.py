@@ -76,7 +76,7 @@ class ClusterEngine:
             log.warning("%s", error)
             raise
 
-    def solve(self, slope: Floats, weight: Floats, awake: Mask, barrier: float) -> tuple[Floats, Mask]:
+    def solve(self, slope: Floats, weight: Floats, awake: Mask, barrier: float = 0.0) -> tuple[Floats, Mask]:
         shares = [share for share in self._roster.shares if awake[share.areas].any()]
         replies = self._run(
             self._ask(shares, lambda share, end: share.solve(slope, weight, awake, barrier, end), self._deadline)

@@ -5,7 +5,7 @@ paper's penalty `rho` (printed as 1), `weight` is `2 rho` and `multiplier` is `2
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import repeat
 
 import numpy as np
@@ -102,14 +102,13 @@ def _rebalancing(primal: list[float], dual: list[float]) -> float:
     return 3.0 if flows > _IMBALANCE * prices else 1 / 3 if prices > _IMBALANCE * flows else 1.0
 
 
-@dataclass(frozen=True, init=False)
 class _AreaFaults(MessageFaults):
     """Gives buses the faults of their areas: an area sleeps as one, and loses no message inside itself."""
 
     owner: Indices
 
     def __init__(self, faults: MessageFaults, owner: Indices) -> None:
-        vars(self).update(vars(faults), owner=owner)
+        vars(self).update(vars(faults), random=faults.random, owner=owner)
 
     def awake(self, areas: int) -> Mask:
         return super().awake(self.owner.max() + 1)[self.owner]
