@@ -39,10 +39,9 @@ class Stop:
         mean = (value[0] + value[1]) / 2
         self._distance = np.minimum(np.where(dual > 0, mean - self._low, self._high - mean), _DISTANCE + np.abs(mean))
         self._worth = np.abs(price[0] - price[1]) / 2
-        primal, dual = np.abs(primal), np.abs(dual)
-        self._areas.error = float(primal @ self._worth + dual @ self._distance)
-        unresolved = np.minimum(primal, _FINEST_VALUE), np.minimum(dual, _FINEST_PRICE * self._worth)
-        gap = self._areas.error - float(unresolved[0] @ self._worth + unresolved[1] @ self._distance)
+        primal = np.maximum(np.abs(primal) - _FINEST_VALUE, 0.0)
+        dual = np.maximum(np.abs(dual) - _FINEST_PRICE * self._worth, 0.0)
+        self._areas.error = gap = float(primal @ self._worth + dual @ self._distance)
         if gap <= goal.gap * goal.least_money:
             return True
         allowed = goal.gap * max(goal.least_money, self._areas.money())
