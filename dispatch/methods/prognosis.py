@@ -6,6 +6,8 @@ from bisect import bisect_right
 
 _PATIENCE = 0.1
 """The share of the time that a solve is given in any case, since rounds can drift for long and then agree at once."""
+_LEAST_SECONDS, _MOST_PATIENCE = 5.0, 0.6
+"""It is also given so many seconds, which nobody misses, unless they are over this share of the time."""
 _LEAST_ROUNDS, _TELLING_ROUNDS = 3, 10
 """The first rounds say little of the rate, so they are judged only if time is left for fewer than that."""
 _FAR, _MARGIN = 5.0, 2.0
@@ -18,7 +20,8 @@ class Prognosis:
     """
 
     def __init__(self, deadline: float) -> None:
-        self._deadline, self._patience = deadline, _PATIENCE * (deadline - time.monotonic())
+        self._deadline, seconds = deadline, deadline - time.monotonic()
+        self._patience = max(_PATIENCE * seconds, min(_LEAST_SECONDS, _MOST_PATIENCE * seconds))
         self.begin(math.inf, math.inf)
 
     def begin(self, balance: float, price: float) -> None:

@@ -42,6 +42,7 @@ _POLISHING_ROUNDS, _POLISHING_SHARE = 500, 0.25
 UNSETTLED = 1e-2
 """In typical powers of an area. A solution that is further outside a gate will not come within it by polishing."""
 _FLAT = 0.01
+_FINEST_BALANCE = 1e-7
 _LARGEST_SYSTEM = 100.0
 """In typical powers of an area. A share of a still larger total would be too coarse for any one bus."""
 _ROOM = 0.5
@@ -262,8 +263,9 @@ class _Order:
         money = max(np.abs(problem.costs(best)[self._program.money]).sum(), self._goal.least_money)
         # What the areas leave unbalanced is worth money too, which the weights that break ties know nothing of.
         allowed = self._goal.gap / 4 * money
-        affordable = allowed / self._horizon.steps.count / (self._horizon.dearest_price / self._horizon.scale.price)
-        balance = np.clip(max(affordable, before.residuals[0]), self._goal.balance / 30, self._goal.balance)
+        prices = np.abs(result.solution.dual[problem.rows["balance"]])
+        worth = np.clip(prices.max(), _FLAT, max(self._horizon.dearest_price / self._horizon.scale.price, _FLAT))
+        balance = np.clip(allowed / self._horizon.steps.count / worth, _FINEST_BALANCE, self._goal.balance)
         limit = self._goal.balance / _MARGIN
 
         def solve(program: Program, unit: float) -> Floats | None:
@@ -280,7 +282,8 @@ class _Order:
             return found.x if found else None
 
         x = break_ties(problem, result.program, result.solution, same_price, solve)
-        if x is not None and problem.costs(x).sum() - problem.costs(best).sum() - problem.wear(x - best) <= allowed:
+        dearer = np.inf if x is None else problem.costs(x).sum() - problem.costs(best).sum() - problem.wear(x - best)
+        if -allowed - self.error <= dearer <= allowed:  # only an imbalance could make it cheaper than that
             run.residuals = run.residuals[0], before.residuals[1]  # the prices are still those of the optimum
             return result if x is best else replace(result, preferred=x)
         before.restore(run)

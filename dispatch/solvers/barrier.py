@@ -26,6 +26,8 @@ _LAST_WEIGHT, _LAST_CONE_WEIGHT = 1e-13, 1e-11
 _GOOD_ENOUGH = 1e-9
 """A point within this barrier weight stands for the optimum, if rounding spoils the steps after it."""
 _PRIMAL_TOLERANCE, _DUAL_TOLERANCE = 1e-9, 1e-8
+_TRUE_RESIDUAL = 1e-6
+"""What an optimum may be left with. The damping keeps a step from removing the last of it beside a tiny asset."""
 
 
 class _Point(NamedTuple):
@@ -95,13 +97,20 @@ class Barrier:
                 break
             if not exact and aim == weight and length >= _NEARLY_FULL and np.abs(point.y).max(initial=0.0) < NO_LIMIT:
                 return point  # where limits conflict, the damping allows full steps too, but the multipliers run away
-            if exact and residual <= 1:
+            if exact and residual <= 1 and self._is_feasible(point, linear, curvature):
                 product = self._mean_product(point.s, point.z)
                 nearly, centred = point if product < _GOOD_ENOUGH else nearly, centred + (product < 10 * weight)
                 # Off the central path, a cone's point is only as precise as the root of the barrier weight.
                 if centred > _CENTRING_STEPS * bool(self._cones):
                     return point
         return nearly
+
+    def _is_feasible(self, point: _Point, linear: Floats, curvature: Floats) -> bool:
+        """Return whether a point meets its equations. A step leaves more than it should where rounding spoils it."""
+        dual = self._spread(self._transposed @ point.y - linear - curvature * point.x, point.z)
+        size = 1 + max(np.abs(own).max(initial=0.0) for own in (linear, point.y))
+        primal = np.abs(self._rhs - self._matrix @ point.x).max(initial=0.0)
+        return bool(max(primal, np.abs(dual).max() / size) <= _TRUE_RESIDUAL)
 
     def _start(self, linear: Floats) -> _Point:
         """Return a point well inside the bounds, whose multipliers bear the costs."""
