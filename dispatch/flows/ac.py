@@ -38,6 +38,8 @@ class ConvexConcavePenalty:
     price: Floats
     active: Floats
     reactive: Floats
+    is_rising: bool = False
+    """Whether another pass at a higher price follows, if this one has false losses too."""
 
 
 @dataclass(frozen=True)

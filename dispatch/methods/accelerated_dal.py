@@ -34,7 +34,9 @@ class AcceleratedDal(Method):
     def solve(self, program: Program, goal: Goal, run: Run) -> Answer:
         areas = self.areas(program, run)
         state = _Iteration(areas, goal, run.agreements.get(goal.name))
-        while not state.agreed and not state.diverged and run.goes_on():
+        is_owed = 0 < len(run.primal) < run.max_rounds  # a later solve of a plan must leave an answer, however late
+        while not state.agreed and not state.diverged and (is_owed or run.goes_on()):
+            is_owed = False
             result = areas.resend() if state.waiting else state.solve_areas()
             state.exchange_messages(result, run)
             state.test_agreement()

@@ -3,7 +3,7 @@
 _COLD, _WARM, _LEAST = 1e-2, 1e-4, 1e-10
 _SHARE_OF_RESIDUAL, _STEEPEST_FALL = 0.1, 0.3
 _LAST_BEFORE_EXACT, _HURRIED_FALL = 1e-8, 0.1
-_TRIES, _ROUNDS_AT_LEAST = 2, 100
+_TRIES, _ROUNDS_AT_LEAST = 2, 300
 """After so many exact rounds have failed the test, or so many rounds at the least weight, every round is exact."""
 
 

@@ -88,7 +88,8 @@ class FalseLosses(Rule):
         choices = self._physical.problem.choices if self._physical else self._start
         if self._is_lossless():  # false losses had no part in those choices, so they would be made again
             choices = replace(choices, switches=result.problem.choices.switches)
-        return choices.with_ac(penalty=latest.penalty(self._price))
+        is_rising = not self._physical and self._price.max() < _LAST_PRICE * self.horizon.dearest_price
+        return choices.with_ac(penalty=latest.penalty(self._price, is_rising))
 
     def recover(self, choices: Choices, error: Exception) -> Choices | None:
         if self._relaxed:
@@ -123,9 +124,9 @@ class FalseLosses(Rule):
         return choices
 
 
-def is_physical(result: Result) -> bool:
-    """Return whether a result has no false losses."""
-    return not (result.problem.is_lossy and _Pass(result).inexact.any())
+def is_physical(result: Result, tolerances: float = 1.0) -> bool:
+    """Return whether a result has no false losses, beyond so many times what is allowed."""
+    return not (result.problem.is_lossy and _Pass(result, tolerances).inexact.any())
 
 
 def _first_price(horizon: Horizon) -> Floats:
@@ -146,21 +147,23 @@ def _money(result: Result) -> float:
 class _Pass:
     """One solve, and the steps in which it is `inexact`."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Result, tolerances: float = 1.0) -> None:
         self.result, self.schedule = result, schedule_of(result)
         assert self.schedule.ac
         self.state: AcState = self.schedule.ac
         self.false = self.state.false_losses(self.schedule.flow)
-        self.inexact = self.false.sum(axis=0) > allowed_imbalance(result.problem.horizon, self.schedule) / 2
+        allowed = tolerances * allowed_imbalance(result.problem.horizon, self.schedule) / 2
+        self.inexact = self.false.sum(axis=0) > allowed
         flow = self.schedule.flow[self.state.model.network.lines]
         self.largest_flow = float(np.sqrt((flow**2 + self.state.reactive_flow**2) / self.state.sending).max())
 
-    def penalty(self, price: Floats) -> ConvexConcavePenalty:
+    def penalty(self, price: Floats, is_rising: bool) -> ConvexConcavePenalty:
         """Take the tangent at this plan; but at no flow, in a step whose flows mostly feed false losses."""
         state, network = self.state, self.state.model.network
         telling = 2 * self.false.sum(axis=0) < state.lost(network.impedance).sum(axis=0)
         flows = self.schedule.flow[network.lines], state.reactive_flow
-        return ConvexConcavePenalty(price, *((telling * flow / state.sending)[network.lossy] for flow in flows))
+        active, reactive = ((telling * flow / state.sending)[network.lossy] for flow in flows)
+        return ConvexConcavePenalty(price, active, reactive, is_rising)
 
     def unabsorbed(self) -> Mask:
         """Mark the buses and steps in which only false losses take up the reactive power of a source that is lost."""

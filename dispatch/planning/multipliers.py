@@ -6,7 +6,7 @@ NaN. The multiplier of a shortfall becomes zero if the range allows that.
 """
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from dispatch.program.program import Program, Solution
 _AT_BOUND = 1e-6
 _FAR = 1e4
 """In dearest prices: a price that can be pushed this far has no bound."""
-_SECONDS = 20.0
+_SECONDS, _INFEASIBLE = 20.0, 2
 _SWEEPS = 50
 _FAINT = 1e-6
 _FIRST = 1e3
@@ -314,13 +314,16 @@ class _Moves:
         from scipy.optimize import linprog  # slow to import, and seldom needed
 
         count = self._balanced.shape[0]
-        found = linprog(
+        search = partial(
+            linprog,
             np.concatenate([cost, more]),
             A_ub=matrix,
             b_ub=most,
             A_eq=sparse.hstack([self._balanced, sparse.csr_matrix((count, len(more)))]),
             b_eq=np.zeros(count),
             bounds=np.repeat([[-self._far, self._far], [0.0, np.inf]], [len(cost), len(more)], axis=0),
-            options={"time_limit": _SECONDS},
         )
+        found = search(options={"time_limit": _SECONDS})
+        if found.status == _INFEASIBLE:  # it never is, but the presolve can think so where margins are tiny
+            found = search(options={"time_limit": _SECONDS, "presolve": False})
         return found.x if found.success else None

@@ -46,6 +46,8 @@ _FINEST_BALANCE = 1e-7
 _LARGEST_SYSTEM = 100.0
 """In typical powers of an area. A share of a still larger total would be too coarse for any one bus."""
 _ROOM = 0.5
+_ROUGH = 100.0
+"""A pass that will still have false losses only gives the next its tangents, and may be off by so many tolerances."""
 
 
 @dataclass(frozen=True)
@@ -82,15 +84,24 @@ class Result:
 
 
 def solve_in_order(
-    problem: Problem, method: Method, run: Run, strictness: float, ties: bool, may_stand: Callable[[Result], bool]
+    problem: Problem,
+    method: Method,
+    run: Run,
+    strictness: float,
+    ties: bool,
+    may_stand: Callable[[Result, float], bool],
 ) -> Result:
     """Return the lexicographic optimum, or where the areas gave up. `strictness` divides the tolerances.
 
-    Only a result that `may_stand` is worth the rounds that choose among equally cheap plans.
+    Only a result that `may_stand`, within a multiple of the tolerances, is worth the rounds that refine it.
     """
+    if (penalty := problem.choices.ac.penalty) and penalty.is_rising and run.mismatch.size:
+        rough = _Order(problem, method, run, strictness / _ROUGH).solve_with_penalties()
+        if not (rough.agreed and may_stand(rough, 3 * _ROUGH)):
+            return rough
     order = _Order(problem, method, run, strictness)
     result = _optimum(order)
-    if result.agreed and result.solution and may_stand(result):
+    if result.agreed and result.solution and may_stand(result, 1.0):
         result = order.conclude(result, ties)
     return replace(result, error=order.error)
 
@@ -187,7 +198,8 @@ class _Order:
             linear[excess] = self._program.linear[excess] * horizon.scale.price / (PENALTY * horizon.dearest_price)
         alone = replace(self._program, linear=linear, curvature=np.zeros(len(linear)))
         self._run.start_from_first(stage.name)
-        solution, agreed = self._solve(alone, Goal(stage.name, self._goal.balance / 10, BINDS / 10, np.inf, 1.0))
+        price = BINDS / (2 if self._has_cones else 10)  # only a linear program is locked in by its multipliers
+        solution, agreed = self._solve(alone, Goal(stage.name, self._goal.balance / 10, price, np.inf, 1.0))
         self._latest = solution or self._latest
         return agreed
 
@@ -316,6 +328,8 @@ class _Order:
     def _let_stores_rest(self, result: Result) -> Solution | None:
         """Where a store with a flat cost is running, agree on prices closely enough to see if it could rest."""
         run, scale = self._run, self._horizon.scale
+        if self._problem.choices.ac.penalty and result.misses(Priority.SURPLUS):
+            return result.solution  # the pull towards the last pass outweighs the wear
         close = max(self._horizon.idle_preference / scale.price / 2, NOISE)
         running = (
             np.abs(self._problem.power(result.x, fleet.name)[flat]).max() >= NOISE * scale.power

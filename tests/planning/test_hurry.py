@@ -43,6 +43,13 @@ def test_areas_that_will_not_agree_in_time_hand_over_early(slow, seconds, faults
     assert clock[0] <= latest
 
 
+def test_a_short_deadline_is_not_given_up_in_its_first_seconds(slow):
+    clock = slow(0.01)
+
+    assert plan(NETWORK, FORECAST, EVENING, Options(deadline_seconds=10, **SILENT)).method == "central"
+    assert 5 <= clock[0] < 6
+
+
 def test_areas_that_are_slow_but_in_time_go_on(slow):
     clock = slow(10.0)
 

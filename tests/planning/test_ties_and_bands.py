@@ -1,8 +1,9 @@
 """The choice among equally cheap plans, `energy_value: auto`, and follow bands."""
 
+import numpy as np
 import pytest
 
-from dispatch import Hold, InputError, Planner, State, plan
+from dispatch import Hold, InputError, Options, Planner, State, plan
 from dispatch.assets.base.feedback import Feedback
 from tests.planning.generated import START
 from tests.planning.sites import BOTH, battery, generator, grid, load, near, quarters, series, site
@@ -141,3 +142,20 @@ def test_a_band_keeps_within_the_charge_the_lines_and_a_hold(options):
 def test_a_wrong_follows_or_energy_value_is_refused(parts, message):
     with pytest.raises(InputError, match=message):
         site(grids=[grid()], loads=[load(1)], **parts)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_breaking_ties_beside_a_large_free_load_gains_no_money_from_an_imbalance(seed):
+    random = np.random.default_rng(seed)
+    forecast = quarters(price=random.uniform(0.1, 0.25, 6), sun=random.uniform(0, 150, 6))
+    network = site(
+        6,
+        grids=[grid(series("price"), 600, export_max=300, export_price=0.05)],
+        loads=[load(60), load(20_000, "smelter", bus="a")],
+        renewables=[*pv(series("sun")), {"id": "hydro", "bus": "a", "power": 19_900}],
+        storage=[battery(**LOSSY), battery(30, id="other", bus="a", **LOSSY)],
+    )
+
+    areas, central = (plan(network, forecast, START, Options(method=own)) for own in ("accelerated-dal", "central"))
+
+    assert areas.cost == pytest.approx(central.cost, abs=5e-4 * sum(map(abs, central.step_cost)))
