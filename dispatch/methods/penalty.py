@@ -15,7 +15,7 @@ START = 0.5
 """The first penalty, in typical prices per typical power of an area, so that no unit or currency matters."""
 _MIN, _MAX = 1e-4, 1e7
 """Locked priorities leave a price far to go on a tiny mismatch."""
-_KEPT = 0.4
+_KEPT = 0.7
 """The exponent on the last plan's adaptation: 0 would forget it, and 1 keep it all."""
 _MEMORY = 0.5
 """What a round's move still counts for a round later."""

@@ -35,7 +35,7 @@ GAP = 4e-4
 _PRICE_AGREEMENT = 1e-3
 _TIES, _TIE_AGREEMENT = "ties", 1e-2
 """How closely the areas agree on the weights that break ties, of which the least is 1."""
-_STIFFNESS = 30.0
+_STIFFNESS = 10.0
 """Ties are broken by small moves under large weights, so their penalties start this many times higher."""
 _POLISHING_ROUNDS, _POLISHING_SHARE = 500, 0.25
 """The most that one improvement on an optimum may take: in rounds, and of the time that is left."""

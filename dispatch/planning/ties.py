@@ -115,9 +115,10 @@ def _weights(problem: Problem, x: Floats) -> Floats:
     fleets, steps = problem.horizon.fleets, np.arange(problem.horizon.steps.count)
     # Half of the fall is over the first few steps, so that those are told apart most surely.
     soon = 1 - (steps / len(steps) + steps / (steps + 1)) / 2
-    near = soon[np.minimum(steps, _NEAR_STEPS)] + _FAINT * soon
-    weights = np.zeros(len(x))
     late = -1.0 if any(fleet.peak_cost(fleet.high) is not None for fleet in fleets.sources) else 1.0
+    # A store that is held for a peak counts in full throughout, or it would be spent on serving sessions early.
+    near = soon[np.minimum(steps, _NEAR_STEPS)] + (_FAINT if late > 0 else 1.0) * soon
+    weights = np.zeros(len(x))
     for fleet in fleets.with_role("stored"):
         for columns, sign in problem.injections[fleet.name]:
             weights[columns] = _REST + _TIMING * np.where(late * np.asarray(sign) < 0, near, 1 - near)
