@@ -1,7 +1,7 @@
 """The barrier weight for areas that solve by interior points. It falls as the areas come to agree."""
 
 _COLD, _WARM, _LEAST = 1e-2, 1e-4, 1e-10
-_SHARE_OF_RESIDUAL, _STEEPEST_FALL = 0.1, 0.3
+_SHARE_OF_RESIDUAL, _STEEPEST_FALL = 0.4, 0.3
 _LAST_BEFORE_EXACT, _HURRIED_FALL = 1e-8, 0.1
 _TRIES, _ROUNDS_AT_LEAST = 2, 300
 """After so many exact rounds have failed the test, or so many rounds at the least weight, every round is exact."""
