@@ -18,7 +18,6 @@ from dispatch import Fault, InputError, Network, parse_network
 from dispatch.assets import STATE_TABLES
 from dispatch.assets.base.commitment import ON, SINCE
 from dispatch.control.sessions import takes_sessions
-from dispatch.control.state import stateful
 from dispatch.control.track import departed
 from dispatch.times import step_start
 
@@ -141,10 +140,10 @@ def consequences(session: Session, row: NetworkRow, network: Network) -> list[st
             notes.append(f"the forecasts stored under {row.unit} are set aside: upload them again")
     before = document(session, row)
     seeded = row.seeds.keys() - departed(before, network)
-    first = {asset.id: asset.initial_state() for asset in stateful(before)}
+    first = {asset.id: asset.initial_state() for asset in before.stateful()}
     notes += [
         f"{asset.id!r} keeps its {own.label}, since {field} seeds it only once: post a measurement to set it"
-        for asset in stateful(network)
+        for asset in network.stateful()
         for own, field in asset.state.items()
         if asset.id in seeded
         and field
@@ -153,7 +152,7 @@ def consequences(session: Session, row: NetworkRow, network: Network) -> list[st
     ]
     notes += [
         f"{asset.id!r} keeps its time on or off, since the document seeds that only once: post its power to set it"
-        for asset in stateful(network)
+        for asset in network.stateful()
         if asset.id in seeded and {ON.name, SINCE.name} <= first.get(asset.id, {}).keys() & asset.entries().keys()
         if any(first[asset.id][own.name] != asset.initial_state()[own.name] for own in (ON, SINCE))
     ]

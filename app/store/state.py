@@ -18,7 +18,7 @@ from dispatch import Network, State
 from dispatch.assets import KINDS
 from dispatch.assets.base.asset import POWER
 from dispatch.control.meters import SET_BACK
-from dispatch.control.state import by_variable, stateful
+from dispatch.control.state import by_variable
 from dispatch.control.track import Track, departed, stored
 from dispatch.times import EPOCH, step_start
 
@@ -58,7 +58,7 @@ def state_at(change: Change, time: datetime) -> State:
     history.save_checkpoint()
     history.run_to(time)
     track = history.hear_early(end)
-    return by_variable({asset.id: track.state_of(asset, network.unit) for asset in stateful(document)})
+    return by_variable({asset.id: track.state_of(asset, network.unit) for asset in document.stateful()})
 
 
 def for_plan(change: Change, begins: datetime) -> State:
@@ -71,7 +71,7 @@ def for_plan(change: Change, begins: datetime) -> State:
 def fix_seeds(change: Change, planned: Network) -> None:
     """Keep the initial values that an applied plan was made with, so that no later document seeds them again."""
     gone = departed(planned, networks.document(change.session, change.network))
-    states = {asset.id: asset.initial_state() for asset in stateful(planned) if asset.id not in gone}
+    states = {asset.id: asset.initial_state() for asset in planned.stateful() if asset.id not in gone}
     change.network.seeds = stored(states, planned.unit) | change.network.seeds
 
 
@@ -81,7 +81,7 @@ def _state_on_record(change: Change, document: Network, start: datetime) -> Stat
     if row is None:
         return State()
     tables, states = dict(StoredStep.unpacked(row.data)), {}
-    for asset in stateful(document):
+    for asset in document.stateful():
         states[asset.id] = {
             key: own.converted(own.possible(tables[own.name][entry]), row.unit, document.unit)
             for key, (own, entry) in asset.entries().items()

@@ -11,7 +11,6 @@ from app.store.change import Change
 from app.store.tables import MeasurementRow, MeteredRow
 from dispatch.assets.base.asset import POWER, Asset, convert
 from dispatch.control.running import is_committed, shows_on
-from dispatch.control.state import stateful
 from dispatch.control.thinning import Sample, condensed
 
 DENSE = 60
@@ -28,7 +27,7 @@ def thin(change: Change) -> None:
         rows = session.scalars(
             select(MeasurementRow).where(*own).order_by(MeasurementRow.time, MeasurementRow.id)
         ).all()
-        assets = list(stateful(networks.document(session, network)))
+        assets = networks.document(session, network).stateful()
         units, breaks = [asset for asset in assets if is_committed(asset)], _breaks(change, step)
         summed = {asset.id for asset in assets if POWER.name not in asset.entries() and not is_committed(asset)}
         minutes = (list(own) for _, own in groupby(rows, lambda row: row.time.replace(second=0, microsecond=0)))

@@ -1,10 +1,10 @@
 """Carry the assets' state through time. The service, the back-test and library users all do it by `follow`."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 
 from dispatch.assets import VARIABLES, variable_of
-from dispatch.assets.base.asset import Asset, AssetState, convert
+from dispatch.assets.base.asset import AssetState, convert
 from dispatch.assets.base.inputs import state_in
 from dispatch.errors import InputError
 from dispatch.network.document import Network
@@ -15,11 +15,6 @@ from dispatch.steps import Span
 from dispatch.times import format_time, to_utc
 
 
-def stateful(network: Network) -> Iterator[Asset]:
-    """Yield the assets that carry a state."""
-    return iter(network.stateful())
-
-
 def follow(
     network: Network, states: Mapping[str, AssetState], power: Mapping[str, float], span: Span, on: Mapping[str, bool]
 ) -> dict[str, AssetState]:
@@ -28,7 +23,7 @@ def follow(
     An asset with no power has no set point.
     """
     moved = dict(states)
-    for asset in (asset for asset in stateful(network) if asset.id in states):
+    for asset in (asset for asset in network.stateful() if asset.id in states):
         state = asset.switched(states[asset.id], on[asset.id]) if asset.id in on else states[asset.id]
         values = asset.advance(state, power.get(asset.id), span)
         moved[asset.id] = {key: variable_of(key).possible(value) for key, value in values.items()}
@@ -37,7 +32,7 @@ def follow(
 
 def by_asset(network: Network, state: State) -> dict[str, AssetState]:
     """Return each asset's variables, with the document's initial value for any that `state` leaves out."""
-    return {asset.id: state_in(vars(state), asset) for asset in stateful(network)}
+    return {asset.id: state_in(vars(state), asset) for asset in network.stateful()}
 
 
 def by_variable(states: Mapping[str, AssetState]) -> State:

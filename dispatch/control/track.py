@@ -14,7 +14,6 @@ from dispatch.assets.base.asset import DRAWN, POWER, Asset, AssetState, convert
 from dispatch.assets.base.commitment import ON
 from dispatch.control.readings import HAIR
 from dispatch.control.running import Running, is_committed, shows_on, without_output_if_off
-from dispatch.control.state import stateful
 from dispatch.network.document import Network
 from dispatch.steps import Span
 from dispatch.times import step_start
@@ -194,7 +193,7 @@ class Track:
         self._measured = {name: own._replace(power=own.power * scale) for name, own in self._measured.items()}
         self._set_points = {name: power * scale for name, power in self._set_points.items()}
         self._unmetered = {}
-        for asset in stateful(document):
+        for asset in document.stateful():
             if asset.id in self._stateful and asset.id in self._states:
                 state = asset.carried(self._stateful[asset.id], self._states[asset.id], scale)
                 self._states[asset.id] = self._in_steps_of(document, state)
@@ -300,7 +299,7 @@ class Track:
     def _keep_own_variables(self) -> None:
         """Drop what is no state of its asset under the present document."""
         self._assets = {asset.id: asset for _, asset in self.document.assets()}
-        self._stateful = {asset.id: asset for asset in stateful(self.document)}
+        self._stateful = {asset.id: asset for asset in self.document.stateful()}
         entries = ((name, key, *own) for name, asset in self._stateful.items() for key, own in asset.entries().items())
         self._entries = {(variable.name, entry): (name, key) for name, key, variable, entry in entries}
         self._metered = {name for (of, _), (name, _) in self._entries.items() if VARIABLES[of].measure == "energy"}

@@ -11,7 +11,7 @@ from dispatch.flows.outages import beyond_stored
 from dispatch.notes import Note
 from dispatch.planning.choices import Choices
 from dispatch.planning.horizon import Horizon
-from dispatch.planning.priorities import BALANCE, Result
+from dispatch.planning.priorities import Result, allowed_shortfall
 from dispatch.planning.problem import formulate
 from dispatch.planning.restrictions import Rule
 from dispatch.planning.schedule import Schedule, schedule_of
@@ -84,7 +84,7 @@ def sparing_stores(result: Result) -> Choices | None:
 
 def serves_more(one: Result, other: Result) -> bool:
     """Return whether `one` drops clearly less firm demand, and follows the holds as well."""
-    allowed = BALANCE * one.problem.horizon.typical_power / one.problem.horizon.scale.power
+    allowed = allowed_shortfall(one.problem.horizon)
     holds, demand = (
         np.subtract(other.shortfalls(own), one.shortfalls(own)) for own in (Priority.HOLD, Priority.DEMAND)
     )

@@ -16,7 +16,7 @@ from dispatch.arrays import Mask
 from dispatch.assets.base.inputs import ELECTRICITY
 from dispatch.assets.base.model import Priority
 from dispatch.flows.branch_flow import without_losses
-from dispatch.planning.priorities import BALANCE, least_money, penalties, stage_weights
+from dispatch.planning.priorities import allowed_shortfall, least_money, penalties, stage_weights
 from dispatch.planning.problem import Problem
 from dispatch.program.program import InfeasibleError, Term
 from dispatch.program.switches import CLOSED, OPEN, Settings
@@ -132,7 +132,7 @@ class _Decider:
         """Minimise each stage's shortfall in turn, and lock it in. A first point comes from pricing them all."""
         solver, priced, horizon = self._solver, self._cost._replace(on_variables=self._penalties), self._problem.horizon
         guide, bound = solver.relax(priced, self._share(0.4))
-        size, least = solver.size(priced, guide), BALANCE * horizon.typical_power / horizon.scale.power
+        size, least = solver.size(priced, guide), allowed_shortfall(horizon)
         best = solver.search(priced, size, self._share(0.4), solver.dive(guide), bound=bound, aim=_ROUGH).best
         if best is None:  # any point will do now, however late
             best, solver.timed_out = solver.search(priced, size, np.inf, aim=1e3).best, True

@@ -23,7 +23,7 @@ from dispatch.planning.audit import allowed_imbalance
 from dispatch.planning.causes import Causes, listed
 from dispatch.planning.choices import Choices
 from dispatch.planning.horizon import Horizon
-from dispatch.planning.priorities import BALANCE, GAP, PENALTY, Result
+from dispatch.planning.priorities import GAP, PENALTY, Result, allowed_shortfall
 from dispatch.planning.restrictions import Rule
 from dispatch.planning.schedule import Schedule, schedule_of
 from dispatch.program.program import InfeasibleError, Solution
@@ -180,7 +180,7 @@ class _Pass:
         if before and self.result.misses(Priority.SURPLUS):
             now, earlier = (np.array(own.shortfalls(*Priority)) for own in (self.result, before))
             is_surplus = [stage.priority is Priority.SURPLUS for stage in problem.stages]
-            trifle = np.where(is_surplus, _TRIFLE * earlier, _allowed_shortfall(problem.horizon))
+            trifle = np.where(is_surplus, _TRIFLE * earlier, allowed_shortfall(problem.horizon))
             saved = before.problem.objective(before.x) - problem.objective(self.result.x)
             if (earlier - now <= trifle).all() and saved <= GAP / 2 * _money(self.result):
                 return True
@@ -188,13 +188,9 @@ class _Pass:
         return bool(paid <= _AT_REST * _money(self.result))
 
 
-def _allowed_shortfall(horizon: Horizon) -> float:
-    return BALANCE * horizon.typical_power / horizon.scale.power
-
-
 def excess_cost(result: Result, relaxed: Result) -> float:
     """Return the scaled cost of a plan above the relaxation's, which is infinite if it has a larger shortfall."""
-    allowed = _allowed_shortfall(relaxed.problem.horizon)
+    allowed = allowed_shortfall(relaxed.problem.horizon)
     if (np.subtract(result.shortfalls(*Priority), relaxed.shortfalls(*Priority)) > allowed).any():
         return np.inf
 

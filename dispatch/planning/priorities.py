@@ -15,6 +15,7 @@ import numpy as np
 from dispatch.arrays import Floats, Mask
 from dispatch.assets.base.model import BINDS, NOISE, Priority, Stage
 from dispatch.methods.method import Agreement, Goal, Method, Run
+from dispatch.planning.horizon import Horizon
 from dispatch.planning.problem import Problem
 from dispatch.planning.ties import anchored, break_ties, may_move
 from dispatch.program.program import InfeasibleError, Program, Solution
@@ -340,6 +341,11 @@ class _Order:
             return result.solution
         program, goal = self._last_solve
         return self._try(program, replace(goal, price=close)) or result.solution
+
+
+def allowed_shortfall(horizon: Horizon) -> float:
+    """Return the scaled shortfall that the allowed imbalance could hide."""
+    return BALANCE * horizon.typical_power / horizon.scale.power
 
 
 def least_money(problem: Problem) -> float:

@@ -17,7 +17,7 @@ from dispatch.assets.base.market import Market, Why
 from dispatch.assets.base.model import Priority
 from dispatch.notes import Note, amount_text
 from dispatch.planning.causes import MAX_LISTED, listed
-from dispatch.planning.priorities import BALANCE, Result
+from dispatch.planning.priorities import BALANCE, Result, allowed_shortfall
 from dispatch.planning.problem import Problem
 from dispatch.planning.schedule import Schedule
 from dispatch.program.program import InfeasibleError
@@ -90,7 +90,7 @@ def _least_dropped(result: Result, weight: float) -> Floats:
     problem, high = result.problem, result.problem.program.high.copy()
     graver, play = (
         problem.shortfall_columns(*_GRAVER),
-        BALANCE * problem.horizon.typical_power / problem.horizon.scale.power,
+        allowed_shortfall(problem.horizon),
     )
     high[graver] = np.minimum(high[graver], result.x[graver] + play)
     linear = np.zeros(len(problem.program.linear))

@@ -14,7 +14,7 @@ from dispatch.planning.dead_islands import DeadIslands, serves_more, sparing_sto
 from dispatch.planning.decision import Decision
 from dispatch.planning.exactness import FalseLosses, is_physical
 from dispatch.planning.horizon import Horizon
-from dispatch.planning.priorities import BALANCE, Result
+from dispatch.planning.priorities import Result, allowed_shortfall
 from dispatch.planning.restrictions import LocalSurplus, Rule, Solve, solve_and_restrict
 from dispatch.planning.switching import Chooser, Switching
 from dispatch.program.program import InfeasibleError
@@ -70,7 +70,7 @@ def best_plan(horizon: Horizon, solve: Solve, chooser: Chooser, deadline: float)
 
 def more_short(horizon: Horizon, one: Sequence[float], other: Sequence[float]) -> float:
     """Return by how much `one` has the larger shortfall in the first stage in which the two differ, or else 0."""
-    margin = BALANCE * horizon.typical_power / horizon.scale.power * horizon.steps.count
+    margin = allowed_shortfall(horizon) * horizon.steps.count
     return next((float(more) for more in np.subtract(one, other) if abs(more) > margin), 0.0)
 
 
